@@ -1,0 +1,1 @@
+"""A compiler from partial differential equations to Qiskit circuits."""

@@ -1,0 +1,1 @@
+"""Where circuits go: simulators, devices and files."""

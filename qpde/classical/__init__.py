@@ -1,0 +1,1 @@
+"""Reference solutions. Nothing that builds a circuit may import this layer."""

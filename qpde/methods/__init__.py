@@ -1,0 +1,1 @@
+"""One file a method: from a discrete problem to the encoding of its solution."""

@@ -1,0 +1,1 @@
+"""What the user states: equations, grids, formulas and problem files."""
