@@ -1,0 +1,132 @@
+"""A polynomial for any function that the user passes."""
+
+import bisect
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+import numpy as np
+from numpy.polynomial.chebyshev import chebval
+
+from qpde import _limits
+from qpde._arrays import Reals
+from qpde._errors import InputError, LimitError
+from qpde.polynomials._chebyshev import interpolate, keep_parity, nodes, values
+from qpde.polynomials._checks import LEAST_TOLERANCE, number
+from qpde.polynomials._polynomial import Polynomial, from_series
+
+_LEAST_GRID = 4096
+_GAP_ENTRIES = 1 << 22
+"""Entries in the least-squares problem that fills the gap."""
+
+
+def approximate(
+    function: Callable[[Any], Any], tolerance: float, parity: int | None = None, *, gap: float = 0.0
+) -> Polynomial:
+    """A polynomial within an absolute tolerance of a real function on gap ≤ |x| ≤ 1.
+
+    The function takes an array or a single number, and is never called inside the gap. With `parity`
+    0 or 1 it is called for x ≥ 0 only and continued evenly or oddly; without, the parity is detected.
+    The error is measured on a grid of at least 8,192 intervals, so a narrower feature can go unseen.
+    """
+    if not callable(function):
+        raise InputError(f"function: got {function!r}; give a function of x")
+    if parity not in (None, 0, 1):
+        raise InputError(f"parity: got {parity!r}; give 0 (even), 1 (odd) or None (detect)")
+    tolerance, gap = number("tolerance", tolerance, LEAST_TOLERANCE), number("gap", gap, 0, 1)
+    fitter = _Fitter(function, tolerance, parity, gap)
+
+    def suffices(degree: int) -> bool:
+        return fitter.fit(degree)[1] <= tolerance
+
+    low, high = 0, 1
+    while not suffices(high):
+        if high == _limits.DEGREE or not fitter.affords(min(2 * high, _limits.DEGREE)):
+            raise LimitError(
+                f"function: at degree {high:,}, the limit, the error is still {fitter.fit(high)[1]:.2g}; give "
+                "a larger tolerance or a smoother function, or leave out a singularity at 0 with gap="
+            )
+        low, high = high + 1, min(2 * high, _limits.DEGREE)
+    series, error = fitter.fit(bisect.bisect_left(range(high), True, low, key=suffices))
+    if not series.any():
+        raise InputError("function: it is zero to within the tolerance; scale it up, or lower the tolerance")
+    return from_series(series, error)
+
+
+class _Fitter:
+    """Truncated Chebyshev series of one function, from samples that are taken once for each grid."""
+
+    def __init__(self, function: Callable[[Any], Any], tolerance: float, parity: int | None, gap: float):
+        self.function, self.gap, self.given_parity = function, gap, parity
+        self.samples = cache(lambda n: self._evaluate(nodes(n)))
+        probe = self.samples(_LEAST_GRID)
+        height = float(np.abs(probe).max())
+        if height == 0:
+            raise InputError("function: it is zero at every sample; give one that is not")
+        self.ridge = 0.3 * min(tolerance / height, 0.1)
+        noise = min(1e-12 * height, tolerance / 10)
+        fitting = [k for k in (0, 1) if np.abs(probe - (-1) ** k * probe[::-1]).max() <= noise]
+        self.parity = parity if parity is not None or not fitting else fitting[0]
+
+    def _evaluate(self, x: Reals) -> Reals:
+        """The function on the domain, and zero in the gap."""
+        result, domain = np.zeros(len(x)), np.abs(x) >= self.gap
+        if self.given_parity is None:
+            result[domain] = _call(self.function, x[domain])
+        else:
+            result[domain] = _call(self.function, np.abs(x[domain])) * np.sign(x[domain]) ** self.given_parity
+        return result
+
+    def _grid(self, degree: int) -> int:
+        return max(1 << (3 * degree).bit_length(), 64 if self.gap else _LEAST_GRID)
+
+    def affords(self, degree: int) -> bool:
+        """Whether the gap can be filled at this degree."""
+        return bool(self._grid(degree) ** 2 * np.arcsin(self.gap) * 2 / np.pi <= _GAP_ENTRIES)
+
+    def fit(self, degree: int) -> tuple[Reals, float]:
+        """The series of this degree, and its error on a finer grid."""
+        n = self._grid(degree)
+        series = interpolate(self.samples(n))
+        inside = np.flatnonzero(np.abs(nodes(n)) < self.gap)
+        if inside.size:
+            # Choose the values in the gap so that both they and the coefficients past the degree are small.
+            cardinal = interpolate((np.arange(n + 1)[:, None] == inside).astype(float))
+            matrix = np.vstack([cardinal[degree + 1 :], self.ridge * np.sqrt(2 / n) * np.eye(inside.size)])
+            series -= cardinal @ np.linalg.lstsq(matrix, np.pad(series[degree + 1 :], (0, inside.size)))[0]
+        series = keep_parity(series[: degree + 1], self.parity)
+
+        n = 2 * max(n, _LEAST_GRID)
+        errors = (values(series, n) - self.samples(n))[np.abs(nodes(n)) >= self.gap]
+        if self.gap:
+            edges = np.array([-self.gap, self.gap])
+            errors = np.append(errors, chebval(edges, series) - self._evaluate(edges))
+        # The factor covers the space between the points, for an error of up to twice the degree.
+        return series, float(np.abs(errors).max() / np.cos(np.pi * degree / n))
+
+
+def _call(function: Callable[[Any], Any], x: Reals) -> Reals:
+    """The function's values, whether or not it takes arrays."""
+    with np.errstate(all="ignore"):
+        try:
+            result = np.asarray(function(x.copy()), dtype=complex)
+        except (TypeError, ValueError, AttributeError, ArithmeticError):
+            result = np.empty(0)
+        if result.shape != x.shape:
+            result = np.array([_call_at(function, point) for point in x.tolist()])
+    cure = "give a function that is real and bounded, or leave out x = 0 with gap="
+    if not np.isfinite(result).all():
+        raise InputError(f"function: it is not finite at x = {x[~np.isfinite(result)][0]:.6g}; {cure}")
+    if np.abs(result.imag).max() > 1e-14 * np.abs(result).max():
+        raise InputError(f"function: it is complex at x = {x[np.abs(result.imag).argmax()]:.6g}; {cure}")
+    return np.array(result.real)
+
+
+def _call_at(function: Callable[[Any], Any], x: float) -> complex:
+    try:
+        return complex(function(x))
+    except (TypeError, ValueError, ArithmeticError) as error:
+        raise InputError(
+            f"function: it gives no number at x = {x:.6g} ({error}); give a function that is real and "
+            "bounded, or leave out x = 0 with gap="
+        ) from error

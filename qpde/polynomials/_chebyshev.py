@@ -1,0 +1,42 @@
+"""Between Chebyshev coefficients and values on the grid x_j = cos(jπ/n), j = 0 … n."""
+
+import numpy as np
+from scipy import fft
+
+from qpde._arrays import Reals
+
+
+def nodes(n: int) -> Reals:
+    """The grid, exactly symmetric and with full relative accuracy near zero."""
+    return np.sin(np.pi / (2 * n) * np.arange(n, -n - 1, -2))
+
+
+def grid_size(least: int) -> int:
+    """An even n ≥ `least` for which the transforms are fast."""
+    return 2 * fft.next_fast_len(least // 2 + 1, real=True)
+
+
+def interpolate(samples: Reals) -> Reals:
+    """The coefficients of the interpolant of values on the grid, along the first axis."""
+    series: Reals = fft.dct(samples, type=1, axis=0) / (len(samples) - 1)
+    series[[0, -1]] /= 2
+    return series
+
+
+def values(series: Reals, n: int) -> Reals:
+    """The values on the grid of a series of degree below n."""
+    samples: Reals = (fft.dct(series, type=1, n=n + 1) + series[0]) / 2
+    return samples
+
+
+def peak(series: Reals) -> float:
+    """A bound on the modulus on [−1, 1]: the largest value on the grid over cos(πd/2n) (Ehlich–Zeller)."""
+    degree = len(series) - 1
+    n = grid_size(degree * (64 if degree < 4096 else 16))
+    sampled = np.abs(values(series, n)).max() / np.cos(np.pi * degree / (2 * n))
+    return float(min(sampled, np.abs(series).sum()))
+
+
+def keep_parity(series: Reals, parity: int | None) -> Reals:
+    """The even part, the odd part, or for None the whole."""
+    return series if parity is None else np.where(np.arange(len(series)) % 2 == parity, series, 0.0)

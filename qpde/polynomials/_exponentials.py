@@ -1,0 +1,92 @@
+"""Near-minimax polynomials for e^{−τ(1−x)}, e^{−τx²} and their means over τ.
+
+The Chebyshev coefficients of e^{−τ(1−x)} are positive and fall like e^{−k²/2τ}. Truncation leaves an
+error that peaks at x = 1 with the sum of the tail. Adding about half of that sum to the last
+coefficient spreads the error evenly and halves it; for a geometric tail this is exactly minimax.
+"""
+
+import bisect
+import math
+from functools import lru_cache
+
+import numpy as np
+from scipy.special import exprel
+
+from qpde._arrays import Reals
+from qpde.polynomials._chebyshev import grid_size, interpolate, peak
+from qpde.polynomials._checks import LEAST_TOLERANCE, ROUNDING, confirm, number
+from qpde.polynomials._polynomial import Polynomial, from_series, scale_for
+
+_PROFILE_TAU = 2.0**14
+"""Past this τ the function depends on θ√τ alone, x = cos θ, and one design is rescaled."""
+
+
+def exponential(tau: float, tolerance: float, averaged: bool = False) -> Polynomial:
+    """e^{−τ(1−x)} on [−1, 1] to an absolute tolerance; if `averaged`, its mean over τ' in [0, τ]."""
+    tau, tolerance = number("tau", tau, 0), min(number("tolerance", tolerance, LEAST_TOLERANCE), 0.4)
+    if tau <= _PROFILE_TAU:
+        series = _series(tau, averaged)
+        degree, lift, error = _design(tau, tolerance, averaged)
+        return from_series(_truncate(series, degree, lift), error)
+
+    degree, lift, _ = _design(_PROFILE_TAU, 0.95 * tolerance, averaged)
+    degree = math.ceil((degree + 1) * math.sqrt(tau / _PROFILE_TAU))
+    scale = scale_for(1 + tolerance, degree)
+
+    def build() -> Reals:
+        series = _series(tau, averaged)
+        confirm("the exponential", _error(series, degree, lift) / (tolerance + ROUNDING))
+        return _truncate(series, degree, lift) / scale
+
+    # Each part has positive coefficients, so it peaks at x = 1, near (f(1) ± f(−1))/2.
+    half = scale_for(0.5 + tolerance + averaged / (4 * tau), degree)
+    return Polynomial(degree, None, scale, tolerance, build, (half, half))
+
+
+def gaussian(tau: float, tolerance: float, averaged: bool = False) -> Polynomial:
+    """e^{−τx²} on [−1, 1] to an absolute tolerance; if `averaged`, its mean over τ' in [0, τ]. Even."""
+    # τx² = (τ/2)(1 − y) at y = −T_2(x), and T_k(y) = (−1)^k T_2k(x).
+    inner = exponential(number("tau", tau, 0) / 2, tolerance, averaged)
+    degree = 2 * inner.degree
+    scale = inner.scale * scale_for(1, degree) / scale_for(1, inner.degree)
+
+    def build() -> Reals:
+        series = np.zeros(degree + 1)
+        series[::2] = inner.coefficients * (inner.scale / scale)
+        series[2::4] *= -1
+        return series
+
+    return Polynomial(degree, 0, scale, inner.error, build)
+
+
+def _series(tau: float, averaged: bool) -> Reals:
+    """The Chebyshev coefficients, as far as they rise above rounding."""
+    length = int(9 * math.sqrt(tau)) + 16
+    exponent = -2 * tau * np.sin(np.linspace(0, np.pi / 2, grid_size(length) + 1)) ** 2
+    return interpolate(exprel(exponent) if averaged else np.exp(exponent))[:length]
+
+
+def _truncate(series: Reals, degree: int, lift: float) -> Reals:
+    return np.append(series[:degree], series[degree] + lift)
+
+
+def _error(series: Reals, degree: int, lift: float) -> float:
+    return peak(np.concatenate([np.zeros(degree), [-lift], series[degree + 1 :]])) + ROUNDING / 100
+
+
+@lru_cache(maxsize=256)
+def _design(tau: float, tolerance: float, averaged: bool) -> tuple[int, float, float]:
+    """The least degree that meets the tolerance, what is added to its last coefficient, and the error."""
+    series = _series(tau, averaged)
+    tails = np.append(np.cumsum(series[:0:-1])[::-1], 0.0)
+
+    def best(degree: int) -> tuple[float, float]:
+        # The error is the same at both ends when the lift is the sum of every second term of the tail.
+        balanced = float(series[degree + 2 :: 2].sum())
+        return min((_error(series, degree, lift), lift) for lift in (balanced, 0.9 * balanced))
+
+    low, high = (int(np.argmax(tails <= share * tolerance)) for share in (2, 0.9))
+    degree = bisect.bisect_left(range(high), True, low, key=lambda d: best(d)[0] <= tolerance)
+    error, lift = best(degree)
+    confirm("the exponential", error / tolerance)
+    return degree, lift, error
