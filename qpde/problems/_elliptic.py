@@ -1,0 +1,38 @@
+"""Problems without time."""
+
+from typing import ClassVar
+
+from qpde._errors import InputError
+from qpde.problems._equations import Problem
+from qpde.problems._keys import Scheme, Steady, Velocity, default
+
+
+class Poisson(Problem):
+    """−∇·(a∇u) + β·∇u + cu = f, with `diffusion` a, `velocity` β, `reaction` c and `source` f.
+
+    `scheme` is the difference for β·∇u. The other keys are those of every `Problem`.
+    """
+
+    equation: ClassVar[str] = "poisson"
+
+    diffusion: Steady = default(1)
+    velocity: Velocity = default(None)
+    reaction: Steady = default(0)
+    source: Steady = default(0)
+    scheme: Scheme = "upwind"
+
+
+class Eigen(Problem):
+    """−∇·(a∇u) + cu = λu, with `diffusion` a and `reaction` c. `initial` is the trial function."""
+
+    equation: ClassVar[str] = "eigen"
+
+    diffusion: Steady = default(1)
+    reaction: Steady = default(0)
+    initial: Steady = default(0)
+
+    def _check(self) -> None:
+        super()._check()
+        for condition in self.boundary.values():
+            if condition.value.constant != 0:
+                raise InputError(f"{condition.value.key}: an eigenproblem has no boundary data. Set it to 0.")

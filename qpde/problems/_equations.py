@@ -1,0 +1,179 @@
+"""What every problem states, whatever its equation."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import pairwise
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from qpde._arrays import Array
+from qpde._errors import InputError, LimitError
+from qpde.problems._boundary import Boundary, BoundaryLike, Condition, Sides, grid_sides
+from qpde.problems._data import Data, DataLike
+from qpde.problems._grid import Grid
+from qpde.problems._keys import Accepts, Key, Vector, default
+from qpde.problems._names import brief, join, suggestion
+from qpde.problems._numbers import is_list, listed, positive, real
+from qpde.problems._observable import Observable, observables
+
+TIGHTEST_TOLERANCE = 1e-12
+
+
+def _domain(value: object, key: str) -> Grid:
+    if not isinstance(value, Grid):
+        raise InputError(f"{key}: expected a grid such as Grid([32, 32]), but got {brief(value)}.")
+    return value
+
+
+def _tolerance(value: object, key: str) -> float:
+    tolerance = real(value, key)
+    if not 0 < tolerance < 1:
+        raise InputError(f"{key}: {tolerance:g} is not between 0 and 1. Give a relative error such as 1e-3.")
+    if tolerance < TIGHTEST_TOLERANCE:
+        raise LimitError(f"{key}: {tolerance:g} is lost in rounding. Give {TIGHTEST_TOLERANCE:g} or more.")
+    return tolerance
+
+
+def _time(value: object, key: str) -> float | tuple[float, ...]:
+    times = tuple(positive(entry, key) for entry in listed(value))
+    if not times or any(later <= earlier for earlier, later in pairwise(times)):
+        raise InputError(f"{key}: expected a time or a list of increasing times, but got {brief(value)}.")
+    return times if is_list(value) else times[0]
+
+
+class Problem(BaseModel):
+    """An equation with its domain, boundary conditions and data. It is immutable.
+
+    Args:
+        domain: The grid.
+        boundary: One condition for all sides, or a dict of them by side, as in a problem file.
+        method: How to compile it. "auto" takes the cheapest method that applies.
+        tolerance: The relative error allowed between the discrete problem and the circuit.
+        observe: The numbers to read from the solution.
+        exact: The exact solution, if known, against which results show the discretization error.
+    """
+
+    model_config = ConfigDict(frozen=True, extra="forbid", validate_default=True, defer_build=True)
+
+    equation: ClassVar[str]
+
+    domain: Annotated[Grid, Key("", _domain)] = Field(kw_only=False)
+    boundary: Annotated[Accepts[BoundaryLike, Mapping[str, Condition]], Key("", Boundary)] = default(None)
+    method: Annotated[str, Key("")] = "auto"
+    tolerance: Annotated[float, Key("", _tolerance)] = 1e-3
+    observe: Annotated[
+        Accepts[Observable | Sequence[Observable | Mapping[str, object]], tuple[Observable, ...]],
+        Key("", observables),
+    ] = default(())
+    exact: Annotated[Accepts[DataLike | None, Data | None], Key("data", Data.of, optional=True)] = default(
+        None
+    )
+
+    if not TYPE_CHECKING:  # type checkers derive each equation's signature from its fields
+
+        def __init__(self, /, *domain: object, **keys: object) -> None:
+            if len(domain) + ("domain" in keys) > 1:
+                raise InputError("Give the domain once, first, and all else by keyword, as source=1.")
+            if not hasattr(self, "equation"):
+                raise InputError(f"{type(self).__name__} has no equation. Use a class such as Poisson.")
+            if domain:
+                keys["domain"] = domain[0]
+            try:
+                super().__init__(**keys)
+            except ValidationError as error:
+                raise _refusal(type(self), error) from None
+            self._check()
+
+        def __setattr__(self, name: str, value: object) -> None:
+            raise AttributeError(f"A problem is immutable. Use problem.replace({name}=...).")
+
+    def sides(self) -> Sides:
+        """The conditions on the low and the high side of each axis."""
+        return grid_sides(self.boundary, self.domain.dimension)
+
+    def replace(self, **changes: Any) -> Self:
+        """A copy with some keys changed, checked as a new problem is."""
+        return type(self)(**{name: getattr(self, name) for name in self.model_fields_set} | changes)
+
+    def _check(self) -> None:
+        """Refuse keys that do not fit together. An equation extends this with its own rules."""
+        dimension = self.domain.dimension
+        self.sides()
+        for name, value in self:
+            if isinstance(value, Vector) and len(value) != dimension:
+                raise InputError(
+                    f"data.{name}: expected one component an axis, {dimension} in all, but got {len(value)}."
+                )
+            for datum in _data_in(value):
+                datum.check(dimension)
+                if not isinstance(self, Evolution):
+                    datum.steady()
+        for observable in self.observe:
+            _check_point(observable, self.domain)
+
+    def __repr__(self) -> str:
+        given = [f"{name}={value!r}" for name, value in self if name in self.model_fields_set - {"domain"}]
+        return f"{type(self).__name__}({', '.join([repr(self.domain), *given])})"
+
+    __str__ = __repr__
+
+
+class Evolution(Problem):
+    """A problem that runs from time 0 to `time`. A list of increasing times asks for snapshots."""
+
+    time: Annotated[Accepts[float | Sequence[float] | Array, float | tuple[float, ...]], Key("", _time)]
+
+    @property
+    def times(self) -> tuple[float, ...]:
+        return self.time if isinstance(self.time, tuple) else (self.time,)
+
+    @property
+    def final_time(self) -> float:
+        return self.times[-1]
+
+
+def tables(equation: type[Problem]) -> dict[str, str]:
+    """For each key of an equation, the table of a problem file that holds it; "" is the top level."""
+    return {
+        name: next((mark.table for mark in field.metadata if isinstance(mark, Key)), "")
+        for name, field in equation.model_fields.items()
+    }
+
+
+def _refusal(equation: type[Problem], error: ValidationError) -> InputError:
+    """One of pydantic's findings as a message. An unknown key comes first: it may explain a missing one."""
+    finding = min(error.errors(), key=lambda entry: entry["type"] != "extra_forbidden")
+    cause = finding.get("ctx", {}).get("error")
+    if isinstance(cause, InputError):
+        return cause
+    name, homes = str(finding["loc"][0]), tables(equation)
+    key = join(homes.get(name, ""), name)
+    if finding["type"] == "extra_forbidden":
+        return InputError(f"{key}: {equation.__name__} has no such key. {suggestion(name, homes)}")
+    if finding["type"] == "missing":
+        return InputError(f"{key}: missing. The equation {equation.equation!r} needs it.")
+    expected = finding["msg"].replace("Input should be", "expected")
+    return InputError(f"{key}: {expected}, but got {brief(finding['input'])}.")
+
+
+def _data_in(value: object) -> Iterator[Data]:
+    if isinstance(value, Data):
+        yield value
+    elif isinstance(value, Condition | Observable):
+        yield from _data_in(vars(value))
+    elif isinstance(value, Mapping | tuple):
+        for part in value.values() if isinstance(value, Mapping) else value:
+            yield from _data_in(part)
+
+
+def _check_point(observable: Observable, grid: Grid) -> None:
+    if observable.at is None:
+        return
+    key = f"{join('observe', observable.name)}.at"
+    if len(observable.at) != grid.dimension:
+        raise InputError(
+            f"{key}: expected one coordinate an axis, {grid.dimension} in all, but got {len(observable.at)}."
+        )
+    for place, start, length in zip(observable.at, grid.origin, grid.lengths, strict=True):
+        if not -1e-12 <= (place - start) / length <= 1 + 1e-12:
+            raise InputError(f"{key}: {place:g} is off the grid. Give {start:g} to {start + length:g}.")

@@ -1,0 +1,80 @@
+"""A box cut into equal cells."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from qpde._arrays import Array
+from qpde._errors import InputError, LimitError
+from qpde.problems._names import folded
+from qpde.problems._numbers import integer, is_list, listed, positive, real
+
+MOST_AXES = 1000
+MOST_CELLS = 1 << 62
+"""Along one axis, so that a node's number fits a machine integer."""
+
+PerAxis = float | str | Sequence[float | str] | Array
+
+
+@dataclass(frozen=True, init=False)
+class Grid:
+    """A vertex-centred grid: along each axis the nodes are origin + j·length/cells.
+
+    Args:
+        cells: The number of cells along each axis, from 2 up. A bare number means one axis.
+        lengths: The sides of the box, 1 by default. A bare number holds for every axis.
+        origin: Its lowest corner, 0 by default. A bare number holds for every axis.
+    """
+
+    cells: tuple[int, ...]
+    lengths: tuple[float, ...]
+    origin: tuple[float, ...]
+
+    def __new__(cls, *arguments: Any, **keywords: Any) -> "Grid":
+        folded(keywords, "grid", ("cells", "lengths", "origin"))
+        return super().__new__(cls)
+
+    def __init__(
+        self,
+        cells: int | Sequence[int] | Array = (),
+        lengths: PerAxis | None = None,
+        origin: PerAxis | None = None,
+    ) -> None:
+        counts = _cells(cells)
+        object.__setattr__(self, "cells", counts)
+        object.__setattr__(self, "lengths", _per_axis(lengths, 1.0, "grid.lengths", len(counts), positive))
+        object.__setattr__(self, "origin", _per_axis(origin, 0.0, "grid.origin", len(counts), real))
+        for start, length in zip(self.origin, self.lengths, strict=True):
+            if not start < start + length < math.inf:
+                raise InputError(
+                    f"grid.lengths: floating point cannot hold a side of {length:g} that starts at "
+                    f"{start:g}. Move the origin, or change the unit of length."
+                )
+
+    @property
+    def dimension(self) -> int:
+        return len(self.cells)
+
+
+def _cells(value: object) -> tuple[int, ...]:
+    given = listed(value)
+    if len(given) == 0:
+        raise InputError("grid.cells: missing. Give the number of cells along each axis, such as [32, 32].")
+    if len(given) > MOST_AXES:
+        raise LimitError(f"grid.cells: {len(given)} axes are past the limit of {MOST_AXES}. Use fewer.")
+    cells = tuple(integer(count, "grid.cells", least=2) for count in given)
+    if max(cells) > MOST_CELLS:
+        raise LimitError("grid.cells: an axis has more than the limit of 2^62 cells. Use fewer.")
+    return cells
+
+
+def _per_axis(
+    value: object, default: float, key: str, dimension: int, convert: Callable[[object, str], float]
+) -> tuple[float, ...]:
+    if not is_list(value):
+        return (default if value is None else convert(value, key),) * dimension
+    given = listed(value)
+    if len(given) != dimension:
+        raise InputError(f"{key}: expected one number an axis, {dimension} in all, but got {len(given)}.")
+    return tuple(convert(entry, key) for entry in given)

@@ -1,0 +1,101 @@
+"""Problems that carry their data along: waves, quantum dynamics and transport."""
+
+from collections.abc import Sequence
+from typing import Annotated, Any, ClassVar, Literal
+
+from pydantic import ValidationInfo, field_validator
+
+from qpde._arrays import Array
+from qpde._errors import InputError
+from qpde.problems._data import Data, DataLike
+from qpde.problems._equations import Evolution
+from qpde.problems._keys import OPTION, Accepts, Key, Scheme, Steady, Varying, Velocity, default
+from qpde.problems._numbers import is_list, listed, real
+
+Matrices = tuple[tuple[tuple[float, ...], ...], ...]
+
+
+class Wave(Evolution):
+    """u_tt − ∇·(c²∇u) + m²u = f, with `speed` c, `mass` m and `source` f.
+
+    It starts from u = `initial` and u_t = `initial_velocity`. The `output` "displacement" is u, and
+    "energy" is u_t with the strain.
+    """
+
+    equation: ClassVar[str] = "wave"
+
+    speed: Steady = default(1)
+    mass: Steady = default(0)
+    source: Varying = default(0)
+    initial: Steady = default(0)
+    initial_velocity: Steady = default(0)
+    output: Annotated[Literal["displacement", "energy"], OPTION] = "displacement"
+
+
+class Schrodinger(Evolution):
+    """i u_t = −∇·(a∇u) + Vu, with `diffusion` a and `potential` V, from u = `initial`."""
+
+    equation: ClassVar[str] = "schrodinger"
+
+    diffusion: Steady = default(1)
+    potential: Steady = default(0)
+    initial: Steady = default(0)
+
+
+def _matrices(value: object, key: str) -> Matrices:
+    """Square matrices of one size. A bare matrix serves for one axis."""
+    given = listed(value)
+    if len(given) and not any(is_list(entry) for entry in listed(given[0])):
+        given = [given]
+    matrices = tuple(
+        tuple(tuple(real(entry, key) for entry in listed(row)) for row in listed(matrix)) for matrix in given
+    )
+    sizes = {len(part) for matrix in matrices for part in (matrix, *matrix)}
+    if len(sizes) != 1 or 0 in sizes:
+        raise InputError(f"{key}: expected square matrices of one size, such as [[[0, 1], [1, 0]]].")
+    return matrices
+
+
+Components = Annotated[Accepts[DataLike, Data | tuple[Data, ...]], Key("data", lambda value, key: value)]
+
+
+class Transport(Evolution):
+    """u_t + β·∇u = f with `velocity` β, or the system u_t + Σ A_r ∂_r u = f with `flux` (A_1, …, A_d).
+
+    For a system, `initial` and `source` f are lists with one datum a component, and are held as tuples.
+    """
+
+    equation: ClassVar[str] = "transport"
+
+    velocity: Velocity = default(None)
+    flux: Annotated[
+        Accepts[Sequence[Any] | Array | None, Matrices | None], Key("data", _matrices, optional=True)
+    ] = default(None)
+    source: Components = default(0)
+    initial: Components = default(0)
+    scheme: Scheme = "upwind"
+
+    @field_validator("source", "initial")
+    @classmethod
+    def _components(cls, value: object, info: ValidationInfo) -> Data | tuple[Data, ...]:
+        """A list means components in a system, and nodal values otherwise."""
+        key, flux = f"data.{info.field_name}", info.data.get("flux")
+        if flux is None:
+            return Data.of(value, key)
+        size = len(flux[0])
+        parts = [0] * size if not is_list(value) and Data.of(value, key).constant == 0 else listed(value)
+        if len(parts) != size:
+            raise InputError(f"{key}: expected one datum a row of flux, {size} in all, but got {len(parts)}.")
+        return tuple(Data.of(part, f"{key}[{index}]") for index, part in enumerate(parts))
+
+    def _check(self) -> None:
+        super()._check()
+        if (self.velocity is None) == (self.flux is None):
+            raise InputError("data.velocity: give either velocity, for one unknown, or flux, for a system.")
+        if self.flux is not None and len(self.flux) != self.domain.dimension:
+            raise InputError(
+                f"data.flux: expected one matrix an axis, {self.domain.dimension} in all, "
+                f"but got {len(self.flux)}."
+            )
+        for component in listed(self.initial):
+            component.steady()

@@ -1,0 +1,69 @@
+"""Names that users type: letter case, misspellings, and how messages quote them."""
+
+import reprlib
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager
+from difflib import get_close_matches
+from typing import Any
+
+from qpde._errors import InputError
+
+_BRIEF = reprlib.Repr()
+_BRIEF.maxstring = _BRIEF.maxother = 70
+
+
+def brief(value: object) -> str:
+    """The value as a message shows it: quoted, escaped and short."""
+    return _BRIEF.repr(value)
+
+
+def fold(name: str) -> str:
+    return name.strip().lower()
+
+
+def join(table: str, name: str) -> str:
+    """The path of a key, as in a problem file."""
+    shown = name if name.isprintable() and 0 < len(name) < 70 else brief(name)
+    return f"{table}.{shown}" if table else shown
+
+
+def suggestion(name: str, known: Collection[str], otherwise: str = "") -> str:
+    """The known name that is closest to a wrong one. If none is close: `otherwise`, or all of them."""
+    for match in get_close_matches(fold(name), known, n=1, cutoff=0.65):
+        return f"Did you mean {match!r}?"
+    return otherwise or (f"Use one of: {', '.join(known)}." if known else "Remove it.")
+
+
+def choice(value: object, key: str, known: Collection[str]) -> str:
+    """One of the known names, given in any letter case."""
+    if isinstance(value, str) and fold(value) in known:
+        return fold(value)
+    raise InputError(f"{key}: {brief(value)} is not known. {suggestion(str(value), known)}")
+
+
+def folded(table: object, key: str, known: Collection[str] | None = None) -> dict[str, Any]:
+    """A table with its keys in lower case. If `known` is given, other keys are refused."""
+    if not isinstance(table, Mapping):
+        raise InputError(f"{key}: expected a table of keys and values, but got {brief(table)}.")
+    entries: dict[str, Any] = {}
+    for given, value in table.items():
+        name = fold(str(given))
+        if name in entries:
+            raise InputError(f"{join(key, name)}: given twice, since letter case does not count. Keep one.")
+        if known is not None and name not in known:
+            raise InputError(f"{join(key, str(given))}: unknown key. {suggestion(name, known)}")
+        entries[name] = value
+    return entries
+
+
+@contextmanager
+def naming(key: str) -> Iterator[None]:
+    """Put the key in front of any refusal raised inside."""
+    try:
+        yield
+    except InputError as error:
+        raise type(error)(f"{key}: {error}") from None
+
+
+def axis_name(axis: int, dimension: int) -> str:
+    return "xyz"[axis] if dimension <= 3 else f"x{axis + 1}"

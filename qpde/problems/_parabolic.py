@@ -1,0 +1,23 @@
+"""Problems with one derivative in time and two in space."""
+
+from typing import ClassVar
+
+from qpde.problems._equations import Evolution
+from qpde.problems._keys import Scheme, Steady, Varying, Velocity, default
+
+
+class Heat(Evolution):
+    """u_t − ∇·(a∇u) + β·∇u + cu = f, with `diffusion` a, `velocity` β, `reaction` c and `source` f.
+
+    It runs from `initial` to `time`. `scheme` is the difference for β·∇u. The other keys are those of
+    every `Problem`.
+    """
+
+    equation: ClassVar[str] = "heat"
+
+    diffusion: Steady = default(1)
+    velocity: Velocity = default(None)
+    reaction: Steady = default(0)
+    source: Varying = default(0)
+    initial: Steady = default(0)
+    scheme: Scheme = "upwind"
