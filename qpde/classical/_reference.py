@@ -1,0 +1,25 @@
+"""The classical solution of any problem, against which a circuit's result is measured."""
+
+from collections.abc import Callable
+from typing import Any
+
+from qpde._arrays import Array
+from qpde._errors import NotApplicableError
+from qpde.classical._elliptic import poisson
+from qpde.classical._parabolic import heat
+from qpde.problems import Problem
+
+_SOLVERS: dict[str, Callable[[Any], dict[str, Array]]] = {
+    "poisson": poisson,
+    "heat": heat,
+}
+
+
+def reference(problem: Problem) -> dict[str, Array]:
+    """Each field of the discrete problem's solution, exact in time and in physical units.
+
+    A field lists the unknowns by increasing register index. An evolution gives its final time.
+    """
+    if problem.equation not in _SOLVERS:
+        raise NotApplicableError(f"equation: there is no classical reference for {problem.equation!r}.")
+    return _SOLVERS[problem.equation](problem)

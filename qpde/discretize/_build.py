@@ -1,0 +1,103 @@
+"""From a problem to its discrete operator."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from qpde._errors import InputError, LimitError
+from qpde.discretize._axis import Axis
+from qpde.discretize._grid import GridOperator
+from qpde.discretize._operator import Operator
+from qpde.discretize._samples import Samples
+from qpde.discretize._sampling import on_edges, on_nodes, on_side, unknowns
+from qpde.discretize._stencil import Stencil
+from qpde.problems import Condition, Data, Problem
+
+
+@dataclass(frozen=True)
+class Squared:
+    """The square of a datum, such as a wave's c² or m²."""
+
+    data: Data
+
+
+Coefficient = Data | Squared | float
+
+
+def grid_axes(problem: Problem) -> tuple[Axis, ...]:
+    grid = problem.domain
+    lines = zip(grid.cells, grid.lengths, grid.origin, problem.sides(), strict=True)
+    return tuple(Axis(n, length, origin, low.kind, high.kind) for n, length, origin, (low, high) in lines)
+
+
+def discretize(
+    problem: Problem, diffusion: Coefficient | None = None, reaction: Coefficient | None = None
+) -> Operator:
+    """−∇·(a∇u) + cu on the problem's domain, with its boundary conditions and without any advection.
+
+    a and c default to the problem's own `diffusion` and `reaction`, or to 1 and 0 if it has none.
+    """
+    a = getattr(problem, "diffusion", 1.0) if diffusion is None else diffusion
+    c = getattr(problem, "reaction", 0.0) if reaction is None else reaction
+    axes, sides = grid_axes(problem), problem.sides()
+    stencil = Stencil(
+        axes,
+        diffusion=tuple(
+            _positive(_sample(a, "data.diffusion", partial(on_edges, axes=axes, r=r)))
+            for r in range(len(axes))
+        ),
+        volume=_sample(c, "data.reaction", partial(on_nodes, axes=axes)),
+        robin=tuple(
+            (_robin(low, axes, r, 0), _robin(high, axes, r, 1)) for r, (low, high) in enumerate(sides)
+        ),
+    )
+    return GridOperator(stencil, sides)
+
+
+def _sample(coefficient: Coefficient, key: str, sampler: Callable[[Data], Samples]) -> Samples:
+    if isinstance(coefficient, Squared):
+        root = _sample(coefficient.data, key, sampler)
+        return root.map(np.square) if len(root.terms) > 1 and root.fits_table else root * root
+    return _real(sampler(coefficient if isinstance(coefficient, Data) else Data.of(coefficient, key)))
+
+
+def _real(values: Samples) -> Samples:
+    if values.is_real:
+        return values
+    if values.map(np.imag).peak() > 1e-14 * values.peak():
+        raise InputError(f"{values.key}: a coefficient must be real, but this is complex. Give real values.")
+    return values.map(np.real)
+
+
+def _least(values: Samples) -> float:
+    """The least value of a coefficient, refusing an enclosure that leaves its sign open."""
+    least = values.bounds()[0]
+    if least <= 0 and not values.bounds_are_exact and values.bounds()[1] > 0:
+        raise LimitError(
+            f"{values.key}: on a grid this large its sign cannot be confirmed term by term. Write it as a "
+            "sum of positive products of functions of one coordinate, or use fewer cells."
+        )
+    return least
+
+
+def _positive(diffusion: Samples) -> Samples:
+    if (least := _least(diffusion)) <= 0:
+        raise InputError(
+            f"{diffusion.key}: the diffusion coefficient must be positive, but it falls to {least:.6g}. "
+            "Give values above zero at every edge midpoint."
+        )
+    return diffusion
+
+
+def _robin(condition: Condition, axes: Sequence[Axis], r: int, end: int) -> Samples:
+    if condition.robin is None:
+        return Samples(unknowns(axes))
+    rho = _real(on_side(condition.robin, axes, r, end))
+    if rho.bounds()[0] < -1e-14 * rho.peak():
+        raise InputError(
+            f"{rho.key}: a Robin coefficient cannot be negative, but it falls to {_least(rho):.6g}. The "
+            "condition is a ∂u/∂n + r u = g with n pointing outward: check the sign of r."
+        )
+    return rho

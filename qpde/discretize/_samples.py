@@ -1,0 +1,232 @@
+"""Lazy tensors on a box, held as sums of products so that huge grids need no huge tables."""
+
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from qpde._arrays import Array, Indices
+from qpde._limits import TABLE_ENTRIES
+from qpde.discretize import _terms
+from qpde.discretize._box import Box
+from qpde.discretize._terms import Factor, Term
+
+__all__ = ["SMALL_TABLE", "Box", "Factor", "Samples", "Term"]
+
+SMALL_TABLE = 1 << 17
+"""Up to this size sums run over a table, where terms that cancel lose fewer digits."""
+
+
+@dataclass(frozen=True, eq=False)
+class Samples:
+    """The real or complex tensor Σ `terms` on `box`. Messages call it `key`."""
+
+    box: Box
+    terms: tuple[Term, ...] = ()
+    key: str = "data"
+
+    @staticmethod
+    def full(value: complex, box: Box, key: str = "data") -> "Samples":
+        return Samples(box, _terms.collect([Term(value)]), key)
+
+    @staticmethod
+    def product(factors: Iterable[Factor], box: Box, key: str = "data") -> "Samples":
+        return Samples(box, (Term(1.0, tuple(factors)),), key)
+
+    @staticmethod
+    def of(array: Array, box: Box, key: str = "data") -> "Samples":
+        """From a flat vector (axis 0 fastest) or an array that broadcasts to the box's shape."""
+        table = np.array(array, dtype=complex if np.iscomplexobj(array) else float)
+        if table.shape == (box.size,):
+            table = table.reshape(box.shape, order="F")
+        table = np.broadcast_to(table, box.shape) if table.ndim < box.dimension else table
+        if np.broadcast_shapes(table.shape, box.shape) != box.shape:
+            raise ValueError(f"an array of shape {table.shape} does not fit a box of shape {box.shape}")
+        for r in range(box.dimension):
+            if np.all(table == (first := table.take([0], axis=r))):
+                table = first
+        axes = tuple(r for r, size in enumerate(table.shape) if size > 1)
+        if not axes:
+            return Samples.full(table.item(), box, key)
+        values = table.squeeze()
+
+        def look_up(*indices: Indices) -> Array:
+            return values[tuple(j - box.ranges[r].start for r, j in zip(axes, indices, strict=True))]
+
+        return Samples.product([Factor(axes, look_up)], box, key)
+
+    @cached_property
+    def axes(self) -> tuple[int, ...]:
+        """The axes that the values depend on."""
+        return tuple(sorted({r for term in self.terms for r in term.axes}))
+
+    @property
+    def constant(self) -> complex | None:
+        """The value, if it depends on no axis. It is a float if it is real."""
+        return None if self.axes else sum((term.weight for term in self.terms), 0.0)
+
+    @property
+    def is_zero(self) -> bool:
+        corner = [np.array(values[0]) for values in self.box.ranges]
+        return bool(self(*corner) == 0) and self.peak() == 0
+
+    @cached_property
+    def is_real(self) -> bool:
+        """Whether the values have a real type."""
+        return not np.iscomplexobj(self(*(np.array([values[0]]) for values in self.box.ranges)))
+
+    def __call__(self, *indices: Indices) -> Array:
+        """The values at register values inside the box: one array an axis, broadcast together."""
+        values = self._evaluate(dict(enumerate(map(np.asarray, indices))))
+        return np.broadcast_to(values, np.broadcast_shapes(*map(np.shape, indices)))
+
+    def _evaluate(self, indices: dict[int, Indices]) -> Array:
+        return np.asarray(sum((term(indices) for term in self.terms), 0.0))
+
+    @property
+    def fits_table(self) -> bool:
+        return self.box.count(self.axes) <= TABLE_ENTRIES
+
+    def summands(self) -> list["Samples"]:
+        """The finest split into a sum of tensors that share no axis. A constant is one of them."""
+        constant = [term for term in self.terms if not term.axes]
+        parts = [[t for t in self.terms if set(t.axes) & set(axes)] for axes in _terms.groups(self.terms)]
+        return [self._with(terms) for terms in (constant, *parts) if terms]
+
+    def table(self) -> Array:
+        """The values, with size 1 along the axes that they do not depend on."""
+        return np.array(self._merged().table(self.box, self.key))
+
+    def dense(self) -> Array:
+        self.box.require_table(self.key)
+        return np.array(np.broadcast_to(self.table(), self.box.shape))
+
+    def flat(self) -> Array:
+        """The values by increasing register index."""
+        return self.dense().ravel(order="F")
+
+    def _merged(self) -> Term:
+        """The same values as one term of at most one factor."""
+        return self.map(lambda values: values).terms[0] if self.terms else Term(0.0)
+
+    def _with(self, terms: Iterable[Term]) -> "Samples":
+        return replace(self, terms=_terms.collect(terms))
+
+    def _terms_of(self, other: "Samples | complex") -> tuple[Term, ...]:
+        if not isinstance(other, Samples):
+            return (Term(other),)
+        if other.box != self.box:
+            raise ValueError(f"{self.key} and {other.key} lie on different boxes")
+        return other.terms
+
+    def __add__(self, other: "Samples | complex") -> "Samples":
+        return self._with(self.terms + self._terms_of(other))
+
+    def __mul__(self, other: "Samples | complex") -> "Samples":
+        right = self._terms_of(other)
+        return self._with(Term(s.weight * t.weight, s.factors + t.factors) for s in self.terms for t in right)
+
+    __radd__ = __add__
+    __rmul__ = __mul__
+
+    def __sub__(self, other: "Samples | complex") -> "Samples":
+        return self + other * -1.0
+
+    def map(self, function: Callable[[Array], Array]) -> "Samples":
+        """An elementwise function of the values, as a single factor."""
+        if not self.axes:
+            return Samples.full(np.asarray(function(np.asarray(self.constant))).item(), self.box, self.key)
+
+        def mapped(*indices: Indices) -> Array:
+            return function(self._evaluate(dict(zip(self.axes, indices, strict=True))))
+
+        return Samples.product([Factor(self.axes, mapped)], self.box, self.key)
+
+    def along(self, axis: int, stencil: Callable[[Callable[[Indices], Array], Indices], Array]) -> "Samples":
+        """A linear map along one axis: `stencil(u, j)` is the new value at j, given the old values u(·)."""
+
+        def mapped(term: Term) -> Term:
+            part = term.part([axis])
+            axes = part.axes or (axis,)
+
+            def function(*indices: Indices) -> Array:
+                at = dict(zip(axes, indices, strict=True))
+                return stencil(lambda j: part(at | {axis: j}), at[axis])
+
+            others = (factor for factor in term.factors if axis not in factor.axes)
+            return Term(term.weight, (*others, Factor(axes, function)))
+
+        return self._with(mapped(term) for term in self.terms)
+
+    def at(self, axis: int, index: int) -> "Samples":
+        """The slice at one register value of `axis`, extended as a constant along that axis."""
+
+        def sliced(term: Term) -> Term:
+            part, fixed = term.part([axis]), {axis: np.array(index)}
+            axes = tuple(r for r in part.axes if r != axis)
+            others = tuple(factor for factor in term.factors if axis not in factor.axes)
+            if not axes:
+                return Term(term.weight * part(fixed).item(), others)
+            factor = Factor(axes, lambda *indices: part(dict(zip(axes, indices, strict=True)) | fixed))
+            return Term(term.weight, (*others, factor))
+
+        return self._with(sliced(term) for term in self.terms)
+
+    def on(self, box: Box) -> "Samples":
+        """The same function of the register values, on another box."""
+        return replace(self, box=box)
+
+    def named(self, key: str) -> "Samples":
+        return replace(self, key=key)
+
+    def bounds(self) -> tuple[float, float]:
+        """The least and the greatest of real values.
+
+        Exact, unless several terms share axes whose table is past the limit: then an enclosure.
+        """
+        return self._bounds
+
+    @property
+    def bounds_are_exact(self) -> bool:
+        return all(len(part.terms) == 1 or part.fits_table for part in self.summands())
+
+    @cached_property
+    def _bounds(self) -> tuple[float, float]:
+        summands: list[Term] = []
+        for part in self.summands():
+            tabled = len(part.terms) > 1 and part.fits_table
+            summands += [part._merged()] if tabled else part.terms
+        extremes = [_terms.extremes(term, self.box, self.key) for term in summands]
+        return math.fsum(low for low, _ in extremes), math.fsum(high for _, high in extremes)
+
+    def peak(self) -> float:
+        """The greatest modulus, or a bound on it where `bounds` gives an enclosure."""
+        if self.is_real:
+            return max(abs(bound) for bound in self.bounds())
+        if len(self.terms) > 1 and self.fits_table:
+            return float(np.abs(self.table()).max())
+        return math.fsum(_terms.peak(term, self.box, self.key) for term in self.terms)
+
+    def inner(self, other: "Samples") -> complex:
+        """Σ conj(self)·other. It is a float if both are real."""
+        left, right = self.terms, self._terms_of(other)
+        if self.box.count({*self.axes, *other.axes}) <= SMALL_TABLE:
+            left, right = (self._merged(),), (other._merged(),)
+        return _terms.inner(left, right, self.box, self.key)
+
+    def norm(self) -> float:
+        return self._norm
+
+    @cached_property
+    def _norm(self) -> float:
+        with np.errstate(all="ignore"):
+            square = self.inner(self).real
+        if 1e-280 < square < 1e280 or (peak := self.peak()) < 1e-300:
+            return math.sqrt(max(square, 0.0))
+        scaled = self.map(lambda values: values / peak) if self.fits_table else self * (1 / peak)
+        return peak * math.sqrt(max(scaled.inner(scaled).real, 0.0))
+
+    def sum(self) -> complex:
+        return Samples.full(1.0, self.box, self.key).inner(self)

@@ -1,0 +1,119 @@
+"""The coefficients of the finite-difference operator, and its action on lazy tensors."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial
+
+import numpy as np
+
+from qpde._arrays import Array, Indices
+from qpde.discretize._axis import Axis, Modes
+from qpde.discretize._samples import Box, Factor, Samples
+
+
+@dataclass(frozen=True, eq=False)
+class Stencil:
+    """L = −∇·(a∇u) + cu on nodal values, with homogeneous boundary conditions. A = M^½ L M^-½."""
+
+    axes: tuple[Axis, ...]
+    diffusion: tuple[Samples, ...]
+    """a at the edge midpoints of each axis."""
+    volume: Samples
+    """c at the unknowns."""
+    robin: tuple[tuple[Samples, Samples], ...]
+    """ρ on the low and the high side of each axis, constant along that axis. Zero on other kinds."""
+
+    @property
+    def box(self) -> Box:
+        return self.volume.box
+
+    @cached_property
+    def mass(self) -> Samples:
+        return self._product([axis.mass for axis in self.axes])
+
+    @cached_property
+    def root_mass(self) -> Samples:
+        return self._product([axis.root_mass for axis in self.axes])
+
+    @cached_property
+    def inverse_root_mass(self) -> Samples:
+        return self._product([partial(lambda axis, j: 1 / axis.root_mass(j), axis) for axis in self.axes])
+
+    def _product(self, functions: Sequence[Callable[[Indices], Array]]) -> Samples:
+        """Π_r f_r(j_r) for functions of the trapezoid weight, which varies only on axes with a free end."""
+        varies = [len(axis.nodes) >= axis.cells and not axis.periodic for axis in self.axes]
+        factors = [Factor((r,), f) for r, f in enumerate(functions) if varies[r]]
+        uniform = math.prod(float(f(np.array(1))) for r, f in enumerate(functions) if not varies[r])
+        return Samples.product(factors, self.box, "mass") * uniform
+
+    def delta(self, r: int, end: int) -> Samples:
+        """The discrete delta function on the unknowns nearest to the low (0) or high (1) side of axis r."""
+        node = self.axes[r].nodes[-end]
+        indicator = Samples.product([Factor((r,), lambda j: 1.0 * (j == node))], self.box)
+        return indicator * (1 / float(self.axes[r].mass(np.array(node))))
+
+    @cached_property
+    def faces(self) -> list[tuple[int, int, Samples]]:
+        """(axis, end, ρ) for the sides where ρ is not zero."""
+        sides = ((r, end, pair[end]) for r, pair in enumerate(self.robin) for end in (0, 1))
+        return [side for side in sides if not side[2].is_zero]
+
+    @cached_property
+    def reaction(self) -> Samples:
+        return sum((rho * self.delta(r, end) for r, end, rho in self.faces), self.volume)
+
+    @cached_property
+    def singular(self) -> bool:
+        grounded = any("dirichlet" in (axis.low, axis.high) for axis in self.axes)
+        return not grounded and not self.faces and self.volume.is_zero
+
+    @cached_property
+    def separable(self) -> bool:
+        """Whether all coefficients are constant, so that products of `weakest` modes are eigenvectors."""
+        return not any(c.axes for c in (self.volume, *self.diffusion, *(rho for *_, rho in self.faces)))
+
+    @cached_property
+    def weakest(self) -> tuple[Modes, ...]:
+        """On each axis, the modes with the least diffusion and Robin coefficients."""
+        return tuple(
+            Modes(axis, a.bounds()[0], (max(low.bounds()[0], 0.0), max(high.bounds()[0], 0.0)))
+            for axis, a, (low, high) in zip(self.axes, self.diffusion, self.robin, strict=True)
+        )
+
+    def mode(self, modes: Sequence[Modes], numbers: Sequence[int]) -> Samples:
+        """The product of mode `numbers[r]` of each axis r."""
+        product = Samples.full(1.0, self.box)
+        for r, (line, k) in enumerate(zip(modes, numbers, strict=True)):
+            product *= Samples.of(line.function(k).reshape(self.box.along(r).shape), self.box)
+        return product
+
+    def apply(self, u: Samples) -> Samples:
+        """Lu, term by term, so that a sum of products stays one."""
+        result = self.reaction * u
+        for r, (axis, a) in enumerate(zip(self.axes, self.diffusion, strict=True)):
+            flux = u.along(r, partial(_slope, axis)).on(a.box) * a
+            result -= flux.along(r, partial(_divergence, axis)).on(self.box)
+        return result
+
+    def inner(self, u: Samples, v: Samples) -> complex:
+        """The inner product of the trapezoid rule."""
+        return u.inner(v * self.mass)
+
+
+def _extended(u: Callable[[Indices], Array], j: Indices, domain: range, periodic: bool) -> Array:
+    """u(j), wrapped around a periodic axis and zero outside `domain` on any other."""
+    if periodic:
+        return u(j % len(domain))
+    inside = np.clip(j, domain[0], domain[-1])
+    return np.asarray(u(inside) * (inside == j))
+
+
+def _slope(axis: Axis, u: Callable[[Indices], Array], j: Indices) -> Array:
+    left, right = (_extended(u, node, axis.nodes, axis.periodic) for node in (j, j + 1))
+    return np.asarray((right - left) / axis.spacing)
+
+
+def _divergence(axis: Axis, flux: Callable[[Indices], Array], j: Indices) -> Array:
+    left, right = (_extended(flux, edge, axis.edges, axis.periodic) for edge in (j - 1, j))
+    return np.asarray((right - left) / axis.mass(j))
