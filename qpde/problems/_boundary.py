@@ -56,8 +56,11 @@ class Boundary(Mapping[str, Condition]):
         if given is None or isinstance(given, str):
             given = {} if given is None else {"default": given}
         table = {"default": "dirichlet"} | folded(given, key)
-        for name in table.keys() & _KINDS:
-            if not isinstance(table[name], Mapping | Condition) and fold(str(table[name])) not in _KINDS:
+        for name, value in table.items():
+            stated = isinstance(value, Mapping | Condition) or (
+                isinstance(value, str) and fold(value) in _KINDS
+            )
+            if name in _KINDS and not stated:  # a mesh may well have a group named "dirichlet"
                 raise InputError(f"{key}.{name}: name a side first, as default = {{{name} = ...}}.")
         self._conditions = {name: Condition.of(value, join(key, name)) for name, value in table.items()}
 

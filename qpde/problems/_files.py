@@ -45,6 +45,10 @@ def load(path: str | os.PathLike[str]) -> Problem:
     content = {"": top} | {table: folded(top.get(table, {}), table) for table in _TABLES}
     equation = _equation(content)
     _check_keys(content, equation)
+    if "cells" not in content["grid"]:
+        raise InputError(
+            "grid.cells: missing. Under [grid], give the cells along each axis, as cells = [32]."
+        )
     keys = {name: value for name, value in top.items() if name not in _FILE_KEYS}
     return equation(Grid(**content["grid"]), **keys, **content["data"], **content["options"])
 

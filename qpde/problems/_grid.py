@@ -3,11 +3,10 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 from qpde._arrays import Array
 from qpde._errors import InputError, LimitError
-from qpde.problems._names import folded
+from qpde.problems._names import checked_call
 from qpde.problems._numbers import integer, is_list, listed, positive, real
 
 MOST_AXES = 1000
@@ -31,13 +30,10 @@ class Grid:
     lengths: tuple[float, ...]
     origin: tuple[float, ...]
 
-    def __new__(cls, *arguments: Any, **keywords: Any) -> "Grid":
-        folded(keywords, "grid", ("cells", "lengths", "origin"))
-        return super().__new__(cls)
-
+    @checked_call("grid")
     def __init__(
         self,
-        cells: int | Sequence[int] | Array = (),
+        cells: int | Sequence[int] | Array,
         lengths: PerAxis | None = None,
         origin: PerAxis | None = None,
     ) -> None:
@@ -60,7 +56,7 @@ class Grid:
 def _cells(value: object) -> tuple[int, ...]:
     given = listed(value)
     if len(given) == 0:
-        raise InputError("grid.cells: missing. Give the number of cells along each axis, such as [32, 32].")
+        raise InputError("grid.cells: empty. Give the number of cells along each axis, such as [32, 32].")
     if len(given) > MOST_AXES:
         raise LimitError(f"grid.cells: {len(given)} axes are past the limit of {MOST_AXES}. Use fewer.")
     cells = tuple(integer(count, "grid.cells", least=2) for count in given)

@@ -1,12 +1,17 @@
 """Names that users type: letter case, misspellings, and how messages quote them."""
 
+import inspect
 import reprlib
-from collections.abc import Collection, Iterator, Mapping
+import unicodedata
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager
 from difflib import get_close_matches
-from typing import Any
+from functools import wraps
+from typing import Any, ParamSpec
 
 from qpde._errors import InputError
+
+Arguments = ParamSpec("Arguments")
 
 _BRIEF = reprlib.Repr()
 _BRIEF.maxstring = _BRIEF.maxother = 70
@@ -14,11 +19,14 @@ _BRIEF.maxstring = _BRIEF.maxother = 70
 
 def brief(value: object) -> str:
     """The value as a message shows it: quoted, escaped and short."""
-    return _BRIEF.repr(value)
+    try:
+        return _BRIEF.repr(value)
+    except ValueError:  # Python will not print an integer of thousands of digits
+        return "a huge number"
 
 
 def fold(name: str) -> str:
-    return name.strip().lower()
+    return unicodedata.normalize("NFKC", name).strip().lower()
 
 
 def join(table: str, name: str) -> str:
@@ -38,7 +46,9 @@ def choice(value: object, key: str, known: Collection[str]) -> str:
     """One of the known names, given in any letter case."""
     if isinstance(value, str) and fold(value) in known:
         return fold(value)
-    raise InputError(f"{key}: {brief(value)} is not known. {suggestion(str(value), known)}")
+    raise InputError(
+        f"{key}: {brief(value)} is not known. {suggestion(value if isinstance(value, str) else '', known)}"
+    )
 
 
 def folded(table: object, key: str, known: Collection[str] | None = None) -> dict[str, Any]:
@@ -63,6 +73,29 @@ def naming(key: str) -> Iterator[None]:
         yield
     except InputError as error:
         raise type(error)(f"{key}: {error}") from None
+
+
+def checked_call(table: str) -> Callable[[Callable[Arguments, None]], Callable[Arguments, None]]:
+    """Make an `__init__` refuse wrong, missing and surplus arguments as it refuses any other bad input."""
+
+    def decorate(initialize: Callable[Arguments, None]) -> Callable[Arguments, None]:
+        signature = inspect.signature(initialize)
+        known = list(signature.parameters)[1:]
+
+        @wraps(initialize)
+        def checked(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> None:
+            for name in keywords:
+                if name not in known:
+                    raise InputError(f"{join(table, name)}: unknown key. {suggestion(name, known)}")
+            try:
+                signature.bind(*arguments, **keywords)
+            except TypeError as error:
+                raise InputError(f"{table}: {error}. Its keys are {', '.join(known)}.") from None
+            initialize(*arguments, **keywords)
+
+        return checked
+
+    return decorate
 
 
 def axis_name(axis: int, dimension: int) -> str:

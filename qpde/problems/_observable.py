@@ -2,17 +2,16 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, Literal, cast
+from typing import Literal, cast
 
 from qpde._errors import InputError
 from qpde.problems._data import Data, DataLike
 from qpde.problems._grid import PerAxis
-from qpde.problems._names import brief, choice, fold, folded, join
+from qpde.problems._names import brief, checked_call, choice, fold, folded, join
 from qpde.problems._numbers import listed, real
 
 Kind = Literal["integral", "squared", "norm", "point", "overlap"]
 _KINDS = ("integral", "squared", "norm", "point", "overlap")
-_KEYS = ("name", "kind", "weight", "at", "field")
 
 
 @dataclass(frozen=True, init=False)
@@ -34,13 +33,10 @@ class Observable:
     at: tuple[float, ...] | None
     field: str | None
 
-    def __new__(cls, *arguments: Any, **keywords: Any) -> "Observable":
-        folded(keywords, "observe", _KEYS)
-        return super().__new__(cls)
-
+    @checked_call("observe")
     def __init__(
         self,
-        name: str = "",
+        name: str,
         kind: str = "integral",
         weight: DataLike = 1,
         at: PerAxis | None = None,
@@ -70,7 +66,7 @@ def observables(given: object, key: str) -> tuple[Observable, ...]:
     by_name: dict[str, Observable] = {}
     for entry in () if given is None else listed(given):
         if isinstance(entry, Mapping):
-            entry = Observable(**folded(entry, key, _KEYS))
+            entry = Observable(**folded(entry, key))
         if not isinstance(entry, Observable):
             raise InputError(f"{key}: expected an Observable or a table with a name, but got {brief(entry)}.")
         if entry.name in by_name:

@@ -25,16 +25,26 @@ _NUMBERED = re.compile("x[1-9][0-9]{0,5}")
 _COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
 _WORDS = ("and", "or", "not")
 _END = ""
-_LEVELS_PER_BRACKET = 4
-"""Levels of the tree that a bracket is allowed on average: a function of a sum of negated products."""
+_MOST_LEVELS = 4 * _limits.FORMULA_NESTING
+"""A bracket may add four levels: a function of a sum of negated products."""
+_MOST_NODES = 4 * _limits.FORMULA_LENGTH
+"""A chain a < b < c holds b twice, so nested chains double the tree."""
+_CURES = {
+    **dict.fromkeys(("i", "j"), "Write the imaginary unit as 1j."),
+    **dict.fromkeys(("if", "heaviside", "step", "piecewise"), "Write where(condition, a, b)."),
+    **dict.fromkeys(("pow", "power"), "Write a power as a^b."),
+}
 
 
 def parse(text: str) -> Expression:
     tokens = tokenize(text)
     _check_names(tokens)
     tree = _Parser(tokens).formula()
-    if sum(1 for _ in levels(tree)) > _LEVELS_PER_BRACKET * _limits.FORMULA_NESTING:
-        raise _too_deep()
+    nodes = 0
+    for depth, level in enumerate(levels(tree)):
+        nodes += len(level)
+        if depth > _MOST_LEVELS or nodes > _MOST_NODES:
+            raise _too_deep()
     return tree
 
 
@@ -44,8 +54,8 @@ def _check_names(tokens: list[str]) -> None:
     unknown = [name for name in names if name not in known and not _NUMBERED.fullmatch(name)]
     if not unknown:
         return
-    if unknown[0] in ("i", "j"):
-        cure = "Write the imaginary unit as 1j."
+    if unknown[0] in _CURES:
+        cure = _CURES[unknown[0]]
     elif set(unknown[0]) <= set("xyzt"):
         cure = f"Write a product as {'*'.join(unknown[0])}."
     else:
@@ -54,7 +64,7 @@ def _check_names(tokens: list[str]) -> None:
 
 
 def _too_deep() -> LimitError:
-    return LimitError(f"it nests more than {_limits.FORMULA_NESTING} deep. Simplify it, or use a callable.")
+    return LimitError(f"it nests too deeply (the limit is {_limits.FORMULA_NESTING}). Simplify it.")
 
 
 def _joined(name: str, parts: list[Expression]) -> Expression:

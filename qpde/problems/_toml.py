@@ -3,6 +3,7 @@
 import codecs
 import re
 import tomllib
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -22,7 +23,9 @@ _MARKS = (
 def read_toml(path: Path) -> dict[str, Any]:
     text = re.sub(r"\r+\n|\r", "\n", _decode(_read(path))).lstrip("\ufeff").rstrip("\x1a")
     try:
-        return tomllib.loads(text)
+        with suppress(tomllib.TOMLDecodeError):
+            return tomllib.loads(text)
+        return tomllib.loads(re.sub("[\u00a0\u202f]", " ", text))  # pasted no-break spaces are not TOML
     except RecursionError:
         raise LimitError("its lists or tables nest too deeply. Flatten them.") from None
     except ValueError as error:
@@ -48,26 +51,32 @@ def _read(path: Path) -> bytes:
 
 
 def _decode(content: bytes) -> str:
-    for encoding in _encodings(content):
-        try:
-            text = content.decode(encoding)
-        except UnicodeDecodeError:
-            continue
+    encoding = _marked_encoding(content)
+    with suppress(UnicodeDecodeError):
+        text = content.decode(encoding) if encoding else "".join(map(_decode_line, content.splitlines(True)))
         if "\0" not in text:
             return text
     raise InputError("not text in UTF-8, UTF-16, UTF-32 or Windows-1252. Save it as UTF-8 plain text.")
 
 
-def _encodings(content: bytes) -> tuple[str, ...]:
-    """The encodings to try. With no mark, the zero bytes of the first character, which is ASCII, tell."""
+def _decode_line(line: bytes) -> str:
+    """Each line is decoded on its own, since two editors may have written one file."""
+    try:
+        return line.decode("utf-8")
+    except UnicodeDecodeError:
+        return line.decode("cp1252")
+
+
+def _marked_encoding(content: bytes) -> str | None:
+    """What a byte-order mark shows, or else the zero bytes of the first character, which is ASCII."""
     for mark, encoding in _MARKS:
         if content.startswith(mark):
-            return (encoding,)
+            return encoding
     if content.startswith(b"\0"):
-        return ("utf-32-be" if content.startswith(b"\0\0\0") else "utf-16-be",)
+        return "utf-32-be" if content.startswith(b"\0\0\0") else "utf-16-be"
     if content[1:2] == b"\0":
-        return ("utf-32-le" if content[1:4] == b"\0\0\0" else "utf-16-le",)
-    return ("utf-8", "cp1252")
+        return "utf-32-le" if content[1:4] == b"\0\0\0" else "utf-16-le"
+    return None
 
 
 def _advice(text: str, error: str) -> str:
