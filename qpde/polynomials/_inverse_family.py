@@ -77,16 +77,16 @@ class InverseFamily:
         """
         n = float(self.n)
         wave = np.cos(2 * n * angle if carrier is None else carrier)
-        y = t * t
-        columns = [wave * sum(weight / (y + pole) for pole, weight in zip(*self._poles, strict=True))]
-        for j in range(self.free_zeros):
-            zero = (j + 0.5) * np.pi / (2 * n)
-            offset = angle - zero
-            if carrier is None:  # ω/sin(ψ − ψ_j), in a form that is exact at the zero
-                quotient = -((-1) ** j) * _dirichlet(2 * n, offset)
-            else:
-                quotient = wave / (2 * n * np.sin(offset))
-            columns.append(quotient * np.sin(2 * zero) / np.sin(angle + zero))
+        poles, weights = self._poles
+        pieces = np.array_split(t * t, 1 + len(t) // 4096)  # to bound the memory
+        columns = [wave * np.concatenate([1 / (y[:, None] + poles) @ weights for y in pieces])]
+        j = np.arange(self.free_zeros)[:, None]
+        zeros = (j + 0.5) * np.pi / (2 * n)
+        if carrier is None:  # ω/sin(ψ − ψ_j), in a form that is exact at the zero
+            quotients = -((-1) ** j) * _dirichlet(2 * n, angle - zeros)
+        else:
+            quotients = wave / (2 * n * np.sin(angle - zeros))
+        columns.extend(quotients * np.sin(2 * zeros) / np.sin(angle + zeros))
         if self.free_zeros < self.n and carrier is None:
             columns += [np.cos((2 * n - 2) * angle), _dirichlet(2 * n - 1, angle)]
         elif self.free_zeros < self.n and carrier is not None:

@@ -6,7 +6,7 @@ is somewhat larger, and one small linear program over `InverseFamily` spends it 
 
 import math
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cache, lru_cache
 
 import numpy as np
 
@@ -16,10 +16,24 @@ from qpde.polynomials._chebyshev import grid_size, interpolate, keep_parity, nod
 from qpde.polynomials._checks import LEAST_TOLERANCE, ROUNDING, confirm, number
 from qpde.polynomials._inverse_family import InverseFamily
 from qpde.polynomials._polynomial import Polynomial, scale_for
+from qpde.polynomials._simplex import minimize_last
 
-_LEAST_GAP = 1e-100
-_SEARCHED = 12
-"""Up to this n one step in the degree matters, so the neighbours are tried too."""
+_LEAST_GAP = 1e-60
+_DENSITY = 16
+"""Points to a lobe of the error at which it is constrained."""
+_BETWEEN = 1.025
+"""By how much the error may rise between those points."""
+_VALLEYS = {
+    2: [(0.04, 1.0, 0.5), (5e-5, 1.14, 2.4), (1e-8, 1.56, 0.5), (0, 1.2, 4.2)],
+    1: [(1e-5, 1.0, 0.2), (0, 1.15, 1.7)],
+    0.5: [(1e-6, 0.85, -1.4), (0, 1.07, 0.0)],
+}
+"""For each power: the least tolerance, slope and offset of lines in acosh(1/tolerance).
+
+The last line for 1/x² stays close to the least degree, since a flatter top would amplify rounding.
+"""
+_REACH = 0.9
+_GOLDEN = (3 - math.sqrt(5)) / 2
 
 
 def inverse(gap: float, tolerance: float, floor: float = 0.0) -> Polynomial:
@@ -43,7 +57,7 @@ def inverse_square_root(gap: float, tolerance: float, floor: float = 0.0) -> Pol
 
 def _inverse_power(power: float, gap: float, tolerance: float, floor: float) -> Polynomial:
     gap = min(number("gap", gap, _LEAST_GAP, 1), 1 - 1e-15)
-    tolerance = min(number("tolerance", tolerance, LEAST_TOLERANCE), 0.5)
+    tolerance = min(number("tolerance", tolerance, LEAST_TOLERANCE), 0.3)
     floor = min(number("floor", floor, 0) * gap**power, 1.0)
     return _cheapest(gap, _Target(power, tolerance, floor))
 
@@ -57,97 +71,106 @@ class _Target:
     floor: float
 
     def allowed(self, t: Reals) -> Reals:
-        """tolerance·√(θf² + (1 − θ)·floor²), whose square sums to the guarantee for any θ in [0, 1]."""
-        theta = 1 - self.floor**0.5
-        return self.tolerance * np.hypot(theta**0.5 * t**-self.power, (1 - theta) ** 0.5 * self.floor)
+        """The pointwise error tolerance·√(f² − λ(f² − floor²)).
+
+        Under the spectral measure of b the mean of f² − floor² is not negative, so every λ ≥ 0 keeps
+        the guarantee. A high floor pins b near the gap, and a large λ then frees the rest of the domain.
+        """
+        multiplier = min(3.0, 0.7 * self.floor**2 / (1 - self.floor**2 + 1e-9))
+        return self.tolerance * np.sqrt(
+            (1 - multiplier) * t ** (-2 * self.power) + multiplier * self.floor**2
+        )
 
     def bandwidth(self) -> float:
-        """The degree × gap at which degree × scale is least."""
-        return math.acosh(1 / self.tolerance) * {2: 1.3, 1: 1.1, 0.5: 0.9}[self.power]
+        """A degree × gap within `_REACH` of a deep local minimum of degree × scale.
+
+        The minima lie at the least degree that meets the tolerance, and wherever the flat top gains a
+        ripple. These lines follow the first of them that is about as good as any.
+        """
+        digits = math.acosh(1 / self.tolerance)
+        slope, offset = next(line for least, *line in _VALLEYS[self.power] if self.tolerance >= least)
+        return slope * digits + offset - 0.9 * self.power * self.floor
 
 
 @lru_cache(maxsize=256)
 def _cheapest(gap: float, target: _Target) -> Polynomial:
-    n = math.ceil(target.bandwidth() / (2 * math.atanh(gap)))
-    step = max(1, n // 16)
-    trials = range(max(1, n - 2), n + 2) if n <= _SEARCHED else [n]
-    found = [p for trial in trials if (p := _flattest(InverseFamily(target.power, gap, trial), target))]
-    if found:
-        return min(found, key=lambda p: (p.degree + 1) * p.scale)
-    for trial in range(trials[-1] + step, n + 20 * step, step):
-        if polynomial := _flattest(InverseFamily(target.power, gap, trial), target):
-            return polynomial
-    raise InputError(f"tolerance: no polynomial reaches {target.tolerance:g}; give a larger tolerance")
+    """A golden-section search over the bandwidth."""
+
+    @cache
+    def design(n: int) -> Polynomial | None:
+        return _flattest(InverseFamily(target.power, gap, n), target)
+
+    def cost(bandwidth: float) -> float:
+        n = max(1, round(bandwidth / (2 * math.atanh(gap))))
+        if polynomial := design(n):
+            found[polynomial] = (polynomial.degree + 1) * polynomial.scale
+            return found[polynomial]
+        return math.inf
+
+    found: dict[Polynomial, float] = {}
+    low, high = target.bandwidth() - _REACH, target.bandwidth() + _REACH
+    left, right = low + _GOLDEN * (high - low), high - _GOLDEN * (high - low)
+    for _ in range(5):
+        if cost(left) < cost(right):
+            high, right, left = right, left, low + _GOLDEN * (right - low)
+        else:
+            low, left, right = left, right, high - _GOLDEN * (high - left)
+    for step in range(1, 9):  # where the gap is wide, one step in the degree outruns the search
+        if not found:
+            cost(right + step * max(0.5, 2 * math.atanh(gap)))
+    if not found:
+        raise InputError(f"tolerance: no polynomial reaches {target.tolerance:g}; give a larger tolerance")
+    return min(found, key=found.__getitem__)
 
 
-def _sample(family: InverseFamily, density: int) -> tuple[Reals, Reals]:
-    """Points of the domain and the family's errors there: `density` to a lobe, then their envelope."""
-    lobes = min(family.n, family.free_zeros + 3)
+def _sample_domain(family: InverseFamily) -> tuple[Reals, Reals]:
+    """Points of the domain and the family's errors there: the first lobes, then the envelope of the rest."""
+    lobes = min(family.n, family.free_zeros + 2)
     edge = lobes / family.n * np.pi / 2
-    near = np.linspace(0, edge, lobes * density + 1)
+    near = np.linspace(0, edge, lobes * _DENSITY + 1)
     t = family.point(near)
     rows = family.errors(t, near)
     if lobes == family.n:
         return t, rows
-    # The envelope varies on the scale of ψ, and only at the two ends of a long range.
-    ratios = np.geomspace(1, np.pi / 2 / edge, 4 * density)[1:]
-    ratios = np.append(1 / np.linspace(1, 2 * edge / np.pi, density, endpoint=False) ** 2, ratios[::-4])
-    far = np.repeat(np.minimum(edge * ratios, np.pi / 2), density)
-    carrier = np.resize(np.arange(density) * np.pi / density, len(far))
+    # The envelope varies on the scale of the distance from the last free zero.
+    start = family.free_zeros / family.n * np.pi / 2
+    count = math.ceil(3 * math.log((np.pi / 2 - start) / (edge - start))) + 2
+    far = np.repeat(start + np.geomspace(edge - start, np.pi / 2 - start, count), _DENSITY)
+    carrier = np.tile(np.arange(_DENSITY) * np.pi / _DENSITY, count)
     t_far = family.point(far)
     return np.append(t, t_far), np.vstack([rows, family.errors(t_far, far, carrier)])
 
 
-def _sample_gap(family: InverseFamily, count: int) -> tuple[Reals, Reals]:
-    t = np.linspace(1e-3, 1, count)
-    return t, family.errors(t, family.angle(t))
-
-
 def _flattest(family: InverseFamily, target: _Target) -> Polynomial | None:
     """The member of the family with the lowest peak among those within tolerance, if there is one."""
-    t, rows = _sample(family, 48)
-    t_gap, rows_gap = _sample_gap(family, 400)
-    for density, share in ((8, 0.97), (16, 0.93)):
-        weights = _minimize_peak(family, target, density, share)
-        if weights is None:
-            return None
-        error = 1.003 * np.abs(rows @ weights)  # the factor covers the space between the points
-        if (error <= target.allowed(t)).all():
-            break
-    else:
+    t, rows = _sample_domain(family)
+    # The peak lies in the gap or just outside it.
+    top = min(1 + 5 * target.tolerance, 1 / family.gap)
+    t_peak = np.linspace(1e-3, top, 50 + 10 * round(min(family.bandwidth, 50)))
+    rows_peak = family.errors(t_peak, family.angle(t_peak))
+    relative = rows * ((_BETWEEN + 1e-3) / target.allowed(t))[:, None]
+
+    # Unknowns: the corrections, each in units of the allowed error, and last the peak.
+    units = 1 / np.abs(relative[:, 1:]).max(axis=0)
+    slopes = np.vstack([relative[:, 1:], rows_peak[:, 1:]]) * units
+    offsets = np.append(relative[:, 0], rows_peak[:, 0] - t_peak**-target.power)
+    at_peak = np.append(np.zeros(len(t)), np.ones(len(t_peak)))
+    solution = minimize_last(
+        np.block([[slopes, -at_peak[:, None]], [-slopes, -at_peak[:, None]]]),
+        np.append(1 - at_peak - offsets, 1 - at_peak + offsets),
+    )
+    if solution is None:
         return None
-    height = max(np.abs(t_gap**-target.power - rows_gap @ weights).max(), (t**-target.power + error).max())
-    scale = scale_for(1.0001 * float(height), family.degree)
-    unit = family.gap**-target.power
-    bound = float(error.max())
+
+    weights = np.append(1.0, solution[:-1] * units)
+    error = float(_BETWEEN * np.abs(rows @ weights).max())
+    height = max(1.001 * float(solution[-1]), (top < 1 / family.gap) * (top**-target.power + error))
+    scale, unit = scale_for(height, family.degree), family.gap**-target.power
 
     def build() -> Reals:
-        return _coefficients(family, target, weights, bound) / scale
+        return _coefficients(family, target, weights, error) / scale
 
-    return Polynomial(family.degree, family.parity, scale * unit, (bound + ROUNDING) * unit, build)
-
-
-def _minimize_peak(family: InverseFamily, target: _Target, density: int, share: float) -> Reals | None:
-    """The weights of the family's columns, within `share` of the allowed error on a coarse grid."""
-    from scipy.optimize import Bounds, LinearConstraint, milp  # late: slow to import
-
-    t, rows = _sample(family, density)
-    rows /= share * target.allowed(t)[:, None]
-    t_gap, rows_gap = _sample_gap(family, 6 * density)
-    # Unknowns: the corrections, each in units of the allowed error, and last the peak.
-    units = 1 / np.abs(rows[:, 1:]).max(axis=0)
-    interpolant, inside = t_gap**-target.power - rows_gap[:, 0], rows_gap[:, 1:] * units
-    ones = np.ones((len(t_gap), 1))
-    matrix = np.block([[rows[:, 1:] * units, np.zeros((len(t), 1))], [inside, ones], [-inside, ones]])
-    lower = np.concatenate([-1 - rows[:, 0], interpolant, -interpolant])
-    upper = np.concatenate([1 - rows[:, 0], np.full(2 * len(t_gap), np.inf)])
-    result = milp(
-        np.append(np.zeros(len(units)), 1.0),
-        constraints=LinearConstraint(matrix, lower, upper),
-        bounds=Bounds(-np.inf, np.inf),
-        options={"presolve": False},
-    )
-    return np.append(1.0, result.x[:-1] * units) if result.success and result.x is not None else None
+    return Polynomial(family.degree, family.parity, scale * unit, (error + ROUNDING) * unit, build)
 
 
 def _coefficients(family: InverseFamily, target: _Target, weights: Reals, bound: float) -> Reals:
