@@ -129,10 +129,27 @@ class Modes:
         """The lowest `count` eigenvalues, or all if there are fewer. Past `self.count`, lower bounds."""
         return self.diffusion * self.axis.symbol(self._angles(np.arange(min(count, len(self.axis.nodes)))))
 
-    def function(self, k: int) -> Reals:
-        """Mode k < `count` at the unknowns, of norm 1 in the trapezoid rule."""
+    def function(self, k: int, positions: Reals | None = None) -> Reals:
+        """Mode k < `count` at the unknowns, of norm 1 in the trapezoid rule.
+
+        `positions`, counted in cells, moves the unknowns from their own node numbers.
+        """
         axis, angle = self.axis, self._angles(np.array(k))
         sine = axis.periodic and k > 0 and k % 2 == 0
-        j = np.arange(axis.nodes.start, axis.nodes.stop)
-        values = np.cos(j * angle - (math.pi / 2 if sine else self._phase(0, angle)))
-        return np.asarray(values / math.sqrt(axis.mass(j) @ values**2))
+        phase = math.pi / 2 if sine else float(self._phase(0, angle))
+        values = (
+            _cosine(axis.nodes, float(angle), phase)
+            if positions is None
+            else np.cos(positions * angle - phase)
+        )
+        ends = [0, -1] if len(values) > 1 else []
+        missing = axis.spacing - axis.mass(np.array([axis.nodes[end] for end in ends]))
+        return np.asarray(values / math.sqrt(axis.spacing * (values @ values) - missing @ values[ends] ** 2))
+
+
+def _cosine(nodes: range, angle: float, phase: float) -> Reals:
+    """cos(jθ − φ) by the addition theorem, from only about √len(nodes) sines and cosines."""
+    block = math.isqrt(len(nodes))
+    coarse, fine = np.array(nodes[::block]) * angle - phase, np.arange(block) * angle
+    table = np.column_stack([np.cos(coarse), -np.sin(coarse)]) @ np.array([np.cos(fine), np.sin(fine)])
+    return np.asarray(table.ravel()[: len(nodes)])

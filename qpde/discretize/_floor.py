@@ -8,34 +8,41 @@ from functools import reduce
 
 import numpy as np
 
-from qpde._arrays import Array
+from qpde._arrays import Array, Reals
 from qpde._errors import LimitError
 from qpde._limits import TABLE_ENTRIES
 from qpde.discretize._axis import Modes
-from qpde.discretize._samples import Samples
+from qpde.discretize._samples import SMALL_TABLE, Samples
 from qpde.discretize._stencil import Stencil
 from qpde.discretize._terms import groups
 
 _MODES_AN_AXIS = 7
 _MODES = 125
+_ENOUGH = 0.1
+"""On a long axis, modes that hold this share of the load spare the costlier trial by b."""
+_CONTRAST = 4
+"""Past this ratio of the diffusion's extremes, a mode is also tried in harmonic coordinates."""
 
 
 def solution_floor(stencil: Stencil, load: Samples, lowest: float, highest: float) -> float:
     """A lower bound on ‖A⁺b‖/‖b‖. The trial functions are the lowest separable modes and b itself."""
     if load.norm() == 0:
         return 0.0
-    b = load * (1 / load.norm())
-    f = b * stencil.inverse_root_mass
-    kernel = abs(stencil.root_mass.inner(b)) ** 2 / stencil.mass.sum().real if stencil.singular else 0.0
-    weight = max(1 - kernel, 0.0)
-    if weight < 1e-9:
-        return 0.0
-    floor = math.sqrt(weight) / max(highest, -lowest)
+    f = load * (1 / load.norm()) * stencil.inverse_root_mass
+    weight, floor, share = 1.0, 0.0, 0.0
+    if stencil.singular:
+        volume = stencil.mass.sum().real
+        mean = stencil.root_mass.inner(load) / (load.norm() * volume)
+        weight -= abs(mean) ** 2 * volume
+        if weight < 1e-6:
+            return 0.0
+        f = f - mean if weight < 1 else f
     with suppress(LimitError):  # each bound holds alone, so one that needs a huge table is left out
-        floor = max(floor, _by_modes(stencil, f, definite=lowest > 0))
-    with suppress(LimitError):
-        floor = max(floor, _by_trial(stencil, f, weight, definite=lowest > 0))
-    return floor * (1 - 1e-9)
+        floor, share = _by_modes(stencil, f, definite=lowest > 0)
+    if share < _ENOUGH or max(load.box.shape) <= SMALL_TABLE:
+        with suppress(LimitError):
+            floor = max(floor, _by_trial(stencil, f, weight, definite=lowest > 0))
+    return max(floor, math.sqrt(weight) / max(highest, -lowest)) * (1 - 1e-9)
 
 
 def _by_trial(stencil: Stencil, phi: Samples, overlap: float, definite: bool) -> float:
@@ -44,27 +51,47 @@ def _by_trial(stencil: Stencil, phi: Samples, overlap: float, definite: bool) ->
     ‖A⁺b‖ ≥ overlap/‖Aφ‖, and if A ≥ 0 also ‖A⁺b‖ ≥ ⟨b, A⁺b⟩ ≥ overlap²/⟨φ, Aφ⟩. The second stays
     useful where the diffusion jumps.
     """
-    image = stencil.apply(phi)
-    square = stencil.inner(image, image).real
-    energy = stencil.inner(phi, image).real if definite else 0.0
-    return max(overlap / math.sqrt(square) if square > 0 else 0.0, overlap**2 / energy if energy > 0 else 0.0)
+    energy, square = stencil.moments(phi)
+    by_energy = overlap**2 / energy if definite and energy > 0 else 0.0
+    return max(overlap / math.sqrt(square) if square > 0 else 0.0, by_energy)
 
 
-def _by_modes(stencil: Stencil, f: Samples, definite: bool) -> float:
-    """Bessel's inequality if the modes are eigenvectors. Otherwise the one that weighs most is the trial."""
+def _by_modes(stencil: Stencil, f: Samples, definite: bool) -> tuple[float, float]:
+    """A floor, and the share of the load that the modes behind it hold.
+
+    If the modes are eigenvectors it is Bessel's inequality. Otherwise the one that weighs most is the trial.
+    """
     modes = stencil.weakest if stencil.separable else _typical(stencil)
     most = max(1, min(_MODES_AN_AXIS, int(_MODES ** (1 / len(modes)) + 1e-9)))
-    counts = [max(1, min(most, line.count, TABLE_ENTRIES // line.axis.cells)) for line in modes]
+    counts = [max(1, min(most, line.count, 2 * TABLE_ENTRIES // line.axis.cells)) for line in modes]
     overlaps = np.abs(_project(f * stencil.mass, modes, counts))
     spectra = [line.eigenvalues(count) for line, count in zip(modes, counts, strict=True)]
     values = np.abs(reduce(np.add.outer, spectra) + sum(stencil.volume.bounds()) / 2)
-    shares = np.divide(overlaps, values, out=np.zeros_like(overlaps), where=values > 0)
+    sizes = np.divide(overlaps, values, out=np.zeros_like(overlaps), where=values > 0)
     if stencil.separable:
-        return float(np.linalg.norm(shares))
-    best = np.unravel_index(shares.argmax(), shares.shape)
-    if shares[best] == 0:
-        return 0.0
-    return _by_trial(stencil, stencil.mode(modes, [int(k) for k in best]), float(overlaps[best]), definite)
+        return float(np.linalg.norm(sizes)), float(np.sum(overlaps**2))
+    best = np.unravel_index(sizes.argmax(), sizes.shape)
+    overlap, chosen = float(overlaps[best]), list(zip(modes, map(int, best), strict=True))
+    if sizes[best] == 0 or overlap < 1e-9:
+        return 0.0, 0.0
+    floor = _by_trial(
+        stencil, stencil.separable_function(line.function(k) for line, k in chosen), overlap, definite
+    )
+    if any(a.bounds()[1] > _CONTRAST * a.bounds()[0] and a.fits_table for a in stencil.diffusion):
+        lines = (line.function(k, _harmonic(stencil, r)) for r, (line, k) in enumerate(chosen))
+        phi = stencil.separable_function(lines)
+        floor = max(floor, _by_trial(stencil, phi, abs(stencil.inner(f, phi)), definite))
+    return floor, overlap**2
+
+
+def _harmonic(stencil: Stencil, r: int) -> Reals | None:
+    """The unknowns' positions on axis r in the coordinate ∫dx/a, in which a constant flux is a line."""
+    axis, a = stencil.axes[r], stencil.diffusion[r]
+    if r not in a.axes or not a.fits_table:
+        return None
+    profile = a.table().mean(axis=tuple(s for s in range(a.box.dimension) if s != r))
+    positions = np.append(0.0, np.cumsum(1 / profile))
+    return np.asarray(positions[axis.nodes.start : axis.nodes.stop] * (axis.cells / positions[-1]))
 
 
 def _typical(stencil: Stencil) -> list[Modes]:
@@ -87,7 +114,10 @@ def _project(values: Samples, modes: Sequence[Modes], counts: Sequence[int]) -> 
     products = [np.asarray(term.weight) for term in values.terms]
     for axes in partition:
         box.require_table(values.key, axes)
-        bases = {r: np.array([modes[r].function(k) for k in range(counts[r])]) for r in axes}
+        bases = {r: np.empty((counts[r], box.shape[r])) for r in axes}
+        for r, basis in bases.items():
+            for k, row in enumerate(basis):
+                row[:] = modes[r].function(k)
         parts = [term.part(axes) for term in values.terms]
         projected = {}
         for part in set(parts):

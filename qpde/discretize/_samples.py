@@ -1,7 +1,7 @@
 """Lazy tensors on a box, held as sums of products so that huge grids need no huge tables."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -33,7 +33,9 @@ class Samples:
 
     @staticmethod
     def product(factors: Iterable[Factor], box: Box, key: str = "data") -> "Samples":
-        return Samples(box, (Term(1.0, tuple(factors)),), key)
+        factors = tuple(factors)
+        weight = math.prod((factor({}).item() for factor in factors if not factor.axes), start=1.0)
+        return Samples(box, _terms.collect([Term(weight, tuple(f for f in factors if f.axes))]), key)
 
     @staticmethod
     def of(array: Array, box: Box, key: str = "data") -> "Samples":
@@ -42,7 +44,7 @@ class Samples:
         if table.shape == (box.size,):
             table = table.reshape(box.shape, order="F")
         table = np.broadcast_to(table, box.shape) if table.ndim < box.dimension else table
-        if np.broadcast_shapes(table.shape, box.shape) != box.shape:
+        if any(given not in (1, size) for given, size in zip(table.shape, box.shape, strict=True)):
             raise ValueError(f"an array of shape {table.shape} does not fit a box of shape {box.shape}")
         for r in range(box.dimension):
             if np.all(table == (first := table.take([0], axis=r))):
@@ -109,7 +111,7 @@ class Samples:
 
     def _merged(self) -> Term:
         """The same values as one term of at most one factor."""
-        return self.map(lambda values: values).terms[0] if self.terms else Term(0.0)
+        return next(iter(self.map(lambda values: values).terms), Term(0.0))
 
     def _with(self, terms: Iterable[Term]) -> "Samples":
         return replace(self, terms=_terms.collect(terms))
@@ -211,10 +213,17 @@ class Samples:
 
     def inner(self, other: "Samples") -> complex:
         """Σ conj(self)·other. It is a float if both are real."""
-        left, right = self.terms, self._terms_of(other)
-        if self.box.count({*self.axes, *other.axes}) <= SMALL_TABLE:
-            left, right = (self._merged(),), (other._merged(),)
-        return _terms.inner(left, right, self.box, self.key)
+        return self.inners([other])[0]
+
+    def inners(self, others: Sequence["Samples"]) -> list[complex]:
+        """`inner` with each of `others`, evaluating the factors that they share only once."""
+        left, rights = self.terms, [self._terms_of(other) for other in others]
+        if self.box.count(set(self.axes).union(*(other.axes for other in others))) <= SMALL_TABLE:
+            left, rights = (self._merged(),), [(other._merged(),) for other in others]
+        sums = _terms.inner(left, [term for right in rights for term in right], self.box, self.key)
+        return [
+            part.sum().item() for part in np.split(sums, np.cumsum([len(r) for r in rights[:-1]], dtype=int))
+        ]
 
     def norm(self) -> float:
         return self._norm

@@ -122,7 +122,7 @@ def _with_reaction(stencil: Stencil, modes: Sequence[Modes], c: Samples) -> floa
     leaves a 2 × 2 problem: μ² − (g + ⟨c²⟩/⟨c⟩)μ + g⟨c⟩ = 0.
     """
     first, second = _lowest_two(modes)
-    phi = stencil.mode(modes, [0] * len(modes))
+    phi = stencil.separable_function(line.function(0) for line in modes)
     mean, g = stencil.inner(phi, c * phi).real, second - first
     if mean <= 0 or math.isinf(g):
         return first
@@ -134,12 +134,11 @@ def _by_temple(stencil: Stencil) -> Iterator[Bound]:
     """λ₁ ≥ ⟨A⟩ − (⟨A²⟩ − ⟨A⟩²)/(μ − ⟨A⟩) in any state with ⟨A⟩ < μ ≤ λ₂."""
     if stencil.singular:
         return
-    phi = stencil.mode(stencil.weakest, [0] * len(stencil.axes))
-    image = stencil.apply(phi)
-    mean = stencil.inner(phi, image).real
+    phi = stencil.separable_function(line.function(0) for line in stencil.weakest)
+    mean, square = stencil.moments(phi)
     second = _lowest_two(stencil.weakest)[1] + stencil.volume.bounds()[0]
     if mean < second:
-        variance = stencil.inner(image, image).real * (1 + 1e-12) - mean**2
+        variance = square * (1 + 1e-12) - mean**2
         yield mean - variance / (second - mean), "Temple's inequality"
 
 

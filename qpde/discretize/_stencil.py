@@ -1,7 +1,7 @@
 """The coefficients of the finite-difference operator, and its action on lazy tensors."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 
@@ -81,11 +81,11 @@ class Stencil:
             for axis, a, (low, high) in zip(self.axes, self.diffusion, self.robin, strict=True)
         )
 
-    def mode(self, modes: Sequence[Modes], numbers: Sequence[int]) -> Samples:
-        """The product of mode `numbers[r]` of each axis r."""
+    def separable_function(self, lines: Iterable[Array]) -> Samples:
+        """The product of one function an axis, each given by its values at the unknowns."""
         product = Samples.full(1.0, self.box)
-        for r, (line, k) in enumerate(zip(modes, numbers, strict=True)):
-            product *= Samples.of(line.function(k).reshape(self.box.along(r).shape), self.box)
+        for r, line in enumerate(lines):
+            product *= Samples.of(line.reshape(self.box.along(r).shape), self.box)
         return product
 
     def apply(self, u: Samples) -> Samples:
@@ -96,6 +96,12 @@ class Stencil:
             result -= flux.along(r, partial(_divergence, axis)).on(self.box)
         return result
 
+    def moments(self, u: Samples) -> tuple[float, float]:
+        """⟨u, Lu⟩ and ⟨Lu, Lu⟩."""
+        image = self.apply(u)
+        energy, square = (image * self.mass).inners([u, image])
+        return energy.real, square.real
+
     def inner(self, u: Samples, v: Samples) -> complex:
         """The inner product of the trapezoid rule."""
         return u.inner(v * self.mass)
@@ -103,6 +109,8 @@ class Stencil:
 
 def _extended(u: Callable[[Indices], Array], j: Indices, domain: range, periodic: bool) -> Array:
     """u(j), wrapped around a periodic axis and zero outside `domain` on any other."""
+    if domain[0] <= j.min() and j.max() <= domain[-1]:
+        return u(j)
     if periodic:
         return u(j % len(domain))
     inside = np.clip(j, domain[0], domain[-1])

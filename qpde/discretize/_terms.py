@@ -11,6 +11,8 @@ import numpy as np
 from qpde._arrays import Array, Indices
 from qpde.discretize._box import Box
 
+_SLAB = 1 << 13
+
 
 @dataclass(frozen=True)
 class Factor:
@@ -69,22 +71,36 @@ def collect(terms: Iterable[Term]) -> tuple[Term, ...]:
     return tuple(Term(w if w.imag else w.real, factors) for factors, w in weights.items() if w != 0)
 
 
-def inner(left: Sequence[Term], right: Sequence[Term], box: Box, key: str) -> complex:
-    """Σ conj(left)·right over the box: for each pair of terms, a product of sums over groups of axes."""
+def inner(left: Sequence[Term], right: Sequence[Term], box: Box, key: str) -> Array:
+    """Σ conj(left)·t over the box for each term t of `right`, by products of sums over groups of axes."""
     terms = [*left, *right]
     partition = groups(factor for term in terms for factor in term.factors)
     products = np.outer(np.conj([s.weight for s in left]), [t.weight for t in right])
     for axes in partition:
-        box.require_table(key, axes)
-        shape = [size if r in axes else 1 for r, size in enumerate(box.shape)]
         parts = [term.part(axes) for term in terms]
-        tables = {part: np.broadcast_to(part.table(box, key), shape).ravel() for part in set(parts)}
-        rows, columns = parts[: len(left)], parts[len(left) :]
-        gram = {(s, t): np.vdot(tables[s], tables[t]) for s in set(rows) for t in set(columns)}
-        products = products * np.reshape([gram[s, t] for s in rows for t in columns], products.shape)
+        distinct = {part: i for i, part in enumerate(dict.fromkeys(parts))}
+        numbers = np.array([distinct[part] for part in parts])
+        gram = _gram(list(distinct), axes, box, key)
+        products = products * gram[np.ix_(numbers[: len(left)], numbers[len(left) :])]
     unused = set(range(box.dimension)).difference(*partition)
-    total: complex = products.sum().item() * float(box.count(unused))
-    return total
+    return np.asarray(products.sum(axis=0) * float(box.count(unused)))
+
+
+def _gram(parts: Sequence[Term], axes: tuple[int, ...], box: Box, key: str) -> Array:
+    """The inner products of `parts` over `axes`, summed in slabs that stay in the processor's cache."""
+    box.require_table(key, axes)
+    longest = max(axes, key=lambda r: box.shape[r])
+    step = max(1, _SLAB * box.shape[longest] // box.count(axes))
+    factors = {factor for part in parts for factor in part.factors}
+    gram = np.zeros((len(parts), len(parts)))
+    for start in range(0, box.shape[longest], step):
+        slab = box.replace(longest, box.ranges[longest][start : start + step])
+        indices = {r: slab.along(r) for r in axes}
+        ones = np.ones([size if r in axes else 1 for r, size in enumerate(slab.shape)])
+        values = {factor: factor(indices) for factor in factors}
+        rows = np.array([reduce(mul, (values[f] for f in part.factors), ones).ravel() for part in parts])
+        gram = gram + rows.conj() @ rows.T
+    return gram
 
 
 def extremes(term: Term, box: Box, key: str) -> tuple[float, float]:
