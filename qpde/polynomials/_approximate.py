@@ -6,7 +6,6 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-from numpy.polynomial.chebyshev import chebval
 
 from qpde import _limits
 from qpde._arrays import Reals
@@ -43,14 +42,18 @@ def approximate(
     while not suffices(high):
         if high == _limits.DEGREE or not fitter.affords(min(2 * high, _limits.DEGREE)):
             raise LimitError(
-                f"function: at degree {high:,}, the limit, the error is still {fitter.fit(high)[1]:.2g}; give "
-                "a larger tolerance or a smoother function, or leave out a singularity at 0 with gap="
+                f"function: at degree {high:,}, the limit, the error is still {fitter.fit(high)[1]:.2g}; "
+                "give a larger tolerance or a smoother function, or leave out a singularity at 0 with gap="
             )
         low, high = high + 1, min(2 * high, _limits.DEGREE)
-    series, error = fitter.fit(bisect.bisect_left(range(high), True, low, key=suffices))
-    if not series.any():
+    least = bisect.bisect_left(range(high), True, low, key=suffices)
+    # A higher degree can pay for itself with a lower peak in the gap.
+    higher = {round(least * factor) for factor in (1.15, 1.3, 1.5, 1.75, 2)} if gap else set()
+    fits = [fitter.fit(d) for d in (least, *sorted(higher)) if d <= _limits.DEGREE and fitter.affords(d)]
+    if not fits[0][0].any():
         raise InputError("function: it is zero to within the tolerance; scale it up, or lower the tolerance")
-    return from_series(series, error)
+    candidates = [from_series(series, error) for series, error in fits if error <= tolerance]
+    return min(candidates, key=lambda p: (p.degree + 1) * p.scale)
 
 
 class _Fitter:
@@ -88,21 +91,39 @@ class _Fitter:
         """The series of this degree, and its error on a finer grid."""
         n = self._grid(degree)
         series = interpolate(self.samples(n))
-        inside = np.flatnonzero(np.abs(nodes(n)) < self.gap)
-        if inside.size:
-            # Choose the values in the gap so that both they and the coefficients past the degree are small.
-            cardinal = interpolate((np.arange(n + 1)[:, None] == inside).astype(float))
-            matrix = np.vstack([cardinal[degree + 1 :], self.ridge * np.sqrt(2 / n) * np.eye(inside.size)])
-            series -= cardinal @ np.linalg.lstsq(matrix, np.pad(series[degree + 1 :], (0, inside.size)))[0]
+        edge_error = 0.0
+        if self.gap:
+            series, edge_error = self._fill_gap(series, degree)
         series = keep_parity(series[: degree + 1], self.parity)
 
         n = 2 * max(n, _LEAST_GRID)
         errors = (values(series, n) - self.samples(n))[np.abs(nodes(n)) >= self.gap]
-        if self.gap:
-            edges = np.array([-self.gap, self.gap])
-            errors = np.append(errors, chebval(edges, series) - self._evaluate(edges))
         # The factor covers the space between the points, for an error of up to twice the degree.
-        return series, float(np.abs(errors).max() / np.cos(np.pi * degree / n))
+        return series, float(max(np.abs(errors).max(), edge_error) / np.cos(np.pi * degree / n))
+
+    def _fill_gap(self, series: Reals, degree: int) -> tuple[Reals, float]:
+        """Choose the values in the gap; return the new series and its error next to the gap.
+
+        Least squares makes small the coefficients past the degree, the error at points that crowd
+        toward the gap's edges, where the grid is too coarse, and with a low weight the values themselves.
+        """
+        n = len(series) - 1
+        inside = np.flatnonzero(np.abs(nodes(n)) < self.gap)
+        cardinal = interpolate((np.arange(n + 1)[:, None] == inside).astype(float))
+        edge = np.arccos(self.gap)
+        x = np.maximum(np.cos(edge - min(edge, 4 * np.pi / n) * np.linspace(0, 1, 24) ** 2), self.gap)
+        x = np.append(x, -x)
+        basis, wanted = np.cos(np.outer(np.arccos(x), np.arange(degree + 1))), self._evaluate(x)
+        weight = np.sqrt(2 / n)  # of one node in the norm of the coefficients
+        matrix = [
+            cardinal[degree + 1 :],
+            weight * basis @ cardinal[: degree + 1],
+            weight * self.ridge * np.eye(len(inside)),
+        ]
+        residual = [series[degree + 1 :], weight * (basis @ series[: degree + 1] - wanted), 0.0 * inside]
+        series = series - cardinal @ np.linalg.lstsq(np.vstack(matrix), np.concatenate(residual), 1e-15)[0]
+        error = basis @ keep_parity(series[: degree + 1], self.parity) - wanted
+        return series, float(np.abs(error).max())
 
 
 def _call(function: Callable[[Any], Any], x: Reals) -> Reals:

@@ -8,7 +8,8 @@ from qpde._arrays import Reals
 
 def nodes(n: int) -> Reals:
     """The grid, exactly symmetric and with full relative accuracy near zero."""
-    return np.sin(np.pi / (2 * n) * np.arange(n, -n - 1, -2))
+    x: Reals = np.sin(np.pi / (2 * n) * np.arange(n, -n - 1, -2))
+    return x
 
 
 def grid_size(least: int) -> int:

@@ -55,7 +55,7 @@ class InverseFamily:
 
     def angle(self, t: Reals) -> Array:
         """The ψ of a point t."""
-        return np.arcsin(self._stretch * np.sqrt((t - 1) * (t + 1) + 0j))
+        return np.asarray(np.arcsin(self._stretch * np.sqrt((t - 1) * (t + 1) + 0j)))
 
     @cached_property
     def _poles(self) -> tuple[Reals, Reals]:
@@ -83,7 +83,7 @@ class InverseFamily:
         j = np.arange(self.free_zeros)[:, None]
         zeros = (j + 0.5) * np.pi / (2 * n)
         if carrier is None:  # ω/sin(ψ − ψ_j), in a form that is exact at the zero
-            quotients = -((-1) ** j) * _dirichlet(2 * n, angle - zeros)
+            quotients: Array = -((-1) ** j) * _dirichlet(2 * n, angle - zeros)
         else:
             quotients = wave / (2 * n * np.sin(angle - zeros))
         columns.extend(quotients * np.sin(2 * zeros) / np.sin(angle + zeros))

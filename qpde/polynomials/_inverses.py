@@ -148,7 +148,8 @@ def _flattest(family: InverseFamily, target: _Target) -> Polynomial | None:
     top = min(1 + 5 * target.tolerance, 1 / family.gap)
     t_peak = np.linspace(1e-3, top, 50 + 10 * round(min(family.bandwidth, 50)))
     rows_peak = family.errors(t_peak, family.angle(t_peak))
-    relative = rows * ((_BETWEEN + 1e-3) / target.allowed(t))[:, None]
+    slack = _BETWEEN + min(2e-11 / target.tolerance, 1)  # the second term leaves room for rounding
+    relative = rows * ((slack + 1e-3) / target.allowed(t))[:, None]
 
     # Unknowns: the corrections, each in units of the allowed error, and last the peak.
     units = 1 / np.abs(relative[:, 1:]).max(axis=0)
@@ -163,7 +164,7 @@ def _flattest(family: InverseFamily, target: _Target) -> Polynomial | None:
         return None
 
     weights = np.append(1.0, solution[:-1] * units)
-    error = float(_BETWEEN * np.abs(rows @ weights).max())
+    error = float(slack * np.abs(rows @ weights).max())
     height = max(1.001 * float(solution[-1]), (top < 1 / family.gap) * (top**-target.power + error))
     scale, unit = scale_for(height, family.degree), family.gap**-target.power
 

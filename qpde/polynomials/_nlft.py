@@ -9,6 +9,7 @@ degree d; here a pair is the array of their coefficients, lowest power first, in
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 from scipy import fft
@@ -45,7 +46,8 @@ def complete(b: Array) -> Array:
 
 
 def _outer_function(b: Array, size: int) -> Array:
-    forward, backward = (fft.fft, fft.ifft) if np.iscomplexobj(b) else (fft.rfft, fft.irfft)
+    forward: Callable[..., Array] = fft.fft if np.iscomplexobj(b) else fft.rfft
+    backward: Callable[..., Array] = fft.ifft if np.iscomplexobj(b) else fft.irfft
     square = np.abs(forward(b, size)) ** 2
     if not square.max() < 1:
         raise InputError(f"polynomial: its modulus reaches {square.max() ** 0.5:.6g}; scale it below 1")
@@ -58,7 +60,7 @@ def _outer_function(b: Array, size: int) -> Array:
 def transform(gamma: Array) -> Array:
     """The pair (a*, b) of a sequence, by a tree of products in O(d log² d)."""
     padded = np.pad(gamma, (0, (1 << (len(gamma) - 1).bit_length()) - len(gamma)))
-    pairs = (np.array([np.ones_like(padded), padded]) / np.hypot(1, np.abs(padded)))[..., None]
+    pairs: Array = (np.array([np.ones_like(padded), padded]) / np.hypot(1, np.abs(padded)))[..., None]
     while pairs.shape[1] > 1:
         pairs = _join(pairs[:, 0::2], pairs[:, 1::2])
     return pairs[:, 0, : len(gamma)]
