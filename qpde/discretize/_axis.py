@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from qpde._arrays import Indices, Reals
+from qpde._arrays import Array, Indices, Reals
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,7 @@ class Axis:
     def qubits(self) -> int:
         return self.nodes[-1].bit_length()
 
-    def coordinates(self, j: Indices | Reals) -> Reals:
+    def coordinates(self, j: Array) -> Reals:
         return np.asarray(self.origin + self.length * (j / self.cells))
 
     def mass(self, j: Indices) -> Reals:

@@ -15,6 +15,12 @@ from qpde.discretize._sampling import on_edges, on_nodes, on_side, unknowns
 from qpde.discretize._stencil import Stencil
 from qpde.problems import Condition, Data, Problem
 
+_ROUNDING = 1e-14
+_MOST_AXES = 32
+"""NumPy broadcasts no more."""
+_MOST_QUBITS = 900
+"""Past this the number of nodes and the mass of one leave the range of floating point."""
+
 
 @dataclass(frozen=True)
 class Squared:
@@ -29,7 +35,12 @@ Coefficient = Data | Squared | float
 def grid_axes(problem: Problem) -> tuple[Axis, ...]:
     grid = problem.domain
     lines = zip(grid.cells, grid.lengths, grid.origin, problem.sides(), strict=True)
-    return tuple(Axis(n, length, origin, low.kind, high.kind) for n, length, origin, (low, high) in lines)
+    axes = tuple(Axis(n, length, origin, low.kind, high.kind) for n, length, origin, (low, high) in lines)
+    if len(axes) > _MOST_AXES or sum(axis.qubits for axis in axes) > _MOST_QUBITS:
+        raise LimitError(
+            f"grid.cells: the limits are {_MOST_AXES} axes and 2^{_MOST_QUBITS} nodes. Use fewer."
+        )
+    return axes
 
 
 def discretize(
@@ -48,7 +59,7 @@ def discretize(
             _positive(_sample(a, "data.diffusion", partial(on_edges, axes=axes, r=r)))
             for r in range(len(axes))
         ),
-        volume=_sample(c, "data.reaction", partial(on_nodes, axes=axes)),
+        volume=_without_rounding(_sample(c, "data.reaction", partial(on_nodes, axes=axes))),
         robin=tuple(
             (_robin(low, axes, r, 0), _robin(high, axes, r, 1)) for r, (low, high) in enumerate(sides)
         ),
@@ -66,24 +77,30 @@ def _sample(coefficient: Coefficient, key: str, sampler: Callable[[Data], Sample
 def _real(values: Samples) -> Samples:
     if values.is_real:
         return values
-    if values.map(np.imag).peak() > 1e-14 * values.peak():
+    if values.map(np.imag).peak() > _ROUNDING * values.peak():
         raise InputError(f"{values.key}: a coefficient must be real, but this is complex. Give real values.")
     return values.map(np.real)
 
 
-def _least(values: Samples) -> float:
-    """The least value of a coefficient, refusing an enclosure that leaves its sign open."""
-    least = values.bounds()[0]
-    if least <= 0 and not values.bounds_are_exact and values.bounds()[1] > 0:
+def _without_rounding(values: Samples) -> Samples:
+    """Set to zero the values that only rounding makes negative, as it does sin(2π)."""
+    if values.fits_table and -_ROUNDING * values.peak() <= values.bounds()[0] < 0:
+        return values.map(lambda entries: np.maximum(entries, 0.0))
+    return values
+
+
+def _require_exact(values: Samples) -> None:
+    """Do not blame a coefficient for a sign that only the enclosure of its values shows."""
+    if not values.bounds_are_exact and values.bounds()[1] > 0:
         raise LimitError(
             f"{values.key}: on a grid this large its sign cannot be confirmed term by term. Write it as a "
             "sum of positive products of functions of one coordinate, or use fewer cells."
         )
-    return least
 
 
 def _positive(diffusion: Samples) -> Samples:
-    if (least := _least(diffusion)) <= 0:
+    if (least := diffusion.bounds()[0]) <= 0:
+        _require_exact(diffusion)
         raise InputError(
             f"{diffusion.key}: the diffusion coefficient must be positive, but it falls to {least:.6g}. "
             "Give values above zero at every edge midpoint."
@@ -94,10 +111,11 @@ def _positive(diffusion: Samples) -> Samples:
 def _robin(condition: Condition, axes: Sequence[Axis], r: int, end: int) -> Samples:
     if condition.robin is None:
         return Samples(unknowns(axes))
-    rho = _real(on_side(condition.robin, axes, r, end))
-    if rho.bounds()[0] < -1e-14 * rho.peak():
+    rho = _without_rounding(_real(on_side(condition.robin, axes, r, end)))
+    if (least := rho.bounds()[0]) < 0:
+        _require_exact(rho)
         raise InputError(
-            f"{rho.key}: a Robin coefficient cannot be negative, but it falls to {_least(rho):.6g}. The "
+            f"{rho.key}: a Robin coefficient cannot be negative, but it falls to {least:.6g}. The "
             "condition is a ∂u/∂n + r u = g with n pointing outward: check the sign of r."
         )
     return rho
