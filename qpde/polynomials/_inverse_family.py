@@ -43,7 +43,9 @@ class InverseFamily:
 
     @property
     def free_zeros(self) -> int:
-        return min(self.n, math.ceil(0.6 * min(self.bandwidth, 50)) + 2)
+        """How many zeros get a correction: all if few would remain, or the last two nearly repeat them."""
+        count = math.ceil(0.6 * min(self.bandwidth, 50)) + 2
+        return count if 1.5 * count < self.n else self.n
 
     @property
     def _stretch(self) -> float:

@@ -9,7 +9,7 @@ degree d; here a pair is the array of their coefficients, lowest power first, in
 """
 
 import math
-from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from scipy import fft
@@ -46,8 +46,8 @@ def complete(b: Array) -> Array:
 
 
 def _outer_function(b: Array, size: int) -> Array:
-    forward: Callable[..., Array] = fft.fft if np.iscomplexobj(b) else fft.rfft
-    backward: Callable[..., Array] = fft.ifft if np.iscomplexobj(b) else fft.irfft
+    transforms: tuple[Any, Any] = (fft.fft, fft.ifft) if np.iscomplexobj(b) else (fft.rfft, fft.irfft)
+    forward, backward = transforms
     square = np.abs(forward(b, size)) ** 2
     if not square.max() < 1:
         raise InputError(f"polynomial: its modulus reaches {square.max() ** 0.5:.6g}; scale it below 1")

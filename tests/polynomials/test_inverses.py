@@ -26,6 +26,7 @@ def worst_relative_error(error, f, floor):
 @example(0.0, -10, 0.0)
 @example(-1e-9, -3, 0.0)
 @example(-1.3, -10, 0.0)
+@example(-0.223, -9.254, 0.104)
 @example(-0.304, -10.276, 0.999)
 @example(-1.3, -3, 0.91)
 def test_the_guarantee(make, log_gap, log_tolerance, height):
