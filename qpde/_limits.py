@@ -1,5 +1,7 @@
 """The sizes past which qpde refuses at once, before it allocates anything."""
 
+from qpde._errors import LimitError
+
 FILE_BYTES = 1 << 20
 FORMULA_LENGTH = 2000
 FORMULA_NESTING = 50
@@ -10,3 +12,11 @@ DEGREE = 200_000
 CIRCUIT_GATES = 20_000_000
 """Instructions in a circuit that is built. Counting gates builds none."""
 SIMULATED_QUBITS = 26
+
+
+def require_simulable(qubits: int) -> None:
+    if qubits > SIMULATED_QUBITS:
+        raise LimitError(
+            f"the circuit needs at least {qubits} qubits, and at most {SIMULATED_QUBITS} are "
+            "simulated; use fewer cells, or count its gates with `qpde estimate`"
+        )

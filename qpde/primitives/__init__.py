@@ -1,1 +1,31 @@
-"""Gates."""
+"""Gates: the unitary building blocks of every method.
+
+Each function returns a `Block`, which gives a Qiskit circuit, its gate counts, and its inverse and
+controlled forms. Qubit 0 is the least significant.
+"""
+
+from qpde.primitives._block import Block
+from qpde.primitives._counts import Counts
+from qpde.primitives._foreign import as_block
+from qpde.primitives._fourier import qft
+from qpde.primitives._multiplexor import diagonal_phases, multiplexed_rotation
+from qpde.primitives._pauli import pauli_exponential
+from qpde.primitives._preparation import grover_rudolph, prepare, prepare_state
+from qpde.primitives._select import select
+from qpde.primitives._shifts import add_constant, shift
+
+__all__ = [
+    "Block",
+    "Counts",
+    "add_constant",
+    "as_block",
+    "diagonal_phases",
+    "grover_rudolph",
+    "multiplexed_rotation",
+    "pauli_exponential",
+    "prepare",
+    "prepare_state",
+    "qft",
+    "select",
+    "shift",
+]

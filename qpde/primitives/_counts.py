@@ -1,0 +1,52 @@
+"""Gate counts, and how they add up."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+
+_ADDITIVE = ("cx", "one_qubit", "toffoli", "rotations", "exact_t", "queries", "_instructions")
+
+
+@dataclass(frozen=True, slots=True)
+class Counts:
+    """What a block costs once it is lowered to CX and one-qubit gates.
+
+    `toffoli` counts Toffolis, exact or up to a relative phase; their CX and T gates are in `cx` and
+    `exact_t` too. `rotations` are the one-qubit gates that are neither Clifford nor T. `qubits` includes
+    work qubits. `depth` is an upper bound: it schedules each sub-block as one opaque box.
+    """
+
+    qubits: int = 0
+    cx: int = 0
+    one_qubit: int = 0
+    toffoli: int = 0
+    rotations: int = 0
+    exact_t: int = 0
+    queries: int = 0
+    depth: int = 0
+    _instructions: int = field(default=0, repr=False)
+    _stages: Mapping[str, Counts] = field(default_factory=dict, repr=False, compare=False)
+
+
+def total(parts: list[tuple[Counts, int]], qubits: int = 0, depth: int = 0) -> Counts:
+    """The sum of each count times its multiplicity, stage by stage as well."""
+    staged: dict[str, list[tuple[Counts, int]]] = {}
+    for counts, times in parts:
+        for stage, share in counts._stages.items():
+            staged.setdefault(stage, []).append((share, times))
+    sums = {key: sum(getattr(counts, key) * times for counts, times in parts) for key in _ADDITIVE}
+    stages = {stage: total(shares) for stage, shares in staged.items()}
+    return Counts(qubits=qubits, depth=depth, _stages=stages, **sums)
+
+
+def in_stage(counts: Counts, stage: str) -> Counts:
+    """The same counts, all billed to one stage."""
+    return replace(counts, _stages={stage: replace(counts, _stages={})})
+
+
+def with_rest_in(counts: Counts, stage: str) -> Counts:
+    """The same counts, with the gates that no stage has claimed billed to this one."""
+    others = {name: share for name, share in counts._stages.items() if name != stage}
+    rest = total([(replace(counts, _stages={}), 1), *((share, -1) for share in others.values())])
+    return replace(counts, _stages=others | {stage: rest})

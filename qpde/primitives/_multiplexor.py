@@ -1,0 +1,164 @@
+"""Multiplexed rotations and diagonal unitaries, with one rotation for each Walsh term of their angles."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+from math import pi
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from qpde._arrays import Indices, Reals
+from qpde._errors import InputError
+from qpde.primitives._block import Block, Composite, Step, Target, around, control_steps, on
+from qpde.primitives._checks import numbers
+from qpde.primitives._gates import CX, GENERIC_ANGLE, H, Rotation, S, X, phase_if
+from qpde.primitives._lowering import Operation, classify
+from qpde.primitives._walsh import Walsh
+
+_ENTRIES_PER_TERM = 256
+"""Aer takes about as long over one instruction as over this many entries of a diagonal."""
+
+
+def multiplexed_rotation(axis: str, angles: ArrayLike) -> Block:
+    """Σ_j |j⟩⟨j| ⊗ exp(−i·angles[j]·P/2) for the Pauli matrix P named by `axis`: "x", "y" or "z".
+
+    The 2ⁿ angles are selected by the first n qubits, and the last qubit turns. It takes at most 2ⁿ CX.
+    """
+    if axis not in ("x", "y", "z"):
+        raise InputError(f'axis: expected "x", "y" or "z", got {axis!r}')
+    series = Walsh.of(_table(angles, "angles"))
+    width = len(series.qubits) + 1
+    block = Multiplexor("ry" if axis == "y" else "rz", series, width)
+    if axis == "x":
+        return Composite("multiplexed rx", width, around([on(H, width - 1)], [on(block, range(width))]))
+    return block
+
+
+def diagonal_phases(phases: ArrayLike) -> Block:
+    """diag(exp(i·phases)) for 2ⁿ phases, in at most 2ⁿ − 2 CX."""
+    series = Walsh.of(_table(phases, "phases"))
+    return Diagonal(series, len(series.qubits))
+
+
+class Multiplexor(Block):
+    """A rotation "ry" or "rz" of the last qubit, by an angle that is a Walsh series in the others.
+
+    CX gates walk through the parities in Gray-code order. With `trailing`, a CX from that qubit follows,
+    which cancels the walk's last one.
+    """
+
+    def __init__(self, rotation: str, angles: Walsh, width: int, trailing: int | None = None) -> None:
+        super().__init__(f"multiplexed {rotation}", width)
+        self._rotation, self._angles, self._trailing = rotation, angles, trailing
+
+    @cached_property
+    def _walk(self) -> tuple[Indices, Reals]:
+        """The masks of the CX gates before each rotation and after the last, and the angles."""
+        masks = self._angles.masks
+        rank = masks.copy()
+        for shift in (1, 2, 4, 8, 16, 32):
+            rank ^= rank >> shift
+        order = np.argsort(rank)
+        end = 0 if self._trailing is None else 1 << self._angles.qubits.index(self._trailing)
+        path = np.concatenate([[0], masks[order], [end]])
+        return path[1:] ^ path[:-1], self._angles.coefficients[order]
+
+    @property
+    def _cx(self) -> int:
+        return int(np.bitwise_count(self._walk[0]).sum())
+
+    def _steps(self, target: Target) -> Sequence[Step]:
+        last = self.width - 1
+        if target.basis == "aer" and _table_pays(self._angles):
+            phases = Walsh.sum([self._angles.where(last, 0) * -0.5, self._angles.where(last, 1) * 0.5])
+            y_to_z = [on(S.inverse(), last), on(H, last)] if self._rotation == "ry" else []
+            return around(y_to_z, [on(Diagonal(phases, self.width), range(self.width))]) + self._tail()
+        if target.outline:
+            return self._outline()
+        toggles, angles = self._walk
+        flips = [on(CX, qubit, last, frame=True) for qubit in self._angles.qubits]
+        steps = []
+        for place, toggle in enumerate(toggles.tolist()):
+            steps += [step for bit, step in enumerate(flips) if toggle >> bit & 1]
+            if place < len(angles):
+                steps.append(Step(Rotation(self._rotation, angles[place]), (last,)))
+        return steps
+
+    def _outline(self) -> list[Step]:
+        """The same gates, gathered by kind. All act on the last qubit, so the depth is the same too."""
+        toggles, angles = self._walk
+        t, arbitrary = (int(kind.sum()) for kind in classify(angles))
+        kinds = {pi / 4: t, GENERIC_ANGLE: arbitrary, pi / 2: len(angles) - t - arbitrary}
+        steps = [on(Rotation(self._rotation, angle), self.width - 1, times=n) for angle, n in kinds.items()]
+        for bit, qubit in enumerate(self._angles.qubits):
+            steps.append(on(CX, qubit, self.width - 1, times=int((toggles >> bit & 1).sum())))
+        gates = Composite(self.name, self.width, [step for step in steps if step.times])
+        return [on(gates, range(self.width))]
+
+    def _tail(self) -> list[Step]:
+        return [] if self._trailing is None else [on(CX, self._trailing, self.width - 1)]
+
+    def _controlled_steps(self, count: int, state: int, target: Target) -> Sequence[Step]:
+        if count > 1:  # half the rotation, and the other half reversed unless the controls flip it
+            half = on(Multiplexor(self._rotation, self._angles * 0.5, self.width), range(self.width))
+            toggle = on(X, self.width - 1)
+            return control_steps([*around([half], [toggle]), toggle, *self._tail()], count, state)
+        angles = self._angles.where(-1, state)
+        shifted = Walsh(tuple(qubit + 1 for qubit in angles.qubits), angles.masks, angles.coefficients)
+        rotation = on(Multiplexor(self._rotation, shifted, self.width + 1), range(self.width + 1))
+        return [rotation, *control_steps(self._tail(), 1, state)]
+
+
+class Diagonal(Block):
+    """diag(exp(i·phases)) for phases that are a Walsh series."""
+
+    def __init__(self, phases: Walsh, width: int) -> None:
+        super().__init__("diagonal", width)
+        self._phases = phases
+
+    def _steps(self, target: Target) -> Sequence[Step]:
+        if target.basis == "aer" and _table_pays(self._phases):
+            support = self._phases.support()
+            return [on(_Table(self._phases.over(support).table()), support)]
+        qubits, masks, coefficients = self._phases.qubits, self._phases.masks, self._phases.coefficients
+        steps = [phase_if(float(angle)) for angle in coefficients[masks == 0]]
+        for bit in range(len(qubits)):
+            if (terms := masks >> bit == 1).any():
+                angles = Walsh(tuple(range(bit)), masks[terms] ^ 1 << bit, -2 * coefficients[terms])
+                steps.append(on(Multiplexor("rz", angles, bit + 1), qubits[: bit + 1]))
+        return steps
+
+    def _invert(self) -> Block:
+        return Diagonal(self._phases * -1, self.width)
+
+    def _controlled_steps(self, count: int, state: int, target: Target) -> Sequence[Step]:
+        cascade = self._lowered(target._replace(basis="cx"))[0]
+        return control_steps(cascade, count, state)
+
+
+class _Table(Block):
+    """Aer's own diagonal gate."""
+
+    def __init__(self, phases: Reals) -> None:
+        super().__init__("diagonal", len(phases).bit_length() - 1)
+        self._operation = Operation("diagonal", phases)
+
+    def _native(self, target: Target) -> Operation:
+        return self._operation
+
+    def _invert(self) -> Block:
+        return _Table(-np.asarray(self._operation.parameters))
+
+
+def _table_pays(series: Walsh) -> bool:
+    terms, qubits = len(series.masks), len(series.support())
+    return terms > 2 and qubits > 1 and 1 << qubits <= _ENTRIES_PER_TERM * terms
+
+
+def _table(values: ArrayLike, key: str) -> Reals:
+    table = numbers(values, key, real=True)
+    if len(table) & (len(table) - 1):
+        raise InputError(f"{key}: expected a power of two of them, got {len(table)}; pad with zeros")
+    return table

@@ -1,0 +1,82 @@
+"""State preparation by a binary tree of multiplexed rotations (Grover and Rudolph)."""
+
+from collections.abc import Callable, Sequence
+from itertools import product
+from math import pi
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from qpde import _limits
+from qpde._arrays import Array, Reals
+from qpde._errors import InputError, LimitError
+from qpde.primitives._block import Block, Composite, Step, on
+from qpde.primitives._checks import numbers, qubits_for, whole
+from qpde.primitives._multiplexor import Diagonal, Multiplexor
+from qpde.primitives._walsh import Walsh
+
+
+def prepare_state(amplitudes: ArrayLike) -> Block:
+    """|0⟩ → v/‖v‖ for any real or complex vector v, padded with zeros to a power of two.
+
+    Sign and global phase are kept. On n qubits it takes at most 2ⁿ − n − 1 CX if v is real, and 2ⁿ − 2
+    more if it is complex.
+    """
+    values = numbers(amplitudes, "amplitudes")
+    if not values.any():
+        raise InputError("amplitudes: all are zero, so they have no direction; give a non-zero vector")
+    width = qubits_for(len(values))
+    values = np.pad(values / abs(values).max(), (0, (1 << width) - len(values)))
+    if width and not np.iscomplexobj(values):
+        return Composite("prepare", width, _tree(values))
+    phases = Diagonal(Walsh.fitting(np.angle(values), values != 0, range(width)), width)
+    return Composite("prepare", width, [*_tree(abs(values)), on(phases, range(width))])
+
+
+def prepare(weights: ArrayLike) -> Block:
+    """PREPARE of a linear combination: |0⟩ → Σ_j √(|w_j|/Σ|w|)·|j⟩."""
+    return prepare_state(np.sqrt(abs(numbers(weights, "weights"))))
+
+
+def grover_rudolph(integral: Callable[..., float], qubits: int | Sequence[int]) -> Block:
+    """|0⟩ → Σ_j √p_j·|j⟩, where p_j is a density's share in the dyadic cell j of the unit interval or cube.
+
+    `integral(a, b)` is the integral of the density from a to b. In several dimensions `qubits` has one
+    count an axis, the first axis takes the lowest qubits, and the call is `integral(a1, b1, a2, b2, …)`.
+    The density need not be normalized.
+    """
+    counts = [whole(n, "qubits") for n in (qubits if isinstance(qubits, Sequence) else [qubits])]
+    if 1 << sum(counts) > _limits.TABLE_ENTRIES:
+        raise LimitError(f"qubits: 2^{sum(counts)} cells are past the limit of {_limits.TABLE_ENTRIES:,}")
+    cells = [[(j / 2**n, (j + 1) / 2**n) for j in range(1 << n)] for n in reversed(counts)]
+    shares = [integral(*(end for side in reversed(box) for end in side)) for box in product(*cells)]
+    masses = numbers(shares, "integral", real=True)
+    if masses.min() < -1e-12 * masses.max() or masses.max() <= 0:
+        raise InputError("integral: a density must be non-negative, and positive somewhere")
+    return prepare(masses.clip(0))
+
+
+def _tree(values: Reals) -> list[Step]:
+    """From the highest qubit down, turn each by the ratio of the norms in its two subtrees."""
+    width, steps = qubits_for(len(values)), []
+    for qubit in range(width):
+        low, high = values[0::2], values[1::2]
+        values = np.hypot(low, high)
+        level = _level(2 * np.arctan2(high, low), values > 0)
+        if len(level._angles.masks) or level._trailing is not None:
+            steps.append(on(level, range(qubit + 1, width), qubit))
+    return steps[::-1]
+
+
+def _level(angles: Reals, matters: Array) -> Multiplexor:
+    """The cheaper of two multiplexors that agree on |0⟩, since X·Ry(π − θ)|0⟩ = Ry(θ)|0⟩."""
+    controls = qubits_for(len(angles))
+    series = Walsh.fitting(angles, matters, range(controls))
+    plain = Multiplexor("ry", series, controls + 1)
+    if not series.support():
+        return plain
+    mirrored = series.table()
+    upper = len(mirrored) // 2
+    mirrored[upper:] = pi - mirrored[upper:]
+    shorter = Multiplexor("ry", Walsh.of(mirrored, series.qubits), controls + 1, trailing=series.qubits[-1])
+    return min(plain, shorter, key=lambda level: level._cx)

@@ -1,0 +1,85 @@
+"""SELECT: one of several unitaries, chosen by a register."""
+
+from collections.abc import Sequence
+
+from qpde._errors import InputError
+from qpde.primitives._block import Block, Composite, Step, Target, is_identity, on, undo
+from qpde.primitives._checks import qubits_for
+from qpde.primitives._foreign import Unitary, as_block
+from qpde.primitives._gates import CX, both, holds, when
+from qpde.primitives._multiplexor import Multiplexor
+from qpde.primitives._walsh import Walsh
+
+
+def select(unitaries: Sequence[Unitary]) -> Block:
+    """Σ_j |j⟩⟨j| ⊗ U_j, with the selector j in the last ⌈log₂ len⌉ qubits.
+
+    A narrower unitary acts on the lowest qubits, and a selector past the last does nothing.
+    """
+    blocks = [as_block(unitary) for unitary in unitaries]
+    if not blocks:
+        raise InputError("unitaries: give at least one")
+    width = max(block.width for block in blocks)
+    selector = qubits_for(len(blocks))
+    tree = _Select(blocks, width, selector)
+    merged = _merged(blocks, width, selector)
+    return merged if merged and merged.counts().cx < tree.counts().cx else tree
+
+
+class _Select(Block):
+    """Unary iteration: a walk over the selector's binary tree, with one AND at each inner node."""
+
+    def __init__(self, blocks: Sequence[Block], system: int, selector: int) -> None:
+        super().__init__("select", system + selector)
+        self._blocks, self._system, self._selector = blocks, system, selector
+        half = 1 << selector >> 1
+        parts = enumerate((blocks[:half], blocks[half:]) if selector else ())
+        self._halves = {
+            bit: _Select(part, system, selector - 1) if selector > 1 else part[0]
+            for bit, part in parts
+            if not all(map(is_identity, part))
+        }
+
+    def _steps(self, target: Target) -> Sequence[Step]:
+        if self._selector == 0:
+            return [on(self._blocks[0], range(self._blocks[0].width))]
+        return [when([(self.width - 1, bit)], half, range(half.width)) for bit, half in self._halves.items()]
+
+    def _controlled_steps(self, count: int, state: int, target: Target) -> Sequence[Step]:
+        if (count, state) != (1, 1) or target.work < 1 or len(self._halves) < 2:
+            return super()._controlled_steps(count, state, target)
+        top, active = self.width, self.width + 1
+        low, high = (when([(active, 1)], half, range(1, half.width + 1)) for half in self._halves.values())
+        return [
+            both((0, 1), (top, 0), active),
+            low,
+            on(CX, 0, active),
+            high,
+            *undo([both((0, 1), (top, 1), active)]),
+        ]
+
+
+def _merged(blocks: Sequence[Block], width: int, selector: int) -> Block | None:
+    """Multiplexed Y rotations of one qubit, as a single multiplexor that reads the selector too."""
+    terms = []
+    for label, block in enumerate(blocks):
+        if is_identity(block):
+            continue
+        if not isinstance(block, Multiplexor) or (block._rotation, block.width, block._trailing) != (
+            "ry",
+            width,
+            None,
+        ):
+            return None
+        angles = block._angles
+        for qubit, bit in holds(range(width - 1, width - 1 + selector), label):
+            angles = angles.where(qubit, bit)
+        terms.append(angles)
+    if not terms or len({qubit for term in terms for qubit in term.qubits}) > 62:
+        return None
+    rotation = Multiplexor("ry", Walsh.sum(terms), width + selector)
+    return Composite(
+        "select",
+        width + selector,
+        [on(rotation, range(width - 1), range(width, width + selector), width - 1)],
+    )

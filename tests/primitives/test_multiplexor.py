@@ -1,0 +1,47 @@
+import numpy as np
+import pytest
+from checks import assert_block
+from qiskit.quantum_info import Pauli
+from scipy.linalg import block_diag, expm
+
+from qpde.primitives import diagonal_phases, multiplexed_rotation, select, shift
+from qpde.primitives._block import identity
+from qpde.primitives._pauli import pauli_string
+
+ANGLES = np.random.default_rng(2).uniform(-4, 4, 8)
+
+
+def rotations(axis, angles):
+    pauli = Pauli(axis.upper()).to_matrix()
+    return sum(
+        np.kron(expm(-0.5j * angle * pauli), np.diag(row))
+        for angle, row in zip(angles, np.eye(len(angles)), strict=True)
+    )
+
+
+@pytest.mark.parametrize("axis", "xyz")
+def test_multiplexed_rotation(axis):
+    assert_block(multiplexed_rotation(axis, ANGLES), rotations(axis, ANGLES))
+    assert multiplexed_rotation(axis, ANGLES).counts().cx == 8
+
+
+def test_a_linear_angle_takes_two_cx_a_qubit():
+    assert multiplexed_rotation("y", 0.01 * np.arange(1024)).counts().cx == 20
+
+
+def test_diagonal_phases():
+    assert_block(diagonal_phases(ANGLES), np.diag(np.exp(1j * ANGLES)))
+    assert diagonal_phases(ANGLES).counts().cx == 6
+
+
+def test_select():
+    blocks = [pauli_string("XY"), shift(4), identity(2), pauli_string("Z"), shift(4, -1)]
+    roll = np.roll(np.eye(4), 1, axis=0)
+    matrices = [Pauli("XY").to_matrix(), roll, np.eye(4), Pauli("IZ").to_matrix(), roll.T]
+    assert_block(select(blocks), block_diag(*matrices, np.eye(12)))
+
+
+def test_select_merges_multiplexors():
+    block = select([multiplexed_rotation("y", ANGLES[:4]), multiplexed_rotation("y", ANGLES[4:])])
+    assert_block(block, block_diag(rotations("y", ANGLES[:4]), rotations("y", ANGLES[4:])))
+    assert block.counts().cx == 8
