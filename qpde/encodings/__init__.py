@@ -1,1 +1,32 @@
-"""Block encodings."""
+"""Block encodings: matrices as blocks of circuits, with an algebra that reads like NumPy's."""
+
+from qpde.encodings._algebra import identity, lcu, unitary
+from qpde.encodings._arrangement import block_diagonal, dilation, hstack, kron, vstack
+from qpde.encodings._encoding import Encoding
+from qpde.encodings._operators import forward_difference, gradient, laplacian
+from qpde.encodings._qsvt import inverse, matrix_function, qsvt
+from qpde.encodings._tables import diagonal, pauli_expansion, vector
+from qpde.encodings._verification import simulate, verify
+
+__all__ = [
+    "Encoding",
+    "block_diagonal",
+    "diagonal",
+    "dilation",
+    "forward_difference",
+    "gradient",
+    "hstack",
+    "identity",
+    "inverse",
+    "kron",
+    "laplacian",
+    "lcu",
+    "matrix_function",
+    "pauli_expansion",
+    "qsvt",
+    "simulate",
+    "unitary",
+    "vector",
+    "verify",
+    "vstack",
+]

@@ -1,0 +1,116 @@
+"""The circuit of QSVT: queries that alternate with rotations about the two projectors."""
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from qpde._arrays import Reals
+from qpde.encodings._encoding import Encoding
+from qpde.encodings._projector import mark
+from qpde.encodings._space import Cube, Space
+from qpde.primitives._block import Billed, Block, Composite, Condition, Step, Target, moved, on, span, undo
+from qpde.primitives._counts import Counts, with_rest_in
+from qpde.primitives._gates import GENERIC_ANGLE, H, rz, when
+from qpde.primitives._multiplexor import Multiplexor
+from qpde.primitives._walsh import Walsh, walsh_transform
+
+QUERIES, PROJECTORS = "queries", "projectors and phases"
+
+
+class Turns:
+    """What stands between the rotations of a sequence of queries U, U†, U, ….
+
+    The qubits are the encoding's own, then a flag, and the caller's own up to `width`. A rotation about a
+    projector is a Z rotation of the flag between `rows` and its undoing. For the columns, `columns` also
+    holds the query U† before it, so that what cancels between that and the next U is left out.
+    """
+
+    def __init__(self, encoding: Encoding, width: int, target: Target) -> None:
+        self.flag, self._target = encoding.block.width, target
+        query = Billed(encoding.block, QUERIES, query=True)
+        self.forward = on(query, range(self.flag), frame=True)
+        self.rows = self._mark(encoding.rows, width, width, {})
+        self.columns_alone = self._mark(encoding.columns, width, width, {})
+        self.columns = [*undo([self.forward]), *self.columns_alone]
+        if opening := encoding.block._opening(target):
+            held = max(span(opening.rest) - self.flag, 0)
+            wires = [*range(self.flag), *range(width, width + held)]
+            rest = Billed(Composite(encoding.block.name, len(wires), opening.rest), QUERIES, query=True)
+            known = {test: (wires[qubit], bit) for test, (qubit, bit) in opening.known.items()}
+            marks = self._mark(encoding.columns, width, width + held, known)
+            self.columns = [on(rest.inverse(), wires, frame=True), *marks]
+
+    def _mark(self, space: Space, width: int, free: int, known: dict[Cube, Condition]) -> list[Step]:
+        steps = mark(space, self.flag, self.flag, free, self._target.work - (free - width), known)
+        wires = sorted({qubit for step in steps for qubit in step.qubits})
+        block = Composite("projector", len(wires), moved(steps, wires.index))
+        return [on(block, wires, frame=True)]
+
+
+class Alternation(Block):
+    """Re[e^{iφ_d(2Π−1)} ⋯ U† e^{iφ_1(2Π̃−1)} U e^{iφ_0(2Π−1)}], with phases chosen by a selector.
+
+    The qubits are the encoding's, then a flag, then the selector. The flag carries the rotations, and by
+    starting in |+⟩ it averages φ with −φ, which takes the real part. `phases` gives an array with a row
+    for each content of the selector. With `last`, the final query happens only where the selector's lowest
+    qubit holds that bit, so that even and odd polynomials share all other queries.
+
+    Only the rotations and unpaired queries need a control.
+    """
+
+    def __init__(
+        self, encoding: Encoding, degree: int, selector: int, phases: Callable[[], Reals], last: int | None
+    ) -> None:
+        super().__init__("qsvt", encoding.block.width + 1 + selector)
+        self._encoding, self._degree, self._phases, self._last = encoding, degree, phases, last
+        self._selector = range(self.width - selector, self.width)
+
+    @cached_property
+    def _angles(self) -> Reals:
+        """For each rotation, the Walsh coefficients of its angle in the selector."""
+        phases = self._phases()
+        return np.array([walsh_transform(2 * column) for column in phases.T]) / len(phases)
+
+    def _rotation(self, place: int, target: Target, marked: bool = True) -> Step:
+        """Unmarked, it acts as on the projector's range, which is all that matters at either end."""
+        terms, flag = 1 << len(self._selector), self._encoding.block.width
+        angles = np.full(terms, GENERIC_ANGLE) if target.outline else self._angles[place] * (2 * marked - 1)
+        if not self._selector:
+            return Step(rz(angles[0]), (flag,))
+        series = Walsh(tuple(range(len(self._selector))), np.arange(terms), angles)
+        return on(Multiplexor("rz", series, len(self._selector) + 1), self._selector, flag)
+
+    def _annotate(self, counts: Counts) -> Counts:
+        return with_rest_in(counts, PROJECTORS)
+
+    def _steps(self, target: Target) -> Sequence[Step]:
+        turns = Turns(self._encoding, self.width, target)
+        shared = self._degree - (self._last is not None)
+        pairs = max(shared - 1, 0) // 2
+        rows, columns = (turns.rows, undo(turns.rows)), (turns.columns, undo(turns.columns))
+
+        def turn(frame: tuple[list[Step], list[Step]], place: int) -> list[Step]:
+            return [*frame[0], self._rotation(place, target), *frame[1]]
+
+        steps = [on(H, turns.flag, frame=True), self._rotation(0, target, marked=False)]
+        if shared:
+            steps.append(turns.forward._replace(frame=shared % 2 == 0))
+        if not target.outline:
+            for place in range(1, 2 * pairs, 2):
+                steps += turn(rows, place) + turn(columns, place + 1)
+        elif pairs:
+            pair = turn(rows, 1) + turn(columns, 2)
+            steps.append(on(Composite("queries", span(pair), pair), range(span(pair)), times=pairs))
+        if shared and shared % 2 == 0:
+            steps += turn(rows, shared - 1) + undo([turns.forward])
+        if self._last is not None:
+            if shared:
+                steps += turn(
+                    rows if shared % 2 else (turns.columns_alone, undo(turns.columns_alone)), shared
+                )
+            query = turns.forward.block.inverse() if shared % 2 else turns.forward.block
+            steps.append(when([(self._selector[0], self._last)], query, range(turns.flag)))
+        if self._degree:
+            steps.append(self._rotation(self._degree, target, marked=False))
+        return [*steps, steps[0]]

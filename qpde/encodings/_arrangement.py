@@ -1,0 +1,134 @@
+"""Larger matrices from smaller ones: tensor products, stacks, block diagonals and the dilation."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import reduce
+
+import numpy as np
+from scipy import linalg
+
+from qpde._errors import InputError
+from qpde.encodings._algebra import conformed, placement, product_error
+from qpde.encodings._encoding import Encoding
+from qpde.encodings._space import Space, labelled, leaking, tensor, widened
+from qpde.primitives._block import Composite, Step, is_identity, on
+from qpde.primitives._checks import qubits_for
+from qpde.primitives._gates import X
+from qpde.primitives._multiplexor import multiplexed_rotation
+from qpde.primitives._preparation import prepare_state
+from qpde.primitives._select import select
+
+
+def kron(*factors: Encoding) -> Encoding:
+    """The tensor product, as in `numpy.kron`: the last factor takes the lowest qubits."""
+    return reduce(_kron, _encodings(factors, "factors"))
+
+
+def _kron(high: Encoding, low: Encoding) -> Encoding:
+    below, system = low._system, low._system + high._system
+
+    def joined(lower: Space, upper: Space) -> Space:
+        return tensor(widened(lower, below, touched=below), upper) if upper.qubits else lower
+
+    steps = [
+        on(low.block, placement(low, system)),
+        on(high.block, placement(high, system + low.ancillas, system_from=below)),
+    ]
+    return Encoding(
+        Composite("kron", system + low.ancillas + high.ancillas, _without_identities(steps)),
+        high.alpha * low.alpha,
+        joined(low.rows, high.rows),
+        joined(low.columns, high.columns),
+        lambda: np.kron(high.matrix(), low.matrix()),
+        product_error(high, low),
+        high._hermitian and low._hermitian,
+        (high, low),
+    )
+
+
+def vstack(blocks: Sequence[Encoding]) -> Encoding:
+    """The blocks one above the other, with alpha² = Σ alpha_j². The qubits above their rows tell which."""
+    first, *others = _encodings(blocks, "blocks")
+    if any(block.columns.size != first.columns.size for block in others):
+        raise InputError(f"blocks: the shapes {[block.shape for block in blocks]} cannot be stacked")
+    if not others:
+        return first
+    parts = [first, *(conformed(block, block.rows, first.columns) for block in others)]
+    chosen, label = _selected(parts)
+    alphas = [part.alpha for part in parts]
+    return Encoding(
+        Composite("stack", len(chosen.qubits), [on(prepare_state(alphas), label), chosen]),
+        math.hypot(*alphas),
+        labelled([widened(part.rows, label.start, part._system) for part in parts]),
+        leaking(first.columns, *(part.columns._leaks for part in parts)),
+        lambda: np.vstack([part.matrix() for part in parts]),
+        math.hypot(*(part.error for part in parts)),
+        _children=tuple(parts),
+    )
+
+
+def hstack(blocks: Sequence[Encoding]) -> Encoding:
+    """The blocks side by side, with alpha² = Σ alpha_j²."""
+    return vstack([block.H for block in _encodings(blocks, "blocks")]).H
+
+
+def block_diagonal(blocks: Sequence[Encoding]) -> Encoding:
+    """The blocks along the diagonal, with the greatest of their alphas."""
+    parts = _encodings(blocks, "blocks")
+    chosen, label = _selected(parts)
+    alphas, width = np.array([part.alpha for part in parts]), len(chosen.qubits)
+    steps = [chosen]
+    if alphas.min() < alphas.max() * (1 - 1e-15):  # a further ancilla damps the blocks to one scale
+        damping = np.pad(alphas / alphas.max(), (0, (1 << len(label)) - len(parts)), mode="edge")
+        steps.append(on(multiplexed_rotation("y", 2 * np.arccos(damping)), label, width))
+        width += 1
+    return Encoding(
+        Composite("block diagonal", width, steps),
+        float(alphas.max()),
+        labelled([widened(part.rows, label.start, part._system) for part in parts]),
+        labelled([widened(part.columns, label.start, part._system) for part in parts]),
+        lambda: linalg.block_diag(*(part.matrix() for part in parts)),
+        max(part.error for part in parts),
+        all(part._hermitian for part in parts),
+        tuple(parts),
+    )
+
+
+def dilation(encoding: Encoding) -> Encoding:
+    """The Hermitian dilation [[0, A†], [A, 0]], with the same alpha. Its unitary is Hermitian too."""
+    both, label = block_diagonal([encoding, encoding.H]), encoding._system
+    rows, columns = encoding.shape
+    steps = [on(both.block, range(both.block.width)), on(X, label)]
+    return replace(
+        both,
+        block=Composite("dilation", both.block.width, steps),
+        rows=both.columns,
+        _matrix=lambda: np.roll(both.matrix(), columns, axis=0).reshape(rows + columns, -1),
+        _hermitian=True,
+    )
+
+
+def _selected(parts: Sequence[Encoding]) -> tuple[Step, range]:
+    """SELECT over encodings that share their ancillas, with the label right above the widest space."""
+    system, ancillas = max(part._system for part in parts), max(part.ancillas for part in parts)
+    label = range(system, system + qubits_for(len(parts)))
+    blocks = [
+        part.block
+        if part._system == system and part.ancillas == ancillas
+        else Composite(
+            part.block.name, system + ancillas, _without_identities([on(part.block, placement(part, system))])
+        )
+        for part in parts
+    ]
+    return on(select(blocks), range(system), range(label.stop, label.stop + ancillas), label), label
+
+
+def _without_identities(steps: list[Step]) -> list[Step]:
+    return [step for step in steps if not is_identity(step.block)]
+
+
+def _encodings(values: Sequence[Encoding], key: str) -> list[Encoding]:
+    if not values or not all(isinstance(value, Encoding) for value in values):
+        raise InputError(f"{key}: expected one or more encodings; `encode` makes one from an array")
+    return list(values)

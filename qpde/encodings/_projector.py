@@ -1,0 +1,75 @@
+"""Gates that ask whether a state lies in a space: the projectors of QSVT and of amplification."""
+
+from collections.abc import Collection, Iterable, Mapping
+
+from qpde.encodings._space import Cube, Space
+from qpde.primitives._block import Block, Composite, Condition, Step, Target, around, on
+from qpde.primitives._gates import X, both, conjunction, flip, phase_if
+
+_Indicator = list[tuple[int, list[Condition]]]
+"""Signed conjunctions whose sum is 1 on a set and 0 elsewhere."""
+
+
+def phase_on(space: Space, width: int, angle: float) -> Block:
+    """exp(i·angle) on the space, among the states of `width` qubits that its encoding can reach.
+
+    To test every state of the register, pass `leaking(space, space._excluded)`.
+    """
+
+    def steps(target: Target) -> list[Step]:
+        compute, terms = _indicator(range(space.qubits, width), space._leaks, width, target.work, {})
+        return around(compute, [phase_if(sign * angle, conditions) for sign, conditions in terms])
+
+    return Composite("projector phase", width, steps)
+
+
+def flag_outside(qubits: int, cubes: Collection[Cube]) -> Block:
+    """Flip a further qubit where the register lies in one of the cubes."""
+
+    def steps(target: Target) -> list[Step]:
+        compute, terms = _indicator((), cubes, qubits + 1, target.work, {})
+        return [*around(compute, [flip(qubits, conditions) for _, conditions in terms]), on(X, qubits)]
+
+    return Composite("flag", qubits + 1, steps)
+
+
+def mark(
+    space: Space, width: int, flag: int, free: int, work: float, known: Mapping[Cube, Condition]
+) -> list[Step]:
+    """Flip `flag` on the space, up to signs and with up to `work` qubits from `free` up left dirty.
+
+    The caller undoes these steps after a gate that is diagonal in all that they touch.
+    """
+    compute, terms = _indicator(range(space.qubits, width), space._leaks, free, work, known)
+    (_, conditions), *others = terms
+    if others or not 2 <= len(conditions) <= work - len(compute) + 2 or work == 0:
+        return compute + [flip(flag, conditions) for _, conditions in terms]
+    reduce, (first, second) = conjunction(conditions, free + len(compute), keep=2)
+    return [*compute, *reduce, both(first, second, flag)]
+
+
+def _indicator(
+    zeros: Iterable[int], cubes: Collection[Cube], free: int, work: float, known: Mapping[Cube, Condition]
+) -> tuple[list[Step], _Indicator]:
+    """The set where `zeros` are zero and no cube holds.
+
+    Each cube is computed into a work qubit if there are enough; else the set is expanded by inclusion and
+    exclusion.
+    """
+    conditions = [(qubit, 0) for qubit in zeros]
+    ordered = sorted(cubes, key=sorted)
+    if sum(len(cube) - 1 for cube in ordered if cube not in known) <= work:
+        compute: list[Step] = []
+        for cube in ordered:
+            steps, [(qubit, bit)] = (
+                ([], [known[cube]]) if cube in known else conjunction(sorted(cube), free + len(compute))
+            )
+            compute += steps
+            conditions.append((qubit, 1 - bit))
+        return compute, [(1, conditions)]
+    signs = {frozenset(conditions): 1}
+    for cube in ordered:
+        for term, sign in list(signs.items()):
+            if len(dict(joint := term | cube)) == len(joint):
+                signs[joint] = signs.get(joint, 0) - sign
+    return [], [(1 if n > 0 else -1, sorted(term)) for term, n in signs.items() for _ in range(abs(n))]

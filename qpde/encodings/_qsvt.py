@@ -1,0 +1,158 @@
+"""Polynomials of an encoded matrix, by the quantum singular value transformation."""
+
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from scipy import linalg
+
+from qpde import polynomials
+from qpde._arrays import Array, Reals
+from qpde._errors import InputError
+from qpde.encodings._algebra import conformed, identity
+from qpde.encodings._alternation import Alternation
+from qpde.encodings._arrangement import hstack, vstack
+from qpde.encodings._encoding import Encoding
+from qpde.encodings._space import labelled, leaking, widened
+from qpde.polynomials import Polynomial
+from qpde.primitives._block import Composite, around, on
+from qpde.primitives._checks import numbers, qubits_for
+from qpde.primitives._multiplexor import multiplexed_rotation
+
+
+def qsvt(encoding: Encoding, polynomial: Polynomial, solver: str = "nlft") -> Encoding:
+    """The polynomial applied to A/alpha = Σ σ|u⟩⟨v|, with as many queries as its degree.
+
+    An odd polynomial gives Σ p(σ)|u⟩⟨v| and an even one Σ p(σ)|v⟩⟨v|. For a Hermitian A both are p(A/alpha),
+    and there the polynomial needs no parity. `solver` finds the phases: "nlft" or "pyqsp".
+    """
+    if not isinstance(polynomial, Polynomial):
+        raise InputError("polynomial: expected a Polynomial, such as Polynomial.from_chebyshev([0, 1])")
+    return multiplexed_qsvt(encoding, [polynomial], solver) * _weight(polynomial)
+
+
+def matrix_function(
+    encoding: Encoding, function: Callable[[Array], Array], tolerance: float = 1e-6
+) -> Encoding:
+    """f(A) to an absolute tolerance, for a real f that is bounded on [−alpha, alpha].
+
+    If A is not Hermitian, f must be even or odd, and acts on the singular values as in `qsvt`.
+    """
+
+    def scaled(x: Array) -> Array:
+        return function(encoding.alpha * x)
+
+    polynomial = polynomials.approximate(scaled, tolerance)
+    exact = np.vectorize(scaled, otypes=[float])
+    return qsvt(encoding, polynomial)._approximating(
+        lambda: _applied(exact, polynomial.parity, encoding), polynomial.error
+    )
+
+
+def inverse(encoding: Encoding, smallest: float, tolerance: float = 1e-6) -> Encoding:
+    """A⁻¹, or the pseudo-inverse if A is singular or not square, to a relative tolerance on every vector.
+
+    `smallest` is a lower bound on the singular values that are not zero. The queries grow as
+    alpha/smallest.
+    """
+    gap = float(numbers(smallest, "smallest", ndim=0, real=True)) / encoding.alpha
+    if not 0 < gap <= 1 + 1e-12:
+        raise InputError(
+            f"smallest: expected a value above 0 and up to alpha = {encoding.alpha:g}, got {smallest}"
+        )
+    polynomial = polynomials.inverse(min(gap, 1.0), tolerance)
+    return (qsvt(encoding.H, polynomial) / encoding.alpha)._approximating(
+        lambda: linalg.pinv(encoding.matrix(), atol=1e-9 * smallest), polynomial.error / encoding.alpha
+    )
+
+
+def filtered_sum(encoding: Encoding, terms: Sequence[tuple[Polynomial, Encoding]]) -> Encoding:
+    """Σ_k qsvt(encoding, p_k) @ v_k with a single run of queries, for the pairs (p_k, v_k) in `terms`."""
+    if len(terms) == 1:
+        return qsvt(encoding, terms[0][0]) @ terms[0][1]
+    filters = multiplexed_qsvt(encoding, [polynomial for polynomial, _ in terms])
+    roots = [math.sqrt(_weight(polynomial) * operand.alpha) for polynomial, operand in terms]
+    operands = [
+        conformed(v, encoding.columns, v.columns) * (r / v.alpha)
+        for (_, v), r in zip(terms, roots, strict=True)
+    ]
+    output = encoding.rows if all(p.parity == 1 for p, _ in terms) else encoding.columns
+    return hstack([identity(output) * root for root in roots]) @ filters @ vstack(operands)
+
+
+def multiplexed_qsvt(encoding: Encoding, filters: Sequence[Polynomial], solver: str = "nlft") -> Encoding:
+    """The block diagonal of qsvt(encoding, p_k) / weight_k, with alpha 1 and a single run of queries."""
+    parities = {polynomial.parity for polynomial in filters}
+    mixed = parities not in ({0}, {1})
+    columns = encoding.columns
+    rows = encoding.rows if parities == {1} else columns
+    if mixed:
+        _require_hermitian(encoding)
+        encoding = conformed(encoding, columns, columns)
+        rows = columns = leaking(columns, encoding.rows._leaks, encoding.columns._leaks)
+    degree, label = max(polynomial.degree for polynomial in filters), qubits_for(len(filters))
+    degree = max(degree, int(mixed))
+
+    def phases() -> Reals:
+        table = np.zeros((1 << label << mixed, degree + 1))
+        for index, polynomial in enumerate(filters):
+            for part in polynomial.parts():
+                padded = degree - (degree - part.degree) % 2
+                row = 2 * index + part.degree % 2 if mixed else index
+                table[row, : padded + 1] = polynomials.phase_factors(part, padded, solver)
+        return table
+
+    core = Alternation(encoding, degree, label + mixed, phases, degree % 2 if mixed else None)
+    system = max(rows.qubits, columns.qubits)
+    labels, others = range(system, system + label), range(system + label, core.width)
+    steps = [on(core, range(system), others, labels)]
+    if mixed:  # the parts are added with the weights of their scales
+        angles = [2 * math.acos(math.sqrt(_even_share(polynomial))) for polynomial in filters]
+        weights = multiplexed_rotation("y", np.pad(angles, (0, (1 << label) - len(angles)), mode="edge"))
+        steps = around([on(weights, labels, others[-1])], steps)
+    if label:
+        rows, columns = (labelled([widened(s, system, system)] * len(filters)) for s in (rows, columns))
+    return Encoding(
+        Composite("qsvt", core.width, steps),
+        1.0,
+        rows,
+        columns,
+        lambda: linalg.block_diag(
+            *(_applied(p, None if mixed else p.parity, encoding) / _weight(p) for p in filters)
+        ),
+        4 * degree * math.sqrt(encoding.error / encoding.alpha),  # Gilyén, Su, Low and Wiebe, Lemma 22
+        encoding._hermitian or parities == {0},
+        (encoding,),
+    )
+
+
+def _weight(polynomial: Polynomial) -> float:
+    """The alpha of a polynomial's transformation."""
+    return sum(part.scale for part in polynomial.parts())
+
+
+def _even_share(polynomial: Polynomial) -> float:
+    return sum(part.scale for part in polynomial.parts() if part.parity == 0) / _weight(polynomial)
+
+
+def _require_hermitian(encoding: Encoding) -> None:
+    if encoding._hermitian:
+        return
+    matrix = encoding.matrix()
+    if len(matrix) != len(matrix.T) or not linalg.ishermitian(matrix, atol=1e-12 * encoding.alpha):
+        raise InputError(
+            "polynomial: it is neither even nor odd, which needs a Hermitian matrix; "
+            "apply its parts() one by one, or transform the matrix's dilation"
+        )
+
+
+def _applied(function: Callable[[Array], Array], parity: int | None, encoding: Encoding) -> Array:
+    """The classical twin of the transformation."""
+    matrix = encoding.matrix() / encoding.alpha
+    if parity is None:
+        values, vectors = linalg.eigh(matrix)
+        return np.asarray(vectors * function(values) @ vectors.conj().T)
+    left, values, right = linalg.svd(matrix, full_matrices=parity == 0)
+    if parity == 0:
+        left, values = right.conj().T, np.pad(values, (0, len(right) - len(values)))
+    return np.asarray(left * function(values) @ right)

@@ -1,0 +1,62 @@
+"""What an encoding's circuit really does, and whether that is its matrix."""
+
+import numpy as np
+from scipy import linalg
+
+from qpde._arrays import Array
+from qpde.encodings._encoding import Encoding
+from qpde.encodings._space import covered
+from qpde.primitives._block import Basis
+from qpde.primitives._simulation import images
+
+_ROUNDING = 1e-10
+_AMPLITUDES = 1 << 18
+"""Past this many, random vectors stand in for the columns."""
+
+
+def simulate(encoding: Encoding, basis: Basis = "aer") -> Array:
+    """alpha·U[rows, columns], from running the circuit on Aer. A single column comes back as a vector."""
+    outputs = _outputs(encoding, np.eye(encoding.columns.size), basis, None)[encoding.rows.indices()]
+    return outputs[:, 0] if encoding.columns.size == 1 else outputs
+
+
+def verify(encoding: Encoding, basis: Basis = "aer", max_qubits: int | None = None) -> float:
+    """The distance between the circuit's block on Aer and `matrix()`, in the spectral norm.
+
+    A wide circuit is tried on a few seeded random vectors. If the distance is past the encoding's `error`,
+    this raises an `AssertionError` that names the innermost part at fault.
+    """
+    distance, fault = _inspect(encoding, basis, max_qubits)
+    if fault:
+        for child in encoding._children:
+            verify(child, basis, max_qubits)
+        raise AssertionError(f"{encoding!r} {fault}")
+    return distance
+
+
+def _inspect(encoding: Encoding, basis: Basis, max_qubits: int | None) -> tuple[float, str]:
+    qubits = encoding.counts(max_qubits).qubits if basis == "cx" else encoding.block.width
+    distances = []
+    for side in (encoding, encoding.H):
+        size = side.columns.size
+        count = min(size, max(_AMPLITUDES >> qubits, 1))
+        probes = (
+            np.eye(size)
+            if count == size
+            else linalg.orth(np.random.default_rng(0).normal(size=(size, count)))
+        )
+        outputs, rows = _outputs(side, probes, basis, max_qubits), side.rows.indices()
+        distances.append(float(linalg.norm(outputs[rows] - side.matrix() @ probes, 2)))
+        if distances[-1] > side.error + _ROUNDING * side.alpha:
+            return distances[-1], f"is {distances[-1]:.3g} from its matrix"
+        states = np.arange(1 << side.rows.qubits)
+        stray = np.setdiff1d(states[~covered(states, side.rows._leaks)], rows)
+        if abs(outputs[stray]).max(initial=0) > _ROUNDING * side.alpha:
+            return distances[-1], "reaches basis states that its projectors do not test"
+    return max(distances), ""
+
+
+def _outputs(encoding: Encoding, inputs: Array, basis: Basis, max_qubits: int | None) -> Array:
+    states = np.zeros((1 << encoding.columns.qubits, inputs.shape[1]))
+    states[encoding.columns.indices()] = inputs
+    return encoding.alpha * images(encoding.circuit(basis, max_qubits), states)
