@@ -1,1 +1,65 @@
-"""A compiler from partial differential equations to Qiskit circuits."""
+"""A compiler from partial differential equations to Qiskit circuits.
+
+State a problem, `compile` it, and `run` or `export` the program. The layers beneath are public as
+`qpde.primitives`, `qpde.encodings` and `qpde.polynomials`.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from qpde._errors import InputError, LimitError, NotApplicableError
+
+if TYPE_CHECKING:
+    from qpde import encodings, polynomials, primitives
+    from qpde._program import Program, compile
+    from qpde.backends._export import export
+    from qpde.backends._result import Result
+    from qpde.backends._run import run
+    from qpde.problems import Grid, Heat, Observable, Poisson, Problem, load
+    from qpde.reports._report import Report
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Grid",
+    "Heat",
+    "InputError",
+    "LimitError",
+    "NotApplicableError",
+    "Observable",
+    "Poisson",
+    "Problem",
+    "Program",
+    "Report",
+    "Result",
+    "compile",
+    "encodings",
+    "export",
+    "load",
+    "polynomials",
+    "primitives",
+    "run",
+]
+
+# Names load on first use, so that `qpde --help` and a refused file do not wait for Qiskit.
+_HOMES = {
+    "Program": "_program",
+    "Report": "reports._report",
+    "Result": "backends._result",
+    "compile": "_program",
+    "export": "backends._export",
+    "run": "backends._run",
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        if name not in __all__:
+            raise AttributeError(f"module 'qpde' has no attribute {name!r}")
+        if name in ("encodings", "polynomials", "primitives"):
+            return import_module(f"qpde.{name}")
+        return getattr(import_module(f"qpde.{_HOMES.get(name, 'problems')}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -100,3 +100,7 @@ def checked_call(table: str) -> Callable[[Callable[Arguments, None]], Callable[A
 
 def axis_name(axis: int, dimension: int) -> str:
     return "xyz"[axis] if dimension <= 3 else f"x{axis + 1}"
+
+
+def coordinate_names(dimension: int) -> list[str]:
+    return list("xyz"[:dimension]) if dimension <= 3 else [f"x{r + 1}" for r in range(dimension)]

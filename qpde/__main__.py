@@ -1,0 +1,3 @@
+from qpde.cli._app import main
+
+main()

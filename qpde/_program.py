@@ -1,0 +1,68 @@
+"""Compiling a problem into a program."""
+
+from functools import cached_property
+
+from qiskit import QuantumCircuit
+
+from qpde._errors import InputError
+from qpde.encodings._encoding import Encoding
+from qpde.methods._choice import Choice, choose
+from qpde.primitives._checks import whole
+from qpde.problems import Problem
+from qpde.reports._report import Report, bill
+
+
+class Program:
+    """A problem compiled by one method. `compile` makes it, and `run` runs it."""
+
+    def __init__(self, problem: Problem, choice: Choice, max_qubits: int | None) -> None:
+        self.problem = problem
+        self.method = choice.method
+        self._choice, self._construction, self._max_qubits = choice, choice.construction, max_qubits
+
+    @property
+    def encoding(self) -> Encoding:
+        """The solution as an encoded vector, to be used in a larger circuit."""
+        return self._construction.state
+
+    @cached_property
+    def circuit(self) -> QuantumCircuit:
+        """The circuit in `cx` and `u` gates. It starts from |0…0⟩, loads the data and measures nothing."""
+        return self.encoding.circuit("cx", self._max_qubits)
+
+    def cost(self) -> Report:
+        """The gate counts of `circuit`, found without building it."""
+        return bill(self.problem, self._choice, self._max_qubits)
+
+    def __repr__(self) -> str:
+        counts = self.encoding.counts(self._max_qubits)
+        return f"<Program {self.problem.equation} by {self.method}: {counts.qubits} qubits, {counts.cx:,} CX>"
+
+
+def compile(
+    problem: Problem,
+    method: str | None = None,
+    tolerance: float | None = None,
+    *,
+    max_qubits: int | None = None,
+) -> Program:
+    """Compile a problem. This builds no circuit yet, so it is quick at any size.
+
+    Args:
+        problem: Such as `Poisson(Grid([32]), source=1)`, or what `load` returns.
+        method: Overrides the problem's own. "auto" takes the cheapest that applies.
+        tolerance: Overrides the problem's own.
+        max_qubits: A budget for the circuit's width. Fewer work qubits cost more gates.
+    """
+    if not isinstance(problem, Problem):
+        raise InputError(
+            f"problem: expected a problem, got {type(problem).__name__}; `qpde.load` reads a file"
+        )
+    if changes := {
+        key: value for key, value in (("method", method), ("tolerance", tolerance)) if value is not None
+    }:
+        problem = problem.replace(**changes)
+    budget = None if max_qubits is None else whole(max_qubits, "max_qubits")
+    choice = choose(problem, budget)
+    choice.construction.state.block._target("cx", budget)  # refuses a budget that is too small
+    return Program(problem, choice, budget)

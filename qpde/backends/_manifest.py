@@ -1,0 +1,29 @@
+"""The manifest: how to read fields from a circuit's state without qpde."""
+
+from typing import Any
+
+import numpy as np
+
+from qpde._program import Program
+
+FORMAT = 1
+
+
+def manifest(program: Program) -> dict[str, Any]:
+    """The field at `points[i]` is `factor[i]`·ψ[`index[i]`], with the factor as (real, imaginary)."""
+    fields = {}
+    for name, field in program._construction.fields.items():
+        factors = program.encoding.alpha * field.factors()
+        fields[name] = {
+            "points": field.nodes.points().tolist(),
+            "index": field.indices().tolist(),
+            "factor": np.column_stack([factors.real, factors.imag]).tolist(),
+        }
+    problem = program.problem
+    return {
+        "format": FORMAT,
+        "equation": problem.equation,
+        "method": program.method,
+        "tolerance": problem.tolerance,
+        "fields": fields,
+    }

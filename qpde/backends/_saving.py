@@ -1,0 +1,37 @@
+"""Fields as files."""
+
+import csv
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from qpde._output import as_cell
+from qpde.problems._names import coordinate_names
+
+if TYPE_CHECKING:
+    from qpde.backends._result import Result
+
+FORMAT = 1
+
+
+def _npz(path: Path, result: "Result") -> None:
+    """The arrays NAME and NAME_points for each field, and `format`."""
+    arrays: dict[str, Any] = result.fields | {f"{name}_points": result.points[name] for name in result.fields}
+    with path.open("wb") as file:
+        np.savez_compressed(file, format=FORMAT, **arrays)
+
+
+def _csv(path: Path, result: "Result") -> None:
+    """One row a value: its field, its coordinates, and its real and imaginary parts."""
+    dimension = next(iter(result.points.values())).shape[-1]
+    with path.open("w", newline="", encoding="utf-8") as file:
+        writer = csv.writer(file)
+        writer.writerow(["field", *coordinate_names(dimension), "real", "imaginary"])
+        for name, values in result.fields.items():
+            columns = [result.points[name].reshape(-1, dimension), values.real.ravel(), values.imag.ravel()]
+            writer.writerows([as_cell(name), *row] for row in np.column_stack(columns).tolist())
+
+
+WRITERS: dict[str, Callable[[Path, "Result"], None]] = {".npz": _npz, ".csv": _csv}

@@ -1,0 +1,46 @@
+"""The `qpde` command."""
+
+import io
+import sys
+from typing import Annotated
+
+import typer
+
+from qpde import __version__
+from qpde._errors import InputError
+from qpde.cli._estimate import estimate
+from qpde.cli._export import export
+from qpde.cli._solve import solve
+
+app = typer.Typer(
+    add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
+)
+for command in (solve, estimate, export):
+    app.command()(command)
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        print(f"qpde {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """Compile partial differential equations to Qiskit circuits."""
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Exit with status 0 when done, 2 for bad input or past a limit, and 1 for anything else."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")  # a legacy code page has no α or √
+    try:
+        app(arguments, prog_name="qpde")
+    except InputError as error:
+        print(f"qpde: {error}", file=sys.stderr)
+        sys.exit(2)

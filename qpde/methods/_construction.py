@@ -1,0 +1,113 @@
+"""What a method delivers: the encoding of the solution, and where to find each field in it."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import wraps
+from typing import Protocol, TypeVar
+
+import numpy as np
+
+from qpde._arrays import Array, Indices, Reals
+from qpde._errors import NotApplicableError
+from qpde.discretize._box import Box
+from qpde.discretize._samples import Samples
+from qpde.encodings._encoding import Encoding
+from qpde.problems import Data, Heat, Poisson, Problem
+
+P = TypeVar("P", bound=Problem)
+T = TypeVar("T")
+
+
+class Nodes(Protocol):
+    """The points at which a field has values, with their quadrature weights. An `Operator` is one."""
+
+    @property
+    def box(self) -> Box: ...
+
+    @property
+    def mass(self) -> Samples: ...
+
+    @property
+    def root_mass(self) -> Samples: ...
+
+    def points(self) -> Reals: ...
+
+    def nodal(self, data: Data, time: float = 0.0) -> Samples: ...
+
+
+@dataclass(frozen=True)
+class Field:
+    """A field u whose values sit at the basis states `offset` + `nodes.box`.
+
+    There the encoded vector is M^½u / `scale`, or u / `scale` if the field is not `weighted`.
+    """
+
+    nodes: Nodes
+    offset: int = 0
+    scale: complex = 1.0
+    weighted: bool = True
+    real: bool = True
+
+    def indices(self) -> Indices:
+        return self.offset + self.nodes.box.indices()
+
+    def factors(self) -> Array:
+        """What turns the entries of the encoded vector into the field's values."""
+        weights = self.nodes.root_mass.flat() if self.weighted else np.ones(self.nodes.box.size)
+        return np.asarray(self.scale / weights)
+
+
+@dataclass(frozen=True)
+class Construction:
+    """A compiled problem, before it is lowered to gates.
+
+    Attributes:
+        state: The solution as a column vector. Its block starts from |0…0⟩ and loads the data itself.
+        fields: The fields in it, by name.
+        alpha: The subnormalization of the matrix that is queried.
+        error: A bound on the error, in the sense of the problem's tolerance.
+        norm_floor: A lower bound on the norm of the fields' part of `state`, found without solving.
+        data_norm: What the tolerance is relative to, or None if that is the solution itself.
+        details: Further figures for the report, by JSON key.
+        notes: What the report should say besides.
+    """
+
+    state: Encoding
+    fields: Mapping[str, Field]
+    alpha: float
+    error: float
+    norm_floor: float
+    data_norm: float | None = None
+    details: Mapping[str, float | int | str] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+
+    @property
+    def success_floor(self) -> float:
+        """A lower bound on the probability of measuring a state that belongs to a field."""
+        slack = self.error * (self.norm_floor if self.data_norm is None else self.data_norm)
+        return min(max(self.norm_floor - slack, 0.0) / self.state.alpha, 1.0) ** 2
+
+
+def once_a_problem(build: Callable[[P], T]) -> Callable[[P], T]:
+    """Remember the result for the latest problem, which the methods that `auto` tries then share."""
+    latest: list[tuple[P, T]] = []
+
+    @wraps(build)
+    def remembering(problem: P) -> T:
+        for known, result in latest:
+            if known is problem:
+                return result
+        result = build(problem)
+        latest[:] = [(problem, result)]
+        return result
+
+    return remembering
+
+
+def has_advection(problem: Poisson | Heat) -> bool:
+    return any(component.constant != 0 for component in problem.velocity or ())
+
+
+def require_symmetric(problem: Poisson | Heat) -> None:
+    if has_advection(problem):
+        raise NotApplicableError("data.velocity makes the operator nonsymmetric")

@@ -1,0 +1,1 @@
+"""Methods for problems without time."""

@@ -1,0 +1,19 @@
+"""A⁻¹ as the odd polynomial 1/x of A itself. The queries grow as its condition number, 1/h²."""
+
+from qpde.encodings._operators import centred
+from qpde.encodings._qsvt import qsvt
+from qpde.methods._construction import Construction, require_symmetric
+from qpde.methods.elliptic._system import system
+from qpde.polynomials import inverse
+from qpde.problems import Poisson
+
+
+def construct(problem: Poisson) -> Construction:
+    require_symmetric(problem)
+    linear = system(problem)
+    form = centred(linear.operator, linear.allowed_distortion, linear.gap)
+    matrix, margin = form.operator(), linear.margin(form.distortion)
+    gap = min(margin * linear.gap / matrix.alpha, 1.0)
+    polynomial = inverse(gap, linear.remaining(form.distortion), floor=margin * linear.floor * matrix.alpha)
+    state = qsvt(matrix, polynomial) @ linear.vector / matrix.alpha
+    return linear.solved(state, matrix.alpha, {"degree": polynomial.degree, "condition": 1 / gap})

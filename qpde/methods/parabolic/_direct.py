@@ -1,0 +1,19 @@
+"""e^{−TA} as the polynomial e^{−τ(1−x)} of B, where A = centre − radius·B.
+
+B must have alpha exactly 1: then the slow modes sit at x = 1, where a polynomial of degree √τ resolves them.
+"""
+
+from qpde.encodings._operators import centred, least_reaction
+from qpde.methods._construction import Construction
+from qpde.methods.parabolic._diffusion import Signal, diffusion
+from qpde.polynomials import exponential
+from qpde.problems import Heat
+
+
+def construct(problem: Heat) -> Construction:
+    flow = diffusion(problem)
+    shift = least_reaction(flow.operator)
+    form = centred(flow.operator, flow.allowed_distortion(shift), 1 / flow.time)
+    return flow.evolved(
+        Signal(form.signal, shift, form.radius, lambda x: 1 - x, exponential, form.distortion)
+    )

@@ -1,0 +1,16 @@
+"""e^{−TA} as the even polynomial e^{−τx²} of the gradient G, where A = G†G. The queries grow as √T/h."""
+
+import numpy as np
+
+from qpde.encodings._operators import factor, least_reaction
+from qpde.methods._construction import Construction
+from qpde.methods.parabolic._diffusion import Signal, diffusion
+from qpde.polynomials import gaussian
+from qpde.problems import Heat
+
+
+def construct(problem: Heat) -> Construction:
+    flow = diffusion(problem)
+    shift = least_reaction(flow.operator)  # a constant part of the reaction is only a factor e^{−T·shift}
+    gradient, distortion = factor(flow.operator, flow.allowed_distortion(shift), 1 / flow.time, shift)
+    return flow.evolved(Signal(gradient, shift, gradient.alpha**2, np.square, gaussian, distortion))

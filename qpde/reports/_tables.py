@@ -1,0 +1,90 @@
+"""Reports and results as tables for the terminal. Names from users are never read as markup."""
+
+import io
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING
+
+from rich import box
+from rich.console import Console, Group, RenderableType
+from rich.table import Table
+from rich.text import Text
+
+if TYPE_CHECKING:
+    from qpde.reports._report import Report
+
+Cell = str | float | None
+
+
+def number(value: Cell) -> str:
+    if value is None or isinstance(value, str):
+        return "".join(c if c.isprintable() else repr(c)[1:-1] for c in value or "")
+    if isinstance(value, int) or 1e3 <= abs(value) < 1e12:
+        return f"{value:,.0f}" if abs(value) < 1e12 else f"{value:.3e}"
+    return f"{value:.4g}"
+
+
+def table(title: str, rows: Iterable[Sequence[Cell]], header: Sequence[str] = ()) -> Table:
+    """With a header, all columns but the first are figures. Without, rows are (name, figure, remark)."""
+    view = Table(
+        title=Text(number(title), "bold") if title else None,
+        title_justify="left",
+        box=box.SIMPLE_HEAD,
+        show_header=bool(header),
+        show_edge=False,
+        min_width=len(title),
+    )
+    for place, name in enumerate(header or ("", "", "")):
+        remark = not header and place == 2
+        view.add_column(
+            Text(name),
+            justify="left" if remark or not place else "right",
+            style="dim" if remark else "",
+            overflow="fold",
+        )
+    for row in rows:
+        view.add_row(*(Text(number(cell)) for cell in row))
+    return view
+
+
+def spaced(parts: Iterable[RenderableType]) -> Group:
+    return Group(*[line for part in parts for line in (Text(), part)][1:])
+
+
+def report_view(report: "Report") -> Group:
+    known = report.cost_bound is not None
+    rows: list[tuple[Cell, Cell, Cell]] = [
+        ("method", report.method, report.reason),
+        ("unknowns", report.unknowns, ""),
+        ("error", f"≤ {report.error_bound:.2g}", f"bound; the tolerance is {report.tolerance:g}"),
+        ("qubits", report.qubits, f"{report.work_qubits} of them work qubits, which Aer does without"),
+        (
+            "queries",
+            report.queries,
+            f"of an encoding with α = {number(report.alpha)}" if report.queries else "",
+        ),
+        *((key.replace("_", " "), value, "") for key, value in report.details.items()),
+        ("normalization", report.normalization, "the norm that amplitude 1 stands for"),
+        ("CX", report.cx, ""),
+        ("one-qubit gates", report.one_qubit, ""),
+        ("depth", f"≤ {number(report.depth_bound)}", "bound"),
+        ("Toffoli", report.toffoli, "included above"),
+        ("rotations", report.rotations, "included above"),
+        ("T", f"≈ {number(report.t)}", f"model: each rotation synthesized to {report.t_precision:.1e}"),
+        ("success", f"≥ {report.success_bound:.3g}", "bound" if known else "no better bound without solving"),
+    ]
+    if known:
+        rows.append(("CX / √success", f"≤ {number(report.cost_bound)}", "bound"))
+    stages: list[Sequence[Cell]] = [(stage, *counts.values()) for stage, counts in report.stages.items()]
+    return spaced(
+        [
+            table(f"Circuit for {report.equation}", rows),
+            table("", stages, ("stage", "CX", "one-qubit", "Toffoli", "rotations")),
+            *(Text(number(note), "dim") for note in report.notes),
+        ]
+    )
+
+
+def as_text(view: RenderableType) -> str:
+    text = io.StringIO()
+    Console(file=text, width=100, force_jupyter=False, color_system=None).print(view)
+    return "\n".join(line.rstrip() for line in text.getvalue().splitlines())
