@@ -6,7 +6,8 @@ import numpy as np
 from scipy import linalg
 
 from qpde._arrays import Array
-from qpde.discretize._samples import Samples
+from qpde.discretize._samples import Box, Samples
+from qpde.encodings._arrangement import kron
 from qpde.encodings._encoding import Encoding
 from qpde.encodings._space import POINT, of_box
 from qpde.encodings._tables import tabulated_diagonal
@@ -15,6 +16,13 @@ from qpde.primitives._preparation import prepare_state
 
 def load(samples: Samples, tolerance: float) -> Encoding:
     """The samples as a column vector on their box, with an `error` of at most `tolerance` (absolute)."""
+    box, (term, *others) = samples.box, samples.terms
+    if box.dimension > 1 and not others and all(len(factor.axes) == 1 for factor in term.factors):
+        lines = [
+            Samples.of(term.part([r]).table(box, samples.key).ravel(), Box((values,), (box.qubits[r],)))
+            for r, values in enumerate(box.ranges)
+        ]
+        return (kron(*(load(line, 0.0) for line in reversed(lines))) * term.weight)._billed("loading")
     table = _in_registers(samples.dense(), samples, range(samples.box.dimension))
     state = Encoding(
         prepare_state(table), float(linalg.norm(table)), of_box(samples.box), POINT, samples.flat
