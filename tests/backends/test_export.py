@@ -1,0 +1,63 @@
+import json
+
+import numpy as np
+import pytest
+from qiskit import qasm3, qpy
+from qiskit.quantum_info import Statevector
+from qiskit_aer import AerSimulator
+
+import qpde
+from qpde.backends import _export
+
+X = np.array([0.25, 0.5, 0.75])
+
+
+@pytest.fixture(scope="module")
+def program():
+    problem = qpde.Poisson(qpde.Grid([4]), diffusion="1 + x", source="-1j * (1 + 4*x)", tolerance=0.1)
+    return qpde.compile(problem, "factored")
+
+
+def assert_decodes(folder, state):
+    manifest = json.loads((folder / "manifest.json").read_text())
+    field = manifest["fields"]["u"]
+    assert (manifest["format"], manifest["method"]) == (1, "factored")
+    np.testing.assert_allclose(field["points"], X[:, None])
+    values = np.array(field["factor"]) @ [1, 1j] * np.asarray(state)[field["index"]]
+    np.testing.assert_allclose(values, -1j * X * (1 - X), atol=0.04)
+
+
+@pytest.mark.parametrize("basis", ["cx", "aer"])
+def test_the_qpy_file_runs_on_plain_aer(program, basis, tmp_path):
+    qpde.export(program, tmp_path, basis)
+    with (tmp_path / "circuit.qpy").open("rb") as file:
+        (circuit,) = qpy.load(file)
+    assert basis == "aer" or circuit.count_ops()["cx"] == program.cost().cx
+    circuit.save_statevector()
+    assert_decodes(tmp_path, AerSimulator(method="statevector").run(circuit).result().get_statevector())
+
+
+@pytest.mark.parametrize("basis", ["cx", "aer"])
+def test_the_qasm_file_keeps_the_global_phase(program, basis, tmp_path):
+    qpde.export(program, tmp_path, basis)
+    assert_decodes(tmp_path, Statevector(qasm3.load(tmp_path / "circuit.qasm")))
+
+
+def test_a_failure_leaves_the_earlier_files_whole(program, tmp_path, monkeypatch):
+    before = {path: path.read_bytes() for path in qpde.export(program, tmp_path)}
+
+    def full_disk(*_):
+        yield "OPENQASM"
+        raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr(_export, "qasm_lines", full_disk)
+    with pytest.raises(qpde.InputError, match="No space"):
+        qpde.export(program, tmp_path, "aer")
+    assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
+
+
+def test_a_file_in_the_way_is_named(program, tmp_path):
+    (tmp_path / "taken").write_text("mine")
+    with pytest.raises(qpde.InputError, match="taken"):
+        qpde.export(program, tmp_path / "taken")
+    assert (tmp_path / "taken").read_text() == "mine"

@@ -1,0 +1,75 @@
+import csv
+import json
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+PARABOLA = 'equation = "poisson"\nmethod = "factored"\n[grid]\ncells = [4]\n[data]\nsource = 2\n'
+VALUES = [3 / 16, 1 / 4, 3 / 16]
+
+
+@pytest.fixture
+def file(tmp_path):
+    path = tmp_path / "problem.toml"
+    path.write_text(PARABOLA)
+    return path
+
+
+def test_solve_prints_one_json_object(command, file):
+    status, output, _ = command("solve", file, "--json", "--tolerance", 1e-5, "--method", "DIRECT")
+    data = json.loads(output)
+    assert (status, data["method"], data["tolerance"]) == (0, "direct", 1e-5)
+    assert data["errors"]["algorithm"] <= 1e-5
+    assert data["success_bound"] <= data["success"] <= 1
+
+
+def test_solve_saves_and_plots(command, file, tmp_path):
+    assert command("solve", file, "--save", tmp_path / "u.npz", "--plot", tmp_path / "u.png")[0] == 0
+    assert command("solve", file, "--save", tmp_path / "u.CSV")[0] == 0
+    np.testing.assert_allclose(np.load(tmp_path / "u.npz")["u"], VALUES, rtol=2e-3)
+    rows = list(csv.DictReader((tmp_path / "u.CSV").read_text().splitlines()))
+    np.testing.assert_allclose(
+        [[float(r["x"]), float(r["real"])] for r in rows], np.c_[[0.25, 0.5, 0.75], VALUES], rtol=2e-3
+    )
+    assert (tmp_path / "u.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_stages_add_up_and_bounds_are_marked(command, file):
+    report = json.loads(command("estimate", file, "--json")[1])
+    for key in ("cx", "one_qubit", "toffoli", "rotations"):
+        assert sum(stage[key] for stage in report["stages"].values()) == report[key]
+    lines = command("estimate", file)[1].splitlines()
+    assert all("bound" in line for line in lines if line.split()[:1] in (["depth"], ["success"]))
+    assert any("model" in line for line in lines if line.split()[:1] == ["T"])
+
+
+@pytest.mark.parametrize(
+    ("change", "options", "words"),
+    [
+        (("source", "sorce"), [], "Did you mean 'source'"),
+        (("2\n", "0\n"), [], "data.source"),
+        (("[4]", "[1048576, 1048576]"), [], "qpde estimate"),
+        (("", ""), ["--method", "magic"], "factored"),
+        (("", ""), ["--save", "u.xlsx"], ".npz"),
+        (("", ""), ["--plot", "nowhere/u.png"], "no directory"),
+    ],
+)
+def test_bad_input_exits_with_2_and_writes_nothing(command, file, change, options, words, monkeypatch):
+    monkeypatch.chdir(file.parent)
+    file.write_text(PARABOLA.replace(*change))
+    status, output, message = command("solve", file, "--json", "--save", "u.npz", *options)
+    assert (status, output) == (2, "")
+    assert words in message
+    assert list(file.parent.iterdir()) == [file]
+
+
+def test_help_does_not_import_qiskit():
+    done = subprocess.run(
+        [sys.executable, "-X", "importtime", "-m", "qpde", "--help"], capture_output=True, text=True
+    )
+    assert done.returncode == 0
+    assert "estimate" in done.stdout
+    assert "qiskit" not in done.stderr
+    assert "scipy" not in done.stderr
