@@ -15,12 +15,13 @@ if TYPE_CHECKING:
     from qpde.backends._export import export
     from qpde.backends._result import Result
     from qpde.backends._run import run
-    from qpde.problems import Grid, Heat, Observable, Poisson, Problem, load
+    from qpde.problems import Eigen, Grid, Heat, Observable, Poisson, Problem, Schrodinger, Wave, load
     from qpde.reports._report import Report
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "Eigen",
     "Grid",
     "Heat",
     "InputError",
@@ -32,6 +33,8 @@ __all__ = [
     "Program",
     "Report",
     "Result",
+    "Schrodinger",
+    "Wave",
     "compile",
     "encodings",
     "export",

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from qiskit.quantum_info import Operator
 
 from qpde import _limits
+from qpde._arrays import Array
 from qpde._errors import InputError, LimitError
 from qpde.encodings._encoding import Encoding
 from qpde.encodings._projector import flag_outside
@@ -35,8 +36,11 @@ def unitary(gates: Unitary) -> Encoding:
     """A block, or a Qiskit circuit or gate, as the encoding of itself."""
     block = as_block(gates)
     space = interval(1 << block.width)
-    given = block.to_instruction if block is gates else lambda: gates
-    return Encoding(block, 1.0, space, space, lambda: Operator(given()).data)
+
+    def matrix() -> Array:
+        return np.asarray(Operator(block.to_instruction() if block is gates else gates).data)
+
+    return Encoding(block, 1.0, space, space, matrix)
 
 
 def lcu(coefficients: ArrayLike, terms: Sequence[Encoding | Unitary]) -> Encoding:

@@ -7,21 +7,38 @@ cannot solve a problem. Modules are imported on first use.
 from importlib import import_module
 
 from qpde.methods._construction import Construction
-from qpde.problems import Problem
+from qpde.methods._snapshots import with_snapshots
+from qpde.problems import Evolution, Problem
 
 METHODS: dict[str, dict[str, str]] = {
     "poisson": {
         "factored": "elliptic._factored",
         "direct": "elliptic._direct",
+        "spectral": "elliptic._spectral",
+        "bpx": "elliptic._bpx",
     },
     "heat": {
         "factored": "parabolic._factored",
         "direct": "parabolic._direct",
+        "spectral": "parabolic._spectral",
+        "gaussian": "parabolic._gaussian",
+    },
+    "eigen": {
+        "qpe": "elliptic._qpe",
+    },
+    "wave": {
+        "factored": "hyperbolic._factored",
+        "hamiltonian": "hyperbolic._hamiltonian",
+    },
+    "schrodinger": {
+        "hamiltonian": "hyperbolic._schrodinger",
     },
 }
 
 
 def construct(problem: Problem, method: str) -> Construction:
     module = import_module(f"qpde.methods.{METHODS[problem.equation][method]}")
+    if isinstance(problem, Evolution) and len(problem.times) > 1:
+        return with_snapshots(problem, module.construct)
     construction: Construction = module.construct(problem)
     return construction

@@ -104,3 +104,14 @@ def axis_name(axis: int, dimension: int) -> str:
 
 def coordinate_names(dimension: int) -> list[str]:
     return list("xyz"[:dimension]) if dimension <= 3 else [f"x{r + 1}" for r in range(dimension)]
+
+
+def snapshot_name(field: str, time: float) -> str:
+    """The name of a field at a time before the last."""
+    return f"{field}(t={time!r})"
+
+
+def split_snapshot(name: str) -> tuple[str, float]:
+    """The field and the time in such a name. A plain name stands for the end, which is infinity here."""
+    field, _, time = name.partition("(t=")
+    return field, float(time.rstrip(")") or "inf")

@@ -1,15 +1,25 @@
 """Pictures of fields: the circuit's result beside the classical one."""
 
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from qpde._arrays import Array, Reals
-from qpde.problems._names import coordinate_names
+from qpde.problems._names import coordinate_names, split_snapshot
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure, SubFigure
+
+_WIDTH = 11.0
+_DIFFERENCE = "|circuit − classical|"
+
+
+class _Shown(NamedTuple):
+    name: str
+    points: Reals
+    values: Array
+    classical: Array | None
 
 
 def plot_fields(
@@ -19,40 +29,56 @@ def plot_fields(
     fields: Mapping[str, Array],
     classical: Mapping[str, Array],
 ) -> None:
-    """Draw one row a field. `points[name]` has the field's shape, and then one entry a coordinate."""
-    figure.set_size_inches(11, 0.4 + 3.3 * len(fields))
+    """Draw one row a field. `points[name]` has the field's shape, and then one entry a coordinate.
+
+    On a line, the snapshots of a field share its row.
+    """
+    rows: dict[str, list[_Shown]] = {}
+    for name in sorted(fields, key=lambda name: split_snapshot(name)[1]):
+        key = split_snapshot(name)[0] if points[name].shape[-1] == 1 else name
+        rows.setdefault(key, []).append(_Shown(name, points[name], fields[name], classical.get(name)))
+    heights = [_height(shown[0].points) for shown in rows.values()]
+    figure.set_size_inches(_WIDTH, 0.4 + sum(heights))
     figure.suptitle(title, parse_math=False)
-    rows = figure.subfigures(len(fields), 1, squeeze=False)[:, 0]
-    for row, (name, values) in zip(rows, fields.items(), strict=True):
-        draw = _lines if points[name].shape[-1] == 1 else _maps
-        draw(row, name, points[name], values, classical.get(name))
+    parts = figure.subfigures(len(rows), 1, squeeze=False, height_ratios=heights)[:, 0]
+    for part, (name, shown) in zip(parts, rows.items(), strict=True):
+        if shown[0].points.shape[-1] == 1:
+            _lines(part, name, shown)
+        else:
+            _maps(part, shown[0])
 
 
-def _lines(row: "SubFigure", name: str, points: Reals, values: Array, classical: Array | None) -> None:
-    panels = row.subplots(1, 1 if classical is None else 2, squeeze=False)[0]
-    x = points[:, 0]
-    parts = {"Re ": np.real, "Im ": np.imag} if np.iscomplexobj(values) else {"": np.real}
-    for colour, (prefix, part) in enumerate(parts.items()):
-        if classical is not None:
-            panels[0].plot(x, part(classical), color=f"C{colour}", alpha=0.5, label=f"{prefix}classical")
-        panels[0].plot(
-            x,
-            part(values),
-            "o",
-            color=f"C{colour}",
-            markersize=min(4, 1 + 200 / len(x)),
-            label=f"{prefix}circuit",
-        )
-    panels[0].set(xlabel="x", ylabel=name)
-    panels[0].legend(frameon=False)
-    if classical is not None:
-        panels[1].plot(x, abs(values - classical), color="C3")
-        panels[1].set(xlabel="x", ylabel="|circuit − classical|", ylim=(0, None))
-        panels[1].ticklabel_format(axis="y", scilimits=(-2, 3))
+def _height(points: Reals) -> float:
+    if points.shape[-1] == 1:
+        return 3.2
+    width, height = np.ptp(points.reshape(-1, points.shape[-1]), axis=0)[:2]
+    return 0.8 + 2.5 * float(np.clip(height / (width or height or 1), 0.35, 1.5))
 
 
-def _maps(row: "SubFigure", name: str, points: Reals, values: Array, classical: Array | None) -> None:
+def _lines(row: "SubFigure", name: str, snapshots: Sequence[_Shown]) -> None:
+    compared = all(shown.classical is not None for shown in snapshots)
+    main, *errors = row.subplots(1, 1 + compared, squeeze=False)[0]
+    for label, points, values, classical in snapshots:
+        order = np.argsort(points[:, 0])
+        x, dots = points[order, 0], min(4, 1 + 200 / len(order))
+        parts = {"Re ": np.real, "Im ": np.imag} if np.iscomplexobj(values) else {"": np.real}
+        for prefix, part in parts.items():
+            (line,) = main.plot(x, part(values[order]), "o", markersize=dots, label=prefix + label)
+            if classical is not None:
+                main.plot(x, part(classical[order]), color=line.get_color(), alpha=0.45)
+        if compared:
+            errors[0].plot(x, abs(values - classical)[order], color=line.get_color())
+    main.set(xlabel="x", ylabel=name, title="circuit (dots) and classical (lines)" if compared else "circuit")
+    if len(snapshots) * len(parts) > 1:
+        main.legend(frameon=False)
+    for panel in errors:
+        panel.set(xlabel="x", title=_DIFFERENCE, ylim=(0, None))
+        panel.ticklabel_format(axis="y", scilimits=(-2, 3))
+
+
+def _maps(row: "SubFigure", shown: _Shown) -> None:
     """Past two axes, the slice through the field's greatest value."""
+    name, points, values, classical = shown
     axes = coordinate_names(values.ndim)
     cut: tuple[Any, ...] = (
         slice(None),
@@ -60,18 +86,28 @@ def _maps(row: "SubFigure", name: str, points: Reals, values: Array, classical: 
         *np.unravel_index(abs(values).argmax(), values.shape)[2:],
     )
     place = "".join(f", {axes[r]} = {points[cut][0, 0, r]:.3g}" for r in range(2, values.ndim))
-    shown, label = (np.abs, f"|{name}|") if np.iscomplexobj(values) else (np.real, name)
-    images = {f"circuit: {label}{place}": shown(values[cut])}
+    part, label = (np.abs, f"|{name}|") if np.iscomplexobj(values) else (np.real, name)
+    scale = _colours(part(values[cut]))
+    images = [(f"circuit: {label}{place}", part(values), scale)]
     if classical is not None:
-        images |= {"classical": shown(classical[cut]), "|circuit − classical|": abs(values - classical)[cut]}
-    low, high = shown(values[cut]).min(), shown(values[cut]).max()
-    reach = max(-low, high)
-    signed = min(-low, high) > 0.05 * reach
-    scale = {"cmap": "RdBu_r", "vmin": -reach, "vmax": reach} if signed else {"vmin": low, "vmax": high}
-    for index, (panel, (title, image)) in enumerate(
-        zip(row.subplots(1, len(images), squeeze=False)[0], images.items(), strict=True)
+        images += [
+            ("classical", part(classical), scale),
+            (_DIFFERENCE, abs(values - classical), {"cmap": "magma"}),
+        ]
+    for panel, (title, image, style) in zip(
+        row.subplots(1, len(images), squeeze=False)[0], images, strict=True
     ):
-        style = scale if index < 2 else {"cmap": "magma"}
-        drawn = panel.pcolormesh(points[cut][..., 0], points[cut][..., 1], image, shading="nearest", **style)
-        panel.set(title=title, xlabel=axes[0], ylabel=axes[1], aspect="equal")
-        row.colorbar(drawn, ax=panel, shrink=0.8).formatter.set_powerlimits((-2, 3))  # type: ignore[attr-defined]
+        drawn = panel.pcolormesh(
+            points[cut][..., 0], points[cut][..., 1], image[cut], shading="nearest", **style
+        )
+        panel.set(title=title, xlabel=axes[0], ylabel=axes[1])
+        row.colorbar(drawn, ax=panel, format="%.2g")
+
+
+def _colours(values: Reals) -> dict[str, Any]:
+    """White at zero for a field of both signs."""
+    low, high = values.min(), values.max()
+    reach = max(-low, high)
+    if min(-low, high) > 0.05 * reach:
+        return {"cmap": "RdBu_r", "vmin": -reach, "vmax": reach}
+    return {"vmin": low, "vmax": high}

@@ -1,0 +1,1 @@
+"""Methods for waves and other unitary evolutions."""
