@@ -1,11 +1,19 @@
 """What the benchmarks share."""
 
+import subprocess
+import sys
 import time
 
 import numpy as np
 from rich.console import Console
 
 from qpde.reports._tables import table
+
+# A process starts with its parent's peak memory, so a small one stands in between.
+_MEASURE = (
+    "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True);"
+    "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+)
 
 
 def show(title, header, rows):
@@ -19,6 +27,14 @@ def timed(call):
     start = time.process_time()
     result = call()
     return result, time.process_time() - start
+
+
+def command(*arguments):
+    """The output, wall seconds and peak MiB of one run of the command line."""
+    start = time.perf_counter()
+    line = [sys.executable, "-c", _MEASURE, sys.executable, "-m", "qpde", *map(str, arguments)]
+    output, _, peak = subprocess.check_output(line, text=True).rstrip().rpartition("\n")
+    return output, time.perf_counter() - start, int(peak) / (2**20 if sys.platform == "darwin" else 2**10)
 
 
 def exponent(x, y):

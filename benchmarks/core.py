@@ -2,15 +2,11 @@
 
 import json
 import math
-import os
-import subprocess
-import sys
 import tempfile
-import time
 from pathlib import Path
 
 import qpde
-from benchmarks._shared import exponent, show, timed
+from benchmarks._shared import command, exponent, show, timed
 from qpde.encodings import laplacian
 from qpde.encodings._projector import flag_outside
 
@@ -50,15 +46,6 @@ def scaling():
         queries = [qpde.compile(qpde.Poisson(qpde.Grid([n]), source=1), method).cost().queries for n in cells]
         rows.append((method, *queries, exponent(cells, queries)))
     show("Poisson: queries against cells", ("", *map(str, cells), "exponent"), rows)
-
-
-def command(*arguments):
-    """The output, wall seconds and peak MiB of one run of the command line."""
-    start = time.perf_counter()
-    with subprocess.Popen([sys.executable, "-m", "qpde", *arguments], stdout=subprocess.PIPE) as process:
-        output = process.stdout.read()
-        usage = os.wait4(process.pid, 0)[2]
-    return output, time.perf_counter() - start, usage.ru_maxrss / 1024
 
 
 def commands():
