@@ -1,0 +1,51 @@
+"""Arrays, sparse matrices and Matrix Market files, checked and brought to one form."""
+
+import os
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import io, sparse
+
+from qpde import _limits
+from qpde._errors import InputError, LimitError
+from qpde.primitives._checks import numbers
+
+
+def read_matrix(matrix: ArrayLike | sparse.sparray | str | os.PathLike[str]) -> sparse.coo_array:
+    """The entries that are not zero, each once: finite, and real unless one of them is not."""
+    given = _matrix_market(Path(matrix)) if isinstance(matrix, str | os.PathLike) else matrix
+    if not sparse.issparse(given):
+        given = numbers(given, "matrix", ndim=2)
+    if given.ndim != 2:
+        raise InputError(f"matrix: expected two dimensions, got shape {given.shape}; see `vector`")
+    _require_within_limits(*given.shape, given.nnz if sparse.issparse(given) else 0)
+    entries = sparse.coo_array(given, dtype=complex, copy=True)
+    entries.sum_duplicates()
+    entries.eliminate_zeros()
+    if not entries.nnz:
+        raise InputError("matrix: all entries are zero, and a zero matrix has no encoding")
+    return sparse.coo_array((numbers(entries.data, "matrix"), entries.coords), entries.shape)
+
+
+def _require_within_limits(rows: int, columns: int, entries: int) -> None:
+    if max(rows, columns, entries) > _limits.TABLE_ENTRIES:
+        raise LimitError(
+            f"matrix: it has {rows:,} rows, {columns:,} columns and {entries:,} entries, and the limit of "
+            f"each is {_limits.TABLE_ENTRIES:,}; use a smaller one, or `toeplitz`, which needs no matrix"
+        )
+
+
+def _matrix_market(path: Path) -> np.ndarray | sparse.coo_array:
+    if not path.is_file():
+        raise InputError(f"matrix: there is no file {str(path)!r}; give an array or a Matrix Market file")
+    try:
+        _require_within_limits(*io.mminfo(path)[:3])
+        return io.mmread(path, spmatrix=False)
+    except LimitError:
+        raise
+    except (OSError, EOFError, ValueError, OverflowError, RuntimeError) as error:
+        raise InputError(
+            f"matrix: {str(path)!r} is no complete Matrix Market file ({error}); "
+            "write it with scipy.io.mmwrite"
+        ) from None
