@@ -3,6 +3,7 @@
 from qpde.encodings._algebra import identity, lcu, unitary
 from qpde.encodings._arrangement import block_diagonal, dilation, hstack, kron, vstack
 from qpde.encodings._encoding import Encoding
+from qpde.encodings._matrices import encode, toeplitz
 from qpde.encodings._operators import forward_difference, gradient, laplacian
 from qpde.encodings._qsvt import inverse, matrix_function, qsvt
 from qpde.encodings._tables import diagonal, pauli_expansion, vector
@@ -13,6 +14,7 @@ __all__ = [
     "block_diagonal",
     "diagonal",
     "dilation",
+    "encode",
     "forward_difference",
     "gradient",
     "hstack",
@@ -25,6 +27,7 @@ __all__ = [
     "pauli_expansion",
     "qsvt",
     "simulate",
+    "toeplitz",
     "unitary",
     "vector",
     "verify",
