@@ -11,7 +11,7 @@ from qpde.encodings._projector import mark
 from qpde.encodings._space import Cube, Space
 from qpde.primitives._block import Billed, Block, Composite, Condition, Step, Target, moved, on, span, undo
 from qpde.primitives._counts import Counts, with_rest_in
-from qpde.primitives._gates import GENERIC_ANGLE, H, rz, when
+from qpde.primitives._gates import GENERIC_ANGLE, H, Rotation, when
 from qpde.primitives._multiplexor import Multiplexor
 from qpde.primitives._walsh import Walsh, walsh_transform
 
@@ -41,11 +41,32 @@ class Turns:
             marks = self._mark(encoding.columns, width, width + held, known)
             self.columns = [on(rest.inverse(), wires, frame=True), *marks]
 
+    def pairs(self, count: int, rotation: Callable[[int], list[Step]]) -> list[Step]:
+        """`count` times U† and U, with the rotations 1, 2, … about the rows and the columns in turn."""
+        rows, columns = undo(self.rows), undo(self.columns)
+
+        def pair(place: int) -> list[Step]:
+            return [*self.rows, *rotation(place), *rows, *self.columns, *rotation(place + 1), *columns]
+
+        if not self._target.outline or not count:
+            return [step for place in range(1, 2 * count, 2) for step in pair(place)]
+        steps = pair(1)
+        return [on(Composite("queries", span(steps), steps), range(span(steps)), times=count)]
+
     def _mark(self, space: Space, width: int, free: int, known: dict[Cube, Condition]) -> list[Step]:
         steps = mark(space, self.flag, self.flag, free, self._target.work - (free - width), known)
         wires = sorted({qubit for step in steps for qubit in step.qubits})
         block = Composite("projector", len(wires), moved(steps, wires.index))
         return [on(block, wires, frame=True)]
+
+
+def selected_rotation(name: str, angles: Reals | None, selector: range, qubit: int) -> Step:
+    """A rotation whose angle has these Walsh coefficients in the selector, or stand-ins for an outline."""
+    angles = np.full(1 << len(selector), GENERIC_ANGLE) if angles is None else angles
+    if not selector:
+        return Step(Rotation(name, angles[0]), (qubit,))
+    series = Walsh(tuple(range(len(selector))), np.arange(len(angles)), angles)
+    return on(Multiplexor(name, series, len(selector) + 1), selector, qubit)
 
 
 class Alternation(Block):
@@ -74,12 +95,8 @@ class Alternation(Block):
 
     def _rotation(self, place: int, target: Target, marked: bool = True) -> Step:
         """Unmarked, it acts as on the projector's range, which is all that matters at either end."""
-        terms, flag = 1 << len(self._selector), self._encoding.block.width
-        angles = np.full(terms, GENERIC_ANGLE) if target.outline else self._angles[place] * (2 * marked - 1)
-        if not self._selector:
-            return Step(rz(angles[0]), (flag,))
-        series = Walsh(tuple(range(len(self._selector))), np.arange(terms), angles)
-        return on(Multiplexor("rz", series, len(self._selector) + 1), self._selector, flag)
+        angles = None if target.outline else self._angles[place] * (2 * marked - 1)
+        return selected_rotation("rz", angles, self._selector, self._encoding.block.width)
 
     def _annotate(self, counts: Counts) -> Counts:
         return with_rest_in(counts, PROJECTORS)
@@ -87,8 +104,7 @@ class Alternation(Block):
     def _steps(self, target: Target) -> Sequence[Step]:
         turns = Turns(self._encoding, self.width, target)
         shared = self._degree - (self._last is not None)
-        pairs = max(shared - 1, 0) // 2
-        rows, columns = (turns.rows, undo(turns.rows)), (turns.columns, undo(turns.columns))
+        rows = (turns.rows, undo(turns.rows))
 
         def turn(frame: tuple[list[Step], list[Step]], place: int) -> list[Step]:
             return [*frame[0], self._rotation(place, target), *frame[1]]
@@ -96,12 +112,7 @@ class Alternation(Block):
         steps = [on(H, turns.flag, frame=True), self._rotation(0, target, marked=False)]
         if shared:
             steps.append(turns.forward._replace(frame=shared % 2 == 0))
-        if not target.outline:
-            for place in range(1, 2 * pairs, 2):
-                steps += turn(rows, place) + turn(columns, place + 1)
-        elif pairs:
-            pair = turn(rows, 1) + turn(columns, 2)
-            steps.append(on(Composite("queries", span(pair), pair), range(span(pair)), times=pairs))
+        steps += turns.pairs(max(shared - 1, 0) // 2, lambda place: [self._rotation(place, target)])
         if shared and shared % 2 == 0:
             steps += turn(rows, shared - 1) + undo([turns.forward])
         if self._last is not None:

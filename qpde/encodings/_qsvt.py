@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy import linalg
@@ -9,13 +10,13 @@ from scipy import linalg
 from qpde import polynomials
 from qpde._arrays import Array, Reals
 from qpde._errors import InputError
-from qpde.encodings._algebra import conformed, identity
+from qpde.encodings._algebra import conformed, identity, placement
 from qpde.encodings._alternation import Alternation
 from qpde.encodings._arrangement import hstack, vstack
 from qpde.encodings._encoding import Encoding
-from qpde.encodings._space import labelled, leaking, widened
+from qpde.encodings._space import Space, labelled, leaking, widened
 from qpde.polynomials import Polynomial
-from qpde.primitives._block import Composite, around, on
+from qpde.primitives._block import Composite, around, is_identity, on
 from qpde.primitives._checks import numbers, qubits_for
 from qpde.primitives._multiplexor import multiplexed_rotation
 
@@ -71,13 +72,37 @@ def filtered_sum(encoding: Encoding, terms: Sequence[tuple[Polynomial, Encoding]
     if len(terms) == 1:
         return qsvt(encoding, terms[0][0]) @ terms[0][1]
     filters = multiplexed_qsvt(encoding, [polynomial for polynomial, _ in terms])
-    roots = [math.sqrt(_weight(polynomial) * operand.alpha) for polynomial, operand in terms]
+    output = encoding.rows if all(p.parity == 1 for p, _ in terms) else encoding.columns
+    return selected_sum(filters, [(_weight(p), v) for p, v in terms], output, encoding.columns)
+
+
+def selected_sum(
+    blocks: Encoding, terms: Sequence[tuple[float, Encoding]], rows: Space, columns: Space
+) -> Encoding:
+    """Σ_k w_k·B_k @ v_k for the pairs (w_k, v_k), given the block diagonal of B_k from `columns` to `rows`."""
+    if len(terms) == 1:
+        return blocks * terms[0][0] @ terms[0][1]
+    roots = [math.sqrt(weight * operand.alpha) for weight, operand in terms]
+    system = max(rows.qubits, columns.qubits)
     operands = [
-        conformed(v, encoding.columns, v.columns) * (r / v.alpha)
+        padded(conformed(v, columns, v.columns), system) * (r / v.alpha)
         for (_, v), r in zip(terms, roots, strict=True)
     ]
-    output = encoding.rows if all(p.parity == 1 for p, _ in terms) else encoding.columns
-    return hstack([identity(output) * root for root in roots]) @ filters @ vstack(operands)
+    output = padded(identity(rows), system).H
+    return hstack([output * root for root in roots]) @ blocks @ vstack(operands)
+
+
+def padded(encoding: Encoding, qubits: int) -> Encoding:
+    """The same matrix with its rows in a wider register, whose further qubits stay zero."""
+    if qubits <= encoding._system:
+        return encoding
+    block = Composite(encoding.block.name, qubits + encoding.ancillas, [])
+    if not is_identity(encoding.block):
+        block = Composite(block.name, block.width, [on(encoding.block, placement(encoding, qubits))])
+    rows = widened(encoding.rows, qubits, encoding._system)
+    return replace(
+        encoding, block=block, rows=rows, _hermitian=False, _children=(encoding,), _coefficients=()
+    )
 
 
 def multiplexed_qsvt(encoding: Encoding, filters: Sequence[Polynomial], solver: str = "nlft") -> Encoding:
@@ -87,8 +112,11 @@ def multiplexed_qsvt(encoding: Encoding, filters: Sequence[Polynomial], solver: 
     columns = encoding.columns
     rows = encoding.rows if parities == {1} else columns
     if mixed:
-        _require_hermitian(encoding)
-        encoding = conformed(encoding, columns, columns)
+        encoding = on_one_space(
+            encoding,
+            "polynomial: it is neither even nor odd, which needs a Hermitian matrix; "
+            "apply its parts() one by one, or transform the matrix's dilation",
+        )
         rows = columns = leaking(columns, encoding.rows._leaks, encoding.columns._leaks)
     degree, label = max(polynomial.degree for polynomial in filters), qubits_for(len(filters))
     degree = max(degree, int(mixed))
@@ -97,9 +125,9 @@ def multiplexed_qsvt(encoding: Encoding, filters: Sequence[Polynomial], solver: 
         table = np.zeros((1 << label << mixed, degree + 1))
         for index, polynomial in enumerate(filters):
             for part in polynomial.parts():
-                padded = degree - (degree - part.degree) % 2
+                length = degree - (degree - part.degree) % 2
                 row = 2 * index + part.degree % 2 if mixed else index
-                table[row, : padded + 1] = polynomials.phase_factors(part, padded, solver)
+                table[row, : length + 1] = polynomials.phase_factors(part, length, solver)
         return table
 
     core = Alternation(encoding, degree, label + mixed, phases, degree % 2 if mixed else None)
@@ -135,15 +163,13 @@ def _even_share(polynomial: Polynomial) -> float:
     return sum(part.scale for part in polynomial.parts() if part.parity == 0) / _weight(polynomial)
 
 
-def _require_hermitian(encoding: Encoding) -> None:
-    if encoding._hermitian:
-        return
-    matrix = encoding.matrix()
-    if len(matrix) != len(matrix.T) or not linalg.ishermitian(matrix, atol=1e-12 * encoding.alpha):
-        raise InputError(
-            "polynomial: it is neither even nor odd, which needs a Hermitian matrix; "
-            "apply its parts() one by one, or transform the matrix's dilation"
-        )
+def on_one_space(encoding: Encoding, refusal: str) -> Encoding:
+    """A Hermitian matrix with its rows on the states of its columns. Any other is refused."""
+    if not encoding._hermitian:
+        matrix = encoding.matrix()
+        if len(matrix) != len(matrix.T) or not linalg.ishermitian(matrix, atol=1e-12 * encoding.alpha):
+            raise InputError(refusal)
+    return conformed(encoding, encoding.columns, encoding.columns)
 
 
 def _applied(function: Callable[[Array], Array], parity: int | None, encoding: Encoding) -> Array:
