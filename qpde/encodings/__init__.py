@@ -3,6 +3,7 @@
 from qpde.encodings._algebra import identity, lcu, unitary
 from qpde.encodings._arrangement import block_diagonal, dilation, hstack, kron, vstack
 from qpde.encodings._encoding import Encoding
+from qpde.encodings._evolution import evolve
 from qpde.encodings._matrices import encode, toeplitz
 from qpde.encodings._operators import forward_difference, gradient, laplacian
 from qpde.encodings._qsvt import inverse, matrix_function, qsvt
@@ -15,6 +16,7 @@ __all__ = [
     "diagonal",
     "dilation",
     "encode",
+    "evolve",
     "forward_difference",
     "gradient",
     "hstack",
