@@ -6,6 +6,7 @@ from qpde.encodings._encoding import Encoding
 from qpde.encodings._evolution import evolve
 from qpde.encodings._matrices import encode, toeplitz
 from qpde.encodings._operators import forward_difference, gradient, laplacian
+from qpde.encodings._product_formulas import product_formula
 from qpde.encodings._qsvt import inverse, matrix_function, qsvt
 from qpde.encodings._tables import diagonal, pauli_expansion, vector
 from qpde.encodings._verification import simulate, verify
@@ -27,6 +28,7 @@ __all__ = [
     "lcu",
     "matrix_function",
     "pauli_expansion",
+    "product_formula",
     "qsvt",
     "simulate",
     "toeplitz",
