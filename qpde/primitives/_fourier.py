@@ -1,17 +1,55 @@
-"""The quantum Fourier transform."""
+"""The quantum Fourier transform, exact or without its smallest rotations."""
 
+import math
+from functools import cache
 from math import pi
 
+from qpde._errors import InputError
 from qpde.primitives._block import Block, Composite, on
-from qpde.primitives._checks import whole
+from qpde.primitives._checks import numbers, whole
 from qpde.primitives._gates import SWAP, H, phase_if
 
 
-def qft(qubits: int) -> Block:
-    """|j⟩ → N^−½ Σ_k exp(2πi·jk/N)·|k⟩ with N = 2ⁿ, which is `numpy.fft.ifft(norm="ortho")`."""
-    width, steps = whole(qubits, "qubits"), []
+def qft(qubits: int, tolerance: float = 0.0) -> Block:
+    """|j⟩ → N^−½ Σ_k exp(2πi·jk/N)·|k⟩ with N = 2ⁿ, which is `numpy.fft.ifft(norm="ortho")`.
+
+    The smallest rotations are left out as long as their angles sum to at most `tolerance`, which then
+    bounds the error in the spectral norm. That leaves O(n log(n/tolerance)) gates.
+    """
+    width, allowed = whole(qubits, "qubits"), float(numbers(tolerance, "tolerance", ndim=0, real=True))
+    if allowed < 0:
+        raise InputError(f"tolerance: expected zero or a positive number, got {tolerance!r}")
+    reach, _ = shortest_reach(width, width, allowed)
+    swaps = [on(SWAP, qubit, width - 1 - qubit) for qubit in range(width // 2)]
+    return Composite("qft", width, [on(butterflies(width, width, reach, 1), range(width)), *swaps])
+
+
+@cache
+def butterflies(width: int, bits: int, reach: int, sign: int) -> Block:
+    """The transform with kernel exp(sign·2πi·jk/N), which leaves bit i of k on qubit width − 1 − i.
+
+    Only the rows k < 2^bits are right: the higher bits of k are zero there, so the rotations that they
+    control are left out. So are all rotations between qubits more than `reach` apart.
+    """
+    steps = []
     for high in reversed(range(width)):
         steps.append(on(H, high))
-        steps += [phase_if(pi / 2 ** (high - low), [(low, 1), (high, 1)]) for low in reversed(range(high))]
-    steps += [on(SWAP, qubit, width - 1 - qubit) for qubit in range(width // 2)]
+        if high >= width - bits:
+            steps += [on(_twiddle(d, sign), high - d, high) for d in range(1, min(reach, high) + 1)]
     return Composite("qft", width, steps)
+
+
+def shortest_reach(width: int, bits: int, tolerance: float) -> tuple[int, float]:
+    """The least reach of `butterflies` within the tolerance, and the sum of the angles that it drops."""
+    error = 0.0
+    for reach in range(width - 1, 0, -1):
+        further = error + min(width - reach, bits) * math.ldexp(pi, -reach)
+        if further > tolerance:
+            return reach, error
+        error = further
+    return 0, error
+
+
+@cache
+def _twiddle(distance: int, sign: int) -> Block:
+    return phase_if(math.ldexp(sign * pi, -distance), [(0, 1), (1, 1)]).block

@@ -4,13 +4,14 @@ from typing import ClassVar
 
 from qpde._errors import InputError
 from qpde.problems._equations import Problem
-from qpde.problems._keys import Scheme, Steady, Velocity, default
+from qpde.problems._keys import Filter, Scheme, Steady, Velocity, default
 
 
 class Poisson(Problem):
     """−∇·(a∇u) + β·∇u + cu = f, with `diffusion` a, `velocity` β, `reaction` c and `source` f.
 
-    `scheme` is the difference for β·∇u. The other keys are those of every `Problem`.
+    `scheme` is the difference for β·∇u, and `filter` the form of the method `spectral`. The other keys are
+    those of every `Problem`.
     """
 
     equation: ClassVar[str] = "poisson"
@@ -20,6 +21,7 @@ class Poisson(Problem):
     reaction: Steady = default(0)
     source: Steady = default(0)
     scheme: Scheme = "upwind"
+    filter: Filter = "auto"
 
 
 class Eigen(Problem):

@@ -3,14 +3,14 @@
 from typing import ClassVar
 
 from qpde.problems._equations import Evolution
-from qpde.problems._keys import Scheme, Steady, Varying, Velocity, default
+from qpde.problems._keys import Filter, Scheme, Steady, Varying, Velocity, default
 
 
 class Heat(Evolution):
     """u_t − ∇·(a∇u) + β·∇u + cu = f, with `diffusion` a, `velocity` β, `reaction` c and `source` f.
 
-    It runs from `initial` to `time`. `scheme` is the difference for β·∇u. The other keys are those of
-    every `Problem`.
+    It runs from `initial` to `time`. `scheme` is the difference for β·∇u, and `filter` the form of the
+    method `spectral`. The other keys are those of every `Problem`.
     """
 
     equation: ClassVar[str] = "heat"
@@ -21,3 +21,4 @@ class Heat(Evolution):
     source: Varying = default(0)
     initial: Steady = default(0)
     scheme: Scheme = "upwind"
+    filter: Filter = "auto"

@@ -76,6 +76,7 @@ class System:
             self.floor * self.load.norm(),
             details=details,
             notes=(*self.operator.notes, *notes),
+            norm_ceiling=self.load.norm() / self.gap,
         )
 
     @property

@@ -1,0 +1,169 @@
+"""A diagonal filter by reversible arithmetic, in gates polynomial in the qubits and the bits of precision.
+
+Each axis evaluates its symbol from the mode's index, an adder sums them to λ, a further evaluation gives
+the angle, each bit of the angle controls a rotation, and all is uncomputed. With one axis, the angle is a
+function of the index directly.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+
+import numpy as np
+
+from qpde._arrays import Reals
+from qpde._errors import LimitError
+from qpde.encodings._filter_table import LEAST_PEAK, Core, Wiring
+from qpde.encodings._modes import Band, Function
+from qpde.encodings._response import Response, part
+from qpde.polynomials._pieces import Pieces, fit
+from qpde.primitives._arithmetic import adder
+from qpde.primitives._block import Step, around, on
+from qpde.primitives._evaluation import Evaluation, register_size
+from qpde.primitives._gates import X, phase, ry, when
+
+_HEADROOM = 1.05
+"""An amplitude is scaled to stay this far below 1, where arccos is not smooth."""
+_PROBES = 4096
+
+
+@dataclass
+class _Machine:
+    """Hands out qubits. Those that evaluations leave clean are shared."""
+
+    free: int
+    scratch: list[int] = field(default_factory=list)
+
+    def take(self, count: int) -> range:
+        self.free += count
+        return range(self.free - count, self.free)
+
+    def clean(self, count: int) -> list[int]:
+        self.scratch += self.take(max(count - len(self.scratch), 0))
+        return self.scratch[:count]
+
+    def evaluate(self, pieces: Pieces, inputs: Sequence[int], fraction: int, size: int) -> tuple[Step, range]:
+        """The step, and the register of its result."""
+        block = Evaluation(pieces, len(inputs), fraction, size)
+        registers = self.take(block.width - block.scratch - len(inputs))
+        return on(block, inputs, registers, self.clean(block.scratch)), registers[:size]
+
+
+def computed(wiring: Wiring, responses: Sequence[Response], tolerance: float) -> Core:
+    """One evaluation for each factor that some response has, all from the same λ."""
+    bounds = [max(float(response.bound(wiring.spectrum.lowest)), LEAST_PEAK) for response in responses]
+    peaks = [_HEADROOM * b if g.amplitude else 1.0 for g, b in zip(responses, bounds, strict=True)]
+    angles = {
+        kind: [partial(_angle, kind, g, peak) for g, peak in zip(responses, peaks, strict=True)]
+        for kind in ("amplitude", "cosine", "phase", "turn")
+        if any(getattr(response, kind) for response in responses)
+    }
+    machine, share = _Machine(wiring.free), tolerance / max(len(angles), 1)
+    if len(wiring.bands) == 1:
+        frame, argument, eigenvalue = [], list(wiring.bands[0].index), partial(_of_index, wiring)
+    else:
+        share /= 2
+        functions = [angle for row in angles.values() for angle in row]
+        probes = np.append(_probes(wiring), [value for g in responses for value in g.sharpest])
+        frame, argument, eigenvalue = _summed(wiring, machine, *_precision(wiring, functions, probes, share))
+    turns = []
+    for kind, row in angles.items():
+        pieces = fit([partial(_composed, angle, eigenvalue) for angle in row], len(argument), share)
+        size = register_size(pieces.magnitude, pieces.fraction)
+        step, result = machine.evaluate(pieces, [*argument, *wiring.label], pieces.fraction, size)
+        frame.append(step)
+        target = None if kind == "phase" else wiring.turned if kind == "turn" else machine.take(1)[0]
+        turns += _rotations(result, pieces.fraction, target)
+    signed = [on(X, band.index[-1]) for band in wiring.bands]  # from k + W to k in two's complement
+    return Core(around(signed + frame, turns), peaks, tolerance, tuple(b for b in wiring.bands if b.lopsided))
+
+
+def _angle(kind: str, response: Response, peak: float, eigenvalues: Reals) -> Reals:
+    if kind != "amplitude" or response.amplitude is None:
+        return part(getattr(response, kind), eigenvalues)
+    return np.asarray(np.arccos(np.clip(part(response.amplitude, eigenvalues) / peak, -1, 1)))
+
+
+def _composed(outer: Function, inner: Function, x: Reals) -> Reals:
+    return outer(inner(x))
+
+
+def _symbol(band: Band, k: Reals) -> Reals:
+    return band.line.symbol(band.line.angles(k))
+
+
+def _of_index(wiring: Wiring, k: Reals) -> Reals:
+    return np.maximum(wiring.spectrum.shift + _symbol(wiring.bands[0], k), wiring.spectrum.lowest)
+
+
+def _rotations(angle: range, fraction: int, target: int | None) -> list[Step]:
+    """exp(−i·angle·Y) on the target, or without one the phase exp(i·angle), bit by bit."""
+    steps = []
+    for place, qubit in enumerate(angle):
+        weight = math.ldexp(-1 if qubit == angle[-1] else 1, place - fraction)
+        weight = math.atan2(math.sin(weight), math.cos(weight))
+        steps.append(
+            on(phase(weight), qubit) if target is None else when([(qubit, 1)], ry(2 * weight), target)
+        )
+    return steps
+
+
+def _probes(wiring: Wiring) -> Reals:
+    """Eigenvalues at seeded wavenumbers of every order of magnitude, the lowest included."""
+    random, spectrum = np.random.default_rng(0), wiring.spectrum
+    scale = np.linspace(0, 1, _PROBES) ** 0.5 * 2
+    values = np.full(_PROBES, spectrum.shift)
+    for band in wiring.bands:
+        exponent = (band.bits - 1) * np.minimum(scale * random.random(_PROBES), 1)
+        values += _symbol(band, np.floor(2.0**exponent * random.uniform(-1, 1, _PROBES)))
+    return np.append(np.maximum(values, spectrum.lowest), spectrum.lowest)
+
+
+def _precision(
+    wiring: Wiring, angles: Sequence[Function], probes: Reals, tolerance: float
+) -> tuple[float, float]:
+    """An absolute and a relative error in the sum of the symbols that move no angle past the tolerance."""
+    lines, lowest = wiring.spectrum.lines, wiring.spectrum.lowest
+    span = sum(max(map(abs, line.extremes)) for line in lines) or 1.0
+    exact = [angle(probes) for angle in angles]
+
+    def harmless(change: Reals | float, share: float) -> bool:
+        moved = [np.maximum(probes + sign * change, lowest) for sign in (-1, 1)]
+        pairs = zip(angles, exact, strict=True)
+        return all(
+            abs(angle(x) - values).max() <= share * tolerance for angle, values in pairs for x in moved
+        )
+
+    def largest(scale: Reals | float, halvings: int) -> float:
+        for exponent in range(4, halvings):
+            if harmless(scale * 2.0**-exponent, 0.45):
+                return 2.0**-exponent
+        raise LimitError(
+            "tolerance: the filter needs the eigenvalues to more digits than floating point gives their "
+            "coefficients; loosen the tolerance, or use fewer cells"
+        )
+
+    rising = all(line.rising and line.extremes[0] >= 0 for line in lines)
+    sizes = abs(probes - wiring.spectrum.shift) if rising else span
+    return span * largest(span, 400), largest(sizes, 48)
+
+
+def _summed(
+    wiring: Wiring, machine: _Machine, absolute: float, relative: float
+) -> tuple[list[Step], list[int], Callable[[Reals], Reals]]:
+    """The steps that sum the symbols, the qubits of the sum, and the eigenvalue that their value stands for."""
+    bands, spectrum = wiring.bands, wiring.spectrum
+    fits = [fit([partial(_symbol, band)], band.bits, absolute / 2 / len(bands), relative) for band in bands]
+    fraction = max(pieces.fraction for pieces in fits)
+    size = register_size(sum(pieces.magnitude for pieces in fits), fraction)
+    pairs = zip(fits, bands, strict=True)
+    evaluated = [machine.evaluate(pieces, band.index, fraction, size) for pieces, band in pairs]
+    total, *others = (result for _, result in evaluated)
+    steps = [step for step, _ in evaluated] + [on(adder(size), y, total, machine.clean(1)) for y in others]
+    guard = min(max(math.floor(math.log2(absolute / 2)) + fraction, 0), size - 2)  # bits too low to matter
+
+    def eigenvalue(x: Reals) -> Reals:
+        return np.maximum(spectrum.shift + np.ldexp(x, guard - fraction), spectrum.lowest)
+
+    return steps, list(total[guard:]), eigenvalue

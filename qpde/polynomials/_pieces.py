@@ -1,0 +1,110 @@
+"""Piecewise polynomials of an integer, on the dyadic intervals that its leading bits select."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from qpde._arrays import Reals
+from qpde._errors import LimitError
+
+Function = Callable[[Reals], Reals]
+
+_DEGREES = (12, 8, 6, 4, 3, 2, 1, 0)
+_PROBES = 48
+_MOST_PIECES = 4000
+_CHEBYSHEV = (1 - np.cos(np.linspace(0, math.pi, _PROBES))) / 2
+
+
+@dataclass(frozen=True)
+class Piece:
+    """Σ_i coefficients[i]·τ^i for the inputs that begin with `prefix`, where τ runs from −1 to 1 over them.
+
+    It takes `digits` bits of τ to stay within the tolerance.
+    """
+
+    prefix: tuple[int, ...]
+    coefficients: Reals
+    digits: int
+
+
+@dataclass(frozen=True)
+class Pieces:
+    """The pieces of some functions of a signed integer of `bits` bits, with a label above that selects one."""
+
+    pieces: tuple[Piece, ...]
+    bits: int
+    degree: int
+    tolerance: float
+
+    @property
+    def digits(self) -> int:
+        return max(1, *(piece.digits for piece in self.pieces)) if self.degree else 0
+
+    @property
+    def fraction(self) -> int:
+        """The binary places with which rounding in Horner's rule takes a quarter of the tolerance."""
+        return math.ceil(math.log2((self.degree * (self.digits + 0.5) + 0.5) * 4 / self.tolerance))
+
+    @property
+    def magnitude(self) -> float:
+        """A bound on every partial result of Horner's rule."""
+        return max(float(abs(piece.coefficients).sum()) for piece in self.pieces) + self.tolerance
+
+    @property
+    def cost(self) -> float:
+        """A model of the CX to look up and evaluate, by which the degree is chosen."""
+        width = self.fraction + math.log2(self.magnitude) + 2
+        look_up = (self.degree + 1) * width / 3 + 3 * self.digits + 7
+        return len(self.pieces) * look_up + 13 * self.degree * self.digits * width
+
+
+def fit(functions: Sequence[Function], bits: int, tolerance: float, relative: float = 0.0) -> Pieces:
+    """The cheapest pieces for an error of `tolerance` + `relative`·|value|.
+
+    Half of that goes to the polynomials, a quarter to the digits of τ and a quarter to rounding. A piece is
+    checked on all of its inputs if they are few, and otherwise on Chebyshev points.
+    """
+    best = None
+    for degree in (degree for degree in _DEGREES if degree < 1 << bits - 1):
+        most = _MOST_PIECES if best is None else min(_MOST_PIECES, int(best.cost / 7))
+        found = _bisected(functions, bits, degree, tolerance, relative, most)
+        if found is None or (best and found.cost > 1.5 * best.cost):
+            break
+        best = found if best is None or found.cost < best.cost else best
+    if best is None:
+        raise LimitError(
+            f"tolerance: the filter takes more than {_MOST_PIECES:,} polynomial pieces at this precision; "
+            "loosen the tolerance, or use fewer cells"
+        )
+    return best
+
+
+def _bisected(
+    functions: Sequence[Function], bits: int, degree: int, tolerance: float, relative: float, most: int
+) -> Pieces | None:
+    """Halve each interval until a polynomial fits it, or give up past `most` pieces."""
+    label, pieces = (len(functions) - 1).bit_length(), []
+    pending = [
+        ((*(index >> bit & 1 for bit in reversed(range(label))), sign), function, -sign << bits - 1, bits - 1)
+        for index, function in enumerate(functions)
+        for sign in (0, 1)
+    ]
+    while pending:
+        prefix, function, start, free = pending.pop()
+        size = 2.0**free
+        offsets = np.arange(size) if size <= _PROBES else np.rint(_CHEBYSHEV * (size - 1))
+        values = function(float(start) + offsets)
+        allowed = tolerance + relative * float(abs(values).min())
+        powers = np.vander(2 * offsets / size - 1, min(degree + 1, len(offsets)), increasing=True)
+        coefficients = np.linalg.lstsq(powers, values - values[0])[0]
+        if abs(powers @ coefficients - (values - values[0])).max() <= 0.45 * allowed:
+            slope = float(abs(coefficients) @ np.arange(len(coefficients)))
+            coefficients[0] += values[0]
+            pieces.append(Piece(prefix, coefficients, math.ceil(math.log2(max(8 * slope / allowed, 1)))))
+        elif len(pieces) + len(pending) > most:
+            return None
+        else:
+            pending += [((*prefix, bit), function, start + (bit << free - 1), free - 1) for bit in (0, 1)]
+    return Pieces(tuple(sorted(pieces, key=lambda piece: piece.prefix)), bits, degree, tolerance)
