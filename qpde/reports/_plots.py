@@ -1,6 +1,6 @@
 """Pictures of fields: the circuit's result beside the classical one."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -28,20 +28,23 @@ def plot_fields(
     points: Mapping[str, Reals],
     fields: Mapping[str, Array],
     classical: Mapping[str, Array],
+    extra: Callable[["SubFigure"], None] | None = None,
 ) -> None:
     """Draw one row a field. `points[name]` has the field's shape, and then one entry a coordinate.
 
-    On a line, the snapshots of a field share its row.
+    On a line, the snapshots of a field share its row. `extra` draws a further one.
     """
     rows: dict[str, list[_Shown]] = {}
     for name in sorted(fields, key=lambda name: split_snapshot(name)[1]):
         key = split_snapshot(name)[0] if points[name].shape[-1] == 1 else name
         rows.setdefault(key, []).append(_Shown(name, points[name], fields[name], classical.get(name)))
-    heights = [_height(shown[0].points) for shown in rows.values()]
+    heights = [_height(shown[0].points) for shown in rows.values()] + [2.8] * bool(extra)
     figure.set_size_inches(_WIDTH, 0.4 + sum(heights))
     figure.suptitle(title, parse_math=False)
-    parts = figure.subfigures(len(rows), 1, squeeze=False, height_ratios=heights)[:, 0]
-    for part, (name, shown) in zip(parts, rows.items(), strict=True):
+    parts = figure.subfigures(len(heights), 1, squeeze=False, height_ratios=heights)[:, 0]
+    if extra:
+        extra(parts[-1])
+    for part, (name, shown) in zip(parts, rows.items(), strict=False):
         if shown[0].points.shape[-1] == 1:
             _lines(part, name, shown)
         else:
