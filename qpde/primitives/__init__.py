@@ -9,6 +9,7 @@ from qpde.primitives._counts import Counts
 from qpde.primitives._foreign import as_block
 from qpde.primitives._fourier import qft
 from qpde.primitives._multiplexor import diagonal_phases, multiplexed_rotation
+from qpde.primitives._overlaps import hadamard_test, swap_test
 from qpde.primitives._pauli import pauli_exponential
 from qpde.primitives._preparation import grover_rudolph, prepare, prepare_state
 from qpde.primitives._select import select
@@ -21,6 +22,7 @@ __all__ = [
     "as_block",
     "diagonal_phases",
     "grover_rudolph",
+    "hadamard_test",
     "multiplexed_rotation",
     "pauli_exponential",
     "prepare",
@@ -28,4 +30,5 @@ __all__ = [
     "qft",
     "select",
     "shift",
+    "swap_test",
 ]
