@@ -11,6 +11,7 @@ from qpde.primitives._fourier import qft
 from qpde.primitives._multiplexor import diagonal_phases, multiplexed_rotation
 from qpde.primitives._overlaps import hadamard_test, swap_test
 from qpde.primitives._pauli import pauli_exponential
+from qpde.primitives._phase_estimation import phase_estimation
 from qpde.primitives._preparation import grover_rudolph, prepare, prepare_state
 from qpde.primitives._select import select
 from qpde.primitives._shifts import add_constant, shift
@@ -25,6 +26,7 @@ __all__ = [
     "hadamard_test",
     "multiplexed_rotation",
     "pauli_exponential",
+    "phase_estimation",
     "prepare",
     "prepare_state",
     "qft",
