@@ -4,6 +4,13 @@ Each function returns a `Block`, which gives a Qiskit circuit, its gate counts, 
 controlled forms. Qubit 0 is the least significant.
 """
 
+from qpde.primitives._amplification import (
+    amplify,
+    amplitude_estimation,
+    fixed_point_amplify,
+    grover,
+    oblivious_amplify,
+)
 from qpde.primitives._block import Block
 from qpde.primitives._counts import Counts
 from qpde.primitives._foreign import as_block
@@ -20,11 +27,16 @@ __all__ = [
     "Block",
     "Counts",
     "add_constant",
+    "amplify",
+    "amplitude_estimation",
     "as_block",
     "diagonal_phases",
+    "fixed_point_amplify",
+    "grover",
     "grover_rudolph",
     "hadamard_test",
     "multiplexed_rotation",
+    "oblivious_amplify",
     "pauli_exponential",
     "phase_estimation",
     "prepare",
