@@ -19,6 +19,7 @@ from qpde.primitives._multiplexor import diagonal_phases, multiplexed_rotation
 from qpde.primitives._overlaps import hadamard_test, swap_test
 from qpde.primitives._pauli import pauli_exponential
 from qpde.primitives._phase_estimation import phase_estimation
+from qpde.primitives._postselection import repeated_postselection
 from qpde.primitives._preparation import grover_rudolph, prepare, prepare_state
 from qpde.primitives._select import select
 from qpde.primitives._shifts import add_constant, shift
@@ -42,6 +43,7 @@ __all__ = [
     "prepare",
     "prepare_state",
     "qft",
+    "repeated_postselection",
     "select",
     "shift",
     "swap_test",
