@@ -23,6 +23,7 @@ from qpde.primitives._postselection import repeated_postselection
 from qpde.primitives._preparation import grover_rudolph, prepare, prepare_state
 from qpde.primitives._select import select
 from qpde.primitives._shifts import add_constant, shift
+from qpde.primitives._trigonometric import cosine_transform, sine_transform
 
 __all__ = [
     "Block",
@@ -31,6 +32,7 @@ __all__ = [
     "amplify",
     "amplitude_estimation",
     "as_block",
+    "cosine_transform",
     "diagonal_phases",
     "fixed_point_amplify",
     "grover",
@@ -46,5 +48,6 @@ __all__ = [
     "repeated_postselection",
     "select",
     "shift",
+    "sine_transform",
     "swap_test",
 ]
