@@ -12,22 +12,27 @@ from qpde._errors import InputError, LimitError, NotApplicableError
 if TYPE_CHECKING:
     from qpde import encodings, polynomials, primitives
     from qpde._program import Program, compile
+    from qpde.backends._amplitude import estimate_probability
     from qpde.backends._export import export
     from qpde.backends._result import Result
     from qpde.backends._run import run
+    from qpde.methods._clock import Peak
     from qpde.problems import Eigen, Grid, Heat, Observable, Poisson, Problem, Schrodinger, Wave, load
+    from qpde.readout._estimate import Estimate
     from qpde.reports._report import Report
 
 __version__ = "0.1.0"
 
 __all__ = [
     "Eigen",
+    "Estimate",
     "Grid",
     "Heat",
     "InputError",
     "LimitError",
     "NotApplicableError",
     "Observable",
+    "Peak",
     "Poisson",
     "Problem",
     "Program",
@@ -37,6 +42,7 @@ __all__ = [
     "Wave",
     "compile",
     "encodings",
+    "estimate_probability",
     "export",
     "load",
     "polynomials",
@@ -46,10 +52,13 @@ __all__ = [
 
 # Names load on first use, so that `qpde --help` and a refused file do not wait for Qiskit.
 _HOMES = {
+    "Estimate": "readout._estimate",
+    "Peak": "methods._clock",
     "Program": "_program",
     "Report": "reports._report",
     "Result": "backends._result",
     "compile": "_program",
+    "estimate_probability": "backends._amplitude",
     "export": "backends._export",
     "run": "backends._run",
 }

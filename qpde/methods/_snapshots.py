@@ -20,7 +20,7 @@ def with_snapshots(problem: Evolution, construct: Callable[[Problem], Constructi
         for label, (time, built) in enumerate(zip(times, builds, strict=True))
         for name, field in built.fields.items()
     }
-    final = builds[0]
+    final, ceilings = builds[0], [built.norm_ceiling for built in builds if built.norm_ceiling is not None]
     return Construction(
         vstack([built.state for built in builds]),
         fields,
@@ -30,4 +30,5 @@ def with_snapshots(problem: Evolution, construct: Callable[[Problem], Constructi
         math.hypot(*(built.data_norm or 0.0 for built in builds)),
         {**final.details, "snapshots": len(times)},
         final.notes,
+        norm_ceiling=math.hypot(*ceilings) if len(ceilings) == len(builds) else None,
     )
