@@ -2,9 +2,12 @@
 
 from collections.abc import Collection, Iterable, Mapping
 
+from qpde._errors import LimitError
 from qpde.encodings._space import Cube, Space
 from qpde.primitives._block import Block, Composite, Condition, Step, Target, around, on
 from qpde.primitives._gates import X, both, conjunction, flip, phase_if
+
+_MOST_TERMS = 1 << 13
 
 _Indicator = list[tuple[int, list[Condition]]]
 """Signed conjunctions whose sum is 1 on a set and 0 elsewhere."""
@@ -72,4 +75,9 @@ def _indicator(
         for term, sign in list(signs.items()):
             if len(dict(joint := term | cube)) == len(joint):
                 signs[joint] = signs.get(joint, 0) - sign
+        if len(signs) > _MOST_TERMS:
+            raise LimitError(
+                "max_qubits: a projector takes too many gates without work qubits; allow more qubits, "
+                "or use fewer cells"
+            )
     return [], [(1 if n > 0 else -1, sorted(term)) for term, n in signs.items() for _ in range(abs(n))]

@@ -28,9 +28,8 @@ def choose(problem: Problem, max_qubits: int | None) -> Choice:
     try:
         return Choice(method, construct(problem, method), "as asked")
     except NotApplicableError as reason:
-        usable = [
-            name for name, found in candidates(problem, max_qubits).items() if isinstance(found, Construction)
-        ]
+        others = candidates(problem.replace(method="auto"), max_qubits)
+        usable = [name for name, found in others.items() if isinstance(found, Construction)]
         cure = f"These do: {', '.join(usable)}." if usable else "No other method does either."
         raise NotApplicableError(f"method: {method} does not apply, as {_clause(reason)}. {cure}") from None
 
