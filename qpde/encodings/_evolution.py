@@ -111,8 +111,8 @@ def _generalized(matrix: Encoding, tau: float, tolerance: float) -> Encoding:
 def _jacobi_anger(matrix: Encoding, tau: float, tolerance: float) -> Encoding:
     """(cos + i·sin)/2 by QSVT with shared queries, and T₃ or T₅ of that by reflections.
 
-    T₃ lifts an amplitude of 1/2 to 1. Phases need a margin below modulus 1, which costs T₃ its square; if that
-    is too much, the amplitude is lowered to sin(π/10), which T₅ lifts exactly.
+    T₃ lifts an amplitude of 1/2 to 1. Phases need a margin below modulus 1, which costs T₃ its square; if
+    that is too much, the amplitude is lowered to sin(π/10), which T₅ lifts exactly.
     """
     truncation = tolerance / 4
     uses, scale = 3, scale_for(1 + truncation, bessel_degree(tau, truncation))

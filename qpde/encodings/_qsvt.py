@@ -79,7 +79,7 @@ def filtered_sum(encoding: Encoding, terms: Sequence[tuple[Polynomial, Encoding]
 def selected_sum(
     blocks: Encoding, terms: Sequence[tuple[float, Encoding]], rows: Space, columns: Space
 ) -> Encoding:
-    """Σ_k w_k·B_k @ v_k for the pairs (w_k, v_k), given the block diagonal of B_k from `columns` to `rows`."""
+    """Σ_k w_k·B_k @ v_k for the pairs (w_k, v_k), given the block diagonal of B_k: `columns` → `rows`."""
     if len(terms) == 1:
         return blocks * terms[0][0] @ terms[0][1]
     roots = [math.sqrt(weight * operand.alpha) for weight, operand in terms]

@@ -1,0 +1,189 @@
+"""Functions of time as piecewise Legendre series, and their integrals against a propagator."""
+
+import bisect
+import heapq
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial import legendre
+from scipy.special import roots_legendre
+
+from qpde._arrays import Array, Reals
+from qpde._errors import LimitError
+from qpde._limits import TABLE_ENTRIES
+
+_DEGREE = 16
+_POINTS = -np.cos(np.pi * np.arange(2 * _DEGREE + 1) / (2 * _DEGREE))
+"""On each panel the even ones fix the interpolant, and the odd ones test it."""
+_INTERPOLATION = np.linalg.inv(legendre.legvander(_POINTS[::2], _DEGREE))
+_NODES, _WEIGHTS = legendre.leggauss(48)
+_SLOW = 32
+"""Up to this exponent over half a panel the Gauss rule is exact. Past it, recursion is stable."""
+_MOST_PANELS = 1000
+_MOST_NODES = 1 << 16
+
+
+@dataclass(frozen=True)
+class Impulse:
+    """The profile δ(t), with which initial data is a source like any other."""
+
+    time: float
+    weight: float = 1.0
+
+    def response(self, rates: Array) -> Array:
+        """e^{−λT} for each rate λ."""
+        return np.exp(-self.time * np.asarray(rates))
+
+
+@dataclass(frozen=True, eq=False)
+class Piecewise:
+    """A real function g on [0, T], of which `series[i]` is the Legendre series between two `edges`.
+
+    If the series have a second axis, so have the values.
+    """
+
+    edges: Reals
+    series: tuple[Reals, ...]
+
+    @staticmethod
+    def constant(time: float) -> "Piecewise":
+        return Piecewise(np.array([0.0, time]), (np.ones(1),))
+
+    def along(self, direction: Reals) -> "Piecewise":
+        """One component of a vector function."""
+        return Piecewise(self.edges, tuple(series @ direction for series in self.series))
+
+    def __call__(self, times: Reals) -> Reals:
+        """The values of a scalar function."""
+        panels = np.clip(np.searchsorted(self.edges, times, "right") - 1, 0, len(self.series) - 1)
+        local = 2 * (times - self.edges[panels]) / np.diff(self.edges)[panels] - 1
+        return np.array([legendre.legval(x, self.series[i]) for x, i in zip(local, panels, strict=True)])
+
+    @cached_property
+    def sampled(self) -> tuple[Reals, Reals]:
+        """The weights of a fine rule, and the values at its nodes."""
+        values = [legendre.legvander(_NODES, len(series) - 1) @ series for series in self.series]
+        return np.outer(np.diff(self.edges) / 2, _WEIGHTS).ravel(), np.concatenate(values)
+
+    @cached_property
+    def weight(self) -> float:
+        """∫|g| dt, with a margin for the kinks of |g| where g changes sign."""
+        weights, values = self.sampled
+        return float(weights @ abs(values)) * (1.01 if values.min() < 0 < values.max() else 1.0)
+
+    @property
+    def peak(self) -> float:
+        """A bound on |g|."""
+        return max(float(abs(series).sum()) for series in self.series)
+
+    def response(self, rates: Array) -> Array:
+        """∫₀ᵀ e^{−λ(T−s)} g(s) ds for each rate λ, real or complex, exactly however large it is."""
+        flat = np.ravel(rates)
+        total = np.zeros(flat.shape, dtype=np.result_type(flat, float))
+        for (start, stop), series in zip(pairwise(self.edges), self.series, strict=True):
+            half = (stop - start) / 2
+            total += half * np.exp(-flat * (self.edges[-1] - stop)) * _moment(series, flat * half)
+        return total.reshape(np.shape(rates))
+
+    def rule(self, frequency: float, tolerance: float) -> tuple[Reals, Reals]:
+        """Gauss nodes and weights for ∫ U(T − s) g(s) ds, to within `tolerance`·∫|g|.
+
+        The n-th derivative of the propagator U must be at most `frequency`ⁿ in norm.
+        """
+        times, weights, left = [], [], _MOST_NODES
+        for (start, stop), series in zip(pairwise(self.edges), self.series, strict=True):
+            half = (stop - start) / 2
+            count = (len(series) + _interpolation_degree(frequency * half, tolerance / 4) + 1) // 2
+            if (left := left - count) < 0:
+                raise LimitError(
+                    f"time: the source's quadrature needs more than {_MOST_NODES:,} nodes; "
+                    "shorten `time` or use fewer cells"
+                )
+            nodes, shares = roots_legendre(count)
+            times.append(start + half * (nodes + 1))
+            weights.append(half * shares)
+        return np.concatenate(times), np.concatenate(weights)
+
+
+Profile = Impulse | Piecewise
+
+
+class _Panel(NamedTuple):
+    priority: float
+    """Minus the bound on the integral of its error."""
+    start: float
+    stop: float
+    norm: float
+    series: Reals
+
+
+def fitted(
+    function: Callable[[Reals], Reals], probes: Reals, tolerance: float, key: str
+) -> tuple[Piecewise, float]:
+    """Pieces p with ∫‖g − p‖ ≤ `tolerance`·∫‖g‖, and that error, for a g that maps times to rows.
+
+    The worst panel is halved in turn, which closes in on jumps. The error is measured on each panel's own
+    points and on the `probes`, which span the interval; a feature that falls between all of them goes unseen.
+    """
+    probed = function(probes)
+
+    def panel(start: float, stop: float) -> _Panel:
+        length, inside = stop - start, (start < probes) & (probes < stop)
+        values = function(np.clip(start + length * (_POINTS + 1) / 2, start, stop))
+        series = _INTERPOLATION @ values[::2]
+        points = np.append(_POINTS, 2 * (probes[inside] - start) / length - 1)
+        missed = legendre.legvander(points, _DEGREE) @ series - np.vstack([values, probed[inside]])
+        norm = length / 2 * np.trapezoid(np.linalg.norm(values, axis=1), _POINTS)
+        return _Panel(-length * np.linalg.norm(missed, axis=1).max(), start, stop, float(norm), series)
+
+    panels = [panel(probes[0], probes[-1])]
+    most = min(_MOST_PANELS, TABLE_ENTRIES // probed.shape[1] // 4)
+    while (error := -sum(p.priority for p in panels)) > (
+        allowed := tolerance * sum(p.norm for p in panels) / 2
+    ):
+        _, start, stop, *_ = heapq.heappop(panels)
+        middle = (start + stop) / 2
+        if len(panels) >= most or not start < middle < stop:
+            raise LimitError(
+                f"{key}: it or the boundary data varies too fast in time, near t = {middle:.6g}, for "
+                f"{most:,} polynomial pieces; shorten `time`, smooth the data or loosen the tolerance"
+            )
+        heapq.heappush(panels, panel(start, middle))
+        heapq.heappush(panels, panel(middle, stop))
+    panels.sort(key=lambda p: p.start)
+    kept = []
+    for _, start, stop, _, series in panels:
+        tails = (stop - start) * np.append(np.cumsum(np.linalg.norm(series[:0:-1], axis=1))[::-1], 0.0)
+        degree = int(np.argmax(tails <= allowed / len(panels)))
+        kept.append(series[: degree + 1])
+        error += tails[degree]
+    return Piecewise(np.array([probes[0], *(p.stop for p in panels)]), tuple(kept)), float(error)
+
+
+def _moment(series: Reals, exponents: Array) -> Array:
+    """∫₋₁¹ e^{−κ(1−x)} Σ series[n]·P_n(x) dx for each exponent κ."""
+    result, slow = np.empty_like(exponents), abs(exponents) <= _SLOW
+    weights = _WEIGHTS * legendre.legval(_NODES, series)
+    result[slow] = np.exp(np.outer(exponents[slow], _NODES - 1)) @ weights
+    fast = exponents[~slow]
+    far = np.exp(-2 * fast)
+    previous, current, total = (1 + far) / fast, (1 - far) / fast, np.zeros_like(fast)
+    for n, coefficient in enumerate(series):
+        total += coefficient * current
+        previous, current = current, previous - (2 * n + 1) / fast * current
+    result[~slow] = total
+    return result
+
+
+def _interpolation_degree(phase: float, tolerance: float) -> int:
+    """The least n with 2(phase/2)ⁿ⁺¹/(n + 1)! ≤ `tolerance`, the error of Chebyshev interpolation."""
+
+    def suffices(n: int) -> bool:
+        return (n + 1) * math.log(max(phase, 1e-300) / 2) - math.lgamma(n + 2) <= math.log(tolerance / 2)
+
+    return bisect.bisect_left(range(4 * _MOST_NODES), True, key=suffices)
