@@ -7,7 +7,18 @@ from typing import Annotated
 import typer
 from rich.text import Text
 
-from qpde.cli._common import File, Json, MaxQubits, Method, Tolerance, compiled, loaded, progress, show
+from qpde.cli._common import (
+    Amplify,
+    File,
+    Json,
+    MaxQubits,
+    Method,
+    Tolerance,
+    compiled,
+    loaded,
+    progress,
+    show,
+)
 
 
 class Basis(StrEnum):
@@ -26,11 +37,12 @@ def export(
     ] = Basis.CX,
     method: Method = None,
     tolerance: Tolerance = None,
+    amplify: Amplify = False,
     max_qubits: MaxQubits = None,
     as_json: Json = False,
 ) -> None:
     """Write the circuit as QPY and OpenQASM 3, with a manifest that decodes its state."""
-    program = compiled(loaded(file), method, tolerance, max_qubits=max_qubits)
+    program = compiled(loaded(file), method, tolerance, max_qubits=max_qubits, amplify=amplify)
     with progress("Writing the circuit"):
         from qpde.backends._export import export as write
 
