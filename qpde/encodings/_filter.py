@@ -49,7 +49,7 @@ _PROBED = "The arithmetic's error comes from probes of each polynomial piece, an
 
 @dataclass(frozen=True)
 class Filtered:
-    """An encoding, a bound on its error for the given data, and how it filters: the form and the modes kept."""
+    """An encoding, a bound on its error for the given data, the filter's form and the modes that it keeps."""
 
     encoding: Encoding
     error: float
@@ -67,8 +67,8 @@ def diagonal_filter(
 ) -> Filtered:
     """The block diagonal of g_l(A)/peaks[l], with alpha 1 and the label l above the grid's qubits.
 
-    Its `error` bounds Σ_l ‖(what is applied − g_l(A))·v_l‖ for vectors v_l of the given contents, and is within
-    `tolerance`. `Content(1, (None,) * dimension)` stands for every unit vector.
+    Its `error` bounds Σ_l ‖(what is applied − g_l(A))·v_l‖ for vectors v_l of the given contents, and is
+    within `tolerance`. `Content(1, (None,) * dimension)` stands for every unit vector.
     """
     whole = [line.ring for line in spectrum.lines], 0.0
 

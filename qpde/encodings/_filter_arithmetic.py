@@ -152,7 +152,7 @@ def _precision(
 def _summed(
     wiring: Wiring, machine: _Machine, absolute: float, relative: float
 ) -> tuple[list[Step], list[int], Callable[[Reals], Reals]]:
-    """The steps that sum the symbols, the qubits of the sum, and the eigenvalue that their value stands for."""
+    """The steps that sum the symbols, the qubits of the sum, and the eigenvalue for a value of these."""
     bands, spectrum = wiring.bands, wiring.spectrum
     fits = [fit([partial(_symbol, band)], band.bits, absolute / 2 / len(bands), relative) for band in bands]
     fraction = max(pieces.fraction for pieces in fits)

@@ -31,7 +31,7 @@ class Piece:
 
 @dataclass(frozen=True)
 class Pieces:
-    """The pieces of some functions of a signed integer of `bits` bits, with a label above that selects one."""
+    """The pieces of some functions of a signed integer of `bits` bits, chosen by a label above it."""
 
     pieces: tuple[Piece, ...]
     bits: int

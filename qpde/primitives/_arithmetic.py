@@ -36,8 +36,8 @@ def adder(width: int) -> Block:
 def multiply_add(digits: int, width: int) -> Block:
     """|t, y, z, 0⟩ → |t, y, z + Σ_j ±⌊y/2^j⌋, 0⟩ for j = 1 … digits, with `digits` + 1 clean qubits last.
 
-    The sign is + where the j-th highest bit of t is set. So this adds y·τ for τ = (2t + 1)/2^digits − 1, which
-    lies in (−1, 1), within `digits` units. A subtraction is an addition between two complements of z.
+    The sign is + where the j-th highest bit of t is set. So this adds y·τ for τ = (2t + 1)/2^digits − 1,
+    which lies in (−1, 1), within `digits` units. To subtract, z is complemented before and after.
     """
     y, z = range(digits, digits + width), range(digits + width, digits + 2 * width)
     carry, padding = z.stop, range(z.stop + 1, z.stop + 1 + digits)

@@ -56,7 +56,7 @@ class Evaluation(Block):
         size, free = len(self.result), self._inputs - len(piece.prefix)
         words = [round(math.ldexp(c, self._fraction)) % (1 << size) for c in piece.coefficients.tolist()]
         copies = list(zip(reversed(range(free)), self._tau[::-1][: piece.digits], strict=False))
-        if outline:  # on the result's last qubit, so that all of it precedes the products in the depth
+        if outline:  # all on one qubit, which can only overstate the depth
             yield on(CX, flag, self.result[-1], times=sum(word.bit_count() for word in words))
             yield on(toffoli(), flag, 0, self.result[-1], times=len(copies))
             return

@@ -25,13 +25,13 @@ class Poisson(Problem):
 
 
 class Eigen(Problem):
-    """−∇·(a∇u) + cu = λu, with `diffusion` a and `reaction` c. `initial` is the trial function."""
+    """−∇·(a∇u) + cu = λu, with `diffusion` a and `reaction` c. `initial` is the trial function, by default 1."""
 
     equation: ClassVar[str] = "eigen"
 
     diffusion: Steady = default(1)
     reaction: Steady = default(0)
-    initial: Steady = default(0)
+    initial: Steady = default(1)
 
     def _check(self) -> None:
         super()._check()

@@ -1,0 +1,162 @@
+import numpy as np
+import pytest
+from checks import assert_counts_match
+from qiskit_aer import AerSimulator
+from scipy import linalg
+
+import qpde
+from qpde.discretize._axis import Axis
+from qpde.discretize._build import discretize
+from qpde.encodings import verify
+from qpde.encodings._bandwidth import Content, narrowest
+from qpde.encodings._filter import diagonal_filter
+from qpde.encodings._modes import Line, Spectrum
+from qpde.encodings._response import Response
+
+HEAT = Response(lambda x: np.exp(-0.01 * x))
+RESPONSES = {
+    "decay": [HEAT],
+    "phase": [Response(phase=lambda x: -0.3 * x)],
+    "turn": [Response(turn=lambda x: 2 * np.sqrt(x))],
+    "three": [HEAT, Response(lambda x: 1 / (1 + x), cosine=np.sqrt), Response(phase=np.sqrt)],
+}
+
+
+def operator_of(cells, **boundary):
+    return discretize(qpde.Poisson(qpde.Grid(cells), source=1, boundary=boundary))
+
+
+def for_any_data(spectrum, responses, tolerance, form):
+    anything = Content(1.0, (None,) * len(spectrum.lines))
+    return diagonal_filter(spectrum, [(response, anything) for response in responses], tolerance, form)
+
+
+def on_mps(encoding):
+    """A vector that is too wide for a statevector, from Aer's matrix-product state."""
+    circuit = encoding.circuit("cx")
+    assert circuit.num_qubits < 64  # past this, Aer's `save_amplitudes` reads the wrong states
+    circuit.save_amplitudes(encoding.rows.indices().tolist())
+    result = AerSimulator(method="matrix_product_state").run(circuit, shots=1).result()
+    return encoding.alpha * result.data()["amplitudes"]
+
+
+def sparsely(encoding):
+    """The same from a list of the occupied basis states, which stays short under arithmetic."""
+    circuit = encoding.circuit("aer")
+    bits, amplitudes = np.zeros((circuit.num_qubits, 1), bool), np.exp([1j * circuit.global_phase])
+    place = {qubit: index for index, qubit in enumerate(circuit.qubits)}
+    for instruction in circuit.data:
+        gate, (*controls, target) = instruction.operation, (place[qubit] for qubit in instruction.qubits)
+        if gate.name == "diagonal":
+            amplitudes = (
+                amplitudes
+                * np.array(gate.params)[2 ** np.arange(gate.num_qubits) @ bits[[*controls, target]]]
+            )
+        elif controls:
+            active = np.all([bits[q] == (gate.ctrl_state >> i & 1) for i, q in enumerate(controls)], axis=0)
+            if gate.params:
+                amplitudes = amplitudes * np.exp(1j * gate.params[0] * (active & bits[target]))
+            else:
+                bits[target] ^= active
+        elif gate.name == "x":
+            bits[target] ^= True
+        else:
+            images, bits = gate.to_matrix()[:, 1 * bits[target]] * amplitudes, np.tile(bits, 2)
+            bits[target] = np.repeat([False, True], len(amplitudes))
+            keys = np.ascontiguousarray(np.packbits(bits, axis=0).T)
+            _, first, slots = np.unique(keys.view(f"V{keys.shape[1]}").ravel(), True, True)
+            np.add.at(amplitudes := np.zeros(len(first), complex), slots, images.ravel())
+            bits, amplitudes = (
+                bits[:, first[abs(amplitudes) > 1e-14]].copy("C"),
+                amplitudes[abs(amplitudes) > 1e-14],
+            )
+    qubits = encoding.rows.qubits
+    state, clean = np.zeros(1 << qubits, complex), ~bits[qubits:].any(axis=0)
+    state[2 ** np.arange(qubits) @ bits[:qubits, clean]] = amplitudes[clean]
+    return encoding.alpha * state[encoding.rows.indices()]
+
+
+@pytest.mark.parametrize(
+    "sides", [{}, {"x": "periodic", "y": "neumann"}, {"left": "neumann", "top": "neumann"}]
+)
+def test_the_spectrum_is_the_operators(sides):
+    operator = operator_of([8, 4], **sides)
+    np.testing.assert_allclose(
+        Spectrum.of(operator).matrix(lambda x: x), operator.matrix().toarray(), atol=1e-10
+    )
+
+
+@pytest.mark.parametrize("name", RESPONSES)
+@pytest.mark.parametrize("sides", [{"x": "periodic"}, {"right": "neumann"}])
+def test_a_table_is_its_matrix(name, sides):
+    made = for_any_data(Spectrum.of(operator_of([4, 4], **sides)), RESPONSES[name], 1e-9, "table")
+    assert verify(made.encoding) < 1e-8
+    assert made.encoding.ancillas == (name in ("decay", "three")) + 1  # one extends the Dirichlet axis
+
+
+@pytest.mark.parametrize("kind", ["periodic", "dirichlet", "neumann"])
+def test_a_window_follows_the_functions_tail(kind):
+    made = for_any_data(Spectrum.of(operator_of([128], x=kind)), [HEAT], 1e-3, "window")
+    assert made.modes <= 16
+    assert verify(made.encoding, "cx") * made.peaks[0] <= made.error + 1e-12
+    assert made.error <= 1e-3
+    assert_counts_match(made.encoding.block)
+
+
+def test_a_symbol_may_be_odd():
+    spectrum = Spectrum((Line(Axis(16, low="periodic", high="periodic"), np.sin, rising=False),))
+    made = for_any_data(spectrum, [Response(phase=lambda x: -3 * x)], 1e-9, "auto")
+    difference = (np.roll(np.eye(16), 1, axis=1) - np.roll(np.eye(16), -1, axis=1)) / 2
+    np.testing.assert_allclose(made.encoding.matrix(), linalg.expm(-3 * difference), atol=1e-12)
+    assert verify(made.encoding) < 1e-8
+
+
+@pytest.mark.parametrize("cells", [[64, 64], [1024, 512]])
+def test_the_tail_bounds_what_a_window_loses(cells):
+    problem = qpde.Poisson(
+        qpde.Grid(cells), source="exp(x)*y + sin(30*x)*cos(9*y)", boundary={"top": "neumann"}
+    )
+    operator, response = discretize(problem), Response(lambda x: 1 / x)
+    data, spectrum = operator.load(problem.source), Spectrum.of(operator)
+    bits, bound = narrowest(spectrum, [(response, Content.of(data, spectrum))], 1e-4)
+    x, y = spectrum.lines
+    eigenvalues = np.add.outer(x.axis.eigenvalues(), y.axis.eigenvalues())
+    solution = y.transformed(x.transformed(data.dense(), 0), 1) / eigenvalues
+    solution[: 2 ** (bits[0] - 1) - 1, : 2 ** (bits[1] - 1)] = 0
+    assert bound / 3 <= linalg.norm(solution) <= bound <= 1e-4
+
+
+@pytest.mark.parametrize("name", RESPONSES)
+def test_arithmetic_on_one_axis(name):
+    made = for_any_data(Spectrum.of(operator_of([4], left="neumann")), RESPONSES[name], 1e-2, "arithmetic")
+    vector = np.random.default_rng(0).normal(size=made.encoding.shape[1])
+    distance = linalg.norm(on_mps(made.encoding @ vector) - made.encoding.matrix() @ vector)
+    assert distance <= made.encoding.error * linalg.norm(vector) <= 1e-2 * linalg.norm(vector) / made.peaks[0]
+
+
+@pytest.mark.parametrize(
+    ("run", "cells", "keys"),
+    [
+        (on_mps, [4, 2], {"tolerance": 0.05}),
+        (sparsely, [8, 8], {"boundary": {"y": "periodic"}}),
+        (sparsely, [4, 4, 2], {"boundary": {"left": "neumann", "y": "neumann"}, "reaction": -40}),
+    ],
+)
+def test_arithmetic_solves_poisson(run, cells, keys):
+    problem = qpde.Poisson(qpde.Grid(cells), source="exp(x) + y", filter="arithmetic", **keys)
+    state, operator = qpde.compile(problem, "spectral").encoding, discretize(problem)
+    exact = linalg.solve(operator.matrix().toarray(), operator.load(problem.source).flat())
+    assert linalg.norm(run(state) - exact) <= problem.tolerance * linalg.norm(exact)
+    if run is on_mps:
+        assert_counts_match(state.block)
+
+
+def test_arithmetic_grows_polynomially_in_the_qubits_and_the_digits_of_time():
+    def cx(n, time):
+        spectrum = Spectrum((Line(axis := Axis(1 << n), axis.symbol),))
+        wave = Response(cosine=lambda x: time * np.sqrt(x))
+        return for_any_data(spectrum, [wave], 1e-3, "arithmetic").encoding.counts().cx
+
+    least = cx(15, 1)
+    assert cx(30, 1) <= 2**3 * least
+    assert cx(15, 1000) <= 4 * least
