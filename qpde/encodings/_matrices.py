@@ -100,7 +100,7 @@ def _constant_diagonals(entries: sparse.coo_array, periodic: bool = False) -> li
         raise NotApplicableError(f"the matrix is not constant along its {'wrapped ' * periodic}diagonals")
     found = []
     if len(offsets) <= _MOST_DIAGONALS:
-        terms = {(k,): value for k, value in zip(offsets.tolist(), values.tolist(), strict=True)}
+        terms: dict[Offset, Coefficient] = {(int(k),): v.item() for k, v in zip(offsets, values, strict=True)}
         found.append(stencil(_box(size), terms, [periodic]))
     ring = size
     if not periodic or size & size - 1:
