@@ -102,7 +102,7 @@ def spectral_sum(
 
     The `error` is that of the filter alone; a loaded vector's error adds to it, times the peak of g_l.
     """
-    contents = [(response, _content(data, spectrum, form)) for response, data, _ in terms]
+    contents = [(response, _content(data, vector, spectrum, form)) for response, data, vector in terms]
     made = diagonal_filter(spectrum, contents, tolerance, form)
     vectors = [vector for *_, vector in terms]
     roots = [math.sqrt(peak * vector.alpha) for peak, vector in zip(made.peaks, vectors, strict=True)]
@@ -124,7 +124,7 @@ def spectral_product(
 
     Each axis has a filter of its own, so the sizes of the tables add where they would multiply.
     """
-    content, share = _content(data, spectrum, form), tolerance / len(factors)
+    content, share = _content(data, vector, spectrum, form), tolerance / len(factors)
     parts = [
         diagonal_filter(Spectrum((line,)), [(response, content.along(r))], share, form)
         for r, (line, response) in enumerate(zip(spectrum.lines, factors, strict=True))
@@ -140,10 +140,12 @@ def _within(state: Encoding, error: float) -> Encoding:
     return replace(state, error=error, _children=(state,), _coefficients=())
 
 
-def _content(data: Samples, spectrum: Spectrum, form: str) -> Content:
+def _content(data: Samples, vector: Encoding, spectrum: Spectrum, form: str) -> Content:
+    """What the filter needs to know of the data, with a norm that covers the loaded vector as well."""
+    norm = data.norm() + vector.error
     if form in ("table", "arithmetic"):
-        return Content(data.norm(), (None,) * len(spectrum.lines))
-    return Content.of(data, spectrum)
+        return Content(norm, (None,) * len(spectrum.lines))
+    return replace(Content.of(data, spectrum), norm=norm)
 
 
 def _expense(made: Filtered) -> float:

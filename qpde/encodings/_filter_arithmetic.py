@@ -6,7 +6,7 @@ function of the index directly.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import partial
 
@@ -60,9 +60,10 @@ def computed(wiring: Wiring, responses: Sequence[Response], tolerance: float) ->
         if any(getattr(response, kind) for response in responses)
     }
     machine, share = _Machine(wiring.free), tolerance / max(len(angles), 1)
-    if len(wiring.bands) == 1:
-        frame, argument, eigenvalue = [], list(wiring.bands[0].index), partial(_of_index, wiring)
-    else:
+    frame: list[Step] = []
+    argument = list(wiring.bands[0].index)
+    eigenvalue: Function = partial(_of_index, wiring)
+    if len(wiring.bands) > 1:
         share /= 2
         functions = [angle for row in angles.values() for angle in row]
         probes = np.append(_probes(wiring), [value for g in responses for value in g.sharpest])
@@ -151,7 +152,7 @@ def _precision(
 
 def _summed(
     wiring: Wiring, machine: _Machine, absolute: float, relative: float
-) -> tuple[list[Step], list[int], Callable[[Reals], Reals]]:
+) -> tuple[list[Step], list[int], Function]:
     """The steps that sum the symbols, the qubits of the sum, and the eigenvalue for a value of these."""
     bands, spectrum = wiring.bands, wiring.spectrum
     fits = [fit([partial(_symbol, band)], band.bits, absolute / 2 / len(bands), relative) for band in bands]

@@ -25,7 +25,7 @@ class Poisson(Problem):
 
 
 class Eigen(Problem):
-    """−∇·(a∇u) + cu = λu, with `diffusion` a and `reaction` c. `initial` is the trial function, by default 1."""
+    """−∇·(a∇u) + cu = λu, with `diffusion` a and `reaction` c. The trial function `initial` defaults to 1."""
 
     equation: ClassVar[str] = "eigen"
 

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from checks import assert_counts_match
 from scipy import linalg
+from scipy.integrate import solve_ivp
 
 import qpde
 from qpde._errors import NotApplicableError
@@ -62,6 +63,27 @@ def test_helmholtz_of_either_sign(reaction):
 def test_a_singular_operator_gives_the_solution_of_zero_mean(kind):
     source = "cos(2*pi*x) * (1 + y)"
     assert error(qpde.Poisson(qpde.Grid([8, 4]), source=source, boundary={"default": kind})) <= 1
+
+
+@pytest.mark.parametrize("form", ["table", "window"])
+def test_a_source_and_boundary_data_that_vary_in_time(form):
+    keys = {
+        "initial": "x",
+        "source": "x*cos(40*t) + t",
+        "boundary": {"left": {"dirichlet": "t"}},
+        "time": 0.1,
+    }
+    problem = qpde.Heat(qpde.Grid([16]), filter=form, **keys)
+    operator = discretize(problem)
+    matrix, initial = operator.matrix(), operator.amplitudes(problem.initial).flat()
+
+    def rate(time, u):
+        return operator.load(problem.source, time).flat() - matrix @ u
+
+    exact = solve_ivp(rate, (0, 0.1), initial, rtol=1e-7, atol=1e-9).y[:, -1]
+    program = qpde.compile(problem, "spectral")
+    found, built = qpde.run(program).fields["u"] * operator.root_mass.flat(), program._construction
+    assert linalg.norm(found - exact) <= built.error * built.data_norm <= 1e-3 * built.data_norm
 
 
 def test_three_axes():

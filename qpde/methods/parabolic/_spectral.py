@@ -1,57 +1,51 @@
 """e^{−TA} as the filter e^{−Tλ} between Fourier, sine or cosine transforms. It needs constant coefficients.
 
-Without a source the flow is a product over the axes, each with a filter of its own. A steady source b adds
-(1 − e^{−Tλ})/λ·b, under a label and between the same transforms.
+Without a source the flow is a product over the axes, each with a filter of its own. A source g(t)·f adds
+∫ e^{−(T−s)λ} g(s) ds·f, under a label and between the same transforms.
 """
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
-from scipy.special import exprel
 
+from qpde.encodings._encoding import Encoding
 from qpde.encodings._filter import Filtered, spectral_product, spectral_sum
-from qpde.encodings._loading import load
 from qpde.encodings._modes import Spectrum
 from qpde.encodings._response import Response
-from qpde.methods._construction import Construction, Field
+from qpde.methods._construction import Construction
 from qpde.methods.parabolic._diffusion import Diffusion, diffusion
 from qpde.problems import Heat
-
-_SHARE = 0.2
-"""Of the tolerance, for the data. What it leaves goes to the filter."""
 
 
 def construct(problem: Heat) -> Construction:
     flow = diffusion(problem)
     spectrum = Spectrum.of(flow.operator)
-    made = (_free if flow.load.is_zero else _driven)(flow, spectrum, problem.filter)
-    return Construction(
-        made.encoding,
-        {"u": Field(flow.operator, real=flow.initial.is_real and flow.load.is_real)},
-        max(made.peaks),
-        made.encoding.error / flow.data_norm,
-        flow.norm_floor(),
-        flow.data_norm,
-        made.details,
-        flow.operator.notes,
-        norm_ceiling=made.encoding.alpha + made.encoding.error,
-    )
+    budget = flow.budget(spectrum.lowest)
+    vectors, allowed = [term.vector for term in budget.terms], budget.allowance * budget.normalization
+    made = (_driven if flow.history.sources else _free)(flow, spectrum, vectors, allowed, problem.filter)
+    error = budget.error([0.0] * len(vectors)) + made.error / flow.data_norm
+    return flow.solved(made.encoding, max(made.peaks), error, made.details | budget.details(flow.history))
 
 
-def _free(flow: Diffusion, spectrum: Spectrum, form: str) -> Filtered:
+def _free(
+    flow: Diffusion, spectrum: Spectrum, vectors: list[Encoding], allowed: float, form: str
+) -> Filtered:
     growth = flow.growth(spectrum.lowest)
-    allowed = flow.tolerance * flow.data_norm / max(growth, 1)
-    vector = load(flow.initial, _SHARE * allowed)
     factors = [_decay(flow.time, line.extremes[0]) for line in spectrum.lines]
-    made = spectral_product(spectrum, factors, flow.initial, vector, allowed - 2 * vector.error, form)
-    return replace(made, encoding=made.encoding * growth, peaks=(made.peaks[0] * growth,))
+    made = spectral_product(spectrum, factors, flow.initial, vectors[0], allowed / max(growth, 1), form)
+    peak = made.peaks[0] * growth
+    return replace(made, encoding=made.encoding * growth, error=made.error * growth, peaks=(peak,))
 
 
-def _driven(flow: Diffusion, spectrum: Spectrum, form: str) -> Filtered:
-    time, gain = flow.time, max(flow.growth(spectrum.lowest), 1)
-    pairs = [(_decay(time, 0.0), flow.initial), (Response(lambda x: time * exprel(-time * x)), flow.load)]
-    terms = [(g, v, load(v, _SHARE * flow.tolerance * v.norm() / gain)) for g, v in pairs if not v.is_zero]
-    return spectral_sum(spectrum, terms, (1 - 2 * _SHARE) * flow.tolerance * flow.data_norm, form)
+def _driven(
+    flow: Diffusion, spectrum: Spectrum, vectors: list[Encoding], allowed: float, form: str
+) -> Filtered:
+    pairs = [] if flow.initial.is_zero else [(_decay(flow.time, 0.0), flow.initial)]
+    for profile, data in flow.history.sources:
+        pairs.append((Response(profile.response, envelope=np.vectorize(partial(flow._most, profile))), data))
+    terms = [(*pair, vector) for pair, vector in zip(pairs, vectors, strict=True)]
+    return spectral_sum(spectrum, terms, allowed, form)
 
 
 def _decay(time: float, origin: float) -> Response:
