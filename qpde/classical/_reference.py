@@ -6,20 +6,29 @@ from typing import Any
 from qpde._arrays import Array
 from qpde._errors import NotApplicableError
 from qpde.classical._elliptic import poisson
+from qpde.classical._hyperbolic import schrodinger, wave
 from qpde.classical._parabolic import heat
-from qpde.problems import Problem
+from qpde.problems import Evolution, Problem
+from qpde.problems._names import snapshot_name
 
 _SOLVERS: dict[str, Callable[[Any], dict[str, Array]]] = {
     "poisson": poisson,
     "heat": heat,
+    "wave": wave,
+    "schrodinger": schrodinger,
 }
 
 
 def reference(problem: Problem) -> dict[str, Array]:
     """Each field of the discrete problem's solution, exact in time and in physical units.
 
-    A field lists the unknowns by increasing register index. An evolution gives its final time.
+    A field lists the unknowns by increasing register index. An evolution gives its final time under the
+    plain names, and any earlier ones as snapshots.
     """
     if problem.equation not in _SOLVERS:
         raise NotApplicableError(f"equation: there is no classical reference for {problem.equation!r}.")
-    return _SOLVERS[problem.equation](problem)
+    solve = _SOLVERS[problem.equation]
+    fields = solve(problem)
+    for time in problem.times[:-1] if isinstance(problem, Evolution) else ():
+        fields |= {snapshot_name(name, time): v for name, v in solve(problem.replace(time=time)).items()}
+    return fields

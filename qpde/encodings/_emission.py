@@ -17,7 +17,7 @@ from qpde.encodings._tables import vector
 class Emission(NamedTuple):
     """∫₀ᵀ U(T − s) b(s) ds ≈ Σ_m w_m U(T − s_m) b(s_m) = (⟨clock| ⊗ I)·diag_m U(T − s_m)·|state⟩.
 
-    The clock's register lies above the vectors'. With c_m = √(w_m‖b(s_m)‖), `clock` is Σ c_m|m⟩ and `state` is
+    The clock lies above the vectors' register. With c_m = √(w_m‖b(s_m)‖), `clock` is Σ c_m|m⟩ and `state` is
     Σ |m⟩·w_m b(s_m)/c_m, so their alphas multiply to about ∫‖b‖dt. `error` bounds the whole if ‖U‖ ≤ 1.
     """
 

@@ -52,6 +52,13 @@ def evolve(hamiltonian: Encoding, time: float, tolerance: float = 1e-6, method: 
     )
 
 
+def wave_evolution(factor: Encoding, time: float, tolerance: float) -> Encoding:
+    """exp(time·[[0, −G†], [G, 0]]) on `wave_space`, with alpha 1: the evolution of the dilated factor."""
+    flow = wave_functions(factor, [propagator(time * factor.alpha, tolerance / 4)])
+    error = tolerance + abs(time) * factor.error
+    return replace(flow, _matrix=lambda: linalg.expm(time * _skew_dilation(factor)), error=error)
+
+
 def wave_functions(factor: Encoding, phasors: Sequence[Phasor]) -> Encoding:
     """The block diagonal of [[C_k, −S_k†], [S_k, C_k]] of G/alpha, on `wave_space`, with a single run.
 
@@ -60,20 +67,15 @@ def wave_functions(factor: Encoding, phasors: Sequence[Phasor]) -> Encoding:
     walk, system = Walk(factor, phasors), factor._system
     above = system + 1 + len(walk.selector)
     steps = [on(walk, range(system), range(above, walk.width), range(system, above))]
-
-    def block(phasor: Phasor) -> Array:
-        g = factor.matrix() / factor.alpha
-        rows, columns = g.shape
-        dilated = 1j * np.block([[np.zeros((columns, columns)), g.conj().T], [-g, np.zeros((rows, rows))]])
-        return _applied(phasor, dilated)
-
     space = labelled([wave_space(factor)] * len(phasors))
     return Encoding(
         Composite("wave", walk.width, steps),
         1.0,
         space,
         space,
-        lambda: linalg.block_diag(*map(block, phasors)),
+        lambda: linalg.block_diag(
+            *(_applied(p, -1j * _skew_dilation(factor) / factor.alpha) for p in phasors)
+        ),
         _sensitivity(factor, phasors),
         _children=(factor,),
     )
@@ -145,6 +147,11 @@ def _square_space(matrix: Encoding) -> Space:
 def _sensitivity(encoding: Encoding, phasors: Sequence[Phasor]) -> float:
     """What the encoding's error does to the result: Gilyén, Su, Low and Wiebe, Lemma 22, for C and for S."""
     return 8 * max(phasor.degree for phasor in phasors) * math.sqrt(encoding.error / encoding.alpha)
+
+
+def _skew_dilation(factor: Encoding) -> Array:
+    g, (rows, columns) = factor.matrix(), factor.shape
+    return np.block([[np.zeros((columns, columns)), -g.conj().T], [g, np.zeros((rows, rows))]])
 
 
 def _applied(phasor: Phasor, hermitian: Array) -> Array:

@@ -8,12 +8,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from qpde._arrays import Array
 from qpde.discretize._history import History
 from qpde.discretize._operator import Operator
-from qpde.discretize._profiles import Profile
+from qpde.discretize._profiles import Impulse, Profile
 from qpde.discretize._samples import Samples
 from qpde.encodings._encoding import Encoding
 from qpde.encodings._loading import load
+from qpde.polynomials._oscillations import Phasor, phasor_mean, propagator
 
 SHARE = 0.2
 """Of the tolerance, for the data and again for the coefficients. What is left goes to the propagator."""
@@ -78,3 +80,14 @@ class Budget:
         if not history.sources:
             return {}
         return {"source_vectors": len(history.sources), "duhamel_normalization": self.normalization}
+
+
+def oscillation(profile: Profile, time: float, frequency: float, tolerance: float) -> Phasor:
+    """∫ g(s)·e^{i(T−s)·frequency·x} ds, to `tolerance` for a unit of the profile's weight."""
+    if isinstance(profile, Impulse):
+        return propagator(time * frequency, min(tolerance, 0.1))
+
+    def response(x: Array) -> Array:
+        return profile.response(-1j * frequency * x)
+
+    return phasor_mean(response, time * frequency, tolerance * profile.weight, profile.weight)

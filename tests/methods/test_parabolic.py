@@ -74,3 +74,41 @@ def test_snapshots(method):
     assert list(result.fields) == ["u", "u(t=0.01)", "u(t=0.03)"]
     for values, time in zip(result.fields.values(), (0.1, 0.01, 0.03), strict=True):
         np.testing.assert_allclose(values, np.exp(-time * eigenvalue(6)) * mode, atol=2e-5)
+
+
+@pytest.mark.parametrize("method", [*METHODS, "gaussian"])
+def test_a_source_that_switches_off(method):
+    problem = Heat(Grid([4]), source="sin(pi*x)*where(t < 0.03, 5, 0)", reaction=2, time=0.05)
+    result, rate = solved(problem, method, 1e-4), eigenvalue(4) + 2
+    amplitude = 5 / rate * (np.exp(-0.02 * rate) - np.exp(-0.05 * rate))
+    np.testing.assert_allclose(
+        result.fields["u"], amplitude * np.sin(np.pi * result.points["u"][:, 0]), atol=2e-5
+    )
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_moving_boundary_data_and_a_travelling_source(method):
+    boundary = {"left": {"dirichlet": "sin(20*t)"}, "right": {"neumann": "t"}}
+    result = solved(Heat(Grid([4]), boundary=boundary, source="exp(-9*(x - 4*t)^2)", time=0.1), method)
+    assert result.errors["algorithm"] <= result.program.cost().error_bound <= 1e-3 + 1e-12
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("source", ["x", "x*cos(9*t)"])
+def test_sources_are_counted_past_any_degree_that_could_be_built(method, source):
+    assert (
+        qpde.compile(Heat(Grid([256]), diffusion=1e12, reaction=3, source=source, time=1), method)
+        .cost()
+        .queries
+        > 1e8
+    )
+
+
+@pytest.mark.parametrize(
+    "data",
+    [{}, {"reaction": -5, "boundary": "neumann"}, {"diffusion": "1 + x", "time": 1e-6}, {"source": "t"}],
+)
+def test_gaussian_means_of_waves(data):
+    result = solved(Heat(Grid([5]), initial="exp(-x)", **{"time": 0.03} | data), "gaussian")
+    assert result.errors["algorithm"] <= 1e-3
+    assert result.success >= result.program.cost().success_bound

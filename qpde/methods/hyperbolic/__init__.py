@@ -1,1 +1,1 @@
-"""Methods for waves and other unitary evolutions."""
+"""Methods for waves and for quantum dynamics."""

@@ -1,0 +1,71 @@
+"""The wave and Schrödinger equations, exact in time."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from scipy import linalg, sparse
+
+from qpde._arrays import Array
+from qpde.classical._linear_ode import integrate
+from qpde.classical._system import forcing
+from qpde.discretize._build import Squared, discretize
+from qpde.discretize._operator import Operator
+from qpde.discretize._strain import strains
+from qpde.problems import Data, Schrodinger, Wave
+
+_MODAL_UNKNOWNS = 1500
+"""Up to this size a steady problem is diagonalized, which takes the same work for any time."""
+
+
+def wave(problem: Wave) -> dict[str, Array]:
+    """u, or u_t and the blocks of G·y, where y″ = −Ay + b(t) and y = M^½u."""
+    operator = discretize(problem, Squared(problem.speed), Squared(problem.mass))
+    start, speed = (operator.amplitudes(data).flat() for data in (problem.initial, problem.initial_velocity))
+    y, v = _vibrate(operator, start, speed, forcing(operator, problem.source), problem.final_time)
+    if problem.output == "displacement":
+        return {"u": y / operator.root_mass.flat()}
+    blocks = strains(operator, operator.nodal(problem.initial))
+    parts = np.split(
+        operator.gradient() @ y, np.cumsum([block.nodes.box.size for block in blocks[:-1]], dtype=int)
+    )
+    fields = {b.name: part / b.nodes.root_mass.flat() for b, part in zip(blocks, parts, strict=True)}
+    return {"u_t": v / operator.root_mass.flat(), **fields}
+
+
+def _vibrate(
+    operator: Operator, y: Array, v: Array, load: Callable[[float], Array] | Array, time: float
+) -> tuple[Array, Array]:
+    if isinstance(load, np.ndarray) and y.size <= _MODAL_UNKNOWNS:
+        values, modes = linalg.eigh(operator.matrix().toarray())
+        turns = time * np.sqrt(np.maximum(values, 0)) / np.pi
+        cosine, sine = np.cos(np.pi * turns), time * np.sinc(turns)
+        y, v, b = (modes.T @ part for part in (y, v, load))
+        driven = (time * np.sinc(turns / 2)) ** 2 / 2 * b
+        return modes @ (cosine * y + sine * v + driven), modes @ (cosine * v + sine * (b - values * y))
+    rate = math.sqrt(operator.highest)  # (y, v/rate) has a balanced generator
+    generator = sparse.block_array(
+        [[None, rate * sparse.eye_array(y.size)], [-operator.matrix() / rate, None]]
+    )
+
+    def pushed(at: float) -> Array:
+        return np.append(np.zeros(y.size), load(at) if callable(load) else load) / rate
+
+    final = integrate(
+        sparse.csr_array(generator), np.append(y, v / rate), time, pushed if callable(load) else pushed(0)
+    )
+    return final[: y.size], rate * final[y.size :]
+
+
+def schrodinger(problem: Schrodinger) -> dict[str, Array]:
+    """u = M^-½ y, where i·y′ = Ay − b(t)."""
+    operator, time = discretize(problem, reaction=problem.potential), problem.final_time
+    y, load = operator.amplitudes(problem.initial).flat(), forcing(operator, Data.of(0, "boundary"))
+    if isinstance(load, np.ndarray) and y.size <= _MODAL_UNKNOWNS:
+        values, modes = linalg.eigh(operator.matrix().toarray())
+        half = np.exp(-0.5j * time * values)
+        driven = 1j * time * half * np.sinc(time * values / (2 * np.pi)) * (modes.T @ load)
+        final = modes @ (half**2 * (modes.T @ y) + driven)
+    else:
+        final = 1j * integrate(-1j * operator.matrix(), -1j * y, time, load)
+    return {"u": final / operator.root_mass.flat()}

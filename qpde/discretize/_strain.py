@@ -1,0 +1,86 @@
+"""The blocks of the gradient G as fields: where each lives, and its values for a given displacement."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from qpde._arrays import Array, Indices, Reals
+from qpde._errors import NotApplicableError
+from qpde.discretize._grid import Axis, GridOperator
+from qpde.discretize._operator import Operator
+from qpde.discretize._samples import Box, Factor, Samples
+from qpde.discretize._sampling import on_edges, unknowns
+from qpde.problems import Data
+from qpde.problems._names import axis_name
+
+
+@dataclass(frozen=True)
+class Edges:
+    """The midpoints of the edges along one axis of a grid, each with the volume of its cell."""
+
+    axes: tuple[Axis, ...]
+    direction: int
+
+    @cached_property
+    def box(self) -> Box:
+        return unknowns(self.axes).replace(self.direction, self.axes[self.direction].edges)
+
+    @cached_property
+    def mass(self) -> Samples:
+        across = [Factor((r,), axis.mass) for r, axis in enumerate(self.axes) if r != self.direction]
+        return Samples.product(across, self.box) * self.axes[self.direction].spacing
+
+    @cached_property
+    def root_mass(self) -> Samples:
+        across = [Factor((r,), axis.root_mass) for r, axis in enumerate(self.axes) if r != self.direction]
+        return Samples.product(across, self.box) * math.sqrt(self.axes[self.direction].spacing)
+
+    def points(self) -> Reals:
+        self.box.require_table("grid.cells")
+        lines = [
+            a.coordinates(self.box.along(r) + 0.5 * (r == self.direction)) for r, a in enumerate(self.axes)
+        ]
+        return np.stack([line.ravel(order="F") for line in np.broadcast_arrays(*lines)], axis=1)
+
+    def nodal(self, data: Data, time: float = 0.0) -> Samples:
+        return on_edges(data.steady(), self.axes, self.direction)
+
+    def slope(self, values: Samples) -> Samples:
+        """(u_{j+1} − u_j)/h of values at the unknowns, with zero at the Dirichlet nodes."""
+        axis = self.axes[self.direction]
+        first, last = axis.nodes[0], axis.nodes[-1]
+
+        def difference(u: Callable[[Indices], Array], j: Indices) -> Array:
+            ends = (j, (j + 1) % axis.cells if axis.periodic else j + 1)
+            left, right = (u(np.clip(k, first, last)) * ((first <= k) & (k <= last)) for k in ends)
+            return np.asarray((right - left) / axis.spacing)
+
+        return values.along(self.direction, difference).on(self.box)
+
+
+class Strain(NamedTuple):
+    """A block of G, in the rows from `offset` on. `amplitudes` is that block of G·M^½u."""
+
+    name: str
+    nodes: Edges | Operator
+    offset: int
+    amplitudes: Samples
+
+
+def strains(operator: Operator, displacement: Samples) -> list[Strain]:
+    """c·∂u/∂x_r on the edges of each axis, and m·u on the nodes if there is a mass or a Robin side."""
+    if not isinstance(operator, GridOperator):
+        raise NotApplicableError("it needs a grid")
+    qubits, found = sum(operator.box.qubits), []
+    for r, stiffness in enumerate(operator.diffusion):
+        edges = Edges(operator.axes, r)
+        values = edges.slope(displacement) * stiffness.map(np.sqrt) * edges.root_mass
+        found.append(Strain(f"strain_{axis_name(r, len(operator.axes))}", edges, r << qubits, values))
+    if not operator.reaction.is_zero:
+        values = displacement * operator.reaction.map(np.sqrt) * operator.root_mass
+        found.append(Strain("strain_mass", operator, len(found) << qubits, values))
+    return found

@@ -1,0 +1,58 @@
+"""The displacement cos(T√A)·y₀ + sin(T√A)/√A·y₀′ + ∫ sin((T − s)√A)/√A·b(s) ds, by even polynomials of G.
+
+The queries grow as T/h.
+"""
+
+from functools import partial
+
+import numpy as np
+
+from qpde._arrays import Array
+from qpde.discretize._profiles import Impulse, Profile
+from qpde.encodings._loading import load
+from qpde.encodings._qsvt import filtered_sum
+from qpde.methods._construction import Construction, Field
+from qpde.methods._duhamel import SHARE, Budget, Term, source_terms
+from qpde.methods.hyperbolic._wave import require_output, vibration
+from qpde.polynomials._oscillations import cosine_mean
+from qpde.problems import Wave
+
+
+def construct(problem: Wave) -> Construction:
+    require_output(problem, "displacement")
+    wave = vibration(problem)
+    time, tolerance, history = wave.time, wave.tolerance, wave.history
+    gradient, distortion = wave.gradient
+    tau = time * gradient.alpha
+
+    def released(profile: Profile, x: Array) -> Array:
+        return np.real(profile.response(-1j * gradient.alpha * x))
+
+    def struck(profile: Profile, x: Array) -> Array:
+        """Over T, so that it is a mean of cosines too."""
+        angle = np.maximum(tau * abs(x), 1e-9)
+        return np.asarray(np.imag(profile.response(-1j * angle / time)) / angle)
+
+    pairs = [
+        (shape, Term(Impulse(time), load(data, SHARE * tolerance * data.norm())))
+        for shape, data in ((released, wave.initial), (struck, wave.velocity * time))
+        if not data.is_zero
+    ]
+    pairs += [(struck, Term(profile, vector * time)) for profile, vector in source_terms(history, tolerance)]
+    data_norm = wave.initial.norm() + time * (wave.velocity.norm() + history.norm)
+    spent = time * history.error + distortion * data_norm
+    budget = Budget([term for _, term in pairs], tolerance, data_norm, spent)
+    filters = [
+        (cosine_mean(partial(shape, profile), tau, budget.allowance * profile.weight, profile.weight), vector)
+        for shape, (profile, vector) in pairs
+    ]
+    return Construction(
+        filtered_sum(gradient, filters),
+        {"u": Field(wave.operator, real=wave.real)},
+        gradient.alpha,
+        budget.error([p.error for p, _ in filters]),
+        0.0,  # a displacement may pass through zero
+        data_norm,
+        {"degree": max(p.degree for p, _ in filters), **budget.details(history)},
+        norm_ceiling=data_norm,
+    )

@@ -1,0 +1,127 @@
+"""Heat as a Gaussian mean of waves: e^{−TA} = ∫₀^∞ e^{−s²/4T}/√(πT)·cos(s√A) ds, where A = G†G.
+
+cos(s√A) is the block on the nodes of the wave evolution that the dilated gradient generates. A register holds
+the times s_j = S·sin θ_j of a Gauss–Chebyshev rule, and one evolution serves them all. The longest is
+S = 2√(T·log(1/ε)), so the queries grow as √T/h. A source has a kernel of its own in place of the Gaussian.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import erfc, erfcinv
+
+from qpde._arrays import Array, Indices, Reals
+from qpde._errors import LimitError
+from qpde.discretize._samples import Box, Factor, Samples
+from qpde.encodings._averaging import averaged, joint_waves, sine_nodes
+from qpde.encodings._encoding import Encoding
+from qpde.encodings._loading import load
+from qpde.encodings._operators import factor, least_reaction
+from qpde.encodings._tables import vector
+from qpde.methods._construction import Construction
+from qpde.methods._duhamel import Budget
+from qpde.methods.parabolic._diffusion import diffusion
+from qpde.polynomials._checks import confirm
+from qpde.polynomials._oscillations import bessel_degree
+from qpde.polynomials._truncation import shortened
+from qpde.primitives._checks import qubits_for
+from qpde.problems import Heat
+
+_MOST_QUBITS, _MOST_TABLED_QUBITS = 60, 11
+
+
+class Mean(NamedTuple):
+    """Term k's response is Σ_j left_j·rights[k]_j·cos(s_j√A) to within errors[k], with times up to `reach`."""
+
+    reach: float
+    left: Encoding
+    rights: list[Encoding]
+    errors: list[float]
+
+
+def construct(problem: Heat) -> Construction:
+    flow = diffusion(problem)
+    shift = least_reaction(flow.operator)
+    gradient, distortion = factor(flow.operator, flow.allowed_distortion(shift), 1 / flow.time, shift)
+    budget = flow.budget(shift, distortion)
+    if flow.history.sources:
+        mean = _kernels(budget, flow.time, gradient.alpha, shift)
+    else:
+        mean = _gaussian(flow.time, gradient.alpha, flow.growth(shift), budget.allowance / 2)
+    sizes = [mean.left.alpha * right.alpha for right in mean.rights]
+    inputs = [(right, term.vector) for right, term in zip(mean.rights, budget.terms, strict=True)]
+    whole = sum(size * v.alpha for size, (_, v) in zip(sizes, inputs, strict=True))
+    tolerance = min((flow.tolerance - budget.error(mean.errors)) * flow.data_norm / whole, 0.1)
+    waves = joint_waves(sine_nodes(mean.left.rows.qubits), gradient, mean.reach, tolerance)
+    return flow.solved(
+        averaged(waves, gradient.columns, mean.left, inputs),
+        gradient.alpha,
+        flow.tolerance,
+        {"waves": mean.left.rows.size, "longest_wave": mean.reach, **budget.details(flow.history)},
+    )
+
+
+def _gaussian(time: float, alpha: float, growth: float, tolerance: float) -> Mean:
+    """The Gaussian's own weights, as a formula. The tolerance goes to its tail, the rule and the loading."""
+    tolerance = min(tolerance / growth, 0.1)
+    width = float(erfcinv(tolerance / 8))
+    reach = 2 * math.sqrt(time) * width
+
+    def density(eta: Array) -> Array:
+        """In θ, where η = sin θ."""
+        return np.asarray(
+            2 * width / math.sqrt(math.pi) * np.exp(-((width * eta) ** 2)) * np.sqrt(1 - eta**2)
+        )
+
+    series = shortened(density, 1024, tolerance / 4)[0]
+    qubits = _qubits(len(series) + bessel_degree(reach * alpha, tolerance / 16 / abs(series).sum()))
+    if qubits > _MOST_QUBITS:
+        raise LimitError(f"time: gaussian would average more than 2^{_MOST_QUBITS} waves; use factored")
+    step = math.pi / 2 / (1 << qubits)
+
+    def roots(j: Indices) -> Array:
+        return np.sqrt(step * density(np.sin(step * (j + 0.5))))
+
+    box = Box((range(1 << qubits),), (qubits,))
+    state = load(Samples.product([Factor((0,), roots)], box, "time"), tolerance / 24)
+    return Mean(reach, state, [state * growth], [tolerance * growth])
+
+
+def _kernels(budget: Budget, time: float, alpha: float, shift: float) -> Mean:
+    """Weights from the cosine transform of each term's response R(ω²).
+
+    A source's response falls only as 1/ω². So it is cut off smoothly between a `band` past the spectrum and
+    twice that, which makes its kernel smooth and only a little wider. The errors are measured.
+    """
+    width = float(erfcinv(min(budget.allowance / budget.gain, 0.1) / 16))
+    band = max(alpha, 2 * width / math.sqrt(time))
+    reach = 2 * width * math.hypot(math.sqrt(time), 2 * width / band)
+    qubits = _qubits(bessel_degree((2 * band + alpha) * reach, 1e-2 * erfc(width)))
+    if qubits > _MOST_TABLED_QUBITS:
+        raise LimitError(
+            f"data.source: with a source, gaussian tabulates at most {1 << _MOST_TABLED_QUBITS:,} waves, and "
+            f"this takes {1 << qubits:,}; use factored, fewer cells or a shorter time"
+        )
+    step = math.pi / 2 / (1 << qubits)
+    angles = step * (np.arange(1 << qubits) + 0.5)
+    times, lengths = reach * np.sin(angles), reach * step * np.cos(angles)
+
+    def responses(frequencies: Reals) -> Array:
+        return np.array([profile.response(shift + frequencies**2) for profile, _ in budget.terms])
+
+    spacing = math.pi / reach
+    omega = np.arange(spacing / 2, 2 * band, spacing)
+    cut = responses(omega) * erfc(2 * width * (omega / band - 1.5)) / 2
+    weights = 2 / math.pi * spacing * cut @ np.cos(np.outer(omega, times)) * lengths
+    tests = np.linspace(0, alpha, 32 + int(4 * alpha / spacing))
+    errors = 1.1 * abs(weights @ np.cos(np.outer(times, tests)) - responses(tests)).max(axis=1)
+    confirm("the mean of waves", 1.5 * max(errors / [g.weight for g, _ in budget.terms]) / budget.allowance)
+    left = np.sqrt(np.array([v.alpha for _, v in budget.terms]) @ abs(weights) + 1e-300)
+    first, *rights = (vector(entries)._billed("loading") for entries in (left, *(weights / left)))
+    return Mean(reach, first, rights, errors.tolist())
+
+
+def _qubits(degree: int) -> int:
+    """M positive Gauss–Chebyshev nodes integrate even polynomials of a degree below 4M."""
+    return max(qubits_for(degree // 4 + 1), 1)
