@@ -1,6 +1,7 @@
 """One axis of a vertex-centred grid, and the eigenpairs of the second difference on it."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -129,27 +130,27 @@ class Modes:
         """The lowest `count` eigenvalues, or all if there are fewer. Past `self.count`, lower bounds."""
         return self.diffusion * self.axis.symbol(self._angles(np.arange(min(count, len(self.axis.nodes)))))
 
-    def function(self, k: int, positions: Reals | None = None) -> Reals:
-        """Mode k < `count` at the unknowns, of norm 1 in the trapezoid rule.
-
-        `positions`, counted in cells, moves the unknowns from their own node numbers.
-        """
-        axis, angle = self.axis, self._angles(np.array(k))
+    def _wave(self, k: int) -> tuple[float, float, float]:
+        """θ, φ and the amplitude that gives mode k < `count` the norm 1 in the trapezoid rule."""
+        axis, angle = self.axis, float(self._angles(np.array(k)))
         sine = axis.periodic and k > 0 and k % 2 == 0
-        phase = math.pi / 2 if sine else float(self._phase(0, angle))
-        values = (
-            _cosine(axis.nodes, float(angle), phase)
-            if positions is None
-            else np.cos(positions * angle - phase)
-        )
-        ends = [0, -1] if len(values) > 1 else []
-        missing = axis.spacing - axis.mass(np.array([axis.nodes[end] for end in ends]))
-        return np.asarray(values / math.sqrt(axis.spacing * (values @ values) - missing @ values[ends] ** 2))
+        phase = math.pi / 2 if sine else float(self._phase(0, np.array(angle)))
+        ends, count = np.unique([axis.nodes[0], axis.nodes[-1]]), len(axis.nodes)
+        if angle == 0 or math.pi - angle < 1e-12:
+            squares = count * math.cos(phase) ** 2
+        else:
+            middle = (axis.nodes[0] + axis.nodes[-1]) * angle - 2 * phase
+            squares = (count + math.cos(middle) * math.sin(count * angle) / math.sin(angle)) / 2
+        missing = (axis.spacing - axis.mass(ends)) @ np.cos(ends * angle - phase) ** 2
+        return angle, phase, 1 / math.sqrt(axis.spacing * squares - missing)
 
+    def function(self, k: int) -> Callable[[Array], Reals]:
+        """Mode k as a function of the node number, which need not be whole."""
+        angle, phase, amplitude = self._wave(k)
+        return lambda j: amplitude * np.cos(j * angle - phase)
 
-def _cosine(nodes: range, angle: float, phase: float) -> Reals:
-    """cos(jθ − φ) by the addition theorem, from only about √len(nodes) sines and cosines."""
-    block = math.isqrt(len(nodes))
-    coarse, fine = np.array(nodes[::block]) * angle - phase, np.arange(block) * angle
-    table = np.column_stack([np.cos(coarse), -np.sin(coarse)]) @ np.array([np.cos(fine), np.sin(fine)])
-    return np.asarray(table.ravel()[: len(nodes)])
+    def slope(self, k: int) -> Callable[[Array], Reals]:
+        """(u_{j+1} − u_j)/h of mode k, in a form that loses no digits on a fine grid."""
+        angle, phase, amplitude = self._wave(k)
+        scale = -2 * amplitude * math.sin(angle / 2) / self.axis.spacing
+        return lambda j: scale * np.sin((j + 0.5) * angle - phase)

@@ -43,8 +43,7 @@ class Box:
         if count > TABLE_ENTRIES:
             raise LimitError(
                 f"{key}: a table of {count:,} values is past the limit of {TABLE_ENTRIES:,}. Use fewer "
-                "cells, or count gates with `qpde estimate`, which needs no such table for data that is "
-                "a sum of products of functions of one coordinate."
+                "cells, or count gates with `qpde estimate`, which needs no such table for piecewise smooth data."
             )
 
     def along(self, axis: int) -> Indices:

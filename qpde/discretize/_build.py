@@ -8,6 +8,7 @@ import numpy as np
 
 from qpde._errors import InputError, LimitError
 from qpde.discretize._axis import Axis
+from qpde.discretize._bilinear import BilinearOperator, is_bilinear, on_cells
 from qpde.discretize._grid import GridOperator
 from qpde.discretize._operator import Operator
 from qpde.discretize._samples import Samples
@@ -64,6 +65,9 @@ def discretize(
             (_robin(low, axes, r, 0), _robin(high, axes, r, 1)) for r, (low, high) in enumerate(sides)
         ),
     )
+    if is_bilinear(problem):
+        centres = _sample(a, "data.diffusion", partial(on_cells, axes=axes))
+        return BilinearOperator(stencil, sides, _positive(centres))
     return GridOperator(stencil, sides)
 
 
@@ -84,23 +88,13 @@ def _real(values: Samples) -> Samples:
 
 def _without_rounding(values: Samples) -> Samples:
     """Set to zero the values that only rounding makes negative, as it does sin(2π)."""
-    if values.fits_table and -_ROUNDING * values.peak() <= values.bounds()[0] < 0:
-        return values.map(lambda entries: np.maximum(entries, 0.0))
+    if -_ROUNDING * values.peak() <= values.bounds()[0] < 0:
+        return values.map(lambda entries: np.maximum(entries, 0.0), smooth=True)
     return values
-
-
-def _require_exact(values: Samples) -> None:
-    """Do not blame a coefficient for a sign that only the enclosure of its values shows."""
-    if not values.bounds_are_exact and values.bounds()[1] > 0:
-        raise LimitError(
-            f"{values.key}: on a grid this large its sign cannot be confirmed term by term. Write it as a "
-            "sum of positive products of functions of one coordinate, or use fewer cells."
-        )
 
 
 def _positive(diffusion: Samples) -> Samples:
     if (least := diffusion.bounds()[0]) <= 0:
-        _require_exact(diffusion)
         raise InputError(
             f"{diffusion.key}: the diffusion coefficient must be positive, but it falls to {least:.6g}. "
             "Give values above zero at every edge midpoint."
@@ -113,7 +107,6 @@ def _robin(condition: Condition, axes: Sequence[Axis], r: int, end: int) -> Samp
         return Samples(unknowns(axes))
     rho = _without_rounding(_real(on_side(condition.robin, axes, r, end)))
     if (least := rho.bounds()[0]) < 0:
-        _require_exact(rho)
         raise InputError(
             f"{rho.key}: a Robin coefficient cannot be negative, but it falls to {least:.6g}. The "
             "condition is a ∂u/∂n + r u = g with n pointing outward: check the sign of r."

@@ -1,7 +1,7 @@
 """A lower bound on the size of a solution, from trial functions."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import reduce
@@ -10,16 +10,19 @@ import numpy as np
 
 from qpde._arrays import Array, Reals
 from qpde._errors import LimitError
-from qpde._limits import TABLE_ENTRIES
 from qpde.discretize._axis import Modes
-from qpde.discretize._samples import SMALL_TABLE, Samples
-from qpde.discretize._stencil import Stencil
+from qpde.discretize._samples import SMALL_TABLE, Factor, Samples
+from qpde.discretize._stencil import Stencil, Trial
+from qpde.discretize._sums import rule_for, train
+from qpde.discretize._survey import Survey
 from qpde.discretize._terms import groups
+from qpde.discretize._train import contracted
 
 _MODES_AN_AXIS = 7
 _MODES = 125
 _ENOUGH = 0.1
-"""On a long axis, modes that hold this share of the load spare the costlier trial by b."""
+"""On a large grid, modes that hold this share of the load spare the costlier trial by b."""
+_RUNS = 16
 _CONTRAST = 4
 """Past this ratio of the diffusion's extremes, a mode is also tried in harmonic coordinates."""
 
@@ -39,13 +42,13 @@ def solution_floor(stencil: Stencil, load: Samples, lowest: float, highest: floa
         f = f - mean if weight < 1 else f
     with suppress(LimitError):  # each bound holds alone, so one that needs a huge table is left out
         floor, share = _by_modes(stencil, f, definite=lowest > 0)
-    if share < _ENOUGH or max(load.box.shape) <= SMALL_TABLE:
+    if share < _ENOUGH or load.box.size <= SMALL_TABLE:
         with suppress(LimitError):
-            floor = max(floor, _by_trial(stencil, f, weight, definite=lowest > 0))
+            floor = max(floor, _by_trial(stencil, stencil.trial(f), weight, definite=lowest > 0))
     return max(floor, math.sqrt(weight) / max(highest, -lowest)) * (1 - 1e-9)
 
 
-def _by_trial(stencil: Stencil, phi: Samples, overlap: float, definite: bool) -> float:
+def _by_trial(stencil: Stencil, phi: Trial, overlap: float, definite: bool) -> float:
     """For ‖b‖ = 1 and `overlap` = |⟨b, φ⟩| off the kernel, by Cauchy–Schwarz.
 
     ‖A⁺b‖ ≥ overlap/‖Aφ‖, and if A ≥ 0 also ‖A⁺b‖ ≥ ⟨b, A⁺b⟩ ≥ overlap²/⟨φ, Aφ⟩. The second stays
@@ -63,7 +66,7 @@ def _by_modes(stencil: Stencil, f: Samples, definite: bool) -> tuple[float, floa
     """
     modes = stencil.weakest if stencil.separable else _typical(stencil)
     most = max(1, min(_MODES_AN_AXIS, int(_MODES ** (1 / len(modes)) + 1e-9)))
-    counts = [max(1, min(most, line.count, 2 * TABLE_ENTRIES // line.axis.cells)) for line in modes]
+    counts = [max(1, min(most, line.count)) for line in modes]
     overlaps = np.abs(_project(f * stencil.mass, modes, counts))
     spectra = [line.eigenvalues(count) for line, count in zip(modes, counts, strict=True)]
     values = np.abs(reduce(np.add.outer, spectra) + sum(stencil.volume.bounds()) / 2)
@@ -71,27 +74,27 @@ def _by_modes(stencil: Stencil, f: Samples, definite: bool) -> tuple[float, floa
     if stencil.separable:
         return float(np.linalg.norm(sizes)), float(np.sum(overlaps**2))
     best = np.unravel_index(sizes.argmax(), sizes.shape)
-    overlap, chosen = float(overlaps[best]), list(zip(modes, map(int, best), strict=True))
+    overlap, numbers = float(overlaps[best]), [int(k) for k in best]
     if sizes[best] == 0 or overlap < 1e-9:
         return 0.0, 0.0
-    floor = _by_trial(
-        stencil, stencil.separable_function(line.function(k) for line, k in chosen), overlap, definite
-    )
-    if any(a.bounds()[1] > _CONTRAST * a.bounds()[0] and a.fits_table for a in stencil.diffusion):
-        lines = (line.function(k, _harmonic(stencil, r)) for r, (line, k) in enumerate(chosen))
-        phi = stencil.separable_function(lines)
-        floor = max(floor, _by_trial(stencil, phi, abs(stencil.inner(f, phi)), definite))
+    floor = _by_trial(stencil, stencil.mode(modes, numbers), overlap, definite)
+    if any(a.bounds()[1] > _CONTRAST * a.bounds()[0] for a in stencil.diffusion):
+        with suppress(LimitError):
+            lines = (_harmonic(stencil, r, modes[r].function(k)) for r, k in enumerate(numbers))
+            phi = Samples.product(lines, stencil.box)
+            floor = max(floor, _by_trial(stencil, stencil.trial(phi), abs(stencil.inner(f, phi)), definite))
     return floor, overlap**2
 
 
-def _harmonic(stencil: Stencil, r: int) -> Reals | None:
-    """The unknowns' positions on axis r in the coordinate ∫dx/a, in which a constant flux is a line."""
-    axis, a = stencil.axes[r], stencil.diffusion[r]
-    if r not in a.axes or not a.fits_table:
-        return None
-    profile = a.table().mean(axis=tuple(s for s in range(a.box.dimension) if s != r))
-    positions = np.append(0.0, np.cumsum(1 / profile))
-    return np.asarray(positions[axis.nodes.start : axis.nodes.stop] * (axis.cells / positions[-1]))
+def _harmonic(stencil: Stencil, r: int, mode: Callable[[Array], Reals]) -> Factor:
+    """A mode of axis r in the coordinate ∫dx/a, in which a constant flux is a line."""
+    if r not in stencil.diffusion[r].axes:
+        return Factor((r,), mode)
+    ends, table = stencil.profile(r, _RUNS)
+    positions = np.append(0.0, np.cumsum(np.diff(ends) / table.mean(axis=1)))
+    positions *= ends[-1] / positions[-1]
+    kinks = Survey({r: frozenset(ends.tolist()) if len(ends) <= ends[-1] else None})
+    return Factor((r,), lambda j: mode(np.interp(j, ends, positions)), lambda: kinks)
 
 
 def _typical(stencil: Stencil) -> list[Modes]:
@@ -113,18 +116,15 @@ def _project(values: Samples, modes: Sequence[Modes], counts: Sequence[int]) -> 
     partition += [(r,) for r in range(box.dimension) if r not in values.axes]
     products = [np.asarray(term.weight) for term in values.terms]
     for axes in partition:
-        box.require_table(values.key, axes)
-        bases = {r: np.empty((counts[r], box.shape[r])) for r in axes}
-        for r, basis in bases.items():
-            for k, row in enumerate(basis):
-                row[:] = modes[r].function(k)
+        waves = {r: [modes[r].function(k) for k in range(counts[r])] for r in axes}
         parts = [term.part(axes) for term in values.terms]
-        projected = {}
-        for part in set(parts):
-            table = part.table(box, values.key)
-            for r, basis in bases.items():
-                matrix = basis if r in part.axes else basis.sum(axis=1, keepdims=True)
-                table = np.moveaxis(np.tensordot(matrix, table, (1, r)), 0, r)
-            projected[part] = table
+        factors = [*(f for part in parts for f in part.factors), *(Factor((r,), waves[r][-1]) for r in axes)]
+        rule, survey = rule_for(factors, axes, box, values.key)
+        bases = {r: np.array([wave(p.nodes) * p.weights for wave in waves[r]]) for r, p in rule.items()}
+        shape = [counts[r] if r in axes else 1 for r in range(box.dimension)]
+        projected = {
+            part: contracted(train(part, rule, survey, values.key), bases).T.reshape(shape)
+            for part in set(parts)
+        }
         products = [product * projected[part] for product, part in zip(products, parts, strict=True)]
     return np.asarray(sum(products))

@@ -1,7 +1,7 @@
 """Lazy tensors on a box, held as sums of products so that huge grids need no huge tables."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -9,14 +9,13 @@ import numpy as np
 
 from qpde._arrays import Array, Indices
 from qpde._limits import TABLE_ENTRIES
-from qpde.discretize import _terms
+from qpde.discretize import _sums, _terms
 from qpde.discretize._box import Box
-from qpde.discretize._terms import Factor, Term
+from qpde.discretize._sums import SMALL_TABLE
+from qpde.discretize._survey import Survey
+from qpde.discretize._terms import Composition, Factor, Term, survey_of
 
 __all__ = ["SMALL_TABLE", "Box", "Factor", "Samples", "Term"]
-
-SMALL_TABLE = 1 << 17
-"""Up to this size sums run over a table, where terms that cancel lose fewer digits."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +56,7 @@ class Samples:
         def look_up(*indices: Indices) -> Array:
             return values[tuple(j - box.ranges[r].start for r, j in zip(axes, indices, strict=True))]
 
-        return Samples.product([Factor(axes, look_up)], box, key)
+        return Samples.product([Factor(axes, look_up, lambda: Survey(dict.fromkeys(axes)), True)], box, key)
 
     @cached_property
     def axes(self) -> tuple[int, ...]:
@@ -81,15 +80,23 @@ class Samples:
 
     def __call__(self, *indices: Indices) -> Array:
         """The values at register values inside the box: one array an axis, broadcast together."""
-        values = self._evaluate(dict(enumerate(map(np.asarray, indices))))
+        values = self.evaluate(dict(enumerate(map(np.asarray, indices))))
         return np.broadcast_to(values, np.broadcast_shapes(*map(np.shape, indices)))
 
-    def _evaluate(self, indices: dict[int, Indices]) -> Array:
+    def evaluate(self, indices: Mapping[int, Indices]) -> Array:
+        """The same from arrays by axis, of which only those for `axes` are needed."""
         return np.asarray(sum((term(indices) for term in self.terms), 0.0))
 
     @property
     def fits_table(self) -> bool:
         return self.box.count(self.axes) <= TABLE_ENTRIES
+
+    @property
+    def factors(self) -> list[Factor]:
+        return list(dict.fromkeys(factor for term in self.terms for factor in term.factors))
+
+    def survey(self) -> Survey:
+        return survey_of(self.factors, self.box)
 
     def summands(self) -> list["Samples"]:
         """The finest split into a sum of tensors that share no axis. A constant is one of them."""
@@ -109,12 +116,27 @@ class Samples:
         """The values by increasing register index."""
         return self.dense().ravel(order="F")
 
-    def _merged(self) -> Term:
+    def merged(self) -> "Samples":
         """The same values as one term of at most one factor."""
-        return next(iter(self.map(lambda values: values).terms), Term(0.0))
+        return self.map(np.asarray, smooth=True)
+
+    def _merged(self) -> Term:
+        return next(iter(self.merged().terms), Term(0.0))
+
+    def within(self, axes: range) -> "Samples":
+        """The factors of a single term that lie on a run of axes, as a tensor on those axes alone."""
+
+        def moved(factor: Factor) -> Factor:
+            own = tuple(r - axes.start for r in factor.axes)
+            return Factor(
+                own, factor.function, lambda: factor.survey(self.box).renumbered(axes), resolved=True
+            )
+
+        box = Box(*(part[axes.start : axes.stop] for part in (self.box.ranges, self.box.qubits)))
+        return Samples.product(map(moved, self.terms[0].part(axes).factors), box, self.key)
 
     def _with(self, terms: Iterable[Term]) -> "Samples":
-        return replace(self, terms=_terms.collect(terms))
+        return Samples(self.box, _terms.collect(terms), self.key)
 
     def _terms_of(self, other: "Samples | complex") -> tuple[Term, ...]:
         if not isinstance(other, Samples):
@@ -136,15 +158,23 @@ class Samples:
     def __sub__(self, other: "Samples | complex") -> "Samples":
         return self + other * -1.0
 
-    def map(self, function: Callable[[Array], Array]) -> "Samples":
-        """An elementwise function of the values, as a single factor."""
+    def map(self, function: Callable[[Array], Array], smooth: bool = False) -> "Samples":
+        """An elementwise function of the values, as a single factor. A `smooth` one needs no new panels."""
         if not self.axes:
             return Samples.full(np.asarray(function(np.asarray(self.constant))).item(), self.box, self.key)
 
         def mapped(*indices: Indices) -> Array:
-            return function(self._evaluate(dict(zip(self.axes, indices, strict=True))))
+            return function(self.evaluate(dict(zip(self.axes, indices, strict=True))))
 
-        return Samples.product([Factor(self.axes, mapped)], self.box, self.key)
+        factor = Factor(self.axes, mapped, self.survey, smooth, lambda: self.composition(function))
+        return Samples.product([factor], self.box, self.key)
+
+    def composition(self, function: Callable[[Array], Array]) -> Composition:
+        """`function` of the values as g(s), with as much as can be moved from s into g."""
+        if len(self.factors) > 1 or not self.factors or (inner := self.factors[0].composition()) is None:
+            return Composition(function, self.terms)
+        powers = [(term.weight, len(term.factors)) for term in self.terms]
+        return Composition(lambda s: function(sum(w * inner.outer(s) ** n for w, n in powers)), inner.terms)
 
     def along(self, axis: int, stencil: Callable[[Callable[[Indices], Array], Indices], Array]) -> "Samples":
         """A linear map along one axis: `stencil(u, j)` is the new value at j, given the old values u(·)."""
@@ -157,8 +187,11 @@ class Samples:
                 at = dict(zip(axes, indices, strict=True))
                 return stencil(lambda j: part(at | {axis: j}), at[axis])
 
+            def hints() -> Survey:
+                return survey_of(part.factors, self.box).spread(axis, self.box.ranges[axis])
+
             others = (factor for factor in term.factors if axis not in factor.axes)
-            return Term(term.weight, (*others, Factor(axes, function)))
+            return Term(term.weight, (*others, Factor(axes, function, hints, resolved=True)))
 
         return self._with(mapped(term) for term in self.terms)
 
@@ -171,7 +204,11 @@ class Samples:
             others = tuple(factor for factor in term.factors if axis not in factor.axes)
             if not axes:
                 return Term(term.weight * part(fixed).item(), others)
-            factor = Factor(axes, lambda *indices: part(dict(zip(axes, indices, strict=True)) | fixed))
+            factor = Factor(
+                axes,
+                lambda *indices: part(dict(zip(axes, indices, strict=True)) | fixed),
+                lambda: survey_of(part.factors, self.box).without(axis),
+            )
             return Term(term.weight, (*others, factor))
 
         return self._with(sliced(term) for term in self.terms)
@@ -184,32 +221,22 @@ class Samples:
         return replace(self, key=key)
 
     def bounds(self) -> tuple[float, float]:
-        """The least and the greatest of real values.
-
-        Exact, unless several terms share axes whose table is past the limit: then an enclosure.
-        """
+        """The least and the greatest of real values: exact for a small table, else found by a search."""
         return self._bounds
-
-    @property
-    def bounds_are_exact(self) -> bool:
-        return all(len(part.terms) == 1 or part.fits_table for part in self.summands())
 
     @cached_property
     def _bounds(self) -> tuple[float, float]:
-        summands: list[Term] = []
-        for part in self.summands():
-            tabled = len(part.terms) > 1 and part.fits_table
-            summands += [part._merged()] if tabled else part.terms
-        extremes = [_terms.extremes(term, self.box, self.key) for term in summands]
+        extremes = [_sums.extremes(part._single(), self.box, self.key) for part in self.summands()]
         return math.fsum(low for low, _ in extremes), math.fsum(high for _, high in extremes)
 
+    def _single(self) -> Term:
+        return self.terms[0] if len(self.terms) == 1 else self._merged()
+
     def peak(self) -> float:
-        """The greatest modulus, or a bound on it where `bounds` gives an enclosure."""
+        """The greatest modulus."""
         if self.is_real:
             return max(abs(bound) for bound in self.bounds())
-        if len(self.terms) > 1 and self.fits_table:
-            return float(np.abs(self.table()).max())
-        return math.fsum(_terms.peak(term, self.box, self.key) for term in self.terms)
+        return _sums.extremes(self._single(), self.box, self.key, np.abs)[1]
 
     def inner(self, other: "Samples") -> complex:
         """Σ conj(self)·other. It is a float if both are real."""
@@ -220,7 +247,7 @@ class Samples:
         left, rights = self.terms, [self._terms_of(other) for other in others]
         if self.box.count(set(self.axes).union(*(other.axes for other in others))) <= SMALL_TABLE:
             left, rights = (self._merged(),), [(other._merged(),) for other in others]
-        sums = _terms.inner(left, [term for right in rights for term in right], self.box, self.key)
+        sums = _sums.inner(left, [term for right in rights for term in right], self.box, self.key)
         return [
             part.sum().item() for part in np.split(sums, np.cumsum([len(r) for r in rights[:-1]], dtype=int))
         ]

@@ -2,16 +2,19 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 
 from qpde._arrays import Array, Indices
 from qpde._errors import InputError
 from qpde._limits import TABLE_ENTRIES
+from qpde.discretize import _sums, _train
 from qpde.discretize._axis import Axis
+from qpde.discretize._features import landmarks
 from qpde.discretize._samples import SMALL_TABLE, Box, Factor, Samples
 from qpde.discretize._separation import Separation, axes_of
+from qpde.discretize._survey import Survey
 from qpde.problems._data import Data
 from qpde.problems._expression import Expression, evaluate
 from qpde.problems._names import naming
@@ -74,6 +77,13 @@ def _at_unknowns(array: Array, axes: Sequence[Axis], key: str, keep: int | None 
     )
 
 
+def _with_hints(tabled: Samples, hints: Callable[[], Survey]) -> Samples:
+    """A table of a formula, which unlike an array may be resolved on panels where it meets longer axes."""
+    if not tabled.axes:
+        return tabled
+    return Samples.product([Factor(tabled.axes, tabled.factors[0].function, hints)], tabled.box, tabled.key)
+
+
 class _UndefinedPartError(Exception):
     """A part of a formula is not finite at a point where the whole is."""
 
@@ -98,7 +108,9 @@ class _Points:
                     return values
             except _UndefinedPartError:
                 pass
-        return self._factor(partial(data.evaluate, time=time), used, data.key)
+        tree = data.formula.tree if data.formula else None
+        hints = partial(self._hints, tree, used, time, data.key)
+        return self._factor(partial(data.evaluate, time=time), used, data.key, hints)
 
     def _subtree(self, data: Data, time: float, node: Expression) -> Samples:
         def function(point: Sequence[Array]) -> Array:
@@ -109,7 +121,31 @@ class _Points:
                 raise _UndefinedPartError
             return values if np.iscomplexobj(values) else values.astype(float, copy=False)
 
-        return self._factor(function, axes_of(node), data.key)
+        used = axes_of(node)
+        return self._factor(function, used, data.key, partial(self._hints, node, used, time, data.key))
+
+    def _hints(self, tree: Expression | None, used: tuple[int, ...], time: float, key: str) -> Survey:
+        """The narrow features of a formula. A callable has no tree, so only a table shows all of it."""
+        if tree is not None:
+            with naming(key):
+                marks, complete = landmarks(tree, self.box, self._coordinates, time)
+            if complete:
+                return Survey(landmarks=tuple(marks))
+            note = (
+                f"{key}: interval arithmetic could not exclude a narrow feature between the sampled points."
+            )
+        else:
+            marks, note = (
+                [],
+                (
+                    f"{key} is a callable, which cannot be inspected. It was sampled on adaptive panels and at "
+                    "seeded random nodes, 2,048 or more an axis, so a feature narrower than about a thousandth of "
+                    "an axis may have gone unseen. A formula is searched for such features."
+                ),
+            )
+        if self.box.count(used) <= TABLE_ENTRIES:
+            return Survey(dict.fromkeys(used))
+        return Survey(landmarks=tuple(marks), notes=(note,))
 
     def _coordinates(self, used: Sequence[int], indices: Sequence[Indices]) -> list[Array]:
         given = dict(zip(used, indices, strict=True))
@@ -118,20 +154,29 @@ class _Points:
             for r, axis in enumerate(self.axes)
         ]
 
-    def _factor(self, function: Function, used: tuple[int, ...], key: str) -> Samples:
-        """`function` of the axes `used`. Where a table fits, its values are checked at once."""
-        factor = Factor(used, lambda *indices: function(self._coordinates(used, indices)))
+    def _factor(
+        self, function: Function, used: tuple[int, ...], key: str, hints: Callable[[], Survey]
+    ) -> Samples:
+        """`function` of the axes `used`. Its values are checked at once: all, or those that resolve it."""
+        factor = Factor(used, lambda *indices: function(self._coordinates(used, indices)), cache(hints))
         lazy = Samples.product([factor], self.box, key)
-        if self.box.count(used) > TABLE_ENTRIES:
-            return lazy
-        table = lazy.table()
-        top = np.unravel_index(np.abs(table).argmax(), table.shape)
-        point = self._coordinates(used, [np.array(self.box.ranges[r][top[r]]) for r in used])
-        if self._is_rounding(function, point, table[top]):
+        rule, survey = _sums.rule_for([factor], used, self.box, key)
+        if _sums.is_tabled(rule):
+            indices, values = _train.grid(rule), _sums.table(factor, rule)
+        else:
+            indices = {r: rule[r].nodes[picks] for r, picks in survey.points(rule, 2048).items()}
+            values = factor(indices)
+        top = np.unravel_index(np.abs(values).argmax(), values.shape)
+        point = self._coordinates(used, [np.broadcast_to(indices[r], values.shape)[top] for r in used])
+        if not survey.notes and self._is_rounding(function, point, values[top]):
             return Samples(self.box, (), key)
-        if table.size > SMALL_TABLE and np.any(table != table[top]):
-            return lazy
-        return Samples.of(table if table.imag.any() else table.real, self.box, key)
+        if self.box.count(used) <= SMALL_TABLE:
+            table = values.T.reshape([size if r in used else 1 for r, size in enumerate(self.box.shape)])
+            whole = Samples.of(table if table.imag.any() else table.real, self.box, key)
+            return _with_hints(whole, factor.hints)
+        if not survey.notes and _sums.is_tabled(rule) and np.all(values == values[top]):
+            return Samples.full(values[top].item(), self.box, key)
+        return lazy
 
     def _is_rounding(self, function: Function, point: Sequence[Array], value: complex) -> bool:
         """Whether rounding the coordinates explains all of `value`, as it does for sin(π)."""

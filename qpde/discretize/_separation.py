@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import reduce
 
 import numpy as np
 
+from qpde._arrays import Array
 from qpde.discretize._samples import Samples
-from qpde.problems._expression import Call, Coordinate, Expression, Number, call, levels
+from qpde.problems._expression import OPERATIONS, Call, Coordinate, Expression, Number, call, levels
 
 _MOST_TERMS = 64
 _CONDITIONS = ("<", "<=", ">", ">=", "==", "!=", "and", "or", "not")
@@ -28,7 +30,23 @@ class Separation:
 
     def __call__(self, node: Expression) -> Samples:
         split = self._split(node) if len(axes_of(node)) > 1 else None
-        return self.whole(node) if split is None else split
+        return self._unsplit(node) if split is None else split
+
+    def _unsplit(self, node: Expression) -> Samples:
+        """One factor. If it is a function of a single subtree of many axes, it remembers that."""
+        whole = self.whole(node)
+        arguments = node.arguments if isinstance(node, Call) else ()
+        varying = [argument for argument in arguments if not isinstance(argument, Number)]
+        if not (self.expand and isinstance(node, Call) and len(varying) == 1 and len(whole.axes) > 2):
+            return whole
+        function = OPERATIONS[node.name].function
+
+        def outer(s: Array) -> Array:
+            values = [np.asarray(a.value) if isinstance(a, Number) else s for a in arguments]
+            return function(*values) if OPERATIONS[node.name].arity else reduce(function, values)
+
+        factor = replace(whole.factors[0], composition=lambda: self(varying[0]).composition(outer))
+        return Samples.product([factor], whole.box, whole.key)
 
     def _split(self, node: Expression) -> Samples | None:
         match node:
@@ -66,9 +84,9 @@ def _is_condition(node: Expression) -> bool:
 def _exponential(exponent: Samples) -> Samples | None:
     """exp Σ g_r = e^{Σ max g_r} Π exp(g_r − max g_r), in which no factor overflows unless the whole does."""
     parts = exponent.summands()
-    if sum(bool(part.axes) for part in parts) < 2 or not all(part.fits_table for part in parts):
+    if sum(bool(part.axes) for part in parts) < 2:
         return None
-    tops = [part.map(np.real).bounds()[1] for part in parts]
+    tops = [part.map(np.real, smooth=True).bounds()[1] for part in parts]
     if sum(tops) > 700:
         return None
     factors = [(part - top).map(np.exp) for part, top in zip(parts, tops, strict=True)]

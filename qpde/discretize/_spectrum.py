@@ -17,6 +17,8 @@ from qpde.discretize._stencil import Stencil
 Bound = tuple[float, str]
 """A value, and where it comes from."""
 
+_RUNS = 256
+"""A long chain of resistors is lumped into about this many."""
 _RESONANCE = 1e-11
 """An eigenvalue this small against the reaction is zero up to rounding."""
 
@@ -60,17 +62,20 @@ def _by_resistances(stencil: Stencil) -> Iterator[Bound]:
     for r, (line, a) in enumerate(zip(stencil.weakest, stencil.diffusion, strict=True)):
         value = float(line.eigenvalues(2)[int(stencil.singular)])
         if r in a.axes:
-            profile = a.table().min(axis=tuple(s for s in range(a.box.dimension) if s != r))
-            value = max(value, _chain(line, line.axis.spacing / profile, stencil.singular))
+            ends, table = stencil.profile(r, _RUNS)
+            lengths, least = np.diff(ends) * line.axis.spacing, table.min(axis=1)
+            exact = table.size == a.box.count(a.axes)
+            margin = 1.0 if exact else 0.99 * min(a.bounds()[0] / least.min(), 1.0)
+            value = max(value, margin * _chain(line, lengths, lengths / least, stencil.singular))
         values.append(value)
     value = min(values) if stencil.singular else sum(values) + stencil.volume.bounds()[0]
     yield value, "Hardy sums over the diffusion"
 
 
-def _chain(line: Modes, resistances: Reals, second: bool) -> float:
+def _chain(line: Modes, lengths: Reals, resistances: Reals, second: bool) -> float:
     """A lower bound on the first eigenvalue of a chain, or on the second if no end is grounded."""
     axis = line.axis
-    masses = axis.mass(np.arange(len(axis.all_nodes)))
+    masses = (lengths + np.roll(lengths, 1)) / 2 if axis.periodic else np.convolve(lengths, [0.5, 0.5])
     if second:  # DD† has the same non-zero spectrum, and is a grounded chain with the roles exchanged
         inner = resistances[: len(masses) - 1]  # cutting a ring only lowers its eigenvalues
         return _hilbert_schmidt(inner, masses[1:-1], 1 / masses[0], 1 / masses[-1])
@@ -122,7 +127,7 @@ def _with_reaction(stencil: Stencil, modes: Sequence[Modes], c: Samples) -> floa
     leaves a 2 × 2 problem: μ² − (g + ⟨c²⟩/⟨c⟩)μ + g⟨c⟩ = 0.
     """
     first, second = _lowest_two(modes)
-    phi = stencil.separable_function(line.function(0) for line in modes)
+    phi = stencil.mode(modes, [0] * len(modes)).values
     mean, g = stencil.inner(phi, c * phi).real, second - first
     if mean <= 0 or math.isinf(g):
         return first
@@ -134,8 +139,7 @@ def _by_temple(stencil: Stencil) -> Iterator[Bound]:
     """λ₁ ≥ ⟨A⟩ − (⟨A²⟩ − ⟨A⟩²)/(μ − ⟨A⟩) in any state with ⟨A⟩ < μ ≤ λ₂."""
     if stencil.singular:
         return
-    phi = stencil.separable_function(line.function(0) for line in stencil.weakest)
-    mean, square = stencil.moments(phi)
+    mean, square = stencil.moments(stencil.mode(stencil.weakest, [0] * len(stencil.axes)))
     second = _lowest_two(stencil.weakest)[1] + stencil.volume.bounds()[0]
     if mean < second:
         variance = square * (1 + 1e-12) - mean**2

@@ -1,15 +1,31 @@
 """The coefficients of the finite-difference operator, and its action on lazy tensors."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property, partial, reduce
+from typing import NamedTuple
 
 import numpy as np
 
 from qpde._arrays import Array, Indices
+from qpde._errors import LimitError
+from qpde._limits import TABLE_ENTRIES
 from qpde.discretize._axis import Axis, Modes
-from qpde.discretize._samples import Box, Factor, Samples
+from qpde.discretize._samples import SMALL_TABLE, Box, Factor, Samples
+from qpde.discretize._sums import rule_for, size, too_rough
+from qpde.discretize._terms import groups
+from qpde.discretize._train import grid
+
+_COUPLED_AXES = 3
+"""Differences of data that couples more axes are too noisy for cross approximation."""
+
+
+class Trial(NamedTuple):
+    """Nodal values, and their difference quotients on the edges of each axis."""
+
+    values: Samples
+    slopes: list[Samples]
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,26 +97,62 @@ class Stencil:
             for axis, a, (low, high) in zip(self.axes, self.diffusion, self.robin, strict=True)
         )
 
-    def separable_function(self, lines: Iterable[Array]) -> Samples:
-        """The product of one function an axis, each given by its values at the unknowns."""
-        product = Samples.full(1.0, self.box)
-        for r, line in enumerate(lines):
-            product *= Samples.of(line.reshape(self.box.along(r).shape), self.box)
-        return product
+    def profile(self, r: int, pieces: int) -> tuple[Indices, Array]:
+        """Nodes that cut axis r into runs of edges, and the least diffusion on each run, by other axes.
 
-    def apply(self, u: Samples) -> Samples:
+        For a small table each run is one edge. Otherwise the runs are the panels of the diffusion, cut further
+        at `pieces` even steps, and their ends and middles stand for them.
+        """
+        a, cells = self.diffusion[r], self.axes[r].cells
+        rule = dict(rule_for(a.factors, a.axes, a.box, a.key)[0])
+        along = rule.pop(r)
+        if along.complete:
+            ends = np.arange(cells + 1)
+        else:
+            ends = np.union1d(along.cuts, np.linspace(0, cells, pieces + 1).astype(np.int64))
+        if len(ends) * size(rule) > TABLE_ENTRIES + size(rule):
+            raise too_rough(a.key, a.box.size)
+        across = {s: np.array(values[0]) for s, values in enumerate(a.box.ranges)} | grid(rule)
+        edges = [ends[:-1]] if along.complete else [ends[:-1], (ends[:-1] + ends[1:]) // 2, ends[1:] - 1]
+        values = (a(*(across | {r: j.reshape(-1, *[1] * len(rule))}).values()) for j in edges)
+        return ends, reduce(np.minimum, values).reshape(len(ends) - 1, -1)
+
+    def mode(self, modes: Sequence[Modes], numbers: Sequence[int]) -> Trial:
+        """The product of one mode an axis."""
+        chosen = list(enumerate(zip(modes, numbers, strict=True)))
+        lines = [Factor((r,), line.function(k)) for r, (line, k) in chosen]
+        slopes = [
+            Samples.product([*lines[:r], Factor((r,), line.slope(k)), *lines[r + 1 :]], self.diffusion[r].box)
+            for r, (line, k) in chosen
+        ]
+        return Trial(Samples.product(lines, self.box), slopes)
+
+    def trial(self, u: Samples) -> Trial:
+        lines = enumerate(zip(self.axes, self.diffusion, strict=True))
+        return Trial(u, [u.along(r, partial(_slope, axis)).on(a.box) for r, (axis, a) in lines])
+
+    def apply(self, trial: Trial) -> Samples:
         """Lu, term by term, so that a sum of products stays one."""
-        result = self.reaction * u
-        for r, (axis, a) in enumerate(zip(self.axes, self.diffusion, strict=True)):
-            flux = u.along(r, partial(_slope, axis)).on(a.box) * a
-            result -= flux.along(r, partial(_divergence, axis)).on(self.box)
+        result = self.reaction * trial.values
+        for r, (axis, a, slope) in enumerate(zip(self.axes, self.diffusion, trial.slopes, strict=True)):
+            result -= (slope * a).along(r, partial(_divergence, axis)).on(self.box)
         return result
 
-    def moments(self, u: Samples) -> tuple[float, float]:
-        """⟨u, Lu⟩ and ⟨Lu, Lu⟩."""
-        image = self.apply(u)
-        energy, square = (image * self.mass).inners([u, image])
-        return energy.real, square.real
+    def moments(self, trial: Trial) -> tuple[float, float]:
+        """⟨u, Lu⟩ and ⟨Lu, Lu⟩. On a huge grid the second may be out of reach, and is then infinite."""
+        u, image = trial.values, self.apply(trial)
+        if self.box.size <= SMALL_TABLE:
+            energy, square = (image * self.mass).inners([u, image])
+            return energy.real, square.real
+        energy = self.inner(u, self.reaction * u)  # summed by parts, which loses fewer digits
+        for r, (a, slope) in enumerate(zip(self.diffusion, trial.slopes, strict=True)):
+            energy += slope.inner(slope * a * self.mass.at(r, 1).on(a.box))
+        if any(len(axes) > _COUPLED_AXES for axes in groups(image.factors)) and not image.fits_table:
+            return energy.real, math.inf
+        try:
+            return energy.real, self.inner(image, image).real * (1 + 1e-14 * max(self.box.shape))
+        except LimitError:
+            return energy.real, math.inf
 
     def inner(self, u: Samples, v: Samples) -> complex:
         """The inner product of the trapezoid rule."""

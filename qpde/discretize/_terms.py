@@ -1,17 +1,16 @@
-"""Products of functions of a few axes each, and the sums over a box that factor with them."""
+"""Products of functions of a few axes each."""
 
-import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import reduce
 from operator import mul
+from typing import NamedTuple
 
 import numpy as np
 
 from qpde._arrays import Array, Indices
 from qpde.discretize._box import Box
-
-_SLAB = 1 << 13
+from qpde.discretize._survey import Survey, refined
 
 
 @dataclass(frozen=True)
@@ -20,6 +19,19 @@ class Factor:
 
     axes: tuple[int, ...]
     function: Callable[..., Array]
+    hints: Callable[[], Survey] = field(default=Survey, compare=False)
+    """What is known of its shape without looking at its values."""
+    resolved: bool = field(default=False, compare=False)
+    """Whether the hints need no refining."""
+    composition: "Callable[[], Composition | None]" = field(default=lambda: None, compare=False)
+    _surveys: dict[tuple[range, ...], Survey] = field(default_factory=dict, compare=False, repr=False)
+
+    def survey(self, box: Box) -> Survey:
+        ranges = () if self.resolved else tuple(box.ranges[r] for r in self.axes)
+        if ranges not in self._surveys:
+            known = self.hints()
+            self._surveys[ranges] = known if self.resolved else refined(self, self.axes, box, known)
+        return self._surveys[ranges]
 
     def __call__(self, indices: Mapping[int, Indices]) -> Array:
         return np.asarray(self.function(*(indices[r] for r in self.axes)))
@@ -49,9 +61,16 @@ class Term:
         shape = [size if r in self.axes else 1 for r, size in enumerate(box.shape)]
         return np.broadcast_to(self({r: box.along(r) for r in self.axes}), shape)
 
-    def tables(self, box: Box, key: str) -> Iterable[Array]:
-        """Tables over disjoint sets of axes, whose product times `weight` is the term."""
-        return (self.part(axes).table(box, key) for axes in groups(self.factors))
+
+class Composition(NamedTuple):
+    """A factor that is known to be outer(Σ terms)."""
+
+    outer: Callable[[Array], Array]
+    terms: tuple[Term, ...]
+
+
+def survey_of(factors: Iterable[Factor], box: Box) -> Survey:
+    return Survey.union(factor.survey(box) for factor in factors)
 
 
 def groups(items: Iterable[Factor | Term]) -> list[tuple[int, ...]]:
@@ -69,48 +88,3 @@ def collect(terms: Iterable[Term]) -> tuple[Term, ...]:
     for term in terms:
         weights[term.factors] = weights.get(term.factors, 0.0) + term.weight
     return tuple(Term(w if w.imag else w.real, factors) for factors, w in weights.items() if w != 0)
-
-
-def inner(left: Sequence[Term], right: Sequence[Term], box: Box, key: str) -> Array:
-    """Σ conj(left)·t over the box for each term t of `right`, by products of sums over groups of axes."""
-    terms = [*left, *right]
-    partition = groups(factor for term in terms for factor in term.factors)
-    products = np.outer(np.conj([s.weight for s in left]), [t.weight for t in right])
-    for axes in partition:
-        parts = [term.part(axes) for term in terms]
-        distinct = {part: i for i, part in enumerate(dict.fromkeys(parts))}
-        numbers = np.array([distinct[part] for part in parts])
-        gram = _gram(list(distinct), axes, box, key)
-        products = products * gram[np.ix_(numbers[: len(left)], numbers[len(left) :])]
-    unused = set(range(box.dimension)).difference(*partition)
-    return np.asarray(products.sum(axis=0) * float(box.count(unused)))
-
-
-def _gram(parts: Sequence[Term], axes: tuple[int, ...], box: Box, key: str) -> Array:
-    """The inner products of `parts` over `axes`, summed in slabs that stay in the processor's cache."""
-    box.require_table(key, axes)
-    longest = max(axes, key=lambda r: box.shape[r])
-    step = max(1, _SLAB * box.shape[longest] // box.count(axes))
-    factors = {factor for part in parts for factor in part.factors}
-    gram = np.zeros((len(parts), len(parts)))
-    for start in range(0, box.shape[longest], step):
-        slab = box.replace(longest, box.ranges[longest][start : start + step])
-        indices = {r: slab.along(r) for r in axes}
-        ones = np.ones([size if r in axes else 1 for r, size in enumerate(slab.shape)])
-        values = {factor: factor(indices) for factor in factors}
-        rows = np.array([reduce(mul, (values[f] for f in part.factors), ones).ravel() for part in parts])
-        gram = gram + rows.conj() @ rows.T
-    return gram
-
-
-def extremes(term: Term, box: Box, key: str) -> tuple[float, float]:
-    """The least and the greatest value of a real term, which are products of its groups' extremes."""
-    low = high = term.weight.real
-    for table in term.tables(box, key):
-        corners = np.outer([low, high], [table.real.min(), table.real.max()])
-        low, high = float(corners.min()), float(corners.max())
-    return low, high
-
-
-def peak(term: Term, box: Box, key: str) -> float:
-    return abs(term.weight) * math.prod(float(np.abs(table).max()) for table in term.tables(box, key))

@@ -1,46 +1,146 @@
-"""The data of a discrete problem as vectors and diagonal matrices."""
+"""The data of a discrete problem as vectors and diagonal matrices, each in its cheapest form."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import replace
 
-import numpy as np
-from scipy import linalg
-
-from qpde._arrays import Array
-from qpde.discretize._samples import Box, Samples
-from qpde.encodings._arrangement import kron
+from qpde import _limits
+from qpde._errors import InputError, LimitError
+from qpde.discretize._probes import Probes
+from qpde.discretize._samples import Samples
+from qpde.discretize._sums import SMALL_TABLE, too_rough
+from qpde.encodings._algebra import identity
 from qpde.encodings._encoding import Encoding
-from qpde.encodings._space import POINT, of_box
-from qpde.encodings._tables import tabulated_diagonal
-from qpde.primitives._preparation import prepare_state
+from qpde.encodings._forms import _composition, _fourier, _matrix_product, _pieces, _products, _table
+from qpde.encodings._forms._form import Form, as_diagonal, cheapest
+from qpde.encodings._space import of_box
+from qpde.primitives._block import Composite, on
+from qpde.primitives._gates import X
+
+_QUICK_TABLE = 1 << 12
+"""A table up to this size is tried first. A larger one is tried last, if the others leave it a chance."""
+_MOST_HALVINGS = 40
 
 
 def load(samples: Samples, tolerance: float) -> Encoding:
     """The samples as a column vector on their box, with an `error` of at most `tolerance` (absolute)."""
-    box, (term, *others) = samples.box, samples.terms
-    if box.dimension > 1 and not others and all(len(factor.axes) == 1 for factor in term.factors):
-        lines = [
-            Samples.of(term.part([r]).table(box, samples.key).ravel(), Box((values,), (box.qubits[r],)))
-            for r, values in enumerate(box.ranges)
-        ]
-        return (kron(*(load(line, 0.0) for line in reversed(lines))) * term.weight)._billed("loading")
-    table = _in_registers(samples.dense(), samples, range(samples.box.dimension))
-    state = Encoding(
-        prepare_state(table), float(linalg.norm(table)), of_box(samples.box), POINT, samples.flat
-    )
-    return state._billed("loading")
+    if samples.is_zero:
+        raise InputError(f"{samples.key}: all values are zero, so no state holds them; give other data")
+    form = _state(samples, min(tolerance, samples.norm() / 10))
+    return _reported(form, samples, "is loaded", samples.norm())._billed("loading")
 
 
 def multiplication(samples: Samples, tolerance: float) -> Encoding:
     """The samples as a diagonal matrix on their box, with an `error` of at most `tolerance` (absolute)."""
-    values, sizes = samples.table(), samples.box.qubits
-    table = _in_registers(values, samples, samples.axes)
-    matters = _in_registers(np.ones(values.shape, dtype=bool), samples, samples.axes)
-    qubits = [sum(sizes[:r]) + bit for r in samples.axes for bit in range(sizes[r])]
-    return tabulated_diagonal(table, matters, qubits, of_box(samples.box), samples.flat)
+    if samples.is_zero:
+        raise InputError(f"{samples.key}: all values are zero, and a zero matrix has no encoding")
+    if samples.constant is not None:
+        return identity(of_box(samples.box)) * samples.constant
+    form = _Diagonals().choose(samples, min(tolerance, samples.peak() / 10))
+    return _reported(form, samples, "multiplies", samples.peak())
 
 
-def _in_registers(values: Array, samples: Samples, axes: Sequence[int]) -> Array:
-    """Values on the box, as a flat table over all contents of the registers of `axes`."""
-    lines = enumerate(zip(samples.box.ranges, samples.box.qubits, strict=True))
-    margins = [(line.start, (1 << n) - line.stop) if r in axes else (0, 0) for r, (line, n) in lines]
-    return np.pad(values, margins).ravel(order="F")
+class _Contest:
+    """The forms found so far for some data."""
+
+    def __init__(self, samples: Samples, entries: int) -> None:
+        self._samples, self._entries = samples, entries
+        self._forms: list[Form] = []
+
+    def enter(self, forms: Iterable[Form]) -> None:
+        with suppress(LimitError):  # a form that is past its limits leaves the field to the others
+            self._forms += forms
+
+    def above(self, cx: float) -> bool:
+        """Whether a form that takes about this many CX may still win."""
+        return (best := cheapest(self._forms)) is None or best.cx > cx
+
+    def wants_large_table(self) -> bool:
+        return _QUICK_TABLE < self._entries <= _limits.TABLE_ENTRIES and self.above(self._entries / 16)
+
+    def winner(self) -> Form:
+        if (best := cheapest(self._forms)) is None:
+            raise too_rough(self._samples.key, self._entries)
+        return best
+
+
+def _state(samples: Samples, tolerance: float) -> Form:
+    qubits = sum(samples.box.qubits)
+    contest = _Contest(samples, samples.box.size)
+    contest.enter(_products.states(samples, tolerance, _state))
+    if not contest.above(float("inf")) and samples.box.size > _QUICK_TABLE:
+        return contest.winner()
+    if samples.box.size <= _QUICK_TABLE and contest.above(2 * qubits):
+        contest.enter(_table.states(samples, tolerance))
+    if contest.above(2 * qubits):
+        contest.enter(_matrix_product.states(samples, tolerance))
+    if tolerance and samples.axes and contest.above(8 * qubits):
+        contest.enter(_fourier.states(Probes(samples), tolerance))
+    if contest.above(12 * qubits * len(samples.terms)):
+        contest.enter(_products.sums(samples, tolerance, _state))
+    if contest.wants_large_table():
+        contest.enter(_table.states(samples, tolerance))
+    return contest.winner()
+
+
+class _Diagonals:
+    """The search for one diagonal, whose parts share a limit on the number of pieces."""
+
+    def __init__(self) -> None:
+        self._halvings = 0
+
+    def choose(self, samples: Samples, tolerance: float) -> Form:
+        if (constant := _constant(samples, tolerance)) is not None:
+            return constant
+        entries, qubits = samples.box.count(samples.axes), sum(samples.box.qubits[r] for r in samples.axes)
+        contest, probes = _Contest(samples, entries), Probes(samples)
+        if entries <= _QUICK_TABLE:
+            contest.enter(_table.diagonals(samples, tolerance))
+        if contest.above(6 * qubits):
+            contest.enter(_pieces.constants(probes))
+        if contest.above(8 * qubits):
+            contest.enter(_products.diagonals(samples, tolerance, self.choose))
+        if contest.above(14 * qubits):
+            contest.enter(_fourier.diagonals(probes, tolerance))
+        if contest.above(20 * qubits):
+            contest.enter(_products.sums(samples, tolerance, self.choose))
+        if tolerance and contest.above(_QUICK_TABLE) and len(samples.axes) > 2:
+            contest.enter(_composition.diagonals(samples, tolerance, self.choose))
+        if self._halvings < _MOST_HALVINGS and contest.above(max(60 * qubits, 8 ** len(samples.axes) * 40)):
+            self._halvings += 1
+            contest.enter(_pieces.halves(probes, tolerance, self.choose))
+        if contest.wants_large_table():
+            contest.enter(_table.diagonals(samples, tolerance))
+        return contest.winner()
+
+
+def _constant(samples: Samples, tolerance: float) -> Form | None:
+    """The middle of the values, if they all lie that near it. A zero takes an ancilla that always fails."""
+    value, error, width = samples.constant, 0.0, sum(samples.box.qubits)
+    if value is None and samples.is_real:
+        low, high = samples.bounds()
+        value, error = (low + high) / 2, (high - low) / 2
+    if value is None or error > tolerance:
+        return None
+    encoding = (
+        identity(of_box(samples.box)) * value
+        if value
+        else as_diagonal(samples, Composite("zero", width + 1, [on(X, width)]), 1e-300, 0.0)
+    )
+    sampled = samples.box.count(samples.axes) > SMALL_TABLE
+    return Form(as_diagonal(samples, encoding.block, encoding.alpha, error), "a constant", 0, sampled)
+
+
+def _reported(form: Form, samples: Samples, verb: str, size: float) -> Encoding:
+    """The form's encoding, with notes on which form it is and how far its error can be trusted."""
+    encoding, key = form.encoding, samples.key
+    error = f"a relative error of {encoding.error / size:.2g}" if encoding.error else "no error but rounding"
+    how = ", which is sampled on adaptive panels and at seeded random nodes, not bounded" * form.sampled
+    notes = [f"{key} {verb} as {form.name}, with {error}{how}."]
+    if form.rough:
+        notes.append(
+            f"{key} is rough: no compressed form meets the tolerance, so its gates grow with the grid."
+        )
+    if samples.box.count(samples.axes) > SMALL_TABLE:
+        notes += samples.survey().notes
+    return replace(encoding, _notes=tuple(notes), _coefficients=())

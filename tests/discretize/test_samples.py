@@ -65,8 +65,6 @@ def test_a_part_of_a_formula_may_be_infinite():
     assert samples.flat() == pytest.approx([0, np.exp(-2.5)])
 
 
-def test_data_that_does_not_separate_is_refused_only_when_summed():
-    samples = on_nodes(Data.of("sin(x*y)", "data.source"), [Axis(4096)] * 2)
-    assert samples(np.array(2048), np.array(1024)) == pytest.approx(np.sin(1 / 8))
-    with pytest.raises(LimitError, match=r"data\.source"):
-        samples.norm()
+def test_rough_data_is_refused_past_the_table_limit():
+    with pytest.raises(LimitError, match=r"data\.source: the data is too rough"):
+        on_nodes(Data.of("x^2 + y^2 < 0.5", "data.source"), [Axis(4096)] * 2).norm()

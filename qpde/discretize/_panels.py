@@ -1,0 +1,95 @@
+"""Sums and interpolation over a long range of integers, from a few nodes on each of a few panels."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from itertools import pairwise
+
+import numpy as np
+
+from qpde._arrays import Array, Indices, Reals
+
+ORDER = 16
+"""Nodes on a panel."""
+SHORT = 64
+"""A panel up to this length keeps all its nodes."""
+
+
+@dataclass(frozen=True)
+class Panels:
+    """The ranges between consecutive `cuts`, on each of which a function is a polynomial of degree < ORDER.
+
+    If `complete`, every integer is a node and the function may be anything.
+    """
+
+    cuts: tuple[int, ...]
+    complete: bool = False
+
+    @staticmethod
+    def of(values: range, cuts: Iterable[int] | None = None) -> "Panels":
+        """The range, cut at those of `cuts` that lie inside it. With None, all its integers."""
+        if cuts is None or len(values) <= SHORT:
+            return Panels((values.start, values.stop), complete=True)
+        return Panels(tuple(sorted({values.start, values.stop, *(int(c) for c in cuts if int(c) in values)})))
+
+    @property
+    def range(self) -> range:
+        return range(self.cuts[0], self.cuts[-1])
+
+    @cached_property
+    def nodes(self) -> Indices:
+        if self.complete:
+            return np.arange(self.cuts[0], self.cuts[-1])
+        return np.concatenate([low + gauss(high - low)[0] for low, high in pairwise(self.cuts)])
+
+    @cached_property
+    def weights(self) -> Reals:
+        """Σ f(j) over the range is Σ weights·f(nodes)."""
+        if self.complete:
+            return np.broadcast_to(1.0, len(self.range))
+        return np.concatenate([(high - low) * gauss(high - low)[1][0] for low, high in pairwise(self.cuts)])
+
+    def interpolate(self, values: Array, points: Indices) -> Array:
+        """At ascending `points`, from `values` at the nodes along its first axis. Zero outside the range."""
+        result = np.zeros((len(points), *values.shape[1:]), dtype=values.dtype)
+        ends, firsts = np.searchsorted(points, self.cuts), np.searchsorted(self.nodes, self.cuts)
+        for i in np.flatnonzero(np.diff(ends)):
+            low, length = self.cuts[i], self.cuts[i + 1] - self.cuts[i]
+            inside, known = slice(ends[i], ends[i + 1]), values[firsts[i] : firsts[i + 1]]
+            if len(known) == length:
+                result[inside] = known[points[inside] - low]
+            else:
+                result[inside] = np.tensordot(interpolation(length, points[inside] - low), known, 1)
+        return result
+
+
+def _recurrence(length: int) -> Reals:
+    """b_k in t·p_k = b_{k+1}·p_{k+1} + b_k·p_{k−1}, for Gram's polynomials on `length` points in (−1, 1)."""
+    k = np.arange(1, ORDER)
+    return np.asarray(k * np.sqrt((1 - (k / length) ** 2) / (4 * k**2 - 1)))
+
+
+def _gram(length: int, offsets: Indices) -> Reals:
+    t, b = (2 * offsets + 1 - length) / length, _recurrence(length)
+    rows = [np.ones(len(t)), t / b[0]]
+    for k in range(1, ORDER - 1):
+        rows.append((t * rows[k] - b[k - 1] * rows[k - 1]) / b[k])
+    return np.array(rows).T
+
+
+@lru_cache(maxsize=4096)
+def gauss(length: int) -> tuple[Indices, Reals]:
+    """The integers nearest to the Gauss nodes of a sum, and the map from values there to coefficients.
+
+    The first coefficient is the mean.
+    """
+    if length <= SHORT:
+        return np.arange(length), np.full((1, length), 1 / length)
+    roots = np.linalg.eigvalsh(np.diag(_recurrence(length), -1))
+    offsets = np.rint((roots * length + length - 1) / 2).astype(np.int64)
+    return offsets, np.asarray(np.linalg.inv(_gram(length, offsets)), dtype=float)
+
+
+def interpolation(length: int, offsets: Indices) -> Reals:
+    """The matrix from the values at the nodes of a long panel to those at `offsets`."""
+    return _gram(length, offsets) @ gauss(length)[1]

@@ -1,0 +1,104 @@
+"""Fourier series: a state from its few coefficients, and a diagonal as a combination of phase ramps."""
+
+import math
+from collections.abc import Iterator
+from math import pi
+
+import numpy as np
+
+from qpde._arrays import Array, Indices
+from qpde.discretize._probes import Probes
+from qpde.discretize._series import Series, Waves, fitted
+from qpde.encodings._forms._form import Form, as_diagonal, as_vector, register
+from qpde.primitives._block import Composite, Step, around, on
+from qpde.primitives._fourier import qft
+from qpde.primitives._gates import H, phase_if
+from qpde.primitives._multiplexor import Diagonal, Multiplexor
+from qpde.primitives._preparation import prepare, prepare_state
+from qpde.primitives._walsh import Walsh
+
+_ROUNDING = 1e-13
+"""An error this small against the peak is rounding, and meets any tolerance."""
+
+
+def states(probes: Probes, tolerance: float) -> Iterator[Form]:
+    """Prepare the coefficients on each axis's highest qubits, and transform them with the lower ones empty."""
+    samples, box = probes.samples, probes.samples.box
+    if (series := fitted(probes, tolerance / math.sqrt(box.size), whole_register=True)) is None:
+        return
+    table = _by_label(series, [line.numbers % (1 << line.bits) for line in series.waves.values()])
+    labels: list[int] = []
+    steps: list[Step] = []
+    for r, qubits in enumerate(box.qubits):
+        waves, wires = series.waves.get(r, Waves(1, 0)), register(box, r)
+        low, label = wires[: qubits - waves.bits], wires[qubits - waves.bits :]
+        steps += [on(H, qubit) for qubit in low]
+        for bit, selector in enumerate(label):
+            number = -(1 << bit) if selector == label[-1] else 1 << bit
+            angles = {low[i]: 2 * pi * number * 2**i / waves.period for i in range(waves.ignored, len(low))}
+            steps += [phase_if(angle, [(qubit, 1), (selector, 1)]) for qubit, angle in angles.items()]
+        steps += [on(qft(waves.bits), label)] if label else []
+        labels += label
+    block = Composite("fourier series", sum(box.qubits), [on(prepare_state(table), labels), *steps])
+    alpha = float(np.linalg.norm(table)) * 2 ** (block.width / 2)
+    state = as_vector(samples, block, alpha, series.error * math.sqrt(box.size), leaks=True)
+    yield Form(state, _name(series), block.counts().cx, not probes.complete)
+
+
+def diagonals(probes: Probes, tolerance: float) -> Iterator[Form]:
+    """Σ c_k·exp(2πi·kj/period), with alpha = Σ |c_k|. Label qubit b turns about Z by an angle linear in j."""
+    samples, system = probes.samples, sum(probes.samples.box.qubits)
+    peak = abs(probes.values[probes.top])
+    for spare in (0, 1):
+        if (series := fitted(probes, max(tolerance, _ROUNDING * peak), spare=spare)) is None:
+            return
+        ramps, places = [], []
+        for r, waves in series.waves.items():
+            rates = _rates(waves.bits)
+            ramps += [_ramp(waves, rate, register(samples.box, r)) for rate in rates]
+            sums = (np.arange(1 << waves.bits)[:, None] >> np.arange(waves.bits) & 1) @ np.array(
+                rates, dtype=int
+            )
+            places.append(np.unique(sums, return_index=True)[1])
+        table, label = _by_label(series, places), range(system, system + len(ramps))
+        inner = [
+            on(Multiplexor("rz", ramp, system + 1), range(system), q)
+            for ramp, q in zip(ramps, label, strict=True)
+        ]
+        phases = Diagonal(Walsh.fitting(np.angle(table), table != 0, range(len(label))), len(label))
+        block = Composite(
+            "fourier series", label.stop, around([on(prepare(table), label)], [*inner, on(phases, label)])
+        )
+        alpha = float(np.abs(table).sum())
+        diagonal = as_diagonal(samples, block, alpha, min(series.error, tolerance))
+        yield Form(diagonal, _name(series), block.counts().cx, not probes.complete)
+        if alpha < 1.05 * peak:
+            return
+
+
+def _rates(bits: int) -> list[int]:
+    """1, 2, 4, … and the sum of those: their halves, with either sign, add up to each wave number."""
+    powers = [1 << bit for bit in range(bits - 1)]
+    return [*powers, sum(powers)] if bits else []
+
+
+def _ramp(waves: Waves, rate: int, wires: range) -> Walsh:
+    """The angle 2π·rate·j/period modulo 4π, where a bit of j is (1 − Z)/2."""
+    turns = {wires[i]: (rate << i) % (2 * waves.period) for i in range(waves.ignored, len(wires))}
+    halves = {qubit: pi * turn / waves.period for qubit, turn in turns.items() if turn}
+    masks = np.array([0, *(1 << place for place in range(len(halves)))])
+    return Walsh(tuple(halves), masks, np.array([sum(halves.values()), *(-half for half in halves.values())]))
+
+
+def _by_label(series: Series, places: list[Indices]) -> Array:
+    """The coefficients as a flat table, with those of each axis at `places` among its labels."""
+    table, values = (
+        np.zeros([1 << waves.bits for waves in series.waves.values()], complex),
+        series.coefficients,
+    )
+    table[np.ix_(*places)] = np.where(np.abs(values) > 1e-15 * np.abs(values).max(), values, 0)
+    return table.ravel(order="F")
+
+
+def _name(series: Series) -> str:
+    return f"a Fourier series of {' × '.join(map(str, series.coefficients.shape))} terms"

@@ -1,0 +1,56 @@
+"""Piecewise data: comparators find the piece that a node lies in, and the piece selects the diagonal."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from qpde.discretize._jumps import best_cut, plateaus
+from qpde.discretize._probes import Probes
+from qpde.encodings._arrangement import block_diagonal
+from qpde.encodings._forms._form import Chooser, Form, as_diagonal, joined, register
+from qpde.encodings._space import interval, of_box
+from qpde.encodings._tables import tabulated_diagonal
+from qpde.primitives._comparators import Threshold, given_thresholds
+
+_MOST_CUTS, _LABEL_QUBITS = 64, 12
+
+
+def constants(probes: Probes) -> Iterator[Form]:
+    """Each cut flips one bit of its axis's label, which so counts the cells in Gray code. A table does the rest."""
+    samples, box = probes.samples, probes.samples.box
+    if (found := plateaus(probes)) is None:
+        return
+    widths = [len(cuts).bit_length() for cuts in found.cuts.values()]
+    if not 0 < sum(widths) <= _LABEL_QUBITS or sum(map(len, found.cuts.values())) > _MOST_CUTS:
+        return
+    thresholds, free = [], sum(box.qubits)
+    for (r, cuts), width in zip(found.cuts.items(), widths, strict=True):
+        thresholds += [
+            Threshold(register(box, r), cut, free + (k & -k).bit_length() - 1)
+            for k, cut in enumerate(cuts, 1)
+        ]
+        free += width
+    table = np.zeros([1 << width for width in widths], found.values.dtype)
+    matters = np.zeros(table.shape, dtype=bool)
+    codes = np.ix_(*(np.arange(cells) ^ np.arange(cells) >> 1 for cells in found.values.shape))
+    table[codes], matters[codes] = found.values, True
+    label, space = range(sum(box.qubits), free), replace(interval(1), qubits=free)
+    values = tabulated_diagonal(table.ravel(order="F"), matters.ravel(order="F"), label, space, samples.flat)
+    block = given_thresholds(thresholds, values.block)
+    name = f"comparators for {found.values.size} constant pieces"
+    yield Form(as_diagonal(samples, block, values.alpha, 0.0), name, block.counts().cx, not probes.complete)
+
+
+def halves(probes: Probes, tolerance: float, choose: Chooser) -> Iterator[Form]:
+    """One comparator, and on either side of it whichever form is cheapest there."""
+    samples, box = probes.samples, probes.samples.box
+    if (best := best_cut(probes)) is None:
+        return
+    (r, cut), space = best, of_box(box)
+    sides = range(box.ranges[r].start, cut), range(cut, box.ranges[r].stop)
+    forms = [choose(samples.on(box.replace(r, side)), tolerance) for side in sides]
+    both = block_diagonal([replace(form.encoding, rows=space, columns=space) for form in forms])
+    block = given_thresholds([Threshold(register(box, r), cut, space.qubits)], both.block)
+    form = joined(as_diagonal(samples, block, both.alpha, both.error), "", block.counts().cx, forms)
+    yield replace(form, name="comparators between smooth pieces")

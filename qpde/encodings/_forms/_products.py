@@ -1,0 +1,90 @@
+"""Separable data factor by factor, and short sums of products as linear combinations."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import reduce
+from operator import matmul
+
+from qpde.discretize._probes import Probes
+from qpde.discretize._samples import Samples
+from qpde.discretize._terms import groups
+from qpde.encodings._algebra import combination
+from qpde.encodings._arrangement import kron
+from qpde.encodings._encoding import Encoding
+from qpde.encodings._forms._form import Chooser, Form, joined
+
+_MOST_TERMS = 64
+_CONTROLLED = 2.2
+"""About the factor by which a control raises a form's CX count."""
+
+
+def states(samples: Samples, tolerance: float, choose: Chooser) -> Iterator[Form]:
+    """The tensor product over the shortest runs of axes that no factor straddles."""
+    if samples.box.dimension == 1:
+        return
+    whole, sampled = _factored(samples)
+    if len(whole.terms) > 1:
+        return
+    term, box = whole.terms[0], samples.box
+    cuts = [r for r in range(box.dimension + 1) if not any(f.axes[0] < r <= f.axes[-1] for f in term.factors)]
+    if len(cuts) == 2:
+        return
+    parts = [whole.within(range(low, high)) for low, high in zip(cuts, cuts[1:], strict=False)]
+    share = _share(tolerance / samples.norm(), len(parts))
+    forms = [choose(part, share * part.norm()) for part in parts]
+    state = kron(*(form.encoding for form in reversed(forms))) * term.weight
+    yield _product(replace(state, _matrix=samples.flat, _coefficients=()), forms, sampled)
+
+
+def diagonals(samples: Samples, tolerance: float, choose: Chooser) -> Iterator[Form]:
+    """The product of the diagonals of factors that share no axis."""
+    whole, sampled = _factored(samples)
+    if len(whole.terms) > 1 or len(partition := groups(whole.factors)) < 2:
+        return
+    term = whole.terms[0]
+    parts = [Samples(whole.box, (term.part(axes),), whole.key) for axes in partition]
+    share = _share(tolerance / whole.peak(), len(parts))
+    forms = [choose(part, share * part.peak()) for part in parts]
+    diagonal = reduce(matmul, (form.encoding for form in forms)) * term.weight
+    error = whole.peak() * (
+        math.prod(1 + f.encoding.error / p.peak() for f, p in zip(forms, parts, strict=True)) - 1
+    )
+    yield _product(
+        replace(diagonal, error=error, _hermitian=samples.is_real, _coefficients=()), forms, sampled
+    )
+
+
+def sums(samples: Samples, tolerance: float, choose: Chooser) -> Iterator[Form]:
+    """One term at a time, for states and diagonals alike. The alphas add up."""
+    parts = samples.summands()
+    if len(parts) == 1 or samples.box.dimension == 1:
+        parts = [Samples(samples.box, (term,), samples.key) for term in samples.terms]
+    parts = [part for part in parts if not part.is_zero]
+    if 1 < len(parts) <= _MOST_TERMS:
+        forms = [choose(part, tolerance / len(parts)) for part in parts]
+        total = combination([1.0] * len(forms), [form.encoding for form in forms])
+        cx = sum(_CONTROLLED * form.cx + 10 for form in forms)
+        yield joined(total, f"a sum of {len(forms)} terms", cx, forms)
+
+
+def _factored(samples: Samples) -> tuple[Samples, bool]:
+    """As a product of factors of one axis if the values show that it is one, and whether that was sampled."""
+    if (len(samples.terms) == 1 and len(groups(samples.factors)) > 1) or len(samples.axes) < 2:
+        return (samples if len(samples.terms) == 1 else samples.merged()), False
+    probes = Probes(samples)
+    if (lines := probes.separated()) is None:
+        return samples, False
+    return reduce(
+        lambda product, line: product * line.merged(), lines[1:], lines[0].merged()
+    ), not probes.complete
+
+
+def _share(relative: float, count: int) -> float:
+    """The relative error of each factor that keeps the product's within `relative`, whichever side it errs on."""
+    return math.expm1(math.log1p(min(relative, 0.1) / 1.25) / count)
+
+
+def _product(encoding: Encoding, forms: list[Form], sampled: bool) -> Form:
+    form = joined(encoding, f"a product of {len(forms)} factors", sum(form.cx for form in forms), forms)
+    return replace(form, sampled=form.sampled or sampled)
