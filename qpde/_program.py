@@ -1,5 +1,6 @@
 """Compiling a problem into a program."""
 
+from dataclasses import replace
 from functools import cached_property
 
 from qiskit import QuantumCircuit
@@ -9,7 +10,11 @@ from qpde.encodings._encoding import Encoding
 from qpde.methods._choice import Choice, choose
 from qpde.primitives._checks import whole
 from qpde.problems import Problem
-from qpde.reports._report import Report, bill
+from qpde.problems._equations import TIGHTEST_TOLERANCE
+from qpde.problems._numbers import positive
+from qpde.readout._kinds import quantities
+from qpde.reports._bill import bill
+from qpde.reports._report import Report
 
 
 class Program:
@@ -19,6 +24,7 @@ class Program:
         self.problem = problem
         self.method = choice.method
         self._choice, self._construction, self._max_qubits = choice, choice.construction, max_qubits
+        self._quantities = quantities(problem, choice.construction, problem.observe)
 
     @property
     def encoding(self) -> Encoding:
@@ -30,9 +36,13 @@ class Program:
         """The circuit in `cx` and `u` gates. It starts from |0…0⟩, loads the data and measures nothing."""
         return self.encoding.circuit("cx", self._max_qubits)
 
-    def cost(self) -> Report:
-        """The gate counts of `circuit`, found without building it."""
-        return bill(self.problem, self._choice, self._max_qubits)
+    def cost(self, precision: float | None = None) -> Report:
+        """The gate counts of `circuit`, found without building it.
+
+        With a `precision`, also a model of what it takes to measure each observable that well.
+        """
+        wanted = None if precision is None else positive(precision, "precision")
+        return bill(self.problem, self._choice, self._max_qubits, wanted)
 
     def __repr__(self) -> str:
         counts = self.encoding.counts(self._max_qubits)
@@ -45,6 +55,7 @@ def compile(
     tolerance: float | None = None,
     *,
     max_qubits: int | None = None,
+    amplify: bool = False,
 ) -> Program:
     """Compile a problem. This builds no circuit yet, so it is quick at any size.
 
@@ -53,6 +64,7 @@ def compile(
         method: Overrides the problem's own. "auto" takes the cheapest that applies.
         tolerance: Overrides the problem's own.
         max_qubits: A budget for the circuit's width. Fewer work qubits cost more gates.
+        amplify: Raise the success probability, as far as a bound on the solution's norm allows.
     """
     if not isinstance(problem, Problem):
         raise InputError(
@@ -63,6 +75,15 @@ def compile(
     }:
         problem = problem.replace(**changes)
     budget = None if max_qubits is None else whole(max_qubits, "max_qubits")
-    choice = choose(problem, budget)
+    choice = _amplified(problem, budget) if amplify else choose(problem, budget)
     choice.construction.state.block._target("cx", budget)  # refuses a budget that is too small
     return Program(problem, choice, budget)
+
+
+def _amplified(problem: Problem, max_qubits: int | None) -> Choice:
+    """The method leaves a share of the tolerance to the amplification."""
+    from qpde.methods._amplification import SHARE, amplified
+
+    share = min(SHARE * problem.tolerance, problem.tolerance - TIGHTEST_TOLERANCE)
+    choice = choose(problem.replace(tolerance=max(problem.tolerance - share, TIGHTEST_TOLERANCE)), max_qubits)
+    return replace(choice, construction=amplified(choice.construction, share))

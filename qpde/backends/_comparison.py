@@ -2,19 +2,75 @@
 
 import math
 from collections.abc import Mapping
+from functools import cached_property
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from qpde._arrays import Array
 from qpde._errors import InputError
+from qpde._program import Program
+from qpde.classical._eigen import Mode, Spectrum
 from qpde.classical._reference import reference
 from qpde.discretize._build import discretize
+from qpde.methods._clock import Peak, strongest
 from qpde.methods._construction import Construction
-from qpde.problems import Grid, Problem
+from qpde.problems import Eigen, Grid, Problem
+from qpde.readout._decoder import Readings
 
 _REFINED_CELLS = 1 << 14
 """The largest grid that is solved only to estimate the discretization error."""
+
+
+class Comparison:
+    """The classical counterparts of a program's readings, each found on first use."""
+
+    def __init__(self, program: Program, readings: Readings) -> None:
+        self._program, self._readings = program, readings
+        self._problem, self._built = program.problem, program._construction
+
+    @cached_property
+    def _modes(self) -> dict[Peak, Mode]:
+        if not isinstance(self._problem, Eigen):
+            return {}
+        spectrum = Spectrum(self._problem)
+        return {peak: spectrum.mode(peak.value, peak.window) for peak in self._readings.eigenvalues}
+
+    @property
+    def eigenvalues(self) -> list[float]:
+        """One for each peak."""
+        return [mode.value for mode in self._modes.values()]
+
+    @cached_property
+    def fields(self) -> dict[str, Array]:
+        modes, layout = self._modes, self._built.fields
+        solution = {"u": modes[strongest(modes)].function} if modes else reference(self._problem)
+        shapes = {name: field.nodes.box.shape for name, field in layout.items()}
+        return {name: v.reshape(shapes[name], order="F") for name, v in solution.items() if name in shapes}
+
+    @cached_property
+    def observables(self) -> dict[str, complex]:
+        return {
+            name: quantity.of(self._built.fields, self.fields)
+            for name, quantity in self._program._quantities.items()
+            if quantity.fields <= self.fields.keys()
+        }
+
+    @cached_property
+    def errors(self) -> dict[str, float]:
+        problem, built, readings, errors = self._problem, self._built, self._readings, {}
+        kind = "sampling" if readings.shots else "algorithm"
+        if built.clock:
+            truth = self._modes[peak := strongest(self._modes)].value
+            errors[kind] = abs(peak.value - truth) / max(abs(truth), float(built.details["least_scale"]))
+        elif readings.fields:
+            shown = {name: abs(v) if readings.shots else v for name, v in self.fields.items()}
+            errors[kind] = distance(built, readings.fields, shown)
+        if exact := exact_solution(problem, built):
+            errors["discretization"] = distance(built, self.fields, exact)
+        elif refined := refined_solution(problem, built):
+            errors["refinement"] = distance(built, self.fields, refined)
+        return errors
 
 
 def distance(built: Construction, fields: Mapping[str, Array], classical: Mapping[str, Array]) -> float:

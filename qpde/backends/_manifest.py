@@ -20,10 +20,14 @@ def manifest(program: Program) -> dict[str, Any]:
             "factor": np.column_stack([factors.real, factors.imag]).tolist(),
         }
     problem = program.problem
-    return {
+    described = {
         "format": FORMAT,
         "equation": problem.equation,
         "method": program.method,
         "tolerance": problem.tolerance,
         "fields": fields,
     }
+    if clock := program._construction.clock:  # beside the reading y, a field is at index + 2^first_qubit·y
+        readings = clock.eigenvalue(np.arange(clock.ticks)).tolist()
+        described["clock"] = {"first_qubit": clock.first, "qubits": clock.bits, "eigenvalues": readings}
+    return described

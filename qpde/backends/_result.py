@@ -1,15 +1,21 @@
 """What a run returns."""
 
+import math
 from functools import cached_property
 from typing import TYPE_CHECKING
 
+from scipy import linalg
+
 from qpde._arrays import Array, Reals
+from qpde._errors import InputError
 from qpde._output import PathLike, check_destination, replacing
 from qpde._program import Program
-from qpde.backends._comparison import distance, exact_solution, refined_solution
+from qpde.backends._comparison import Comparison
+from qpde.backends._drawing import draw
+from qpde.backends._exact import eigenfunction
 from qpde.backends._saving import WRITERS
-from qpde.classical._reference import reference
-from qpde.reports._plots import plot_fields
+from qpde.problems._numbers import real
+from qpde.readout._decoder import Readings
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -22,12 +28,20 @@ class Result:
 
     Attributes:
         program: What was run.
-        fields: Each field's values at its unknowns, with one array axis for each axis of a grid.
-        success: The probability that a sample belongs to a field.
+        backend: The name of what ran it.
+        fields: Each field's values at its unknowns, with one array axis for each axis of a grid. Shots give
+            only their magnitudes. An eigenproblem gives the eigenfunction of its strongest peak.
+        observables: An `Estimate` for each of the problem's observables, by name.
+        eigenvalues: The `Peak`s of an eigenproblem, ascending.
+        success: The probability that a sample belongs to a field; None if only observables were measured.
+        shots: The samples behind `fields`, `eigenvalues` and `success`; 0 if there were none.
     """
 
-    def __init__(self, program: Program, fields: dict[str, Array], success: float) -> None:
-        self.program, self.fields, self.success = program, fields, success
+    def __init__(self, program: Program, readings: Readings, backend: str) -> None:
+        self.program, self.backend, self._readings = program, backend, readings
+        self.fields, self.observables = dict(readings.fields), dict(readings.observables)
+        self.eigenvalues, self.success, self.shots = readings.eigenvalues, readings.success, readings.shots
+        self._comparison = Comparison(program, readings)
 
     @cached_property
     def points(self) -> dict[str, Reals]:
@@ -36,50 +50,59 @@ class Result:
         return {name: f.nodes.points().reshape((*f.nodes.box.shape, -1), order="F") for name, f in layout}
 
     @cached_property
+    def weights(self) -> dict[str, float]:
+        """Each field's share of the good samples."""
+        layout = self.program._construction.fields
+        norms = {n: linalg.norm(v.ravel(order="F") / layout[n].factors()) for n, v in self.fields.items()}
+        total = math.hypot(*norms.values()) or 1.0
+        return {name: float(norm / total) ** 2 for name, norm in norms.items()}
+
+    @property
     def classical(self) -> dict[str, Array]:
         """The same fields from a classical solver of the same discrete problem, for comparison."""
-        layout = self.program._construction.fields
-        solution = reference(self.program.problem).items()
-        return {
-            name: v.reshape(layout[name].nodes.box.shape, order="F") for name, v in solution if name in layout
-        }
+        return self._comparison.fields
 
-    @cached_property
+    @property
     def errors(self) -> dict[str, float]:
         """The errors that can be told, each relative in the way that the tolerance is.
 
-        "algorithm" is from the circuit to `classical`. "discretization" is from there to the problem's
-        `exact`. Without that, "refinement" is the change in `classical` when the spacing is halved.
+        "algorithm" is from the circuit to `classical`, and "sampling" the same from sampled fields.
+        "discretization" is from `classical` to the problem's `exact`. Without that, "refinement" is the
+        change in `classical` when the spacing is halved. For an eigenproblem, the first two are the error
+        in the strongest eigenvalue.
         """
-        problem, built = self.program.problem, self.program._construction
-        errors = {"algorithm": distance(built, self.fields, self.classical)}
-        if exact := exact_solution(problem, built):
-            errors["discretization"] = distance(built, self.classical, exact)
-        elif refined := refined_solution(problem, built):
-            errors["refinement"] = distance(built, self.classical, refined)
-        return errors
+        return self._comparison.errors
+
+    def eigenfunction(self, low: float, high: float) -> Array:
+        """What is left when the clock is postselected between two eigenvalues, with L² norm 1."""
+        built, modes = self.program._construction, self._readings.modes
+        if built.clock is None or modes is None:
+            raise InputError(
+                "eigenfunction: it takes the statevector of an eigenproblem; run one without shots"
+            )
+        return eigenfunction(built.fields["u"], built.clock, modes, (real(low, "low"), real(high, "high")))
 
     def plot(self, path: PathLike | None = None) -> "Figure":
         """Draw the fields beside the classical solution: into a PNG, PDF or SVG file, or else with pyplot."""
-        file = None if path is None else check_destination(path, "plot", PICTURES)
-        if file is None:
-            from matplotlib.pyplot import figure as new_figure
-        else:
-            from matplotlib.figure import Figure as new_figure  # type: ignore[assignment]
-        figure = new_figure(layout="constrained")
-        title = f"{self.program.problem.equation} by {self.program.method}"
-        plot_fields(figure, title, self.points, self.fields, self.classical)
-        if file is not None:
-            with replacing(file) as scratch:
-                figure.savefig(scratch, dpi=130)
-        return figure
+        self._require_fields("plot")
+        return draw(self, None if path is None else check_destination(path, "plot", PICTURES))
 
     def save(self, path: PathLike) -> None:
         """Write the fields with their points, in the format that the suffix names."""
+        self._require_fields("save")
         file = check_destination(path, "save", WRITERS)
         with replacing(file) as scratch:
             WRITERS[file.suffix.lower()](scratch, self)
 
+    def _require_fields(self, key: str) -> None:
+        if not self.fields:
+            raise InputError(
+                f"{key}: no field was measured; run with fields=True and enough shots, or with none"
+            )
+
     def __repr__(self) -> str:
-        shapes = ", ".join(f"{name} {values.shape}" for name, values in self.fields.items())
-        return f"<Result of {self.program.method}: {shapes}; success {self.success:.3g}>"
+        parts = [f"{name} {values.shape}" for name, values in self.fields.items()]
+        parts += [f"{name} = {found.value:.6g}" for name, found in self.observables.items()]
+        parts += [f"λ = {peak.value:.6g}" for peak in self.eigenvalues[:3]]
+        success = "" if self.success is None or self.eigenvalues else f"; success {self.success:.3g}"
+        return f"<Result of {self.program.method}: {', '.join(parts)}{success}>"

@@ -18,6 +18,13 @@ File = Annotated[Path, typer.Argument(metavar="FILE", help="A problem file (TOML
 Method = Annotated[str | None, typer.Option(help="Overrides the file's method; auto takes the cheapest.")]
 Tolerance = Annotated[float | None, typer.Option(help="Overrides the file's tolerance.")]
 MaxQubits = Annotated[int | None, typer.Option(help="A budget of qubits. Fewer work qubits cost more gates.")]
+Amplify = Annotated[
+    bool, typer.Option("--amplify", help="Raise the success probability with a longer circuit.")
+]
+Precision = Annotated[
+    float | None,
+    typer.Option(metavar="EPS", help="The reach of each observable's 95% interval, in its own units."),
+]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
 
 

@@ -1,31 +1,47 @@
 """`qpde solve`."""
 
+import json
 import math
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated, Any
 
 import typer
 
 from qpde import _limits
+from qpde._errors import InputError
 from qpde._output import check_destination
-from qpde.cli._common import File, Json, MaxQubits, Method, Tolerance, compiled, loaded, progress, show
-
-if TYPE_CHECKING:
-    from rich.table import Table
-
-    from qpde.backends._result import Result
-
-_ERRORS = {
-    "algorithm": "from the circuit to the classical solution on the same grid",
-    "discretization": "from the classical solution to the exact one",
-    "refinement": "change on halving h: an estimate of the discretization error",
-}
+from qpde.cli._common import (
+    Amplify,
+    File,
+    Json,
+    MaxQubits,
+    Method,
+    Precision,
+    Tolerance,
+    compiled,
+    loaded,
+    progress,
+    show,
+)
 
 
 def solve(
     file: File,
     method: Method = None,
     tolerance: Tolerance = None,
+    shots: Annotated[
+        int | None, typer.Option(help="Sample each circuit this often, instead of reading the statevector.")
+    ] = None,
+    seed: Annotated[int | None, typer.Option(help="The same seed gives the same samples.")] = None,
+    estimator: Annotated[
+        str, typer.Option(metavar="sampling|amplitude", help="How observables are estimated.")
+    ] = "sampling",
+    precision: Precision = None,
+    amplify: Amplify = False,
+    aer: Annotated[
+        list[str] | None,
+        typer.Option(metavar="KEY=VALUE", help="An option for Aer, such as method=matrix_product_state."),
+    ] = None,
     plot: Annotated[
         Path | None, typer.Option(help="Draw both solutions into a PNG, PDF or SVG file.")
     ] = None,
@@ -34,37 +50,43 @@ def solve(
     as_json: Json = False,
 ) -> None:
     """Compile a problem, run it on Aer, and compare with the classical solution."""
-    problem = loaded(file)
-    _limits.require_simulable(math.ceil(math.log2(math.prod(getattr(problem.domain, "cells", [1])))))
+    problem, options = loaded(file), dict(map(_option, aer or ()))
+    if "method" not in options:
+        _limits.require_simulable(math.ceil(math.log2(math.prod(getattr(problem.domain, "cells", [1])))))
 
     from qpde.backends._result import PICTURES
     from qpde.backends._run import run
     from qpde.backends._saving import WRITERS
-    from qpde.reports._tables import report_view, spaced
+    from qpde.cli._result import presented
 
     for path, key, suffixes in ((plot, "--plot", PICTURES), (save, "--save", WRITERS)):
         if path:
             check_destination(path, key, suffixes)
-    program = compiled(problem, method, tolerance, max_qubits=max_qubits)
+    program = compiled(problem, method, tolerance, max_qubits=max_qubits, amplify=amplify)
     with progress(f"Simulating {program.encoding.block.width} qubits"):
-        result = run(program)
+        result = run(
+            program,
+            shots,
+            seed=seed,
+            backend=options,
+            estimator=estimator,
+            precision=precision,
+            fields=bool(plot or save),
+        )
     if save:
         result.save(save)
     with progress("Comparing"):
-        report, errors = program.cost(), result.errors
+        data, view = presented(result)
         if plot:
             result.plot(plot)
-    cost = report.cx / math.sqrt(result.success) if result.success else None
-    data = report.as_dict() | {"success": result.success, "cost": cost, "errors": errors}
-    show(as_json, data, spaced([report_view(report), _view(result, cost)]))
+    show(as_json, data, view)
 
 
-def _view(result: "Result", cost: float | None) -> "Table":
-    from qpde.reports._tables import Cell, table
-
-    rows: list[tuple[Cell, Cell, Cell]] = [
-        (f"max |{name}|", float(abs(values).max()), "") for name, values in result.fields.items()
-    ]
-    rows += [(f"{kind} error", f"{error:.2e}", _ERRORS[kind]) for kind, error in result.errors.items()]
-    rows += [("success", result.success, ""), ("CX / √success", cost, "the cost of one good sample")]
-    return table("Result on Aer", rows)
+def _option(text: str) -> tuple[str, Any]:
+    key, equals, value = text.partition("=")
+    if not equals:
+        raise InputError(f"--aer: expected KEY=VALUE, such as precision=single, got {text!r}")
+    try:
+        return key, json.loads(value.lower())
+    except ValueError:
+        return key, value

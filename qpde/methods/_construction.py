@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import wraps
-from typing import Protocol, TypeVar
+from typing import NamedTuple, Protocol, TypeVar, runtime_checkable
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from qpde._errors import NotApplicableError
 from qpde.discretize._box import Box
 from qpde.discretize._samples import Samples
 from qpde.encodings._encoding import Encoding
+from qpde.methods._clock import Clock
 from qpde.problems import Data, Heat, Poisson, Problem
 
 P = TypeVar("P", bound=Problem)
@@ -33,6 +34,31 @@ class Nodes(Protocol):
     def points(self) -> Reals: ...
 
     def nodal(self, data: Data, time: float = 0.0) -> Samples: ...
+
+
+class Interpolation(NamedTuple):
+    """A point value as Σ weights[i]·u(nodes[i]) + known, where `known` comes from Dirichlet data.
+
+    Each of the `nodes` is one register value an axis, and none occurs twice.
+    """
+
+    nodes: list[tuple[int, ...]]
+    weights: list[float]
+    known: complex = 0.0
+
+
+@runtime_checkable
+class Geometry(Protocol):
+    """What observables need besides `Nodes`. Nodes on a grid do without it; those of a mesh implement it.
+
+    `time` is that of the Dirichlet data, or None for a field that has none.
+    """
+
+    def interpolation(self, at: tuple[float, ...], time: float | None) -> Interpolation:
+        """The field at a point."""
+
+    def dirichlet(self, weight: Data, time: float) -> list[tuple[Samples, Samples, Samples]]:
+        """Mass, weight and data on the Dirichlet nodes, in any number of pieces."""
 
 
 @dataclass(frozen=True)
@@ -70,6 +96,9 @@ class Construction:
         data_norm: What the tolerance is relative to, or None if that is the solution itself.
         details: Further figures for the report, by JSON key.
         notes: What the report should say besides.
+        norm_ceiling: An upper bound on the norm of all that `state` stands for, if one is known without
+            solving. Amplification needs it.
+        clock: The register that holds an eigenvalue. The fields then exist once for each of its readings.
     """
 
     state: Encoding
@@ -80,10 +109,14 @@ class Construction:
     data_norm: float | None = None
     details: Mapping[str, float | int | str] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    norm_ceiling: float | None = None
+    clock: Clock | None = None
 
     @property
     def success_floor(self) -> float:
         """A lower bound on the probability of measuring a state that belongs to a field."""
+        if self.clock:  # every reading is a sample of the spectrum
+            return 1.0
         slack = self.error * (self.norm_floor if self.data_norm is None else self.data_norm)
         return min(max(self.norm_floor - slack, 0.0) / self.state.alpha, 1.0) ** 2
 

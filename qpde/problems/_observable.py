@@ -21,7 +21,7 @@ class Observable:
     Args:
         name: Its name in results, kept as given.
         kind: "integral" is ∫ weight·u, "squared" is ∫ weight·|u|², "norm" is the L² norm of u,
-            "point" is u(at), and "overlap" is the overlap of u with the weight.
+            "point" is u(at), and "overlap" is ∫ conj(weight)·u / (‖weight‖·‖u‖).
         weight: A number, a formula, a callable or nodal values.
         at: The coordinates of a "point".
         field: The field to read, where an equation has several.

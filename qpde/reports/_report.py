@@ -1,15 +1,10 @@
 """The bill for a compiled problem."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from qpde.methods._choice import Choice
-from qpde.primitives._counts import Counts, with_rest_in
-from qpde.problems import Problem
-
-_STAGE_KEYS = ("cx", "one_qubit", "toffoli", "rotations")
+from qpde.readout._cost import ReadoutCost
 
 
 @dataclass(frozen=True)
@@ -36,6 +31,9 @@ class Report:
         stages: The counts of each stage of the circuit.
         details: Figures that belong to the method.
         notes: What else a reader should know.
+        precision: What `readout` is for, if one was asked.
+        readout: For each observable, a model of all that this precision takes: `circuits`, `qubits`, and
+            for `sampling` and for `amplitude` estimation the `runs`, `queries`, `cx` and `longest_cx`.
     """
 
     equation: str
@@ -61,6 +59,8 @@ class Report:
     stages: Mapping[str, Mapping[str, int]]
     details: Mapping[str, float | int | str]
     notes: tuple[str, ...]
+    precision: float | None
+    readout: Mapping[str, ReadoutCost]
 
     def as_dict(self) -> dict[str, Any]:
         """The report as `qpde estimate --json` prints it."""
@@ -70,45 +70,3 @@ class Report:
         from qpde.reports._tables import as_text, report_view
 
         return as_text(report_view(self))
-
-
-def bill(problem: Problem, choice: Choice, max_qubits: int | None) -> Report:
-    built = choice.construction
-    counts, success = built.state.counts(max_qubits), built.success_floor
-    # The rotations' errors add up, and together may move the output by the tolerance.
-    scale = (built.data_norm or built.norm_floor) / built.state.alpha
-    precision = problem.tolerance * min(scale or 1.0, 1.0) / max(counts.rotations, 1)
-    return Report(
-        equation=problem.equation,
-        method=choice.method,
-        reason=choice.reason,
-        unknowns=sum(field.nodes.box.size for field in built.fields.values()),
-        tolerance=problem.tolerance,
-        error_bound=float(built.error),
-        qubits=counts.qubits,
-        work_qubits=counts.qubits - built.state.block.width,
-        queries=counts.queries,
-        alpha=float(built.alpha),
-        normalization=float(built.state.alpha),
-        cx=counts.cx,
-        one_qubit=counts.one_qubit,
-        toffoli=counts.toffoli,
-        rotations=counts.rotations,
-        t=t_count(counts, precision),
-        t_precision=float(precision),
-        depth_bound=counts.depth,
-        success_bound=float(success),
-        cost_bound=counts.cx / math.sqrt(success) if success else None,
-        stages={
-            stage: {key: getattr(share, key) for key in _STAGE_KEYS}
-            for stage, share in with_rest_in(counts, "other")._stages.items()
-            if share.cx or share.one_qubit
-        },
-        details=dict(built.details),
-        notes=(*built.notes, *built.state._all_notes()),
-    )
-
-
-def t_count(counts: Counts, precision: float) -> int:
-    """The T gates, if each rotation is synthesized to `precision` as by Ross and Selinger. A model."""
-    return counts.exact_t + counts.rotations * math.ceil(3 * math.log2(1 / precision))

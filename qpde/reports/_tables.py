@@ -2,6 +2,7 @@
 
 import io
 from collections.abc import Iterable, Sequence
+from dataclasses import astuple
 from typing import TYPE_CHECKING
 
 from rich import box
@@ -79,9 +80,19 @@ def report_view(report: "Report") -> Group:
         [
             table(f"Circuit for {report.equation}", rows),
             table("", stages, ("stage", "CX", "one-qubit", "Toffoli", "rotations")),
+            *([_readout_view(report)] if report.readout else []),
             *(Text(number(note), "dim") for note in report.notes),
         ]
     )
+
+
+def _readout_view(report: "Report") -> Table:
+    rows: list[Sequence[Cell]] = []
+    for name, cost in report.readout.items():
+        for estimator, expense in (("sampling", cost.sampling), ("amplitude", cost.amplitude)):
+            rows.append((name, estimator, cost.qubits, *(astuple(expense) if expense else ["no bound"])))
+    header = ("observable", "estimator", "qubits", "runs", "queries", "CX in all", "longest circuit")
+    return table(f"Model: a 95% interval of ±{report.precision:g}, at worst", rows, header)
 
 
 def as_text(view: RenderableType) -> str:

@@ -1,0 +1,154 @@
+"""The one place where circuits are prepared for a backend, and sampled on it."""
+
+from collections import Counter
+from collections.abc import Mapping
+from typing import Any, TypeAlias
+
+import numpy as np
+from qiskit import ClassicalRegister, QuantumCircuit
+from qiskit.primitives import BaseSamplerV2
+from qiskit.providers import BackendV2
+from qiskit_aer import AerError, AerSimulator
+
+from qpde import _limits
+from qpde._arrays import Array
+from qpde._errors import InputError, LimitError
+from qpde.primitives._block import Block
+from qpde.primitives._checks import whole
+from qpde.primitives._simulation import statevector
+from qpde.problems._names import suggestion
+from qpde.readout._estimate import Tally
+from qpde.readout._measurement import Experiment
+
+Backend: TypeAlias = BackendV2 | BaseSamplerV2 | Mapping[str, Any] | None
+REGISTER = "outcome"
+MOST_SHOTS = 10**8
+_BATCH = 10**6
+_DENSE = ("automatic", "statevector")
+_PURE = (*_DENSE, "matrix_product_state", "tensor_network")
+
+
+class Device:
+    """A backend, a sampler, or Aer with a dict of its options. Each job gets its own seed from `seed`."""
+
+    def __init__(self, backend: Backend = None, seed: int | None = None, max_qubits: int | None = None):
+        named = list(backend) if isinstance(backend, Mapping) else []
+        if backend is None or isinstance(backend, Mapping):
+            backend = _aer(backend or {})
+        if not isinstance(backend, BackendV2 | BaseSamplerV2):
+            raise InputError(
+                "backend: expected a BackendV2, a SamplerV2 or a dict of Aer's options, "
+                f"got {type(backend).__name__}"
+            )
+        self.sampler = backend if isinstance(backend, BaseSamplerV2) else None
+        self.backend = _behind(backend) if self.sampler else backend
+        self.name: str = getattr(self.backend, "name", type(backend).__name__)
+        self._aer = dict(self.backend.options.items()) if isinstance(self.backend, AerSimulator) else {}
+        self._ideal = bool(self._aer) and self.backend.coupling_map is None and _is_ideal(self._aer)
+        self._max_qubits, self._fusion = max_qubits, _fusion(self._aer, named) if self._ideal else {}
+        own = self._aer.get("seed_simulator")
+        self._seeds = np.random.default_rng(own if seed is None else whole(seed, "seed", 0))
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether it can give a statevector."""
+        return self._ideal and not self.sampler and self._aer["method"] in _PURE
+
+    def statevector(self, block: Block) -> Array:
+        _limits.require_simulable(block.width)
+        options = {key: value for key, value in self._aer.items() if value is not None}
+        if options["method"] == "automatic":
+            del options["method"]
+        return statevector(self._lowered(block), **options | self._fusion)
+
+    def prepare(self, experiment: Experiment) -> QuantumCircuit:
+        """The circuit in the backend's own gates and qubits, measured into the register `REGISTER`."""
+        circuit, outcome = (
+            self._lowered(experiment.block),
+            ClassicalRegister(len(experiment.measured), REGISTER),
+        )
+        circuit.add_register(outcome)
+        circuit.measure(list(experiment.measured), outcome)
+        if self._ideal or self.backend is None:
+            return circuit
+        from qiskit.transpiler import generate_preset_pass_manager
+
+        # Higher levels drop small rotations, which the phases of QSVT are.
+        return generate_preset_pass_manager(1, self.backend, seed_transpiler=0).run(circuit)
+
+    def sample(self, circuit: QuantumCircuit, shots: int) -> Tally:
+        """Run a circuit from `prepare`."""
+        tally: Counter[int] = Counter()
+        for done in range(0, shots, _BATCH):
+            counts = self._counts(circuit, min(shots - done, _BATCH))
+            tally.update({int(bits, 2): int(count) for bits, count in counts.items()})
+        return tally
+
+    def _counts(self, circuit: QuantumCircuit, shots: int) -> Mapping[str, int]:
+        if self.sampler:
+            counts: Mapping[str, int] = (
+                self.sampler.run([circuit], shots=shots).result()[0].data[REGISTER].get_counts()
+            )
+            return counts
+        seeded = hasattr(self.backend.options, "seed_simulator")
+        seed = {"seed_simulator": int(self._seeds.integers(1 << 31))} if seeded else {}
+        result = self.backend.run(circuit, shots=shots, **seed, **self._fusion).result()
+        if not result.success:  # Aer reports a lack of memory this way, without raising
+            raise LimitError(
+                f"backend: {self.name} could not run {circuit.num_qubits} qubits: {result.status}"
+            )
+        return dict(result.get_counts())
+
+    def _lowered(self, block: Block) -> QuantumCircuit:
+        """Without noise, work qubits would only slow the simulation."""
+        dense = self._aer.get("method") in _DENSE or self.backend is None
+        if dense:
+            _limits.require_simulable(block.width)
+        room = _limits.SIMULATED_QUBITS if dense else self.backend.num_qubits or block.width
+        if self.backend is not None and self.backend.num_qubits:
+            room = min(room, self.backend.num_qubits)
+        if block.width > room:
+            raise LimitError(
+                f"backend: the circuit needs {block.width} qubits, and {self.name} has {room}; "
+                "use fewer cells or a larger backend"
+            )
+        if self._ideal or self.backend is None:
+            return block.circuit("aer" if dense and self._ideal else "cx", block.width)
+        return block.circuit("cx", max(min(room, self._max_qubits or room), block.width))
+
+
+def checked_shots(shots: object) -> int:
+    if (count := whole(shots, "shots")) > MOST_SHOTS:
+        raise LimitError(f"shots: {count:,} are past the limit of {MOST_SHOTS:,}; try amplitude estimation")
+    return count
+
+
+def _aer(options: Mapping[str, Any]) -> AerSimulator:
+    known = list(AerSimulator._default_options())
+    for key in options:
+        if key not in known:
+            raise InputError(
+                f"backend: Aer has no option {key!r}. {suggestion(str(key), known, 'See AerSimulator.')}"
+            )
+    try:
+        return AerSimulator(**options)
+    except AerError as error:
+        raise InputError(f"backend: {error.message}") from None
+
+
+def _fusion(options: Mapping[str, Any], named: list[str]) -> dict[str, bool]:
+    """Aer's gate fusion can stall for minutes on multi-controlled gates. It is off unless a user tunes it."""
+    defaults = AerSimulator._default_options()
+    changed = [key for key, value in defaults.items() if key.startswith("fusion") and options[key] != value]
+    return {} if any(key.startswith("fusion") for key in changed + named) else {"fusion_enable": False}
+
+
+def _is_ideal(options: Mapping[str, Any]) -> bool:
+    return options["noise_model"] is None or bool(options["noise_model"].is_ideal())
+
+
+def _behind(sampler: BaseSamplerV2) -> BackendV2 | None:
+    """The backend of a sampler. The interface has no name for it, so each kind is asked in its own way."""
+    found = getattr(sampler, "backend", None) or getattr(sampler, "_backend", None)
+    found = found() if callable(found) else found
+    return found if isinstance(found, BackendV2) else None

@@ -1,0 +1,113 @@
+"""Amplitude amplification and estimation.
+
+A circuit A prepares sin θ·|good⟩ + cos θ·|bad⟩ from |0…0⟩. `good` maps some qubits to the bits that mark
+the good part, as {0: 1, 3: 0}.
+"""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+
+import numpy as np
+
+from qpde import _limits
+from qpde._errors import InputError, LimitError
+from qpde.primitives._block import Block, Composite, Condition, Step, around, on
+from qpde.primitives._checks import numbers, whole
+from qpde.primitives._foreign import Unitary, as_block
+from qpde.primitives._gates import holds, phase_if
+from qpde.primitives._phase_estimation import phase_estimation
+
+Good = Mapping[int, int]
+
+
+def grover(prepare: Unitary, good: Good) -> Block:
+    """Grover's iterate, which turns A|0…0⟩ by 2θ toward the good part. Its eigenvalues are exp(±2iθ)."""
+    block = as_block(prepare)
+    return iterate(block, phase_if(math.pi, marked(good, block.width)))
+
+
+def amplify(prepare: Unitary, good: Good, probability: float) -> Block:
+    """|0…0⟩ → |good⟩ with certainty and with its own phase, given the probability sin²θ.
+
+    It takes ⌈π/4θ − ½⌉ rounds, whose two reflections fall short of π by what makes the last land exactly.
+    """
+    block = as_block(prepare)
+    return _exact(block, holds(range(block.width), 0), marked(good, block.width), probability)
+
+
+def oblivious_amplify(unitary: Unitary, ancillas: Iterable[int], probability: float = 0.25) -> Block:
+    """V on any input, from a circuit that applies √probability·V where its `ancillas` start and end in 0.
+
+    V must be unitary. The default is one round, for an encoding with alpha = 2.
+    """
+    block = as_block(unitary)
+    clean = marked(dict.fromkeys(ancillas, 0), block.width, "ancillas")
+    return _exact(block, clean, clean, probability)
+
+
+def fixed_point_amplify(prepare: Unitary, good: Good, least: float, failure: float = 0.01) -> Block:
+    """Raise any probability from `least` up to at least 1 − `failure` (Yoder, Low and Chuang).
+
+    It uses A about ln(2/√failure)/√least times. The good part gains a phase that depends on θ.
+    """
+    block = as_block(prepare)
+    start, end = holds(range(block.width), 0), marked(good, block.width)
+    least, reach = _probability(least, "least"), math.acosh(_probability(failure, "failure") ** -0.5)
+    rounds = max(math.ceil((reach / math.atanh(math.sqrt(least)) - 1) / 2), 0) if least < 1 else 0
+    if rounds > _limits.DEGREE:
+        raise LimitError(f"least: it takes {rounds:,} rounds, past the limit of {_limits.DEGREE:,}; raise it")
+    length = 2 * rounds + 1
+    slopes = np.tan(2 * np.pi * np.arange(1, rounds + 1) / length) * math.tanh(reach / length)
+    angles = (-2 * np.arctan2(1, slopes)).tolist()
+    steps = [on(block, range(block.width))]
+    for about_start, about_good in zip(angles, reversed(angles), strict=True):
+        steps += _round(block, start, phase_if(about_good, end), about_start)
+    return Composite("fixed-point amplification", block.width, steps)
+
+
+def amplitude_estimation(prepare: Unitary, good: Good, bits: int, window: str = "uniform") -> Block:
+    """Phase estimation of `grover`: a reading y of the last `bits` qubits estimates sin²(πy/2^bits)."""
+    block = as_block(prepare)
+    estimation = phase_estimation(grover(block, good), bits, window)
+    steps = [on(block, range(block.width)), on(estimation, range(estimation.width))]
+    return Composite("amplitude estimation", estimation.width, steps)
+
+
+def iterate(block: Block, oracle: Step) -> Block:
+    """Grover's iterate for any step that changes the sign of the good states."""
+    steps = _round(block, holds(range(block.width), 0), oracle, math.pi)
+    return Composite("grover", block.width, [*steps, phase_if(math.pi)])
+
+
+def marked(good: Good, width: int, key: str = "good") -> list[Condition]:
+    if not isinstance(good, Mapping) or not good:
+        raise InputError(f"{key}: name at least one qubit, and for `good` its bit, as in {{0: 1}}")
+    for qubit, bit in good.items():
+        if whole(qubit, key, 0) >= width or bit not in (0, 1):
+            raise InputError(f"{key}: got qubit {qubit} and bit {bit!r}; give 0 to {width - 1}, and 0 or 1")
+    return sorted((int(qubit), int(bit)) for qubit, bit in good.items())
+
+
+def _round(block: Block, start: Sequence[Condition], oracle: Step, angle: float) -> list[Step]:
+    return [oracle, *around([on(block.inverse(), range(block.width))], [phase_if(angle, start)])]
+
+
+def _exact(block: Block, start: Sequence[Condition], end: Sequence[Condition], probability: float) -> Block:
+    sine = math.sqrt(_probability(probability, "probability"))
+    rounds, wires = math.ceil(math.pi / (4 * math.asin(sine)) - 0.5 - 1e-9), range(block.width)
+    if rounds == 0:
+        return block
+    angle = 2 * math.asin(min(math.sin(math.pi / (4 * rounds + 2)) / sine, 1.0))
+    # The same rounds in the plane of |good⟩ and |bad⟩ tell the phase that they leave.
+    state, turn = np.array([sine, math.sqrt(1 - sine**2)]), np.exp(1j * angle)
+    plane = (np.eye(2) + (turn - 1) * np.outer(state, state)) * [turn, 1]
+    left = float(np.angle((np.linalg.matrix_power(plane, rounds) @ state)[0]))
+    one = Composite("round", block.width, _round(block, start, phase_if(angle, end), angle))
+    steps = [on(block, wires), on(one, wires, times=rounds), phase_if(-left)]
+    return Composite("amplification", block.width, steps)
+
+
+def _probability(value: float, key: str) -> float:
+    if not 0 < (checked := float(numbers(value, key, ndim=0, real=True))) <= 1:
+        raise InputError(f"{key}: expected a probability above 0 and up to 1, got {value!r}")
+    return checked

@@ -1,0 +1,1 @@
+"""From a construction to the numbers that a quantum computer can return."""

@@ -1,0 +1,130 @@
+"""What each kind of observable means. A new kind is a function here and a line in `KINDS`."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from qpde._errors import InputError
+from qpde.discretize._samples import Samples
+from qpde.methods._construction import Construction, Field
+from qpde.problems import Observable, Problem
+from qpde.problems._names import fold, join, split_snapshot, suggestion
+from qpde.readout._geometry import geometry
+from qpde.readout._quantity import Form, Linear, Nodal, Quantity, Square
+
+
+@dataclass(frozen=True)
+class Subject:
+    """An observable, and the field that it reads."""
+
+    problem: Problem
+    built: Construction
+    observable: Observable
+    name: str
+
+    @property
+    def field(self) -> Field:
+        return self.built.fields[self.name]
+
+    @cached_property
+    def weight(self) -> Samples:
+        return self.field.nodes.nodal(self.observable.weight)
+
+    @property
+    def time(self) -> float | None:
+        """The time of the field's Dirichlet data. Only the solution u itself has any."""
+        field, time = split_snapshot(self.name)
+        return min(time, getattr(self.problem, "final_time", 0.0)) if field == "u" else None
+
+    def known(self, integrand: Callable[[Samples, Samples], Samples]) -> complex:
+        """The share of the Dirichlet nodes in the quadrature of integrand(weight, data)."""
+        if self.time is None:
+            return 0.0
+        pieces = geometry(self.problem, self.field.nodes).dirichlet(self.observable.weight, self.time)
+        return sum((mass.inner(integrand(weight, data)) for mass, weight, data in pieces), 0.0)
+
+    def square_norm(self, power: float) -> Form:
+        """(∫ |u|²)^power."""
+        plain = replace(self, observable=Observable(self.observable.name))
+        return replace(_squared(plain).forms[0], power=power)
+
+
+def _integral(subject: Subject) -> Quantity:
+    form = Form((Linear(subject.name, subject.weight),), subject.known(lambda w, g: w * g))
+    return Quantity((form,), subject.field.real and subject.weight.is_real)
+
+
+def _squared(subject: Subject) -> Quantity:
+    known = subject.known(lambda w, g: w * _square(g))
+    return Quantity((Form((Square(subject.name, subject.weight),), known),), subject.weight.is_real)
+
+
+def _norm(subject: Subject) -> Quantity:
+    return Quantity((subject.square_norm(0.5),), True)
+
+
+def _point(subject: Subject) -> Quantity:
+    at = subject.observable.at or ()
+    stencil = geometry(subject.problem, subject.field.nodes).interpolation(at, subject.time)
+    return Quantity((Form((Nodal(subject.name, stencil),), stencil.known),), subject.field.real)
+
+
+def _overlap(subject: Subject) -> Quantity:
+    """∫ conj(weight)·u / (‖weight‖·‖u‖)."""
+    weight = subject.weight
+    size = (weight * subject.field.nodes.root_mass).norm() ** 2 + subject.known(lambda w, _: _square(w)).real
+    if size == 0:
+        raise InputError(f"{weight.key}: it is zero at every node, so it has no direction. Give another.")
+    inner = Form((Linear(subject.name, _conjugate(weight)),), subject.known(lambda w, g: _conjugate(w) * g))
+    forms = (inner, subject.square_norm(-0.5), Form((), size, -0.5))
+    return Quantity(forms, subject.field.real and weight.is_real)
+
+
+def _conjugate(values: Samples) -> Samples:
+    return values if values.is_real else values.map(np.conj)
+
+
+def _square(values: Samples) -> Samples:
+    return values * values if values.is_real else values.map(lambda v: abs(v) ** 2)
+
+
+KINDS: dict[str, Callable[[Subject], Quantity]] = {
+    "integral": _integral,
+    "squared": _squared,
+    "norm": _norm,
+    "point": _point,
+    "overlap": _overlap,
+}
+
+
+def quantities(
+    problem: Problem, built: Construction, observables: Iterable[Observable]
+) -> dict[str, Quantity]:
+    """The observables, by name. Those of an eigenproblem read the normalized eigenfunction."""
+    found = {}
+    for observable in observables:
+        subject = Subject(problem, built, observable, _field_name(observable, built))
+        quantity = KINDS[observable.kind](subject)
+        if built.clock:
+            degree = sum(form.power * _degree(form) for form in quantity.forms)
+            quantity = replace(quantity, forms=(*quantity.forms, subject.square_norm(-degree / 2)))
+        found[observable.name] = quantity
+    return found
+
+
+def _degree(form: Form) -> int:
+    return max((2 if isinstance(part, Square) else 1 for part in form.parts), default=0)
+
+
+def _field_name(observable: Observable, built: Construction) -> str:
+    names = {fold(name): name for name in built.fields}
+    if observable.field is None:
+        return next(iter(built.fields))
+    if observable.field not in names:
+        raise InputError(
+            f"{join('observe', observable.name)}.field: the solution has no field {observable.field!r}. "
+            f"{suggestion(observable.field, list(built.fields))}"
+        )
+    return names[observable.field]
