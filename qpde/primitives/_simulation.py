@@ -10,6 +10,9 @@ from qpde._errors import LimitError
 from qpde._limits import require_simulable
 from qpde.primitives._checks import qubits_for
 
+AER_DEFAULTS = {"fusion_enable": False}
+"""The time of Aer's fusion pass can grow as the cube of a circuit's length, and it gains little here."""
+
 
 def statevector(circuit: QuantumCircuit, initial: Array | None = None, **options: Any) -> Array:
     """Run a circuit without measurements from |0…0⟩, or from `initial`, which may have further qubits."""
@@ -23,7 +26,7 @@ def statevector(circuit: QuantumCircuit, initial: Array | None = None, **options
     run.compose(circuit, range(circuit.num_qubits), inplace=True, copy=False)
     run.global_phase = 0  # Aer drops it when the state is set, so it is applied below
     run.save_statevector()
-    result = AerSimulator(**{"method": "statevector", **options}).run(run, shots=1).result()
+    result = AerSimulator(**{"method": "statevector", **AER_DEFAULTS, **options}).run(run, shots=1).result()
     if not result.success:  # Aer reports a lack of memory this way, without raising
         raise LimitError(f"Aer could not simulate {qubits} qubits: {result.status}; try `qpde estimate`")
     state = np.asarray(result.get_statevector())
