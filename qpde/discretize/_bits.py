@@ -10,7 +10,6 @@ from qpde.discretize import _sums, _train
 from qpde.discretize._panels import Panels
 from qpde.discretize._samples import Samples
 
-MOST_RANK = 32
 EXTRAPOLATION = np.array([4.0, -6.0, 4.0, -1.0])
 """f(0) from f(1), …, f(4), exact for cubics."""
 
@@ -34,6 +33,10 @@ class BitTrain(NamedTuple):
     norm: float
     error: float
 
+    @property
+    def rank(self) -> int:
+        return max(len(core) for core in self.cores)
+
 
 def lines_of(samples: Samples) -> list[Line]:
     """The samples as a train over the axes, from the highest down."""
@@ -56,8 +59,8 @@ def continued(line: Line) -> Line:
     return Line(np.concatenate([first[None], values]), Panels(cuts, panels.complete), qubits)
 
 
-def by_bits(lines: list[Line], tolerance: float) -> BitTrain | None:
-    """Split off one bit at a time by a truncated SVD, or give up past `MOST_RANK`.
+def by_bits(lines: list[Line], tolerance: float, most_rank: int) -> BitTrain | None:
+    """Split off one bit at a time by a truncated SVD, or give up past `most_rank`.
 
     What remains after each bit is again polynomial on panels, of half the range, so nothing large is held.
     """
@@ -73,7 +76,7 @@ def by_bits(lines: list[Line], tolerance: float) -> BitTrain | None:
             weighted = (both * np.sqrt(folded.weights)[:, None, None]).transpose(0, 2, 1)
             allowed = ((tolerance / norm) ** 2 - spent) * 3 / (left + 2)
             basis, lost = _leading(weighted.reshape(-1, both.shape[1]), allowed)
-            if basis.shape[1] > MOST_RANK:
+            if basis.shape[1] > most_rank:
                 return None
             cores.append(basis.reshape(-1, 2, basis.shape[1]))
             values, panels, spent, left = basis.conj().T @ both, folded, spent + lost, left - 1
@@ -96,7 +99,7 @@ def _leading(rows: Array, allowed: float) -> tuple[Array, float]:
 
 
 def _orthogonalized(lines: list[Line]) -> list[Line]:
-    """The same train with orthonormal rows in all cores but the first, so that local errors are global ones."""
+    """With orthonormal rows in all cores but the first, so that local errors are global ones."""
     result, carry = [], np.ones((1, 1))
     for line in lines[:0:-1]:
         roots = np.sqrt(line.panels.weights)[:, None, None]
