@@ -1,0 +1,148 @@
+"""The auxiliary register of a dilation: diag(η), and the tables that are applied to it once."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from qpde import _limits
+from qpde._arrays import Array, Reals
+from qpde._errors import LimitError
+from qpde.encodings._algebra import combination, identity
+from qpde.encodings._encoding import Encoding
+from qpde.encodings._space import POINT, interval
+from qpde.encodings._tables import diagonal, vector
+from qpde.primitives._block import Block, Composite, Step, Target, on
+from qpde.primitives._gates import CX, GENERIC_ANGLE, Rotation, phase_if, rz
+from qpde.primitives._multiplexor import Multiplexor, diagonal_phases
+from qpde.primitives._walsh import Walsh, walsh_transform
+
+_EAGER_QUBITS = 10
+"""A longer table is counted as a full one, and filled only when its circuit is built."""
+_TABLED_QUBITS = 6
+"""Up to here a table of evenly spaced nodes takes about as few CX as a sum of Z's, and has one ancilla."""
+
+
+class Nodes(NamedTuple):
+    """diag(η) and diag(η + i), and the list of the η."""
+
+    real: Encoding
+    lifted: Encoding
+    values: Callable[[], Reals]
+
+    @property
+    def qubits(self) -> int:
+        return self.real.rows.qubits
+
+
+def cosine_nodes(qubits: int, reach: float, start: float, step: float) -> Nodes:
+    """η_j = reach·cos θ_j with θ_j = start + j·step, which is linear in the bits of j and needs no table.
+
+    η + i has the least possible alpha, ρ = √(reach² + 1): it is ρ·⟨0|Ry(θ)·e^{iφZ}·Ry(θ)|0⟩ with tan φ = 1/reach.
+    """
+    space, bits = interval(1 << qubits), np.arange(qubits)
+    slopes = np.append(start + step * (space.size - 1) / 2, -step * 2.0**bits / 2)
+
+    def turn(factor: float) -> Block:
+        return Multiplexor(
+            "ry", Walsh(tuple(range(qubits)), np.append(0, 1 << bits), factor * slopes), qubits + 1
+        )
+
+    def values() -> Reals:
+        return np.asarray(reach * np.cos(start + step * np.arange(space.size)))
+
+    half = on(turn(1), range(qubits + 1))
+    lift = Composite("nodes", qubits + 1, [half, on(rz(-2 * math.atan2(1, reach)), qubits), half])
+    return Nodes(
+        Encoding(turn(2), reach, space, space, lambda: np.diag(values()), _hermitian=True),
+        Encoding(lift, math.hypot(reach, 1), space, space, lambda: np.diag(values() + 1j)),
+        values,
+    )
+
+
+def even_nodes(qubits: int, spacing: float) -> Nodes:
+    """η_j = spacing·(j − (2ⁿ − 1)/2), which is −spacing/2·Σ 2^b·Z_b."""
+    space = interval(1 << qubits)
+
+    def values() -> Reals:
+        return np.asarray(spacing * (np.arange(space.size) - (space.size - 1) / 2))
+
+    def z(bit: int) -> Encoding:
+        block = Composite("z", qubits, [phase_if(math.pi, [(bit, 1)])])
+        return Encoding(
+            block, 1.0, space, space, lambda: np.diag(1.0 - 2 * (space.indices() >> bit & 1)), 0, True
+        )
+
+    if qubits <= _TABLED_QUBITS:
+        return tabled_nodes(values())
+    real = combination([-spacing * 2.0**bit / 2 for bit in range(qubits)], [z(bit) for bit in range(qubits)])
+    return Nodes(real, real + 1j * identity(space), values)
+
+
+def tabled_nodes(values: Reals) -> Nodes:
+    """Any 2ⁿ nodes."""
+    return Nodes(diagonal(values), diagonal(values + 1j), lambda: values)
+
+
+def register_state(block: Block, norm: float, entries: Callable[[], Array]) -> Encoding:
+    """The vector on a whole register that the block prepares."""
+    return Encoding(block, norm, interval(1 << block.width), POINT, entries)
+
+
+def positive_state(qubits: int, norm: float, entries: Callable[[], Reals]) -> Encoding:
+    """A vector of 2ⁿ positive entries, scaled to the given norm."""
+
+    def level(qubit: int) -> Step:
+        def angles() -> Reals:
+            low, high = np.linalg.norm(entries().reshape(-1, 2, 1 << qubit), axis=2).T
+            return np.asarray(2 * np.arctan2(high, low))
+
+        return on(_deferred("ry", qubits - qubit - 1, angles), range(qubit + 1, qubits), qubit)
+
+    def scaled() -> Reals:
+        return np.asarray(entries() * norm / np.linalg.norm(entries()))
+
+    if qubits <= _EAGER_QUBITS:
+        return vector(scaled())
+    return register_state(
+        Composite("prepare", qubits, [level(q) for q in reversed(range(qubits))]), norm, scaled
+    )
+
+
+def phase_table(qubits: int, phases: Callable[[], Reals]) -> Encoding:
+    """diag(exp(i·phases))."""
+
+    def level(qubit: int) -> Step:
+        def angles() -> Reals:
+            return np.asarray(np.diff(phases().reshape(-1, 2, 1 << qubit).mean(axis=2))[:, 0])
+
+        return on(_deferred("rz", qubits - qubit - 1, angles), range(qubit + 1, qubits), qubit)
+
+    def steps(target: Target) -> list[Step]:
+        levels = [level(qubit) for qubit in range(qubits)]
+        return [*levels, phase_if(GENERIC_ANGLE if target.outline else float(phases().mean()))]
+
+    block = diagonal_phases(phases()) if qubits <= _EAGER_QUBITS else Composite("diagonal", qubits, steps)
+    return replace(
+        identity(1 << qubits), block=block, _matrix=lambda: np.diag(np.exp(1j * phases())), _hermitian=False
+    )
+
+
+def _deferred(rotation: str, controls: int, angles: Callable[[], Reals]) -> Block:
+    """A multiplexed rotation that keeps all its 2ⁿ terms, so that counting needs none of them."""
+    size = 1 << controls
+
+    def steps(target: Target) -> list[Step]:
+        if target.outline:
+            flips = [on(CX, 0, controls, frame=True, times=size)] if controls else []
+            return [*flips, on(Rotation(rotation, GENERIC_ANGLE), controls, times=size)]
+        if size > _limits.TABLE_ENTRIES:
+            raise LimitError(
+                "time: the auxiliary register is too long to build; use `estimate` or fewer cells"
+            )
+        series = Walsh(tuple(range(controls)), np.arange(size), walsh_transform(angles()) / size)
+        return list(Multiplexor(rotation, series, controls + 1)._steps(target))
+
+    return Composite(f"multiplexed {rotation}", controls + 1, steps)

@@ -1,0 +1,1 @@
+"""Methods for any linear flow u′ = (−iH + K)u + f."""
