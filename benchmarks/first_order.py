@@ -21,8 +21,8 @@ def growth(dimension):
         show(f"{title}: −Δu = 1 in {dimension}D, tolerance 1e-3", ["cells an axis", *METHODS], rows)
 
 
-def simulated():
-    problem, rows = qpde.Poisson(qpde.Grid([16]), source="1 + x", tolerance=1e-3), []
+def simulated(title, **data):
+    problem, rows = qpde.Poisson(qpde.Grid([16]), tolerance=1e-3, **data), []
     for method in METHODS:
         program = qpde.compile(problem, method)
         result, seconds = timed(lambda program=program: qpde.run(program))
@@ -36,13 +36,14 @@ def simulated():
         measured = f"{result.success:.3f}", f"{result.errors['algorithm']:.1e}", f"{seconds:.2f}"
         rows.append([method, *(f"{count:,.0f}" for count in counts), *measured])
     header = ["method", "qubits on Aer", "queries", "CX", "CX/√success", "success", "error", "CPU s"]
-    show("Simulated: −u″ = 1 + x on 16 cells", header, rows)
+    show(f"Simulated on 16 cells: {title}", header, rows)
 
 
 def main():
     growth(1)
     growth(2)
-    simulated()
+    simulated("−u″ = 1 + x", source="1 + x")
+    simulated("−u″ = 0 with u(0) = 1 and u(1) = 0", boundary={"left": {"dirichlet": 1}})
 
 
 if __name__ == "__main__":

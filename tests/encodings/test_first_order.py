@@ -5,10 +5,9 @@ from checks import assert_counts_match
 from qpde import Grid, InputError, Poisson
 from qpde.discretize._axis import Axis
 from qpde.discretize._build import discretize
-from qpde.encodings import encode, gradient, simulate, vector, verify
+from qpde.encodings import encode, gradient, simulate, sum_qls, vector, verify
 from qpde.encodings._right_inverse import right_inverse
 from qpde.encodings._saddle import saddle_point
-from qpde.encodings._sum_qls import sum_qls
 from qpde.encodings._summation import summation
 
 ROBIN = {"robin": 3}

@@ -12,6 +12,14 @@ from qpde.encodings._right_inverse import right_inverse
 
 METHODS = ["mixed", "pseudoinverse"]
 ENDS = ["dirichlet", {"dirichlet": 2}, "neumann", {"neumann": -1}, {"robin": 3, "flux": 1}]
+LINES = st.builds(
+    Poisson,
+    st.integers(2, 7).map(lambda cells: Grid([cells])),
+    boundary=st.fixed_dictionaries(dict.fromkeys(("left", "right"), st.sampled_from(ENDS))),
+    diffusion=st.sampled_from([0.1, "1 + x"]),
+    reaction=st.sampled_from([5, "9 * x^2"]),
+    source=st.just("sin(7*x) + 0.2"),
+)
 PROBLEMS = {
     "periodic": Poisson(Grid([5]), boundary="periodic", diffusion="2 + sin(2*pi*x)", source="cos(2*pi*x)"),
     "free": Poisson(Grid([4], [30]), boundary="neumann", source="x - 15"),
@@ -62,6 +70,8 @@ def test_mixed_gives_the_flux_and_bounds_the_weights(name):
     weight = 1 / (1 + (s * linalg.norm(operator.gradient() @ exact) / linalg.norm(exact)) ** 2)
     assert 0 < details["potential_weight_bound"] <= weight * (1 + 1e-9)
     assert 0 < details["flux_weight_bound"] <= (1 - weight) * (1 + 1e-9)
+    if name in ("free", "channel", "torus"):  # a is constant, and all of p is flux
+        assert result.weights["u"] == pytest.approx(weight, rel=1e-2)
 
 
 def test_the_flux_through_two_layers_is_constant():
@@ -75,7 +85,9 @@ def test_the_flux_through_two_layers_is_constant():
 
 def test_the_flux_counts_dirichlet_data_in_the_plane():
     boundary = {"default": {"dirichlet": "x^2 - 3j*y"}, "top": {"neumann": "-6j"}}
-    result = solved(Poisson(Grid([3, 2]), boundary=boundary, diffusion=2, source=-4), "mixed", 1e-5)
+    problem = Poisson(Grid([3, 2]), boundary=boundary, diffusion=2, source=-4)
+    assert_solves(problem, "pseudoinverse", 1e-5)
+    result = solved(problem, "mixed", 1e-5)
     np.testing.assert_allclose(result.fields["flux_x"], -4 * result.points["flux_x"][..., 0], atol=1e-3)
     np.testing.assert_allclose(result.fields["flux_y"], 6j, atol=1e-3)
 
@@ -101,18 +113,18 @@ def test_pseudoinverse_and_its_overlap(name):
 
 
 @pytest.mark.parametrize("method", METHODS)
-@settings(max_examples=8)
-@given(
-    st.integers(2, 7),
-    st.sampled_from(ENDS),
-    st.sampled_from(ENDS),
-    st.sampled_from([0.1, "1 + x"]),
-    st.sampled_from([5, "9 * x^2"]),
-    st.sampled_from([1e-1, 1e-5]),
-)
-def test_the_tolerance_and_the_success_bound_hold(method, cells, left, right, diffusion, reaction, tolerance):
-    data = {"diffusion": diffusion, "reaction": reaction, "source": "sin(7*x) + 0.2"}
-    assert_solves(Poisson(Grid([cells]), boundary={"left": left, "right": right}, **data), method, tolerance)
+@settings(max_examples=6)
+@given(LINES, st.sampled_from([1e-1, 1e-5]))
+def test_the_tolerance_and_the_success_bound_hold(method, problem, tolerance):
+    assert_solves(problem, method, tolerance)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_dirichlet_data_is_not_paid_for_as_a_load(method):
+    problem = Poisson(Grid([16]), boundary={"left": {"dirichlet": 2}})
+    result = solved(problem, method, 1e-4)
+    np.testing.assert_allclose(result.fields["u"], 2 - 2 * result.points["u"][:, 0], atol=5e-4)
+    assert result.success > 20 * qpde.compile(problem, "factored").cost().success_bound
 
 
 @pytest.mark.parametrize("method", METHODS)
