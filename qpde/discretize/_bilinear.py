@@ -25,10 +25,9 @@ from qpde.problems import Condition, Data, Problem
 
 def is_bilinear(problem: Problem) -> bool:
     """Whether the problem asks for Q1 elements. In 1D they are the finite differences."""
-    elements, dimension = getattr(problem, "elements", "differences"), problem.domain.dimension
-    if elements == "q1" and dimension > 2:
-        raise NotApplicableError('options.elements is "q1", which needs a grid of one or two axes')
-    return dimension == 2 and (elements == "q1" or (elements == "auto" and problem.method == "bpx"))
+    elements = getattr(problem, "elements", "differences")
+    asked = elements == "q1" or (elements == "auto" and problem.method == "bpx")
+    return asked and problem.domain.dimension == 2
 
 
 def on_cells(data: Data, axes: Sequence[Axis]) -> Samples:

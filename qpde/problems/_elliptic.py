@@ -1,17 +1,19 @@
 """Problems without time."""
 
-from typing import ClassVar
+from typing import Annotated, ClassVar, Literal
 
 from qpde._errors import InputError
 from qpde.problems._equations import Problem
-from qpde.problems._keys import Filter, Scheme, Steady, Velocity, default
+from qpde.problems._grid import Grid
+from qpde.problems._keys import OPTION, Filter, Scheme, Steady, Velocity, default
 
 
 class Poisson(Problem):
     """−∇·(a∇u) + β·∇u + cu = f, with `diffusion` a, `velocity` β, `reaction` c and `source` f.
 
-    `scheme` is the difference for β·∇u, and `filter` the form of the method `spectral`. The other keys are
-    those of every `Problem`.
+    `scheme` is the difference for β·∇u, and `filter` the form of the method `spectral`. `elements="q1"`
+    takes bilinear elements on a 2D grid, as the method `bpx` does by default. The other keys are those of
+    every `Problem`.
     """
 
     equation: ClassVar[str] = "poisson"
@@ -22,6 +24,14 @@ class Poisson(Problem):
     source: Steady = default(0)
     scheme: Scheme = "upwind"
     filter: Filter = "auto"
+    elements: Annotated[Literal["auto", "differences", "q1"], OPTION] = "auto"
+
+    def _check(self) -> None:
+        super()._check()
+        if self.elements != "auto" and not isinstance(self.domain, Grid):
+            raise InputError("options.elements: only a grid has a choice of elements. Remove it.")
+        if self.elements == "q1" and self.domain.dimension > 2:
+            raise InputError('options.elements: "q1" needs a grid of one or two axes. Remove it.')
 
 
 class Eigen(Problem):

@@ -7,8 +7,7 @@ from scipy import io, linalg, sparse
 
 from qpde._errors import InputError, LimitError
 from qpde.discretize._samples import Box, Samples
-from qpde.encodings import _sparse, inverse, qsvt, simulate, verify
-from qpde.encodings._matrices import encode, toeplitz
+from qpde.encodings import _sparse, encode, inverse, qsvt, simulate, toeplitz, verify
 from qpde.encodings._stencil import stencil
 from qpde.polynomials import Polynomial, approximate
 

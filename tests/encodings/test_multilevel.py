@@ -18,7 +18,7 @@ D, N, P = "dirichlet", "neumann", "periodic"
         ([Axis(8, low=N)], 3),
         ([Axis(8, high=N)], 3),
         ([Axis(8), Axis(8, 1.5)], 3),
-        ([Axis(4, low=N, high=N), Axis(8, 0.5, low=N)], 2),
+        ([Axis(4, low=N, high=N), Axis(4, 0.5, low=N)], 2),
         ([Axis(4, low=P, high=P), Axis(4)], 2),
     ],
 )

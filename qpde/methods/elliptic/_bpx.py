@@ -54,8 +54,8 @@ def construct(problem: Poisson) -> Construction:
     frame = hats.frame()._billed("frame")
     state = frame @ (qsvt(gradient, polynomial) @ (frame.H @ linear.vector)) / alpha**2
     note = (
-        f"The preconditioned gradient has {levels} levels. Its singular values that are not zero are at least "
-        f"{gap * alpha:.6g}, by the least diffusion and a tabulated constant of the BPX frame."
+        f"The preconditioned gradient has {levels} levels. Its singular values that are not zero are at "
+        f"least {gap * alpha:.6g}, by the least diffusion and a tabulated constant of the BPX frame."
     )
     return linear.solved(state, alpha, {"degree": polynomial.degree, "condition": 1 / gap}, (note,))
 
