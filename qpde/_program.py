@@ -3,6 +3,7 @@
 from dataclasses import replace
 from functools import cached_property
 
+import numpy as np
 from qiskit import QuantumCircuit
 
 from qpde._errors import InputError
@@ -55,7 +56,7 @@ def compile(
     tolerance: float | None = None,
     *,
     max_qubits: int | None = None,
-    amplify: bool = False,
+    amplify: bool | float = False,
 ) -> Program:
     """Compile a problem. This builds no circuit yet, so it is quick at any size.
 
@@ -64,7 +65,8 @@ def compile(
         method: Overrides the problem's own. "auto" takes the cheapest that applies.
         tolerance: Overrides the problem's own.
         max_qubits: A budget for the circuit's width. Fewer work qubits cost more gates.
-        amplify: Raise the success probability, as far as a bound on the solution's norm allows.
+        amplify: Raise the success probability, as far as a bound on the solution's norm allows. A
+            number is such a bound, as from measuring the norm; the result is wrong if it is too low.
     """
     if not isinstance(problem, Problem):
         raise InputError(
@@ -75,15 +77,16 @@ def compile(
     }:
         problem = problem.replace(**changes)
     budget = None if max_qubits is None else whole(max_qubits, "max_qubits")
-    choice = _amplified(problem, budget) if amplify else choose(problem, budget)
+    choice = _amplified(problem, budget, amplify) if amplify else choose(problem, budget)
     choice.construction.state.block._target("cx", budget)  # refuses a budget that is too small
     return Program(problem, choice, budget)
 
 
-def _amplified(problem: Problem, max_qubits: int | None) -> Choice:
+def _amplified(problem: Problem, max_qubits: int | None, amplify: bool | float) -> Choice:
     """The method leaves a share of the tolerance to the amplification."""
     from qpde.methods._amplification import SHARE, amplified
 
+    ceiling = None if isinstance(amplify, bool | np.bool_) else positive(amplify, "amplify")
     share = min(SHARE * problem.tolerance, problem.tolerance - TIGHTEST_TOLERANCE)
     choice = choose(problem.replace(tolerance=max(problem.tolerance - share, TIGHTEST_TOLERANCE)), max_qubits)
-    return replace(choice, construction=amplified(choice.construction, share))
+    return replace(choice, construction=amplified(choice.construction, share, ceiling))

@@ -13,6 +13,7 @@ from qpde._program import Program
 from qpde.classical._eigen import Mode, Spectrum
 from qpde.classical._reference import reference
 from qpde.discretize._build import discretize
+from qpde.discretize._operator import Operator
 from qpde.methods._clock import Peak, strongest
 from qpde.methods._construction import Construction
 from qpde.problems import Eigen, Grid, Problem
@@ -76,8 +77,11 @@ class Comparison:
 def distance(built: Construction, fields: Mapping[str, Array], classical: Mapping[str, Array]) -> float:
     """The mass-weighted L² distance over the fields that both have, relative as the tolerance is."""
 
+    def unit(name: str) -> float:
+        return 1.0 if built.data_norm else abs(built.fields[name].scale)
+
     def norm(values: Mapping[str, Array]) -> float:
-        weighted = (built.fields[name].nodes.root_mass.flat() * v for name, v in values.items())
+        weighted = (built.fields[name].nodes.root_mass.flat() * v / unit(name) for name, v in values.items())
         return math.hypot(
             *(abs(part).max() * np.linalg.norm(part / (abs(part).max() or 1)) for part in weighted)
         )
@@ -107,6 +111,8 @@ def refined_solution(problem: Problem, built: Construction) -> dict[str, Array]:
         return {}
     found = {}
     for name, field in built.fields.items():
+        if not isinstance(field.nodes, Operator):  # edge midpoints move when the spacing is halved
+            continue
         offsets, nearest = nodes.query(field.nodes.points())
         if len(solution.get(name, ())) == nodes.n and np.max(offsets) < 1e-9 * max(grid.lengths):
             found[name] = solution[name][nearest]

@@ -15,7 +15,7 @@ from qpde._arrays import Array
 from qpde._errors import InputError, LimitError
 from qpde.primitives._block import Block
 from qpde.primitives._checks import whole
-from qpde.primitives._simulation import statevector
+from qpde.primitives._simulation import AER_DEFAULTS, statevector
 from qpde.problems._names import suggestion
 from qpde.readout._estimate import Tally
 from qpde.readout._measurement import Experiment
@@ -136,11 +136,11 @@ def _aer(options: Mapping[str, Any]) -> AerSimulator:
         raise InputError(f"backend: {error.message}") from None
 
 
-def _fusion(options: Mapping[str, Any], named: list[str]) -> dict[str, bool]:
-    """Aer's gate fusion can stall for minutes on multi-controlled gates. It is off unless a user tunes it."""
+def _fusion(options: Mapping[str, Any], named: list[str]) -> dict[str, Any]:
+    """Our own choice of gate fusion, unless the user has made one."""
     defaults = AerSimulator._default_options()
     changed = [key for key, value in defaults.items() if key.startswith("fusion") and options[key] != value]
-    return {} if any(key.startswith("fusion") for key in changed + named) else {"fusion_enable": False}
+    return {} if any(key.startswith("fusion") for key in changed + named) else dict(AER_DEFAULTS)
 
 
 def _is_ideal(options: Mapping[str, Any]) -> bool:

@@ -13,6 +13,7 @@ from numpy.polynomial.chebyshev import chebval, chebvander
 from scipy.optimize import linprog
 
 from qpde._arrays import Reals
+from qpde._errors import InputError
 from qpde.encodings._encoding import Encoding
 from qpde.encodings._qsvt import qsvt
 from qpde.encodings._space import POINT
@@ -27,8 +28,13 @@ _AIM = 0.9
 _LEAST_GAIN = 1.05
 
 
-def amplified(built: Construction, tolerance: float) -> Construction:
-    """The same solution with a smaller normalization, and with `tolerance` more error."""
+def amplified(built: Construction, tolerance: float, given: float | None = None) -> Construction:
+    """The same solution with a smaller normalization, and with `tolerance` more error.
+
+    `given` is a user's bound on the norm of the state.
+    """
+    if given is not None:
+        built = _bounded(built, given)
     if built.norm_ceiling is None:
         return _noted(built, "Not amplified: the method knows no upper bound on the solution's norm.")
     ceiling = built.norm_ceiling + built.error * (built.data_norm or built.norm_ceiling)
@@ -51,6 +57,15 @@ def amplified(built: Construction, tolerance: float) -> Construction:
         return _noted(built, f"Not amplified: {reason}.")
     details = {"amplification_gain": built.state.alpha / state.alpha, "amplification_degree": uses}
     return replace(built, state=state, error=built.error + tolerance, details={**built.details, **details})
+
+
+def _bounded(built: Construction, ceiling: float) -> Construction:
+    if built.clock:
+        raise InputError("amplify: every run of a phase estimation succeeds; leave it out")
+    if ceiling < built.norm_floor:
+        raise InputError(f"amplify: the norm is at least {built.norm_floor:.6g}; give an upper bound on it")
+    note = f"The error bound holds only if the solution's norm is at most {ceiling:.6g}, as given."
+    return _noted(replace(built, norm_ceiling=min(ceiling, built.norm_ceiling or math.inf)), note)
 
 
 def _noted(built: Construction, note: str) -> Construction:

@@ -35,8 +35,8 @@ _LEAST_BITS = 4
 
 
 def construct(problem: Eigen) -> Construction:
-    operator, given = discretize(problem), "initial" in problem.model_fields_set
-    trial = operator.amplitudes(problem.initial) if given else operator.root_mass
+    operator = discretize(problem)
+    trial = operator.amplitudes(problem.initial)
     operator.require_data(trial)
     shift = least_reaction(operator)
     scale = _scale(operator, shift)
@@ -52,7 +52,7 @@ def construct(problem: Eigen) -> Construction:
     block = Composite("eigenvalues", clock.first + bits, steps)
     rows = Space(block.width, 1 << block.width)
     notes = ["The tolerance is relative to |λ|, or to the least scale for an eigenvalue nearer to zero."]
-    if not given:
+    if "initial" not in problem.model_fields_set:
         notes.append("No data.initial is given. The trial function is 1, which overlaps the lowest mode.")
     return Construction(
         Encoding(block, vector.alpha, rows, POINT, _no_matrix, _children=(gradient, vector)),
