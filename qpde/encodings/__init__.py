@@ -4,6 +4,7 @@ from qpde.encodings._algebra import identity, lcu, unitary
 from qpde.encodings._arrangement import block_diagonal, dilation, hstack, kron, vstack
 from qpde.encodings._encoding import Encoding
 from qpde.encodings._evolution import evolve
+from qpde.encodings._linear_ode import linear_ode, propagator
 from qpde.encodings._matrices import encode, toeplitz
 from qpde.encodings._operators import forward_difference, gradient, laplacian
 from qpde.encodings._product_formulas import product_formula
@@ -28,9 +29,11 @@ __all__ = [
     "kron",
     "laplacian",
     "lcu",
+    "linear_ode",
     "matrix_function",
     "pauli_expansion",
     "product_formula",
+    "propagator",
     "qsvt",
     "simulate",
     "sum_qls",
