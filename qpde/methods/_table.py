@@ -1,7 +1,8 @@
 """The methods of each equation.
 
 Each is a module with `construct(problem) -> Construction`, which raises `NotApplicableError` to say why it
-cannot solve a problem. Modules are imported on first use.
+cannot solve a problem. One that holds several times by itself also has `snapshots(problem)`. Modules are
+imported on first use.
 """
 
 from importlib import import_module
@@ -10,11 +11,21 @@ from qpde.methods._construction import Construction
 from qpde.methods._snapshots import with_snapshots
 from qpde.problems import Evolution, Problem
 
+GENERAL = {
+    "lchs": "general._lchs",
+    "schrodingerization": "general._schrodingerization",
+    "moment": "general._moment",
+    "history": "general._history",
+}
+"""They take any linear flow."""
+
 METHODS: dict[str, dict[str, str]] = {
     "poisson": {
         "factored": "elliptic._factored",
         "direct": "elliptic._direct",
         "spectral": "elliptic._spectral",
+        "mixed": "elliptic._mixed",
+        "pseudoinverse": "elliptic._pseudoinverse",
         "bpx": "elliptic._bpx",
     },
     "heat": {
@@ -22,6 +33,7 @@ METHODS: dict[str, dict[str, str]] = {
         "direct": "parabolic._direct",
         "spectral": "parabolic._spectral",
         "gaussian": "parabolic._gaussian",
+        **GENERAL,
     },
     "eigen": {
         "qpe": "elliptic._qpe",
@@ -38,7 +50,10 @@ METHODS: dict[str, dict[str, str]] = {
 
 def construct(problem: Problem, method: str) -> Construction:
     module = import_module(f"qpde.methods.{METHODS[problem.equation][method]}")
+    build = module.construct
     if isinstance(problem, Evolution) and len(problem.times) > 1:
-        return with_snapshots(problem, module.construct)
-    construction: Construction = module.construct(problem)
+        if not hasattr(module, "snapshots"):
+            return with_snapshots(problem, module.construct)
+        build = module.snapshots
+    construction: Construction = build(problem)
     return construction
