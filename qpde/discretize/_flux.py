@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from qpde._arrays import Array, Indices
-from qpde._errors import NotApplicableError
 from qpde.discretize._build import discretize
+from qpde.discretize._grid import GridOperator
 from qpde.discretize._operator import Operator
 from qpde.discretize._samples import Factor, Samples
 from qpde.discretize._sampling import on_side
@@ -29,33 +29,25 @@ class Flux(NamedTuple):
 
 
 def fluxes(problem: Poisson, operator: Operator, potential: Samples) -> list[Flux]:
-    """The components for nodal values u, or none if G's rows are not known to hold them."""
-    try:
-        with np.errstate(invalid="ignore"):  # in the root of a negative reaction, whose block is left out
-            blocks = [strain for strain in strains(operator, potential) if strain.nodes is not operator]
-    except NotApplicableError:
+    """The components for nodal values u on a grid. Other operators' factors have no such rows."""
+    if not isinstance(operator, GridOperator):
         return []
+    with np.errstate(invalid="ignore"):  # in the root of a negative reaction, whose block is left out
+        blocks = strains(operator, potential)
     found = []
-    for strain in blocks:
-        root = strain.nodes.nodal(problem.diffusion).map(lambda a: np.sqrt(a.real))
-        if _driven_sides(problem):
-            if not isinstance(strain.nodes, Edges):
-                return []
-            lifting = _boundary_slope(problem, strain.nodes) * root * strain.nodes.root_mass
-            strain = strain._replace(amplitudes=strain.amplitudes + lifting)
-        found.append(Flux(strain, root))
+    for r, (strain, diffusion) in enumerate(zip(blocks, operator.diffusion, strict=False)):
+        root, edges = diffusion.map(np.sqrt), Edges(operator.axes, r)
+        lifting = _boundary_slope(problem, edges) * root * edges.root_mass
+        found.append(Flux(strain._replace(amplitudes=strain.amplitudes + lifting), root))
     return found
 
 
 def grounded_load(problem: Poisson) -> Samples:
     """The load without the share of the Dirichlet data."""
-    boundary = {**problem.boundary, **dict.fromkeys(_driven_sides(problem), "dirichlet")}
+    boundary = {
+        name: "dirichlet" if side.kind == "dirichlet" else side for name, side in problem.boundary.items()
+    }
     return discretize(problem.replace(boundary=boundary)).load(problem.source)
-
-
-def _driven_sides(problem: Poisson) -> list[str]:
-    sides = problem.boundary.items()
-    return [name for name, side in sides if side.kind == "dirichlet" and side.value.constant != 0]
 
 
 def _boundary_slope(problem: Poisson, edges: Edges) -> Samples:

@@ -26,7 +26,7 @@ from qpde.problems import Poisson
 _SHARE = 0.1
 """Of the tolerance, for each of b₀, g, the coefficients in G, and √a in the flux."""
 _FLUX = "The flux is −a∇u. One query of the saddle-point matrix uses G and G† once each."
-_NO_FLUX = "The flux is in the state, but is no field here, as the rows of this G do not map to it."
+_NO_FLUX = "The block p is in the state, but it is read as a flux only for finite differences on a grid."
 
 
 class _Scaled(NamedTuple):
