@@ -43,7 +43,7 @@ class Box:
         if count > TABLE_ENTRIES:
             raise LimitError(
                 f"{key}: a table of {count:,} values is past the limit of {TABLE_ENTRIES:,}. Use fewer "
-                "cells, or count gates with `qpde estimate`, which needs no such table for piecewise smooth data."
+                "cells, or count gates with `qpde estimate`, which needs no table for piecewise smooth data."
             )
 
     def along(self, axis: int) -> Indices:

@@ -12,7 +12,7 @@ _ROUNDING = 1e-14
 
 
 class Plateaus(NamedTuple):
-    """Data that is constant between `cuts`. `values` has one entry a cell, with its axes in the same order."""
+    """Data that is constant between `cuts`. `values` has one entry a cell, its axes in the same order."""
 
     cuts: dict[int, list[int]]
     values: Array

@@ -13,8 +13,8 @@ _RANDOM, _LINES = 2048, 16
 
 
 class Probes:
-    """All entries of a table that is `complete`. Otherwise the nodes that resolve the data, or a seeded choice
-    of them, with seeded random points of the fine grid, a third of whose coordinates lie at the ends."""
+    """All entries, if `complete`. Otherwise the nodes that resolve the data, or a seeded choice of them,
+    with seeded random points of the fine grid, a third of whose coordinates lie at the ends."""
 
     def __init__(self, samples: Samples) -> None:
         self.samples = samples
@@ -54,7 +54,7 @@ class Probes:
         return self.samples.evaluate({s: j[chosen] for s, j in self.points.items()} | {r: along[:, None]})
 
     def separated(self) -> list[Samples] | None:
-        """Factors of one axis each, if their product is the data up to rounding: the lines through the top."""
+        """Factors of one axis each, if their product is the data to rounding: the lines through the top."""
         samples, peak = self.samples, self.values[self.top].item()
         if len(samples.axes) < 2 or not peak or not (self.complete or None not in self.survey.cuts.values()):
             return None

@@ -138,9 +138,9 @@ class _Points:
             marks, note = (
                 [],
                 (
-                    f"{key} is a callable, which cannot be inspected. It was sampled on adaptive panels and at "
-                    "seeded random nodes, 2,048 or more an axis, so a feature narrower than about a thousandth of "
-                    "an axis may have gone unseen. A formula is searched for such features."
+                    f"{key} is a callable, which cannot be inspected. It was sampled on adaptive panels "
+                    "and at seeded random nodes, 2,048 or more an axis, so a feature narrower than about a "
+                    "thousandth of an axis may have gone unseen. A formula is searched for such features."
                 ),
             )
         if self.box.count(used) <= TABLE_ENTRIES:

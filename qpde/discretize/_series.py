@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -51,8 +52,10 @@ def fitted(probes: Probes, tolerance: float, whole_register: bool = False, spare
         if (fit := _fit(probes, r, tolerance / (2 * len(samples.axes)), whole_register, spare)) is None:
             return None
         fits[r] = fit
+        if sum(line.bits for line, *_ in fits.values()) > _BITS:
+            return None
     waves = {r: fit[0] for r, fit in fits.items()}
-    if not 0 < sum(line.bits for line in waves.values()) <= _BITS:
+    if not any(line.bits for line in waves.values()):
         return None
     points = dict(zip(fits, np.ix_(*(fit[1] for fit in fits.values())), strict=True))
     table = samples.evaluate(points)
@@ -78,8 +81,7 @@ def _fit(
         points = _points(values, bits)
         lines = probes.lines(r, points)
         for period in periods:
-            matrix = Waves(period, bits).at(points)
-            inverse = np.linalg.pinv(matrix, rcond=1e-13)
+            matrix, inverse = _least_squares(Waves(period, bits), values)
             if np.abs(matrix @ (inverse @ lines) - lines).max() > tolerance:
                 continue
             if bits and period == longer and not whole_register:
@@ -88,6 +90,12 @@ def _fit(
                 return waves, points, _sparing(waves.at(points), probes.lines(r, points), tolerance)
             return Waves(period, bits), points, inverse
     return None
+
+
+@lru_cache(maxsize=64)
+def _least_squares(waves: Waves, values: range) -> tuple[Array, Array]:
+    matrix = waves.at(_points(values, waves.bits))
+    return matrix, np.linalg.pinv(matrix, rcond=1e-13)
 
 
 def _points(values: range, bits: int) -> Indices:
@@ -100,10 +108,10 @@ def _sparing(matrix: Array, lines: Array, tolerance: float) -> Array:
     """A fit with a small sum of moduli, by ridge regression that is reweighted by the last coefficients."""
     best, peak = np.linalg.pinv(matrix, rcond=1e-13), np.abs(lines).max()
     scales = 1 / (1 + np.abs(np.arange(matrix.shape[1]) - matrix.shape[1] // 2)) ** 2.0
-    for _ in range(6):
+    for _ in range(4):
         left, values, right = np.linalg.svd(matrix * scales, full_matrices=False)
         projected = left.conj().T @ lines
-        for ridge in tolerance / peak * 2.0 ** np.arange(12, -12, -1):
+        for ridge in tolerance / peak * 2.0 ** np.arange(12, -12, -1.5):
             damping = values**2 / (values**2 + ridge**2)
             if np.abs(left @ (damping[:, None] * projected) - lines).max() <= tolerance:
                 best = scales[:, None] * right.conj().T * (values / (values**2 + ridge**2)) @ left.conj().T

@@ -100,7 +100,7 @@ class Stencil:
     def profile(self, r: int, pieces: int) -> tuple[Indices, Array]:
         """Nodes that cut axis r into runs of edges, and the least diffusion on each run, by other axes.
 
-        For a small table each run is one edge. Otherwise the runs are the panels of the diffusion, cut further
+        For a small table each run is one edge. Otherwise the runs are the diffusion's panels, cut further
         at `pieces` even steps, and their ends and middles stand for them.
         """
         a, cells = self.diffusion[r], self.axes[r].cells

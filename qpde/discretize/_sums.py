@@ -37,7 +37,7 @@ def rule_for(factors: Iterable[Factor], axes: Sequence[int], box: Box, key: str)
 def too_rough(key: str, count: int) -> LimitError:
     return LimitError(
         f"{key}: the data is too rough to compress (it has a curved jump or kink, noise or very many "
-        f"oscillations), and a table of its {count:,} values is past the limit of {TABLE_ENTRIES:,}. Use "
+        f"oscillations), and a table of its {count:.3g} values is past the limit of {TABLE_ENTRIES:,}. Use "
         "fewer cells, smooth the data, or align its jumps with the axes."
     )
 
@@ -150,12 +150,12 @@ def _climb(function: Tensor, rule: Rule, starts: Mapping[int, Indices]) -> Array
         best = function(points | {r: candidates}).argmax(axis=1)
         points[r] = np.take_along_axis(candidates, best[:, None], axis=1)
 
-    for r in [] if is_tabled(rule) else 3 * list(rule):
+    for r in [] if is_tabled(rule) else 2 * list(rule):
         move(r, np.tile(rule[r].nodes, (2 * _STARTS, 1)))
     reach = {r: 2 * p.weights[np.searchsorted(p.nodes, points[r])] for r, p in rule.items() if not p.complete}
     while reach:
         for r, radius in reach.items():
             steps = np.rint(radius * np.linspace(-1, 1, 33)).astype(np.int64)
             move(r, np.clip(points[r] + steps, rule[r].range[0], rule[r].range[-1]))
-        reach = {r: radius / 4 for r, radius in reach.items() if radius.max() > 16}
+        reach = {r: radius / 8 for r, radius in reach.items() if radius.max() > 16}
     return function(points).ravel()

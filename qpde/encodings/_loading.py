@@ -4,6 +4,8 @@ from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
 
+import numpy as np
+
 from qpde import _limits
 from qpde._errors import InputError, LimitError
 from qpde.discretize._probes import Probes
@@ -19,6 +21,7 @@ from qpde.primitives._gates import X
 
 _QUICK_TABLE = 1 << 12
 """A table up to this size is tried first. A larger one is tried last, if the others leave it a chance."""
+_FOURIER_AXES = 6
 _MOST_HALVINGS = 40
 
 
@@ -74,8 +77,8 @@ def _state(samples: Samples, tolerance: float) -> Form:
         contest.enter(_table.states(samples, tolerance))
     if contest.above(2 * qubits):
         contest.enter(_matrix_product.states(samples, tolerance))
-    if tolerance and samples.axes and contest.above(8 * qubits):
-        contest.enter(_fourier.states(Probes(samples), tolerance))
+    if tolerance and 0 < len(samples.axes) <= _FOURIER_AXES and contest.above(8 * qubits):
+        contest.enter(_fourier.states(samples, tolerance))
     if contest.above(12 * qubits * len(samples.terms)):
         contest.enter(_products.sums(samples, tolerance, _state))
     if contest.wants_large_table():
@@ -100,11 +103,11 @@ class _Diagonals:
             contest.enter(_pieces.constants(probes))
         if contest.above(8 * qubits):
             contest.enter(_products.diagonals(samples, tolerance, self.choose))
-        if contest.above(14 * qubits):
+        if len(samples.axes) <= _FOURIER_AXES and contest.above(14 * qubits):
             contest.enter(_fourier.diagonals(probes, tolerance))
         if contest.above(20 * qubits):
             contest.enter(_products.sums(samples, tolerance, self.choose))
-        if tolerance and contest.above(_QUICK_TABLE) and len(samples.axes) > 2:
+        if tolerance and len(samples.axes) > 2 and contest.above(max(_QUICK_TABLE, 60 * qubits)):
             contest.enter(_composition.diagonals(samples, tolerance, self.choose))
         if self._halvings < _MOST_HALVINGS and contest.above(max(60 * qubits, 8 ** len(samples.axes) * 40)):
             self._halvings += 1
@@ -117,7 +120,7 @@ class _Diagonals:
 def _constant(samples: Samples, tolerance: float) -> Form | None:
     """The middle of the values, if they all lie that near it. A zero takes an ancilla that always fails."""
     value, error, width = samples.constant, 0.0, sum(samples.box.qubits)
-    if value is None and samples.is_real:
+    if value is None and samples.is_real and _spread(samples) <= 2 * tolerance:
         low, high = samples.bounds()
         value, error = (low + high) / 2, (high - low) / 2
     if value is None or error > tolerance:
@@ -129,6 +132,12 @@ def _constant(samples: Samples, tolerance: float) -> Form | None:
     )
     sampled = samples.box.count(samples.axes) > SMALL_TABLE
     return Form(as_diagonal(samples, encoding.block, encoding.alpha, error), "a constant", 0, sampled)
+
+
+def _spread(samples: Samples) -> float:
+    """The range of the values at a few points, which is at most their whole range."""
+    rng = np.random.default_rng(0)
+    return float(np.ptp(samples(*(rng.integers(r.start, r.stop, 16) for r in samples.box.ranges))))
 
 
 def _reported(form: Form, samples: Samples, verb: str, size: float) -> Encoding:

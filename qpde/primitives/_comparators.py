@@ -47,7 +47,7 @@ def _significant(threshold: Threshold) -> list[tuple[int, int]]:
 
 
 def _ladder(threshold: Threshold, free: int) -> tuple[list[Step], Step]:
-    """From the lowest bit up: "at least" AND the next bit where the value has a one, and OR where it has none."""
+    """From the lowest bit up: "at least" AND the next bit where the value has a one, else OR."""
     carry, *higher = _significant(threshold)
     ladder = []
     for work, (qubit, bit) in enumerate(higher, free):

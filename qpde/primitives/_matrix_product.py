@@ -1,6 +1,6 @@
 """Sequential preparation of a matrix-product state, without ancillas.
 
-The highest qubits hold the bond while the others are set, from qubit 0 up, and then become the state's highest
+The highest qubits hold the bond while the others are set, from qubit 0 up, and then become the top
 bits. A core is the isometry [U₀·cos θ; U₁·sin θ]·V from the bond to the bond and a fresh qubit. That takes a
 multiplexed Ry, a multiplexed Rz and unitaries on the bond, of which neighbouring cores share one.
 """
@@ -20,7 +20,7 @@ from qpde.primitives._synthesis import completed, demultiplexed, small_unitary, 
 
 
 class MatrixProduct(Block):
-    """|0⟩ → cores[0]·cores[1]···, for isometries of shape (left rank, bit, right rank), highest qubit first."""
+    """|0⟩ → cores[0]·cores[1]···, for isometries (left rank, bit, right rank), highest qubit first."""
 
     def __init__(self, cores: Sequence[Array]) -> None:
         super().__init__("matrix product", len(cores))

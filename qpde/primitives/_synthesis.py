@@ -17,7 +17,7 @@ from qpde.primitives._multiplexor import multiplexed_rotation
 
 
 def small_unitary(matrix: Array) -> Block:
-    """The matrix as gates, global phase included, in at most `unitary_cx` CX unless it is nearly degenerate."""
+    """The matrix as gates, global phase included, in at most `unitary_cx` CX unless nearly degenerate."""
     width, half = qubits_for(len(matrix)), len(matrix) // 2
     if width == 0:
         return Composite("unitary", 0, [phase_if(float(np.angle(matrix.item())))])

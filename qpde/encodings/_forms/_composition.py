@@ -1,15 +1,18 @@
 """A function of a sum, such as the root of a diffusion in many dimensions, by QSVT on the sum's diagonal."""
 
-from collections.abc import Iterator
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 
 import numpy as np
+from numpy.polynomial.chebyshev import chebvander
 
-from qpde._errors import InputError
+from qpde._arrays import Array
 from qpde.discretize._samples import Samples
 from qpde.encodings._forms._form import Chooser, Form, as_diagonal, joined
 from qpde.encodings._qsvt import qsvt
-from qpde.polynomials import approximate
+from qpde.polynomials import Polynomial
+
+_DEGREES = (2, 3, 4, 6, 8, 11, 16, 22, 32, 45, 64, 90, 128)
 
 
 def diagonals(samples: Samples, tolerance: float, choose: Chooser) -> Iterator[Form]:
@@ -27,16 +30,28 @@ def diagonals(samples: Samples, tolerance: float, choose: Chooser) -> Iterator[F
         for part in parts
     ]
     inner = choose(sum(centred[1:], centred[0]), tolerance / (2 * slope))
-    with (
-        suppress(InputError),
-        np.errstate(all="ignore"),
-    ):  # g need not be smooth, or defined, past the range of s
-        polynomial = approximate(
-            lambda x: function((low + high) / 2 + inner.encoding.alpha * x), tolerance / 2
-        )
+    centre, alpha = (low + high) / 2, inner.encoding.alpha
+    reach = min((high - low) / (2 * alpha), 1.0)
+    if (fit := _fitted(lambda x: function(centre + alpha * x), reach, tolerance / 2)) is not None:
+        polynomial, error = fit
         result = qsvt(inner.encoding, polynomial)
-        diagonal = as_diagonal(
-            samples, result.block, result.alpha, polynomial.error + slope * inner.encoding.error
-        )
+        diagonal = as_diagonal(samples, result.block, result.alpha, error + slope * inner.encoding.error)
         name = f"a polynomial of degree {polynomial.degree} in another diagonal"
-        yield joined(diagonal, name, inner.cx * polynomial.degree, [inner])
+        yield replace(joined(diagonal, name, inner.cx * polynomial.degree, [inner]), sampled=True)
+
+
+def _fitted(
+    function: Callable[[Array], Array], reach: float, tolerance: float
+) -> tuple[Polynomial, float] | None:
+    """A polynomial that fits on [−reach, reach], and its error. A ridge keeps it small farther out."""
+    x = reach * np.cos(np.linspace(0, np.pi, 8 * _DEGREES[-1]))
+    wanted = function(x)
+    peak = np.abs(wanted).max()
+    for degree in _DEGREES:
+        basis = chebvander(x, degree)
+        ridge = np.diag(tolerance / peak * np.arange(degree + 1))
+        series = np.linalg.lstsq(np.vstack([basis, ridge]), np.pad(wanted, (0, degree + 1)))[0]
+        error = 1.1 * float(np.abs(basis @ series - wanted).max())
+        if error <= tolerance and np.abs(series).sum() <= 2 * peak:
+            return Polynomial.from_chebyshev(series), error
+    return None

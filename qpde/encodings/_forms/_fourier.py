@@ -8,6 +8,7 @@ import numpy as np
 
 from qpde._arrays import Array, Indices
 from qpde.discretize._probes import Probes
+from qpde.discretize._samples import Samples
 from qpde.discretize._series import Series, Waves, fitted
 from qpde.encodings._forms._form import Form, as_diagonal, as_vector, register
 from qpde.primitives._block import Composite, Step, around, on
@@ -21,9 +22,9 @@ _ROUNDING = 1e-13
 """An error this small against the peak is rounding, and meets any tolerance."""
 
 
-def states(probes: Probes, tolerance: float) -> Iterator[Form]:
-    """Prepare the coefficients on each axis's highest qubits, and transform them with the lower ones empty."""
-    samples, box = probes.samples, probes.samples.box
+def states(samples: Samples, tolerance: float) -> Iterator[Form]:
+    """Prepare the coefficients on each axis's highest qubits, and transform with the lower ones empty."""
+    probes, box = Probes(samples), samples.box
     if (series := fitted(probes, tolerance / math.sqrt(box.size), whole_register=True)) is None:
         return
     table = _by_label(series, [line.numbers % (1 << line.bits) for line in series.waves.values()])

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from qpde.discretize._bits import BitTrain, by_bits, continued, lines_of
 from qpde.discretize._samples import Samples
 from qpde.encodings._forms._form import Form, as_vector
-from qpde.primitives._matrix_product import MatrixProduct
 from qpde.primitives._checks import qubits_for
+from qpde.primitives._matrix_product import MatrixProduct
 
 _MOST_RANK = 32
 
@@ -27,5 +27,7 @@ def states(samples: Samples, tolerance: float) -> Iterator[Form]:
     rank = max(1 << qubits_for(first.rank), 2)  # past it, another train cannot win
     if first.error and box.size < 1 << sum(box.qubits) and (exact := by_bits(lines, 0.0, rank)):
         yield form(exact, leaks=False)
-    if any(r.start == 1 for r in box.ranges) and (smooth := by_bits([*map(continued, lines)], tolerance, rank)):
+    if any(r.start == 1 for r in box.ranges) and (
+        smooth := by_bits([*map(continued, lines)], tolerance, rank)
+    ):
         yield form(smooth, leaks=True)

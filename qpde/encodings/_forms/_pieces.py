@@ -17,7 +17,7 @@ _MOST_CUTS, _LABEL_QUBITS = 64, 12
 
 
 def constants(probes: Probes) -> Iterator[Form]:
-    """Each cut flips one bit of its axis's label, which so counts the cells in Gray code. A table does the rest."""
+    """Each cut flips one bit of its axis's label, which so counts the cells in Gray code for a table."""
     samples, box = probes.samples, probes.samples.box
     if (found := plateaus(probes)) is None:
         return

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import reduce
+from itertools import pairwise
 from operator import matmul
 
 from qpde.discretize._probes import Probes
@@ -30,7 +31,7 @@ def states(samples: Samples, tolerance: float, choose: Chooser) -> Iterator[Form
     cuts = [r for r in range(box.dimension + 1) if not any(f.axes[0] < r <= f.axes[-1] for f in term.factors)]
     if len(cuts) == 2:
         return
-    parts = [whole.within(range(low, high)) for low, high in zip(cuts, cuts[1:], strict=False)]
+    parts = [whole.within(range(low, high)) for low, high in pairwise(cuts)]
     share = _share(tolerance / samples.norm(), len(parts))
     forms = [choose(part, share * part.norm()) for part in parts]
     state = kron(*(form.encoding for form in reversed(forms))) * term.weight
@@ -81,7 +82,7 @@ def _factored(samples: Samples) -> tuple[Samples, bool]:
 
 
 def _share(relative: float, count: int) -> float:
-    """The relative error of each factor that keeps the product's within `relative`, whichever side it errs on."""
+    """The error of each factor that keeps the product's within `relative`, with room for its alpha."""
     return math.expm1(math.log1p(min(relative, 0.1) / 1.25) / count)
 
 

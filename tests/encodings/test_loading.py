@@ -1,0 +1,152 @@
+import numpy as np
+import pytest
+from checks import assert_block, assert_counts_match, unitary
+from scipy.stats import unitary_group
+
+from qpde._errors import InputError, LimitError
+from qpde.discretize._axis import Axis
+from qpde.discretize._bits import by_bits, lines_of
+from qpde.discretize._probes import Probes
+from qpde.discretize._samples import Box, Samples
+from qpde.discretize._sampling import on_nodes
+from qpde.discretize._series import fitted
+from qpde.encodings._forms import _composition, _fourier, _matrix_product, _pieces, _products, _table
+from qpde.encodings._loading import _Diagonals, _state, load, multiplication
+from qpde.encodings._verification import verify
+from qpde.primitives._block import Composite, on
+from qpde.primitives._comparators import Threshold, given_thresholds
+from qpde.primitives._gates import Z
+from qpde.primitives._synthesis import small_unitary
+from qpde.problems import Data
+
+BUMP = "exp(-((x-0.3137)/1e-5)^2)"
+CHOOSE = _Diagonals().choose
+
+
+def sampled(formula, *cells, ends="dirichlet"):
+    return on_nodes(Data.of(formula, "data"), [Axis(n, low=ends, high=ends) for n in cells])
+
+
+FORMS = {
+    "state table": (_table.states, "1+sin(3*x)", [16]),
+    "matrix product": (_matrix_product.states, "exp(x)", [16]),
+    "complex matrix product": (_matrix_product.states, "exp(2j*x*y)", [7, 4]),
+    "fourier state": (_fourier.states, "1j+sin(2*pi*x)+cos(6*pi*x)", [16, 2]),
+    "product state": (lambda s, t: _products.states(s, t, _state), "-sqrt((1+x)*y)", [5, 4]),
+    "sum of states": (lambda s, t: _products.sums(s, t, _state), "x-2*y", [4, 4]),
+    "diagonal table": (_table.diagonals, "2+x", [16]),
+    "fourier diagonal": (lambda s, t: _fourier.diagonals(Probes(s), t), "1j*sin(2*pi*x)+2", [8]),
+    "continued diagonal": (lambda s, t: _fourier.diagonals(Probes(s), t), "2+x", [8]),
+    "constants": (lambda s, t: _pieces.constants(Probes(s)), "where((x>.3)&(x<.7),-1,4)", [8]),
+    "product diagonal": (lambda s, t: _products.diagonals(s, t, CHOOSE), "-x*(1+y)", [4, 4]),
+}
+
+
+@pytest.mark.parametrize("name", FORMS)
+def test_each_form_holds_its_samples(name):
+    build, formula, cells = FORMS[name]
+    forms = list(build(sampled(formula, *cells), 0.02))
+    for form in forms:
+        assert form.encoding.error <= 0.02
+        verify(form.encoding, "aer")
+        verify(form.encoding, "cx")
+    assert_block(forms[0].encoding.block, lowerings=[("aer", None), ("cx", None)], most_controls=1)
+
+
+def test_smooth_pieces_and_a_zero_piece():
+    samples = sampled("where(x<.3,0,2+sin(2*pi*x))", 128)
+    [form] = _pieces.halves(Probes(samples), 1e-2, CHOOSE)
+    assert verify(form.encoding) <= 1e-2
+    assert_counts_match(form.encoding.block.controlled())
+
+
+def test_a_function_of_a_sum():
+    [form] = _composition.diagonals(sampled("1+x+y", 4, 4).map(np.sqrt), 1e-3, CHOOSE)
+    assert verify(form.encoding) <= form.encoding.error <= 1e-3
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_any_array_is_exact_at_tolerance_zero(seed):
+    rng = np.random.default_rng(seed)
+    box = Box((range(seed % 2, 9 + seed), range(1, 4)), (4, 2))
+    samples = Samples.of(rng.normal(size=box.shape) * (1j if seed > 3 else 1), box)
+    for encoding in (
+        load(samples, 0),
+        multiplication(samples, 0),
+        next(_matrix_product.states(samples, 0)).encoding,
+    ):
+        assert encoding.error == 0
+        assert verify(encoding) < 1e-11
+
+
+@pytest.mark.parametrize("width", [1, 2, 3])
+def test_small_unitaries(width):
+    matrix = unitary_group.rvs(1 << width, random_state=width)
+    np.testing.assert_allclose(unitary(small_unitary(matrix), "cx"), matrix, atol=1e-12)
+
+
+@pytest.mark.parametrize("value", range(1, 8))
+def test_comparators(value):
+    block = given_thresholds([Threshold(range(3), value, 3)], Composite("z", 4, [on(Z, 3)]))
+    signs = np.where(np.arange(8) >= value, -1, 1)
+    assert_block(block, np.diag([*signs, *-signs]), [("aer", None), ("cx", None)], most_controls=0)
+
+
+@pytest.mark.parametrize(("formula", "cells"), [(f"1+x+{BUMP}", [2**20]), ("1/(1+x*y)", [1000, 1024])])
+def test_a_train_from_panels_is_within_its_error_of_the_whole_table(formula, cells):
+    samples = sampled(formula, *cells)
+    train, state = by_bits(lines_of(samples), 1e-5 * samples.norm(), 32), np.ones(1)
+    for core in train.cores:
+        state = np.tensordot(state, core, 1)
+    table = np.zeros(2**20)
+    table[samples.box.indices()] = samples.flat()
+    assert np.linalg.norm(train.norm * state.ravel() - table) == pytest.approx(train.error, rel=1e-2)
+
+
+def test_a_sampled_series_holds_on_the_whole_table():
+    samples = sampled("sqrt(1+x)", 2**18)
+    series = fitted(Probes(samples), 1e-4)
+    assert (
+        abs(series.waves[0].at(np.arange(1, 2**18)) @ series.coefficients - samples.flat()).max()
+        <= series.error
+    )
+
+
+@pytest.mark.parametrize(
+    ("formula", "axes", "total", "peak"),
+    [
+        (f"1+{BUMP}", 1, 1 + 1e-5 * np.pi**0.5, 2),
+        ("x+(x>.4)*(x<.400001)", 1, 0.500001, 1.400001),
+        ("x+tanh((x-.6)*1e7)-tanh((x-.60001)*1e7)", 1, 0.50002, 2.60001),
+        ("1/(1+x*y)", 2, np.pi**2 / 12, 1),
+        ("1+1e6/cosh(((x-.3)^2+(y-.7)^2)*1e10)", 2, 1 + 1e-4 * np.pi**2 / 2, 1e6 + 1),
+        ("cos(x1+x2+x3+x4+x5+x6)", 6, np.cos(3) * (2 * np.sin(0.5)) ** 6, 1),
+    ],
+)
+def test_sums_and_peaks_on_huge_grids(formula, axes, total, peak):
+    samples = sampled(formula, *[2**30] * axes)
+    assert samples.sum() / 2 ** (30 * axes) == pytest.approx(total, abs=2e-8)
+    assert samples.peak() == pytest.approx(peak, rel=1e-5)
+
+
+def test_smooth_data_takes_few_gates_on_a_huge_grid():
+    samples = sampled("exp(x)", 2**30)
+    assert load(samples, 1e-6 * samples.norm()).counts().cx < 100
+    assert multiplication(samples, 1e-4).counts().cx < 500
+
+
+def test_notes_say_what_was_sampled_and_what_is_rough():
+    samples = sampled(lambda x: 1 + x, 2**30)
+    notes = " ".join(load(samples, 1.0)._all_notes())
+    assert "matrix-product" in notes
+    assert "not bounded" in notes
+    assert "callable" in notes
+    noise = sampled(np.random.default_rng(0).normal(size=2047), 2048)
+    assert "is rough" in " ".join(multiplication(noise, 1e-3)._all_notes())
+
+
+def test_refusals():
+    with pytest.raises(LimitError, match="data: the data is too rough"):
+        load(sampled("sin(1e6*x^2)", 2**30), 1.0)
+    with pytest.raises(InputError, match="zero"):
+        load(sampled("0", 8), 0.1)
