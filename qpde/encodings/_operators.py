@@ -8,12 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from qpde._errors import InputError, NotApplicableError
+from qpde.discretize._assembled import AssembledOperator
 from qpde.discretize._axis import Axis
 from qpde.discretize._build import grid_axes
 from qpde.discretize._grid import GridOperator
 from qpde.discretize._operator import Operator
 from qpde.encodings._algebra import identity
 from qpde.encodings._arrangement import block_diagonal
+from qpde.encodings._assembled import assembled_factor, neighbour_mean, physical_factor, unfactored
 from qpde.encodings._differences import differences, hopping
 from qpde.encodings._encoding import Encoding
 from qpde.encodings._loading import multiplication
@@ -80,7 +82,9 @@ class Centred(NamedTuple):
 
 def least_reaction(operator: Operator) -> float:
     """The greatest shift that leaves A − shift with a factor."""
-    return _grid(operator).reaction.bounds()[0]
+    if isinstance(operator, AssembledOperator):
+        return operator.least_reaction
+    return operator.reaction.bounds()[0] if isinstance(operator, GridOperator) else 0.0
 
 
 def factor(operator: Operator, tolerance: float, rate: float, shift: float = 0.0) -> Factor:
@@ -88,6 +92,8 @@ def factor(operator: Operator, tolerance: float, rate: float, shift: float = 0.0
 
     `rate` is an eigenvalue that matters, such as the lowest, or 1/T for a diffusion over the time T.
     """
+    if isinstance(operator, AssembledOperator):
+        return Factor(*assembled_factor(operator, tolerance, rate, shift))
     grid = _grid(operator)
     reaction = grid.reaction - shift
     if (least := reaction.bounds()[0]) < -1e-14 * max(grid.reaction.peak(), abs(shift)):
@@ -105,10 +111,18 @@ def factor(operator: Operator, tolerance: float, rate: float, shift: float = 0.0
     return Factor(stack, max(root.error / size for root, (_, size) in zip(roots, fields, strict=True)))
 
 
+def strain_factor(operator: Operator, tolerance: float, rate: float) -> Factor:
+    """The factor of A whose rows are the fields of `strains`. On a mesh another one is cheaper."""
+    if isinstance(operator, AssembledOperator):
+        return Factor(*physical_factor(operator, tolerance, rate))
+    return factor(operator, tolerance, rate)
+
+
 def centred(operator: Operator, tolerance: float, rate: float) -> Centred:
     """A with its spectrum mapped into [−1, 1] and its lower end at 1, where polynomials resolve most.
 
     With constant coefficients B is a mean over neighbours. Otherwise it is I − 2G†G/alpha².
+    Only a user's matrix that has no factor gets its lower end at 0: then `centre` is `least_reaction`.
     """
     shift = least_reaction(operator)
     if isinstance(operator, GridOperator) and not any(
@@ -117,6 +131,12 @@ def centred(operator: Operator, tolerance: float, rate: float) -> Centred:
         lines = zip(operator.diffusion, operator.axes, strict=True)
         hops = hopping(operator.axes, [2 * a.bounds()[0] / axis.spacing**2 for a, axis in lines])
         return Centred(hops / hops.alpha, shift + hops.alpha, hops.alpha, 0.0)
+    if isinstance(operator, AssembledOperator):
+        if mean := neighbour_mean(operator):
+            return Centred(mean[0], shift + mean[1], mean[1], 0.0)
+        if not operator.has_factor:
+            matrix, distortion = unfactored(operator, tolerance, rate)
+            return Centred(matrix / -matrix.alpha, shift, matrix.alpha, distortion)
     root, distortion = factor(operator, tolerance, rate, shift)
     radius = root.alpha**2 / 2
     return Centred(reflected(root), shift + radius, radius, distortion)

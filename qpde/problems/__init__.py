@@ -1,4 +1,4 @@
-"""What the user states: equations, grids, formulas and problem files."""
+"""What the user states: equations, grids, meshes, formulas and problem files."""
 
 from qpde.problems._boundary import Condition
 from qpde.problems._data import Data
@@ -8,6 +8,8 @@ from qpde.problems._files import load
 from qpde.problems._formula import Formula
 from qpde.problems._grid import Grid
 from qpde.problems._hyperbolic import Schrodinger, Transport, Wave
+from qpde.problems._matrices import Matrices
+from qpde.problems._mesh import Mesh
 from qpde.problems._nonlinear import Burgers, Liouville, ReactionDiffusion
 from qpde.problems._observable import Observable
 from qpde.problems._parabolic import Heat
@@ -22,6 +24,8 @@ __all__ = [
     "Grid",
     "Heat",
     "Liouville",
+    "Matrices",
+    "Mesh",
     "Observable",
     "Poisson",
     "Problem",

@@ -2,16 +2,20 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import pairwise
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from qpde._arrays import Array
-from qpde._errors import InputError, LimitError
+from qpde._errors import InputError, LimitError, NotApplicableError
 from qpde.problems._boundary import Boundary, BoundaryLike, Condition, Sides, grid_sides
+from qpde.problems._cells import locate
 from qpde.problems._data import Data, DataLike
 from qpde.problems._grid import Grid
-from qpde.problems._keys import Accepts, Key, Vector, default
+from qpde.problems._keys import OPTION, Accepts, Key, Vector, default
+from qpde.problems._materials import Compound, check_groups, check_materials, mesh_datum
+from qpde.problems._matrices import Matrices
+from qpde.problems._mesh import Mesh
 from qpde.problems._names import brief, join, suggestion
 from qpde.problems._numbers import is_list, listed, positive, real
 from qpde.problems._observable import Observable, observables
@@ -19,9 +23,14 @@ from qpde.problems._observable import Observable, observables
 TIGHTEST_TOLERANCE = 1e-12
 
 
-def _domain(value: object, key: str) -> Grid:
-    if not isinstance(value, Grid):
-        raise InputError(f"{key}: expected a grid such as Grid([32, 32]), but got {brief(value)}.")
+Domain = Grid | Mesh | Matrices
+
+
+def _domain(value: object, key: str) -> Domain:
+    if hasattr(value, "doflocs"):  # scikit-fem's
+        return Mesh(value)
+    if not isinstance(value, Domain):
+        raise InputError(f"{key}: expected a grid such as Grid([32, 32]) or a Mesh, but got {brief(value)}.")
     return value
 
 
@@ -45,19 +54,20 @@ class Problem(BaseModel):
     """An equation with its domain, boundary conditions and data. It is immutable.
 
     Args:
-        domain: The grid.
-        boundary: One condition for all sides, or a dict of them by side, as in a problem file.
+        domain: A `Grid`, a `Mesh` or a scikit-fem mesh, or `Matrices`.
+        boundary: One condition for all sides, or a dict of them by side or group, as in a problem file.
         method: How to compile it. "auto" takes the cheapest method that applies.
         tolerance: The relative error allowed between the discrete problem and the circuit.
         observe: The numbers to read from the solution.
         exact: The exact solution, if known, against which results show the discretization error.
+        mass_matrix: "lumped" or "consistent". By default a mesh lumps, and `Matrices` keep their own.
     """
 
     model_config = ConfigDict(frozen=True, extra="forbid", validate_default=True, defer_build=True)
 
     equation: ClassVar[str]
 
-    domain: Annotated[Grid, Key("", _domain)] = Field(kw_only=False)
+    domain: Annotated[Domain, Key("", _domain)] = Field(kw_only=False)
     boundary: Annotated[Accepts[BoundaryLike, Mapping[str, Condition]], Key("", Boundary)] = default(None)
     method: Annotated[str, Key("")] = "auto"
     tolerance: Annotated[float, Key("", _tolerance)] = 1e-3
@@ -68,6 +78,7 @@ class Problem(BaseModel):
     exact: Annotated[Accepts[DataLike | None, Data | None], Key("data", Data.of, optional=True)] = default(
         None
     )
+    mass_matrix: Annotated[Literal["lumped", "consistent"], OPTION] = "lumped"
 
     if not TYPE_CHECKING:  # type checkers derive each equation's signature from its fields
 
@@ -78,6 +89,9 @@ class Problem(BaseModel):
                 raise InputError(f"{type(self).__name__} has no equation. Use a class such as Poisson.")
             if domain:
                 keys["domain"] = domain[0]
+            if isinstance(keys.get("domain"), Mesh) or hasattr(keys.get("domain"), "doflocs"):
+                for name in keys.keys() & {n for n, table in tables(type(self)).items() if table == "data"}:
+                    keys[name] = mesh_datum(keys[name], f"data.{name}")
             try:
                 super().__init__(**keys)
             except ValidationError as error:
@@ -89,7 +103,19 @@ class Problem(BaseModel):
 
     def sides(self) -> Sides:
         """The conditions on the low and the high side of each axis."""
-        return grid_sides(self.boundary, self.domain.dimension)
+        return grid_sides(self.boundary, self._grid.dimension)
+
+    @property
+    def _grid(self) -> Grid:
+        """The domain, for a method that works on grids alone."""
+        if not isinstance(self.domain, Grid):
+            raise NotApplicableError("it needs a grid")
+        return self.domain
+
+    @property
+    def _consistent_mass(self) -> bool:
+        given = "mass_matrix" in self.model_fields_set
+        return self.mass_matrix == "consistent" if given else isinstance(self.domain, Matrices)
 
     def replace(self, **changes: Any) -> Self:
         """A copy with some keys changed, checked as a new problem is."""
@@ -98,7 +124,7 @@ class Problem(BaseModel):
     def _check(self) -> None:
         """Refuse keys that do not fit together. An equation extends this with its own rules."""
         dimension = self.domain.dimension
-        self.sides()
+        self._check_domain()
         for name, value in self:
             if isinstance(value, Vector) and len(value) != dimension:
                 raise InputError(
@@ -106,10 +132,24 @@ class Problem(BaseModel):
                 )
             for datum in _data_in(value):
                 datum.check(dimension)
+                if isinstance(self.domain, Mesh):
+                    check_materials(self.domain, datum)
+                elif isinstance(datum, Compound):
+                    raise InputError(f"{datum.key}: materials and matrices need a mesh. Give a formula.")
                 if not isinstance(self, Evolution):
                     datum.steady()
         for observable in self.observe:
             _check_point(observable, self.domain)
+
+    def _check_domain(self) -> None:
+        if isinstance(self.domain, Mesh):
+            check_groups(self.domain, self.boundary)
+        elif isinstance(self.domain, Grid):
+            self.sides()
+            if self._consistent_mass:
+                raise InputError("options.mass_matrix: a grid's mass is lumped. Remove it, or use a mesh.")
+        elif self.boundary != Boundary(None):
+            raise InputError("boundary: matrices hold their boundary conditions already. Remove it.")
 
     def __repr__(self) -> str:
         given = [f"{name}={value!r}" for name, value in self if name in self.model_fields_set - {"domain"}]
@@ -166,14 +206,18 @@ def _data_in(value: object) -> Iterator[Data]:
             yield from _data_in(part)
 
 
-def _check_point(observable: Observable, grid: Grid) -> None:
+def _check_point(observable: Observable, domain: Domain) -> None:
     if observable.at is None:
         return
     key = f"{join('observe', observable.name)}.at"
-    if len(observable.at) != grid.dimension:
+    if len(observable.at) != domain.dimension:
         raise InputError(
-            f"{key}: expected one coordinate an axis, {grid.dimension} in all, but got {len(observable.at)}."
+            f"{key}: expected one coordinate an axis, {domain.dimension} in all, but got {len(observable.at)}."
         )
-    for place, start, length in zip(observable.at, grid.origin, grid.lengths, strict=True):
+    if isinstance(domain, Mesh) and locate(domain.points, domain._blocks.values(), observable.at) is None:
+        raise InputError(f"{key}: {list(observable.at)} is outside the mesh. Give a point in it.")
+    if not isinstance(domain, Grid):
+        return
+    for place, start, length in zip(observable.at, domain.origin, domain.lengths, strict=True):
         if not -1e-12 <= (place - start) / length <= 1 + 1e-12:
             raise InputError(f"{key}: {place:g} is off the grid. Give {start:g} to {start + length:g}.")

@@ -10,6 +10,7 @@ from qpde.problems._elliptic import Eigen, Poisson
 from qpde.problems._equations import Problem, tables
 from qpde.problems._grid import Grid
 from qpde.problems._hyperbolic import Schrodinger, Transport, Wave
+from qpde.problems._mesh import Mesh
 from qpde.problems._names import brief, choice, fold, folded, join, naming, suggestion
 from qpde.problems._nonlinear import Burgers, Liouville, ReactionDiffusion
 from qpde.problems._numbers import integer
@@ -21,10 +22,11 @@ EQUATIONS: dict[str, type[Problem]] = {
     kind.equation: kind
     for kind in (Poisson, Heat, Eigen, Wave, Schrodinger, Transport, Burgers, ReactionDiffusion, Liouville)
 }
-_TABLES = ("grid", "data", "options")
+_TABLES = ("grid", "mesh", "data", "options")
 _FILE_KEYS = {
     **dict.fromkeys(("format", "equation", *_TABLES), ""),
     **dict.fromkeys(("cells", "lengths", "origin"), "grid"),
+    **dict.fromkeys(("file", "boundaries", "materials"), "mesh"),
 }
 
 
@@ -45,12 +47,27 @@ def load(path: str | os.PathLike[str]) -> Problem:
     content = {"": top} | {table: folded(top.get(table, {}), table) for table in _TABLES}
     equation = _equation(content)
     _check_keys(content, equation)
-    if "cells" not in content["grid"]:
+    domain = _mesh(content, Path(path).parent) if "mesh" in top else _grid(content["grid"])
+    keys = {name: value for name, value in top.items() if name not in _FILE_KEYS}
+    return equation(domain, **keys, **content["data"], **content["options"])
+
+
+def _grid(keys: dict[str, Any]) -> Grid:
+    if "cells" not in keys:
         raise InputError(
             "grid.cells: missing. Under [grid], give the cells along each axis, as cells = [32]."
         )
-    keys = {name: value for name, value in top.items() if name not in _FILE_KEYS}
-    return equation(Grid(**content["grid"]), **keys, **content["data"], **content["options"])
+    return Grid(**keys)
+
+
+def _mesh(content: dict[str, dict[str, Any]], folder: Path) -> Mesh:
+    if "grid" in content[""]:
+        raise InputError("mesh: the file has both [grid] and [mesh]. Keep one.")
+    groups = dict(content["mesh"])
+    file = groups.pop("file", None)
+    if not isinstance(file, str) or not file.strip() or "\0" in file:
+        raise InputError('mesh.file: expected a path relative to this file, as file = "part.msh".')
+    return Mesh(folder / os.path.expanduser(file.strip().replace("\\", "/")), **groups)
 
 
 def _check_format(value: object) -> None:

@@ -7,8 +7,10 @@ import numpy as np
 
 from qpde._arrays import Array, Reals
 from qpde.problems._names import coordinate_names, split_snapshot
+from qpde.reports._on_mesh import MeshField
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure, SubFigure
 
 _WIDTH = 11.0
@@ -29,10 +31,12 @@ def plot_fields(
     fields: Mapping[str, Array],
     classical: Mapping[str, Array],
     extra: Callable[["SubFigure"], None] | None = None,
+    on_mesh: Mapping[str, MeshField] | None = None,
 ) -> None:
     """Draw one row a field. `points[name]` has the field's shape, and then one entry a coordinate.
 
-    On a line, the snapshots of a field share its row. `extra` draws a further one.
+    On a line, the snapshots of a field share its row. `extra` draws a further one. The fields
+    `on_mesh` are drawn on their cells.
     """
     rows: dict[str, list[_Shown]] = {}
     for name in sorted(fields, key=lambda name: split_snapshot(name)[1]):
@@ -48,7 +52,7 @@ def plot_fields(
         if shown[0].points.shape[-1] == 1:
             _lines(part, name, shown)
         else:
-            _maps(part, shown[0])
+            _maps(part, shown[0], (on_mesh or {}).get(name))
 
 
 def _height(points: Reals) -> float:
@@ -79,32 +83,49 @@ def _lines(row: "SubFigure", name: str, snapshots: Sequence[_Shown]) -> None:
         panel.ticklabel_format(axis="y", scilimits=(-2, 3))
 
 
-def _maps(row: "SubFigure", shown: _Shown) -> None:
+def _maps(row: "SubFigure", shown: _Shown, mesh: MeshField | None) -> None:
     """Past two axes, the slice through the field's greatest value."""
     name, points, values, classical = shown
-    axes = coordinate_names(values.ndim)
-    cut: tuple[Any, ...] = (
-        slice(None),
-        slice(None),
-        *np.unravel_index(abs(values).argmax(), values.shape)[2:],
-    )
-    place = "".join(f", {axes[r]} = {points[cut][0, 0, r]:.3g}" for r in range(2, values.ndim))
+    peak, axes = np.unravel_index(abs(values).argmax(), values.shape), coordinate_names(points.shape[-1])
+    cut: tuple[Any, ...] = (*[slice(None)] * min(values.ndim, 2), *peak[2:])
+    sliced = range(2, len(axes) if mesh else values.ndim)
+    place = "".join(f", {axes[r]} = {points[peak][r]:.3g}" for r in sliced)
     part, label = (np.abs, f"|{name}|") if np.iscomplexobj(values) else (np.real, name)
-    scale = _colours(part(values[cut]))
+    if mesh:
+        corners, values = mesh.triangles(values, points[peak][-1])
+        classical = None if classical is None else mesh.triangles(classical, points[peak][-1])[1]
+    else:
+        corners, values, classical = points[cut], values[cut], None if classical is None else classical[cut]
+    scale = _colours(part(values))
     images = [(f"circuit: {label}{place}", part(values), scale)]
     if classical is not None:
         images += [
             ("classical", part(classical), scale),
             (_DIFFERENCE, abs(values - classical), {"cmap": "magma"}),
         ]
+    paint = _triangles if mesh else _rectangles if values.ndim == 2 else _dots
     for panel, (title, image, style) in zip(
         row.subplots(1, len(images), squeeze=False)[0], images, strict=True
     ):
-        drawn = panel.pcolormesh(
-            points[cut][..., 0], points[cut][..., 1], image[cut], shading="nearest", **style
-        )
+        drawn = paint(panel, corners[..., 0], corners[..., 1], image, style)
         panel.set(title=title, xlabel=axes[0], ylabel=axes[1])
         row.colorbar(drawn, ax=panel, format="%.2g")
+
+
+def _rectangles(panel: "Axes", x: Reals, y: Reals, image: Reals, style: dict[str, Any]) -> Any:
+    return panel.pcolormesh(x, y, image, shading="nearest", **style)
+
+
+def _dots(panel: "Axes", x: Reals, y: Reals, image: Reals, style: dict[str, Any]) -> Any:
+    return panel.scatter(x, y, c=image, **style)
+
+
+def _triangles(panel: "Axes", x: Reals, y: Reals, image: Reals, style: dict[str, Any]) -> Any:
+    """Each has corners of its own, so that a field may jump between them."""
+    corners = np.arange(x.size).reshape(-1, 3)
+    panel.set_aspect("equal" if 0.25 < np.ptp(y) / (np.ptp(x) or 1) < 4 else "auto")
+    panel.margins(0.01)
+    return panel.tripcolor(x.ravel(), y.ravel(), image.ravel(), triangles=corners, shading="gouraud", **style)
 
 
 def _colours(values: Reals) -> dict[str, Any]:

@@ -1,0 +1,41 @@
+"""Products whose factors share their ancillas."""
+
+from qpde.encodings._algebra import conformed, product, product_error
+from qpde.encodings._encoding import Encoding
+from qpde.encodings._projector import _indicator
+from qpde.encodings._space import Space, leaking
+from qpde.primitives._block import Block, Composite, Step, Target, around, on
+from qpde.primitives._gates import X, flip
+
+
+def narrow_product(left: Encoding, right: Encoding) -> Encoding:
+    """left @ right on the qubits of the wider factor and one more, if that is narrower than `product`.
+
+    The last qubit flags that the right factor has failed. The left one can then take its ancillas.
+    """
+    plain, width = product(left, right), max(left.block.width, right.block.width)
+    if plain.block.width <= width + 1:
+        return plain
+    left = conformed(left, left.rows, right.rows)
+    between = leaking(right.rows, right.rows._leaks, left.columns._leaks)
+    return Encoding(
+        in_turn(right.block, between, left.block),
+        plain.alpha,
+        left.rows,
+        right.columns,
+        plain.matrix,
+        product_error(left, right),
+        _children=(left, right),
+    )
+
+
+def in_turn(first: Block, between: Space, second: Block) -> Block:
+    """Two blocks on the same lowest qubits, and a flag above for a state outside the space between them."""
+    width = max(first.width, second.width)
+
+    def flag(target: Target) -> list[Step]:
+        compute, terms = _indicator(range(between.qubits, width), between._leaks, width + 1, target.work, {})
+        return [*around(compute, [flip(width, conditions) for _, conditions in terms]), on(X, width)]
+
+    blocks = (first, Composite("flag", width + 1, flag), second)
+    return Composite("product", width + 1, [on(block, range(block.width)) for block in blocks])
