@@ -16,11 +16,14 @@ from operator import add
 from typing import NamedTuple
 
 import numpy as np
+from numpy.polynomial import chebyshev
 from scipy.optimize import brentq, minimize
 from scipy.special import erfcinv
 
+from qpde import _limits
 from qpde._arrays import Reals
 from qpde._errors import LimitError, NotApplicableError
+from qpde.discretize._profiles import _interpolation_degree
 from qpde.encodings._algebra import identity
 from qpde.encodings._arrangement import kron
 from qpde.encodings._averaging import averaged, joint_evolution
@@ -163,7 +166,7 @@ def _require_reachable(tolerance: float) -> None:
 
 
 def _clock(flow: Flow) -> _Clock:
-    """The initial vector at the time T, and the sources at the nodes of a Gauss rule."""
+    """The initial vector at the time T, and the sources at the nodes of a quadrature rule."""
     top, first = flow.spectrum[1], int(flow.initial is not None)
     times, weights, error = np.full(first, flow.time), np.ones((first, first)), 0.0
     if flow.sources:
@@ -174,8 +177,7 @@ def _clock(flow: Flow) -> _Clock:
             )
         error = _QUADRATURE * flow.allowance
         whole = gain(top, flow.time) * sum(g.weight * v.alpha for g, v in flow.sources)
-        nodes, shares = flow.sources[0].profile.rule(flow.rate(), error / whole)
-        driven = np.array([shares * profile(nodes) for profile, _ in flow.sources])
+        nodes, driven = _rule(flow, error / whole)
         active = driven.any(axis=0)
         times = np.append(times, flow.time - nodes[active])
         weights = np.pad(driven[:, active], (first, 0))
@@ -184,6 +186,21 @@ def _clock(flow: Flow) -> _Clock:
     weights = np.pad(weights * np.exp(np.maximum(top * times, -200)), ((0, 0), (0, padding)))
     vectors = [v for v in (flow.initial, *(v for _, v in flow.sources)) if v]
     return _Clock(np.pad(times, (0, padding), mode="edge"), weights, vectors, error)
+
+
+def _rule(flow: Flow, tolerance: float) -> tuple[Reals, Reals]:
+    """Times, and weights for each source, for Duhamel's integral.
+
+    Where rough profiles take many Gauss nodes, the propagator is interpolated at fewer Chebyshev nodes.
+    """
+    nodes, shares = flow.sources[0].profile.rule(flow.rate(), tolerance / 2)
+    weights = np.array([shares * profile(nodes) for profile, _ in flow.sources])
+    degree = _interpolation_degree(flow.rate() * flow.time / 2, tolerance / 4)
+    if degree + 1 >= len(nodes) or degree * max(degree, len(nodes)) > _limits.TABLE_ENTRIES:
+        return nodes, weights
+    points = chebyshev.chebpts1(degree + 1)
+    moments = weights @ chebyshev.chebvander(2 * nodes / flow.time - 1, degree)
+    return flow.time * (points + 1) / 2, np.linalg.solve(chebyshev.chebvander(points, degree).T, moments.T).T
 
 
 def _ends(flow: Flow, clock: _Clock, dilation: Dilation) -> tuple[Encoding, list[tuple[Encoding, Encoding]]]:
