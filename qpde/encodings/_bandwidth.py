@@ -20,8 +20,9 @@ from qpde.encodings._modes import Line, Spectrum
 from qpde.encodings._response import Response
 
 _COARSE = 1 << 16
-"""The cells on which an axis is sampled if it is too long for a table."""
+"""The cells on which an axis is sampled if it is too long."""
 _LONGEST = 1 << 20
+"""The most cells of an axis that is transformed whole."""
 
 
 @dataclass(frozen=True)
@@ -90,8 +91,8 @@ def _power(data: Samples, r: int, line: Line) -> Reals | None:
     edges = shells(line)
     try:
         if line.axis.cells > _LONGEST:
-            whole, (data, line) = data.norm(), _coarsened(data, r, line)
-            if abs(data.norm() - whole) > 1e-3 * whole:  # the samples miss a feature, such as boundary data
+            fine, (data, line) = data, _coarsened(data, r, line)
+            if not _resolves(data, fine, r):
                 return None
         power = _marginal(data, r, line)
     except LimitError:  # the function's own tail still bounds the error
@@ -121,6 +122,20 @@ def _marginal(data: Samples, r: int, line: Line) -> Reals:
         return np.asarray(power * (data.norm() ** 2 / power.sum()))
     gram = np.array([other.inners(others) for other in others]) / box.count(joined)
     return np.asarray(abs((modes.conj() * np.tensordot(gram, modes, axes=1)).sum(axis=(0, 2))))
+
+
+def _resolves(coarse: Samples, fine: Samples, r: int) -> bool:
+    """Whether the coarse samples have the fine ones' norm, and are close to them at seeded points.
+
+    The first test finds narrow features such as boundary data, and the second finds aliased waves.
+    """
+    random, stride = np.random.default_rng(0), fine.box.ranges[r].stop // _COARSE
+    points = [random.integers(values.start, values.stop, 512) for values in fine.box.ranges]
+    nearest = np.clip((points[r] + stride // 2) // stride, 1, _COARSE - 1)
+    values = fine(*points)
+    missed = values - coarse(*points[:r], nearest, *points[r + 1 :]) / math.sqrt(stride)
+    close = np.linalg.norm(missed) <= 0.2 * np.linalg.norm(values)
+    return bool(close) and math.isclose(coarse.norm(), fine.norm(), rel_tol=1e-3)
 
 
 def _coarsened(data: Samples, r: int, line: Line) -> tuple[Samples, Line]:

@@ -94,7 +94,9 @@ class Spectrum:
     def of(operator: Operator) -> "Spectrum":
         """λ = c + Σ_r a_r·(2/h_r)²·sin²(θ_r/2). Raises `NotApplicableError` for any other operator."""
         if not isinstance(operator, GridOperator):
-            raise NotApplicableError("the domain is no grid")
+            raise NotApplicableError(
+                "the transforms diagonalize finite differences on a grid, and not elements"
+            )
 
         def line(axis: Axis, low: float, high: float) -> Line:
             return Line(axis, lambda angles: (low + high) / 2 * axis.symbol(angles))

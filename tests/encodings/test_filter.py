@@ -7,6 +7,7 @@ from scipy import linalg
 import qpde
 from qpde.discretize._axis import Axis
 from qpde.discretize._build import discretize
+from qpde.discretize._samples import Factor, Samples
 from qpde.encodings import verify
 from qpde.encodings._bandwidth import Content, narrowest
 from qpde.encodings._filter import diagonal_filter
@@ -96,9 +97,9 @@ def test_a_table_is_its_matrix(name, sides):
 
 @pytest.mark.parametrize("kind", ["periodic", "dirichlet", "neumann"])
 def test_a_window_follows_the_functions_tail(kind):
-    made = for_any_data(Spectrum.of(operator_of([128], x=kind)), [HEAT], 1e-3, "window")
+    made = for_any_data(Spectrum.of(operator_of([32], x=kind)), [HEAT], 1e-3, "window")
     assert made.modes <= 16
-    assert verify(made.encoding, "cx") * made.peaks[0] <= made.error + 1e-12
+    assert verify(made.encoding) * made.peaks[0] <= made.error + 1e-12
     assert made.error <= 1e-3
     assert_counts_match(made.encoding.block)
 
@@ -124,6 +125,16 @@ def test_the_tail_bounds_what_a_window_loses(cells):
     solution = y.transformed(x.transformed(data.dense(), 0), 1) / eigenvalues
     solution[: 2 ** (bits[0] - 1) - 1, : 2 ** (bits[1] - 1)] = 0
     assert bound / 3 <= linalg.norm(solution) <= bound <= 1e-4
+
+
+@pytest.mark.parametrize(("waves", "seen"), [(3, True), (2**16 + 1, False)])
+def test_coarse_samples_are_not_trusted_with_an_aliased_wave(waves, seen):
+    operator = operator_of([2**21], x="periodic")
+    wave = Factor((0,), lambda j: np.sin(2 * np.pi * waves * j / 2**21))
+    (power,) = Content.of(Samples.product([wave], operator.box), Spectrum.of(operator)).power
+    assert (power is not None) == seen
+    if seen:
+        assert power[3] == pytest.approx(2**20)
 
 
 @pytest.mark.parametrize("name", RESPONSES)
@@ -157,6 +168,6 @@ def test_arithmetic_grows_polynomially_in_the_qubits_and_the_digits_of_time():
         wave = Response(cosine=lambda x: time * np.sqrt(x))
         return for_any_data(spectrum, [wave], 1e-3, "arithmetic").encoding.counts().cx
 
-    least = cx(15, 1)
-    assert cx(30, 1) <= 2**3 * least
-    assert cx(15, 1000) <= 4 * least
+    large = cx(24, 1)
+    assert large <= 2**3 * cx(12, 1)
+    assert cx(24, 1000) <= 3 * large

@@ -96,6 +96,14 @@ def test_the_cost_on_32_cells():
     assert_counts_match(program.encoding.block)
 
 
+def test_a_huge_grid_takes_few_gates_and_says_that_its_tail_is_sampled():
+    source = "sin(2*pi*x) * cos(4*pi*y) * sin(2*pi*z)"
+    problem = qpde.Poisson(qpde.Grid([2**30] * 3), source=source, boundary={"default": "periodic"})
+    report = qpde.compile(problem, "spectral").cost()
+    assert report.cx < 20_000
+    assert any("coarser grid" in note for note in report.notes)
+
+
 def test_the_window_follows_the_data():
     def modes(source):
         problem = qpde.Poisson(qpde.Grid([128] * 3), source=source, boundary={"default": "periodic"})

@@ -43,7 +43,9 @@ def _driven(
 ) -> Filtered:
     pairs = [] if flow.initial.is_zero else [(_decay(flow.time, 0.0), flow.initial)]
     for profile, data in flow.history.sources:
-        pairs.append((Response(profile.response, envelope=np.vectorize(partial(flow._most, profile))), data))
+        pairs.append(
+            (Response(profile.response, envelope=np.vectorize(partial(flow.envelope, profile))), data)
+        )
     terms = [(*pair, vector) for pair, vector in zip(pairs, vectors, strict=True)]
     return spectral_sum(spectrum, terms, allowed, form)
 
