@@ -21,7 +21,7 @@ def sweep(program, truth, title, settings, expected):
         model = getattr(program.cost(options.get("precision", reach)).readout["total"], title).queries
         rows.append((shots, queries, model, error, reach, f"{covered}/{len(found)}", seconds / len(found)))
     _, queries, _, errors, reaches, *_ = zip(*rows, strict=True)
-    slopes = f"error ~ queries^{exponent(queries, errors):.2f}, interval ~ queries^{exponent(queries, reaches):.2f}"
+    slopes = f"error ~ queries^{exponent(queries, errors):.2f}, interval ^{exponent(queries, reaches):.2f}"
     header = ("shots", "queries", "modelled queries", "RMS error", "half interval", "covered", "CPU s")
     show(f"{title}: {slopes} (theory: {expected})", header, rows)
 

@@ -41,7 +41,7 @@ class Device:
                 f"got {type(backend).__name__}"
             )
         self.sampler = backend if isinstance(backend, BaseSamplerV2) else None
-        self.backend = _behind(backend) if self.sampler else backend
+        self.backend: Any = _behind(backend) if self.sampler else backend
         self.name: str = getattr(self.backend, "name", type(backend).__name__)
         self._aer = dict(self.backend.options.items()) if isinstance(self.backend, AerSimulator) else {}
         self._ideal = bool(self._aer) and self.backend.coupling_map is None and _is_ideal(self._aer)

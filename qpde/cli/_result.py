@@ -29,7 +29,7 @@ def presented(result: Result) -> tuple[dict[str, Any], RenderableType]:
         name: found.as_dict() | {"classical": truths[name].real if name in truths else None}
         for name, found in result.observables.items()
     }
-    views = [
+    views: list[RenderableType] = [
         report_view(report),
         *([table(f"Result on {result.backend}", rows)] if (rows := _rows(result, cost)) else []),
     ]

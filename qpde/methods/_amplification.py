@@ -96,7 +96,8 @@ def _steepest(degree: int, low: float, high: float, error: float) -> Polynomial 
     """Maximize g subject to |p| ≤ 1 on [0, 1] and |p(x)/x − g| ≤ error·g on [low, high]."""
 
     def points(count: int) -> Reals:
-        return low + (high - low) * np.sin(np.pi / 2 * (np.arange(count) + 0.01) / (count - 0.98)) ** 2
+        angles = np.pi / 2 * (np.arange(count) + 0.01) / (count - 0.98)  # p(x)/x has no value at 0
+        return np.asarray(low + (high - low) * np.sin(angles) ** 2)
 
     x = points(2 * degree + 8)
     slopes = chebvander(x, degree)[:, 1::2] / x[:, None]

@@ -64,7 +64,7 @@ class Clock:
         noise = 1.5 / math.sqrt(shots) if shots else 3e-3
         heights = np.sqrt(np.pad(folded, 1))
         tops = find_peaks(heights, prominence=min(noise, heights.max()))[0] - 1
-        cuts = [low + int(folded[low:high].argmin()) for low, high in pairwise(tops)]
+        cuts = [int(low + folded[low:high].argmin()) for low, high in pairwise(tops)]
         parts = (np.arange(start, stop) for start, stop in pairwise([0, *cuts, len(folded)]))
         return tuple(self._peak(part, folded[part], shots) for part in parts if folded[part].any())
 

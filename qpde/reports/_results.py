@@ -13,10 +13,17 @@ def observables_view(observables: Mapping[str, Estimate], classical: Mapping[str
     rows: list[Sequence[Cell]] = []
     for name, found in observables.items():
         truth = classical.get(name)
-        parts = [(name, found.value.real, found.interval, truth and truth.real)]
+        parts = [(name, found.value.real, found.interval, None if truth is None else truth.real)]
         if found.imaginary_interval:
             parts = [(f"Re {name}", *parts[0][1:])]
-            parts.append((f"Im {name}", found.value.imag, found.imaginary_interval, truth and truth.imag))
+            parts.append(
+                (
+                    f"Im {name}",
+                    found.value.imag,
+                    found.imaginary_interval,
+                    None if truth is None else truth.imag,
+                )
+            )
         for place, (label, value, interval, known) in enumerate(parts):
             spent = ("", "") if place else (found.shots, found.queries)
             rows.append(
@@ -28,7 +35,7 @@ def observables_view(observables: Mapping[str, Estimate], classical: Mapping[str
 def eigenvalues_view(peaks: Sequence[Peak], classical: Sequence[float]) -> Table:
     rows = [
         (_digits(peak.value), _range(peak.interval), peak.probability, _digits(value))
-        for peak, value in zip(peaks, classical or [None] * len(peaks), strict=True)
+        for peak, value in zip(peaks, classical, strict=True)
     ]
     return table("Eigenvalues", rows, ("value", "interval", "probability", "classical"))
 
