@@ -8,6 +8,9 @@ from qpde._arrays import Array
 from qpde._errors import InputError
 from qpde.classical._system import system_matrix
 from qpde.discretize._build import discretize
+from qpde.discretize._flux import fluxes
+from qpde.discretize._operator import Operator
+from qpde.discretize._samples import Samples
 from qpde.problems import Poisson
 
 _DIRECT_UNKNOWNS = 5000
@@ -15,8 +18,16 @@ _DIRECT_UNKNOWNS = 5000
 
 
 def poisson(problem: Poisson) -> dict[str, Array]:
-    """u = M^-½ A⁺ b, which has zero mean if A is singular."""
+    """u, and the components of its flux."""
     operator = discretize(problem)
+    u = _potential(problem, operator)
+    return {"u": u} | {
+        flux.name: flux.values() for flux in fluxes(problem, operator, Samples.of(u, operator.box))
+    }
+
+
+def _potential(problem: Poisson, operator: Operator) -> Array:
+    """u = M^-½ A⁺ b, which has zero mean if A is singular."""
     matrix, load = system_matrix(problem, operator), operator.load(problem.source)
     operator.require_compatible(load)
     definite = operator.gap is not None and operator.lowest > 0  # `gap` refuses a resonance
@@ -24,11 +35,11 @@ def poisson(problem: Poisson) -> dict[str, Array]:
     solve = _conjugate_gradients if iterate else _factorized
     root_mass, b = operator.root_mass.flat(), load.flat()
     if not operator.singular:
-        return {"u": solve(matrix, b) / root_mass}
+        return solve(matrix, b) / root_mass
     kernel = root_mass / np.linalg.norm(root_mass)
     b = b - kernel * (kernel @ b)
     pinned = np.append(0.0, solve(matrix[1:, 1:], b[1:]))
-    return {"u": (pinned - kernel * (kernel @ pinned)) / root_mass}
+    return np.asarray((pinned - kernel * (kernel @ pinned)) / root_mass)
 
 
 def _factorized(matrix: sparse.csr_array, b: Array) -> Array:

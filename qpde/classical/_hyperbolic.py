@@ -11,6 +11,7 @@ from qpde.classical._linear_ode import integrate
 from qpde.classical._system import forcing
 from qpde.discretize._build import Squared, discretize
 from qpde.discretize._operator import Operator
+from qpde.discretize._samples import Samples
 from qpde.discretize._strain import strains
 from qpde.problems import Data, Schrodinger, Wave
 
@@ -19,16 +20,17 @@ _MODAL_UNKNOWNS = 1500
 
 
 def wave(problem: Wave) -> dict[str, Array]:
-    """u, or u_t and the blocks of G·y, where y″ = −Ay + b(t) and y = M^½u."""
+    """u, or u_t and the blocks of the strain, where y″ = −Ay + b(t) and y = M^½u."""
     operator = discretize(problem, Squared(problem.speed), Squared(problem.mass))
     start, speed = (operator.amplitudes(data).flat() for data in (problem.initial, problem.initial_velocity))
     y, v = _vibrate(operator, start, speed, forcing(operator, problem.source), problem.final_time)
     if problem.output == "displacement":
         return {"u": y / operator.root_mass.flat()}
-    blocks = strains(operator, operator.nodal(problem.initial))
-    parts = np.split(
-        operator.gradient() @ y, np.cumsum([block.nodes.box.size for block in blocks[:-1]], dtype=int)
-    )
+    blocks = strains(
+        operator, Samples(operator.box), problem, problem.final_time
+    )  # the Dirichlet data's share
+    strain = operator.gradient() @ y + np.concatenate([block.amplitudes.flat() for block in blocks])
+    parts = np.split(strain, np.cumsum([block.nodes.box.size for block in blocks[:-1]], dtype=int))
     fields = {b.name: part / b.nodes.root_mass.flat() for b, part in zip(blocks, parts, strict=True)}
     return {"u_t": v / operator.root_mass.flat(), **fields}
 
@@ -44,9 +46,8 @@ def _vibrate(
         driven = (time * np.sinc(turns / 2)) ** 2 / 2 * b
         return modes @ (cosine * y + sine * v + driven), modes @ (cosine * v + sine * (b - values * y))
     rate = math.sqrt(operator.highest)  # (y, v/rate) has a balanced generator
-    generator = sparse.block_array(
-        [[None, rate * sparse.eye_array(y.size)], [-operator.matrix() / rate, None]]
-    )
+    upper, lower = sparse.csr_array([[0, rate], [0, 0]]), sparse.csr_array([[0, 0], [-1 / rate, 0]])
+    generator = sparse.kron(upper, sparse.eye_array(y.size)) + sparse.kron(lower, operator.matrix())
 
     def pushed(at: float) -> Array:
         return np.append(np.zeros(y.size), load(at) if callable(load) else load) / rate

@@ -118,7 +118,7 @@ def _from_factors(
     coordinates = linalg.pinv(table[chosen] / sizes) / sizes[:, None] @ directions * norms
 
     def vector(direction: Reals) -> Samples:
-        shares = (directions / norms @ direction).tolist()
+        shares: list[float] = (directions / norms @ direction).tolist()
         first, *rest = (snapshot * share for snapshot, share in zip(snapshots, shares, strict=True))
         return sum(rest, first)
 

@@ -37,7 +37,7 @@ class Impulse:
 
     def response(self, rates: Array) -> Array:
         """e^{−λT} for each rate λ."""
-        return np.exp(-self.time * np.asarray(rates))
+        return np.asarray(np.exp(-self.time * np.asarray(rates)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +53,10 @@ class Piecewise:
     @staticmethod
     def constant(time: float) -> "Piecewise":
         return Piecewise(np.array([0.0, time]), (np.ones(1),))
+
+    @property
+    def time(self) -> float:
+        return float(self.edges[-1])
 
     def along(self, direction: Reals) -> "Piecewise":
         """One component of a vector function."""
@@ -87,7 +91,7 @@ class Piecewise:
         total = np.zeros(flat.shape, dtype=np.result_type(flat, float))
         for (start, stop), series in zip(pairwise(self.edges), self.series, strict=True):
             half = (stop - start) / 2
-            total += half * np.exp(-flat * (self.edges[-1] - stop)) * _moment(series, flat * half)
+            total += half * np.exp(-flat * (self.time - stop)) * _moment(series, flat * half)
         return total.reshape(np.shape(rates))
 
     def rule(self, frequency: float, tolerance: float) -> tuple[Reals, Reals]:

@@ -13,8 +13,8 @@ from qpde._errors import NotApplicableError
 from qpde.discretize._grid import Axis, GridOperator
 from qpde.discretize._operator import Operator
 from qpde.discretize._samples import Box, Factor, Samples
-from qpde.discretize._sampling import on_edges, unknowns
-from qpde.problems import Data
+from qpde.discretize._sampling import on_edges, on_side, unknowns
+from qpde.problems import Data, Problem
 from qpde.problems._names import axis_name
 
 
@@ -61,6 +61,20 @@ class Edges:
 
         return values.along(self.direction, difference).on(self.box)
 
+    def boundary_slope(self, problem: Problem, time: float) -> Samples:
+        """The slope of the function that is the problem's data on the Dirichlet nodes and zero elsewhere."""
+        r, slope = self.direction, Samples(self.box)
+        axis = self.axes[r]
+        for end, side in enumerate(problem.sides()[r]):
+            if side.kind == "dirichlet":
+
+                def step(j: Indices, end: int = end) -> Array:
+                    return np.asarray((j == axis.edges[-end]) * ((2 * end - 1) / axis.spacing))
+
+                data = on_side(side.value, self.axes, r, end, time).on(self.box)
+                slope += data * Samples.product([Factor((r,), step)], self.box)
+        return slope
+
 
 class Strain(NamedTuple):
     """A block of G, in the rows from `offset` on. `amplitudes` is that block of G·M^½u."""
@@ -71,14 +85,20 @@ class Strain(NamedTuple):
     amplitudes: Samples
 
 
-def strains(operator: Operator, displacement: Samples) -> list[Strain]:
-    """c·∂u/∂x_r on the edges of each axis, and m·u on the nodes if there is a mass or a Robin side."""
+def strains(
+    operator: Operator, displacement: Samples, problem: Problem | None = None, time: float = 0.0
+) -> list[Strain]:
+    """c·∂u/∂x_r on the edges of each axis, and m·u on the nodes if there is a mass or a Robin side.
+
+    The Dirichlet nodes count as zero, or with the data that a `problem` has at a `time`.
+    """
     if not isinstance(operator, GridOperator):
         raise NotApplicableError("it needs a grid")
     qubits, found = sum(operator.box.qubits), []
     for r, stiffness in enumerate(operator.diffusion):
         edges = Edges(operator.axes, r)
-        values = edges.slope(displacement) * stiffness.map(np.sqrt) * edges.root_mass
+        slope = edges.slope(displacement) + (edges.boundary_slope(problem, time) if problem else 0.0)
+        values = slope * stiffness.map(np.sqrt) * edges.root_mass
         found.append(Strain(f"strain_{axis_name(r, len(operator.axes))}", edges, r << qubits, values))
     if not operator.reaction.is_zero:
         values = displacement * operator.reaction.map(np.sqrt) * operator.root_mass

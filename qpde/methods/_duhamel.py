@@ -82,12 +82,12 @@ class Budget:
         return {"source_vectors": len(history.sources), "duhamel_normalization": self.normalization}
 
 
-def oscillation(profile: Profile, time: float, frequency: float, tolerance: float) -> Phasor:
+def oscillation(profile: Profile, frequency: float, tolerance: float) -> Phasor:
     """∫ g(s)·e^{i(T−s)·frequency·x} ds, to `tolerance` for a unit of the profile's weight."""
     if isinstance(profile, Impulse):
-        return propagator(time * frequency, min(tolerance, 0.1))
+        return propagator(profile.time * frequency, min(tolerance, 0.1))
 
     def response(x: Array) -> Array:
         return profile.response(-1j * frequency * x)
 
-    return phasor_mean(response, time * frequency, tolerance * profile.weight, profile.weight)
+    return phasor_mean(response, profile.time * frequency, tolerance * profile.weight, profile.weight)

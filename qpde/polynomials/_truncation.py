@@ -9,7 +9,7 @@ from qpde.polynomials._chebyshev import grid_size, interpolate, keep_parity, nod
 from qpde.polynomials._checks import ROUNDING, confirm
 from qpde.polynomials._polynomial import Polynomial, from_series, scale_for
 
-EAGER_DEGREE = 1024
+EAGER_DEGREE = 8192
 """Up to this degree a series is computed at once, since its own degree and height are below their bounds."""
 
 

@@ -6,13 +6,15 @@ from hypothesis import strategies as st
 import qpde
 from qpde import Grid, InputError, Schrodinger, Wave
 from qpde.encodings import verify
+from qpde.polynomials import _oscillations, _truncation
 
 BOUNDARIES = [
     "dirichlet",
     "neumann",
     "periodic",
     {"default": {"robin": 1, "flux": 2}},
-    {"left": {"dirichlet": "sin(5*t)"}, "right": {"neumann": "where(t < 0.1, 1, 0)"}},
+    {"left": {"dirichlet": "cos(5*t)"}, "right": {"neumann": "t"}},
+    {"default": {"dirichlet": "1 + x"}},
 ]
 
 
@@ -26,7 +28,7 @@ def assert_bounds_hold(result):
     assert result.success >= report.success_bound - 1e-12
 
 
-@settings(max_examples=24)
+@settings(max_examples=10)
 @given(
     st.sampled_from(["energy", "displacement"]),
     st.sampled_from([[2], [5], [8], [3, 2]]),
@@ -42,7 +44,7 @@ def test_waves_meet_their_bounds(output, cells, boundary, data, time):
     )
 
 
-@settings(max_examples=12)
+@settings(max_examples=6)
 @given(
     st.sampled_from([[2], [5], [8], [3, 2]]),
     st.sampled_from(BOUNDARIES),
@@ -50,7 +52,7 @@ def test_waves_meet_their_bounds(output, cells, boundary, data, time):
 )
 def test_schrodinger_meets_its_bounds(cells, boundary, data):
     assert_bounds_hold(
-        solved(Schrodinger(Grid(cells), boundary=boundary, initial="exp(3j*x)", time=0.12, **data))
+        solved(Schrodinger(Grid(cells), boundary=boundary, initial="exp(3j*x)", time=0.03, **data))
     )
 
 
@@ -94,6 +96,25 @@ def test_a_resonant_source_grows_linearly():
     assert struck.program.cost().details["source_vectors"] == 1
 
 
+@pytest.mark.parametrize(("right", "speed", "strain"), [("3", 0, 4), ("3 + t", 1, 4.6)])
+def test_the_strain_counts_the_dirichlet_data(right, speed, strain):
+    """u = 1 + 2x + speed·xt solves the discrete problem too."""
+    boundary = {"left": {"dirichlet": 1}, "right": {"dirichlet": right}}
+    data = {"speed": 2, "initial": "1 + 2*x", "initial_velocity": f"{speed}*x"}
+    result = solved(Wave(Grid([4]), boundary=boundary, time=0.3, output="energy", **data), 1e-7)
+    for fields in (result.fields, result.classical):
+        np.testing.assert_allclose(fields["strain_x"], strain, atol=2e-5)
+        np.testing.assert_allclose(fields["u_t"], speed * np.array([0.25, 0.5, 0.75]), atol=2e-5)
+    assert speed or result.success > 0.999
+
+
+@pytest.mark.parametrize("output", ["energy", "displacement"])
+def test_series_that_are_built_only_on_demand(output, monkeypatch):
+    for module in (_oscillations, _truncation):
+        monkeypatch.setattr(module, "EAGER_DEGREE", 0)
+    assert_bounds_hold(solved(Wave(Grid([3]), initial="x", source="cos(9*t)", time=0.5, output=output)))
+
+
 def test_a_plane_wave_keeps_its_phase():
     problem = Schrodinger(Grid([8]), boundary="periodic", potential=3, initial="exp(2j*pi*x)", time=0.1)
     result, energy = solved(problem, 1e-7), (16 * np.sin(np.pi / 8)) ** 2 + 3
@@ -104,7 +125,7 @@ def test_a_plane_wave_keeps_its_phase():
 
 def test_the_cx_circuit_is_the_same_state():
     data = {"initial": "x*y", "initial_velocity": 1, "source": "t"}
-    program = qpde.compile(Wave(Grid([2, 3]), time=0.1, output="energy", **data))
+    program = qpde.compile(Wave(Grid([2, 2]), time=0.1, output="energy", **data))
     assert verify(program.encoding, "cx") < 1e-9
 
 

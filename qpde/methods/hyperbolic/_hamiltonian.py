@@ -4,8 +4,12 @@ Its Hamiltonian is i[[0, G], [−G†, 0]] on (p, v), and the squared norm of it
 queries grow as T/h.
 """
 
+import math
+from collections.abc import Mapping
+
 from qpde._errors import InputError
 from qpde.discretize._profiles import Impulse
+from qpde.discretize._samples import Samples
 from qpde.encodings._evolution import wave_functions, wave_space
 from qpde.encodings._loading import load
 from qpde.encodings._qsvt import selected_sum
@@ -14,11 +18,6 @@ from qpde.methods._construction import Construction, Field
 from qpde.methods._duhamel import SHARE, Budget, Term, oscillation, source_terms
 from qpde.methods.hyperbolic._wave import require_output, vibration
 from qpde.problems import Wave
-
-_LIFTING = (
-    "The strain and the energy count Dirichlet nodes as zero, since their data acts through the load. On an "
-    "edge that ends at such a node, add that node's share c·g/h of the difference."
-)
 
 
 def construct(problem: Wave) -> Construction:
@@ -32,27 +31,37 @@ def construct(problem: Wave) -> Construction:
         )
     gradient, distortion = wave.gradient
     space, rows = wave_space(gradient), 1 << gradient._system
-    terms = [Term(g, scattered({0: f}, space)) for g, f in source_terms(history, wave.tolerance)]
-    blocks = {0: wave.velocity} | {rows + strain.offset: strain.amplitudes for strain in wave.strains}
-    if pieces := {
-        at: load(v, SHARE * wave.tolerance * v.norm()) for at, v in blocks.items() if not v.is_zero
-    }:
-        terms.insert(0, Term(Impulse(wave.time), scattered(pieces, space)._billed("loading")))
+
+    def impulse(time: float, blocks: Mapping[int, Samples], allowed: float) -> list[Term]:
+        """The blocks, by their offsets, as one vector that evolves for a time."""
+        if not (norm := math.hypot(*(block.norm() for block in blocks.values()))):
+            return []
+        pieces = {at: load(v, allowed * v.norm() / norm) for at, v in blocks.items() if not v.is_zero}
+        return [Term(Impulse(time), scattered(pieces, space)._billed("loading"))]
+
+    start, end = (
+        {rows + s.offset: s.amplitudes for s in part} for part in (wave.strains, wave.final_strains)
+    )
+    added = impulse(0.0, end, SHARE * wave.tolerance * data_norm / 4)
+    terms = [
+        *impulse(wave.time, {0: wave.velocity, **start}, SHARE * wave.tolerance * wave.root_energy),
+        *(Term(g, scattered({0: f}, space)) for g, f in source_terms(history, wave.tolerance)),
+        *added,
+    ]
+    lifting = sum(vector.alpha + vector.error for _, vector in added)
     budget = Budget(terms, wave.tolerance, data_norm, history.error + distortion * data_norm)
-    phasors = [oscillation(profile, wave.time, gradient.alpha, budget.allowance) for profile, _ in terms]
+    phasors = [oscillation(profile, gradient.alpha, budget.allowance) for profile, _ in terms]
     weighted = [(phasor.scale, vector) for phasor, (_, vector) in zip(phasors, terms, strict=True)]
     fields = {
         strain.name: Field(strain.nodes, rows + strain.offset, real=wave.real) for strain in wave.strains
     }
-    lifted = any(side.kind == "dirichlet" and side.value.constant != 0 for side in problem.boundary.values())
     return Construction(
         selected_sum(wave_functions(gradient, phasors), weighted, space, space),
         {"u_t": Field(wave.operator, real=wave.real), **fields},
         gradient.alpha,
         budget.error([phasor.error for phasor in phasors]),
-        max(wave.root_energy - history.norm, 0.0),
+        max(wave.root_energy - history.norm - lifting, 0.0),
         data_norm,
         {"degree": max(phasor.degree for phasor in phasors), **budget.details(history)},
-        (_LIFTING,) * lifted,
-        norm_ceiling=data_norm,
+        norm_ceiling=data_norm + lifting,
     )

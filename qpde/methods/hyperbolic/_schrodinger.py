@@ -45,7 +45,7 @@ def construct(problem: Schrodinger) -> Construction:
         phasor_mean(partial(part, g, turn), time * form.radius, budget.allowance * g.weight, g.weight)
         for turn, (g, _) in sources
     ]
-    phasors += [oscillation(g, time, form.radius, budget.allowance) for g, _ in terms[len(sources) :]]
+    phasors += [oscillation(g, form.radius, budget.allowance) for g, _ in terms[len(sources) :]]
     weighted = [(phasor.scale, vector) for phasor, (_, vector) in zip(phasors, terms, strict=True)]
     space = form.signal.columns
     return flow.solved(

@@ -16,27 +16,42 @@ from qpde.problems import Wave
 
 
 class Vibration:
-    """The operator A = G†G, with the mass stacked below the gradient in G, and the data of a wave problem."""
+    """The operator A = G†G, with the mass stacked below the gradient in G, and the data of a wave problem.
+
+    The strain is Gy + ℓ, where ℓ is the share of the Dirichlet data, whose load is −G†ℓ. So for the energy
+    output, steady Dirichlet data is part of the initial strain and no load at all. Moving data stays in the
+    load, and its ℓ(T) is added at the end.
+    """
 
     def __init__(self, problem: Wave) -> None:
-        self.time, self.tolerance = problem.final_time, problem.tolerance
-        self.operator = discretize(problem, Squared(problem.speed), Squared(problem.mass))
+        self._problem, self.time, self.tolerance = problem, problem.final_time, problem.tolerance
+        driven = _grounded(problem, moving=False) if problem.output == "energy" else problem
+        self.operator = discretize(driven, Squared(problem.speed), Squared(problem.mass))
         self._nodal = self.operator.nodal(problem.initial)
         self.initial = self._nodal * self.operator.root_mass
         self.velocity = self.operator.amplitudes(problem.initial_velocity)
         allowed = HISTORY_SHARE * self.tolerance
-        self.history = load_history(problem, self.operator, problem.source, self.time, allowed)
-        require_data(self.history, self.initial, self.velocity, Samples(self.operator.box, key="data.source"))
-        self.real = self.initial.is_real and self.velocity.is_real and self.history.is_real
+        self.history = load_history(driven, self.operator, problem.source, self.time, allowed)
+        data = [self.initial, self.velocity, Samples(self.operator.box, key=problem.source.key)]
+        if problem.output == "energy":
+            data += [strain.amplitudes.named(self.initial.key) for strain in self.strains]
+        require_data(self.history, *data)
+        self.real = self.history.is_real and all(part.is_real for part in data)
 
     @cached_property
     def strains(self) -> list[Strain]:
-        """The blocks of G·y at time 0."""
-        return strains(self.operator, self._nodal)
+        """The blocks of the strain at time 0, without the share of moving Dirichlet data."""
+        return strains(self.operator, self._nodal, _grounded(self._problem, moving=True))
+
+    @cached_property
+    def final_strains(self) -> list[Strain]:
+        """The share of moving Dirichlet data in the strain at the final time."""
+        nothing = Samples(self.operator.box)
+        return strains(self.operator, nothing, _grounded(self._problem, moving=False), self.time)
 
     @cached_property
     def root_energy(self) -> float:
-        """√(‖Gy‖² + ‖y′‖²) at time 0."""
+        """The norm of velocity and strain at time 0."""
         return math.hypot(self.velocity.norm(), *(strain.amplitudes.norm() for strain in self.strains))
 
     @cached_property
@@ -49,6 +64,13 @@ class Vibration:
         sensitivity = self.time * math.sqrt(self.operator.highest + rate)
         gradient, distortion = factor(self.operator, SHARE * self.tolerance / sensitivity, rate)
         return gradient, sensitivity * distortion
+
+
+def _grounded(problem: Wave, moving: bool) -> Wave:
+    """The problem with zero in place of the Dirichlet data that moves, or of that which does not."""
+    sides = problem.boundary.items()
+    names = [name for name, side in sides if side.kind == "dirichlet" and side.value.time_dependent == moving]
+    return problem.replace(boundary={**problem.boundary, **dict.fromkeys(names, "dirichlet")})
 
 
 def require_output(problem: Wave, output: str) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import exprel
 
 from qpde._arrays import Array
-from qpde._errors import LimitError, NotApplicableError
+from qpde._errors import LimitError
 from qpde.discretize._build import discretize
 from qpde.discretize._history import load_history
 from qpde.discretize._profiles import Impulse, Piecewise
@@ -53,13 +53,6 @@ class Diffusion:
         self.history = load_history(problem, self.operator, problem.source, self.time, allowed)
         require_data(self.history, self.initial, Samples(self.operator.box, key=problem.source.key))
         self.data_norm = self.initial.norm() + self.history.norm
-
-    @property
-    def load(self) -> Samples:
-        """b, for a method that needs it steady."""
-        if not self.history.steady:
-            raise NotApplicableError("the source or the boundary data depends on time")
-        return sum((vector for _, vector in self.history.sources), Samples(self.operator.box))
 
     def growth(self, shift: float) -> float:
         """e^{−T·shift}, which bounds the flow if A ≥ shift."""
@@ -132,11 +125,13 @@ class Diffusion:
 
         # The response is a mean of decays over shorter times, whose Chebyshev series have smaller tails.
         longest = signal.decay(tau, allowance / budget.gain / 2.5, False)
-        top, bottom = (self._most(profile, signal.shift + r * signal.rate) / profile.weight for r in (0, 2))
+        top, bottom = (
+            self.envelope(profile, signal.shift + r * signal.rate) / profile.weight for r in (0, 2)
+        )
         parts = ((top + bottom) / 2, top / 2)
         return truncated(response, longest.degree, allowance, top, longest.parity, parts), profile.weight
 
-    def _most(self, profile: Piecewise, rate: float) -> float:
+    def envelope(self, profile: Piecewise, rate: float) -> float:
         """A bound on the profile's response at all rates from this one up."""
         decaying = profile.peak * self.time * float(exprel(-self.time * rate))
         return min(decaying, profile.weight * max(self.growth(rate), 1))
@@ -155,7 +150,7 @@ class Diffusion:
 
     def _ceilings(self) -> tuple[float, float]:
         """Upper bounds on the norms of the free and of the driven part."""
-        driven = sum(self._most(g, self._least) * vector.norm() for g, vector in self.history.sources)
+        driven = sum(self.envelope(g, self._least) * vector.norm() for g, vector in self.history.sources)
         gain = self.growth(self._least)
         return gain * self.initial.norm(), driven + max(gain, 1) * self.history.error
 

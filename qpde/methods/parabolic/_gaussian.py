@@ -32,7 +32,7 @@ _MOST_QUBITS, _MOST_TABLED_QUBITS = 60, 11
 
 
 class Mean(NamedTuple):
-    """Term k's response is Σ_j left_j·rights[k]_j·cos(s_j√A) to within errors[k], with times up to `reach`."""
+    """Response k is Σ_j left_j·rights[k]_j·cos(s_j√A) to within errors[k]. No s_j exceeds `reach`."""
 
     reach: float
     left: Encoding
@@ -80,12 +80,17 @@ def _gaussian(time: float, alpha: float, growth: float, tolerance: float) -> Mea
         raise LimitError(f"time: gaussian would average more than 2^{_MOST_QUBITS} waves; use factored")
     step = math.pi / 2 / (1 << qubits)
 
-    def roots(j: Indices) -> Array:
-        return np.sqrt(step * density(np.sin(step * (j + 0.5))))
+    def root(j: Indices) -> Array:
+        """Of the weights without their factor cos θ, whose root would not be smooth."""
+        return np.asarray(np.exp(-((width * np.sin(step * (j + 0.5))) ** 2) / 2))
 
     box = Box((range(1 << qubits),), (qubits,))
-    state = load(Samples.product([Factor((0,), roots)], box, "time"), tolerance / 24)
-    return Mean(reach, state, [state * growth], [tolerance * growth])
+    roots = Samples.product([Factor((0,), root)], box, "time") * math.sqrt(
+        step * 2 * width / math.sqrt(math.pi)
+    )
+    cosines = Samples.product([Factor((0,), lambda j: np.cos(step * (j + 0.5)))], box)
+    left, right = (load(samples, tolerance / 16) for samples in (roots, roots * cosines))
+    return Mean(reach, left, [right * growth], [tolerance * growth])
 
 
 def _kernels(budget: Budget, time: float, alpha: float, shift: float) -> Mean:
