@@ -107,13 +107,9 @@ class AssembledOperator(Operator):
     def load_vector(self, source: Data, time: float) -> Array:
         """M f + Dirichlet lifting + fluxes."""
 
-    def strain(self) -> dict[str, tuple[PointSet, sparse.csr_array]]:
-        """A factor of K whose rows have a physical meaning, by field."""
-        raise NotApplicableError("matrices alone define no strain")
-
     def strain_rows(self) -> sparse.csr_array:
-        """The whole strain as a function of D^½u."""
-        return self.weighted(sparse.vstack([rows for _, rows in self.strain().values()], format="csr"))
+        """The factor of Ã whose rows have a physical meaning."""
+        raise NotApplicableError("matrices alone define no strain")
 
     def interpolation(self, at: tuple[float, ...], time: float | None) -> PointValue:
         return self._nodes.interpolation(at, time)

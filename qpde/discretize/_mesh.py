@@ -70,8 +70,8 @@ class MeshOperator(AssembledOperator):
         if len(loose) and (count := len(np.unique(pieces[used]))) > 1:
             raise InputError(
                 f"mesh: it has {count:,} disconnected pieces, and the one around "
-                f"{place(self.mesh.points[pieces == loose[0]])} has no Dirichlet or Robin boundary condition. "
-                "Give it one, or join the pieces by merging coincident nodes."
+                f"{place(self.mesh.points[pieces == loose[0]])} has no Dirichlet or Robin boundary "
+                "condition. Give it one, or join the pieces by merging coincident nodes."
             )
         return bool(len(loose))
 
@@ -98,7 +98,19 @@ class MeshOperator(AssembledOperator):
         """The one whose rows are the strain."""
         return self.times_inverse_root(self.strain_rows())
 
-    def strain(self) -> dict[str, tuple[PointSet, sparse.csr_array]]:
+    def strain_rows(self) -> sparse.csr_array:
+        rows = sparse.vstack([rows for _, rows in self._strain.values()], format="csr")
+        return self.weighted(rows[:, self.unknown])
+
+    def strain(self, u: Samples, problem: Problem | None, time: float) -> dict[str, tuple[PointSet, Samples]]:
+        """Each field's places and amplitudes. The Dirichlet nodes count with a problem's data, or as zero."""
+        known = Surface.of(self.mesh, problem.boundary).values(time) if problem else 0.0
+        values = known + summed([(np.flatnonzero(self.unknown), u.flat())], len(self.unknown))
+        parts = self._strain.items()
+        return {name: (nodes, Samples.of(rows @ values, nodes.box, u.key)) for name, (nodes, rows) in parts}
+
+    @cached_property
+    def _strain(self) -> dict[str, tuple[PointSet, sparse.csr_array]]:
         """√a·∇u at the points of the gradient, √c·u where there is a reaction, and √r·u on Robin nodes."""
         self._require_factor(0.0)
         parts = gradient_rows(self.mesh, self._diffusion)
@@ -111,7 +123,7 @@ class MeshOperator(AssembledOperator):
         if len(nodes := np.flatnonzero(self.unknown & (diagonal > 0))):
             name = "strain_mass" if self._lumped else "strain_robin"
             parts[name] = nodal_rows(self.mesh, nodes, self._weights, diagonal)
-        return side_by_side(parts, self.unknown)
+        return side_by_side(parts)
 
     def nodal(self, data: Data, time: float = 0.0) -> Samples:
         return Samples.of(self._values(data, self.unknown, time), self.box, data.key)

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from qpde._arrays import Array, Indices, Reals
+from qpde._arrays import Indices, Reals
 from qpde.discretize._assembled import PointSet, register
 from qpde.discretize._elements import Rule, elements, stacked
 from qpde.problems import Mesh
@@ -34,11 +34,11 @@ def nodal_rows(mesh: Mesh, nodes: Indices, weights: Reals, diagonal: Reals) -> P
     return places, sparse.diags_array(np.sqrt(diagonal), format="csr")[nodes]
 
 
-def side_by_side(parts: dict[str, Part], unknown: Array) -> dict[str, Part]:
-    """The parts one after the other in one register, as functions of the unknowns."""
+def side_by_side(parts: dict[str, Part]) -> dict[str, Part]:
+    """The parts one after the other in one register."""
     ends = np.cumsum([0, *(nodes.box.size for nodes, _ in parts.values())]).tolist()
     return {
-        name: (replace(nodes, box=register(ends[i], ends[i + 1], ends[-1])), rows[:, unknown])
+        name: (replace(nodes, box=register(ends[i], ends[i + 1], ends[-1])), rows)
         for i, (name, (nodes, rows)) in enumerate(parts.items())
     }
 

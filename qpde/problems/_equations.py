@@ -212,7 +212,8 @@ def _check_point(observable: Observable, domain: Domain) -> None:
     key = f"{join('observe', observable.name)}.at"
     if len(observable.at) != domain.dimension:
         raise InputError(
-            f"{key}: expected one coordinate an axis, {domain.dimension} in all, but got {len(observable.at)}."
+            f"{key}: expected one coordinate an axis, {domain.dimension} in all, "
+            f"but got {len(observable.at)}."
         )
     if isinstance(domain, Mesh) and locate(domain.points, domain._blocks.values(), observable.at) is None:
         raise InputError(f"{key}: {list(observable.at)} is outside the mesh. Give a point in it.")

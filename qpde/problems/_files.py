@@ -67,7 +67,7 @@ def _mesh(content: dict[str, dict[str, Any]], folder: Path) -> Mesh:
     file = groups.pop("file", None)
     if not isinstance(file, str) or not file.strip() or "\0" in file:
         raise InputError('mesh.file: expected a path relative to this file, as file = "part.msh".')
-    return Mesh(folder / os.path.expanduser(file.strip().replace("\\", "/")), **groups)
+    return Mesh(folder / file.strip().replace("\\", "/"), **groups)
 
 
 def _check_format(value: object) -> None:

@@ -171,7 +171,7 @@ def _blocks(cells: Any) -> list[Indices]:
     blocks = [np.atleast_2d(_integers(part)) for part in parts]
     if any(block.ndim > 2 or not 2 <= block.shape[1] <= 4 for block in blocks):
         raise InputError(
-            f"expected the 2, 3 or 4 nodes of one first-order cell a row, but got the shape {blocks[0].shape}."
+            f"expected the 2, 3 or 4 nodes of a first-order cell a row, but got the shape {blocks[0].shape}."
         )
     return blocks
 
