@@ -27,7 +27,7 @@ def is_bilinear(problem: Problem) -> bool:
     """Whether the problem asks for Q1 elements. In 1D they are the finite differences."""
     elements = getattr(problem, "elements", "differences")
     asked = elements == "q1" or (elements == "auto" and problem.method == "bpx")
-    return asked and problem.domain.dimension == 2
+    return asked and problem._grid.dimension == 2
 
 
 def on_cells(data: Data, axes: Sequence[Axis]) -> Samples:

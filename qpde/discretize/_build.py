@@ -10,11 +10,13 @@ from qpde._errors import InputError, LimitError
 from qpde.discretize._axis import Axis
 from qpde.discretize._bilinear import BilinearOperator, is_bilinear, on_cells
 from qpde.discretize._grid import GridOperator
+from qpde.discretize._matrices import MatrixOperator
+from qpde.discretize._mesh import MeshOperator, Power
 from qpde.discretize._operator import Operator
 from qpde.discretize._samples import Samples
 from qpde.discretize._sampling import on_edges, on_nodes, on_side, unknowns
 from qpde.discretize._stencil import Stencil
-from qpde.problems import Condition, Data, Problem
+from qpde.problems import Condition, Data, Matrices, Mesh, Problem
 
 _ROUNDING = 1e-14
 _MOST_AXES = 32
@@ -34,7 +36,7 @@ Coefficient = Data | Squared | float
 
 
 def grid_axes(problem: Problem) -> tuple[Axis, ...]:
-    grid = problem.domain
+    grid = problem._grid
     lines = zip(grid.cells, grid.lengths, grid.origin, problem.sides(), strict=True)
     axes = tuple(Axis(n, length, origin, low.kind, high.kind) for n, length, origin, (low, high) in lines)
     if len(axes) > _MOST_AXES or sum(axis.qubits for axis in axes) > _MOST_QUBITS:
@@ -53,6 +55,11 @@ def discretize(
     """
     a = getattr(problem, "diffusion", 1.0) if diffusion is None else diffusion
     c = getattr(problem, "reaction", 0.0) if reaction is None else reaction
+    powers = _power(a, "data.diffusion"), _power(c, "data.reaction")
+    if isinstance(problem.domain, Mesh):
+        return MeshOperator(problem, problem.domain, *powers)
+    if isinstance(problem.domain, Matrices):
+        return MatrixOperator(problem, problem.domain, *powers)
     axes, sides = grid_axes(problem), problem.sides()
     stencil = Stencil(
         axes,
@@ -69,6 +76,12 @@ def discretize(
         centres = _sample(a, "data.diffusion", partial(on_cells, axes=axes))
         return BilinearOperator(stencil, sides, _positive(centres))
     return GridOperator(stencil, sides)
+
+
+def _power(coefficient: Coefficient, key: str) -> Power:
+    if isinstance(coefficient, Squared):
+        return coefficient.data, 2
+    return coefficient if isinstance(coefficient, Data) else Data.of(coefficient, key), 1
 
 
 def _sample(coefficient: Coefficient, key: str, sampler: Callable[[Data], Samples]) -> Samples:

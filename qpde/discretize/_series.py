@@ -87,7 +87,7 @@ def _fit(
             if bits and period == longer and not whole_register:
                 waves = Waves(period, bits + spare)
                 points = _points(values, waves.bits)
-                return waves, points, _sparing(waves.at(points), probes.lines(r, points), tolerance)
+                return waves, points, _sparing(waves, values, probes.lines(r, points), tolerance)
             return Waves(period, bits), points, inverse
     return None
 
@@ -104,9 +104,10 @@ def _points(values: range, bits: int) -> Indices:
     return np.asarray(values.start + np.unique(np.rint(places * (len(values) - 1)).astype(np.int64)))
 
 
-def _sparing(matrix: Array, lines: Array, tolerance: float) -> Array:
+def _sparing(waves: Waves, span: range, lines: Array, tolerance: float) -> Array:
     """A fit with a small sum of moduli, by ridge regression that is reweighted by the last coefficients."""
-    best, peak = np.linalg.pinv(matrix, rcond=1e-13), np.abs(lines).max()
+    matrix, best = _least_squares(waves, span)
+    peak = np.abs(lines).max()
     scales = 1 / (1 + np.abs(np.arange(matrix.shape[1]) - matrix.shape[1] // 2)) ** 2.0
     for _ in range(4):
         left, values, right = np.linalg.svd(matrix * scales, full_matrices=False)

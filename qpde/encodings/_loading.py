@@ -8,6 +8,7 @@ import numpy as np
 
 from qpde import _limits
 from qpde._errors import InputError, LimitError
+from qpde.discretize._mass import as_assembled
 from qpde.discretize._probes import Probes
 from qpde.discretize._samples import Samples
 from qpde.discretize._sums import SMALL_TABLE, too_rough
@@ -15,6 +16,7 @@ from qpde.encodings._algebra import identity
 from qpde.encodings._encoding import Encoding
 from qpde.encodings._forms import _composition, _fourier, _matrix_product, _pieces, _products, _table
 from qpde.encodings._forms._form import Form, as_diagonal, cheapest
+from qpde.encodings._mass import normalized
 from qpde.encodings._space import of_box
 from qpde.primitives._block import Composite, on
 from qpde.primitives._gates import X
@@ -27,6 +29,8 @@ _MOST_HALVINGS = 40
 
 def load(samples: Samples, tolerance: float) -> Encoding:
     """The samples as a column vector on their box, with an `error` of at most `tolerance` (absolute)."""
+    if assembled := as_assembled(samples):
+        return normalized(*assembled, tolerance, load)
     if samples.is_zero:
         raise InputError(f"{samples.key}: all values are zero, so no state holds them; give other data")
     form = _state(samples, min(tolerance, samples.norm() / 10))
@@ -46,13 +50,13 @@ def multiplication(samples: Samples, tolerance: float) -> Encoding:
 class _Contest:
     """The forms found so far for some data."""
 
-    def __init__(self, samples: Samples, entries: int) -> None:
-        self._samples, self._entries = samples, entries
+    def __init__(self, samples: Samples, entries: int, tolerance: float) -> None:
+        self._samples, self._entries, self._tolerance = samples, entries, tolerance
         self._forms: list[Form] = []
 
     def enter(self, forms: Iterable[Form]) -> None:
         with suppress(LimitError):  # a form that is past its limits leaves the field to the others
-            self._forms += forms
+            self._forms += (form for form in forms if form.encoding.error <= self._tolerance * (1 + 1e-12))
 
     def above(self, cx: float) -> bool:
         """Whether a form that takes about this many CX may still win."""
@@ -69,7 +73,7 @@ class _Contest:
 
 def _state(samples: Samples, tolerance: float) -> Form:
     qubits = sum(samples.box.qubits)
-    contest = _Contest(samples, samples.box.size)
+    contest = _Contest(samples, samples.box.size, tolerance)
     contest.enter(_products.states(samples, tolerance, _state))
     if not contest.above(float("inf")) and samples.box.size > _QUICK_TABLE:
         return contest.winner()
@@ -96,7 +100,7 @@ class _Diagonals:
         if (constant := _constant(samples, tolerance)) is not None:
             return constant
         entries, qubits = samples.box.count(samples.axes), sum(samples.box.qubits[r] for r in samples.axes)
-        contest, probes = _Contest(samples, entries), Probes(samples)
+        contest, probes = _Contest(samples, entries, tolerance), Probes(samples)
         if entries <= _QUICK_TABLE:
             contest.enter(_table.diagonals(samples, tolerance))
         if contest.above(6 * qubits):

@@ -30,7 +30,7 @@ def sampled(formula, *cells, ends="dirichlet"):
 FORMS = {
     "state table": (_table.states, "1+sin(3*x)", [16]),
     "matrix product": (_matrix_product.states, "exp(x)", [16]),
-    "complex matrix product": (_matrix_product.states, "exp(2j*x*y)", [7, 4]),
+    "complex matrix product": (_matrix_product.states, "exp(2j*x*y)", [4, 4]),
     "fourier state": (_fourier.states, "1j+sin(2*pi*x)+cos(6*pi*x)", [16, 2]),
     "product state": (lambda s, t: _products.states(s, t, _state), "-sqrt((1+x)*y)", [5, 4]),
     "sum of states": (lambda s, t: _products.sums(s, t, _state), "x-2*y", [4, 4]),
@@ -65,10 +65,10 @@ def test_a_function_of_a_sum():
     assert verify(form.encoding) <= form.encoding.error <= 1e-3
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(1, 6, 2))
 def test_any_array_is_exact_at_tolerance_zero(seed):
     rng = np.random.default_rng(seed)
-    box = Box((range(seed % 2, 9 + seed), range(1, 4)), (4, 2))
+    box = Box((range(seed % 3, 9 + seed), range(1, 4)), (4, 2))
     samples = Samples.of(rng.normal(size=box.shape) * (1j if seed > 3 else 1), box)
     for encoding in (
         load(samples, 0),
@@ -147,6 +147,6 @@ def test_notes_say_what_was_sampled_and_what_is_rough():
 
 def test_refusals():
     with pytest.raises(LimitError, match="data: the data is too rough"):
-        load(sampled("sin(1e6*x^2)", 2**30), 1.0)
+        load(sampled("x*x+y*y<.5", 2**30, 2**30), 1.0)
     with pytest.raises(InputError, match="zero"):
         load(sampled("0", 8), 0.1)

@@ -72,7 +72,8 @@ def diagonals(probes: Probes, tolerance: float) -> Iterator[Form]:
         )
         alpha = float(np.abs(table).sum())
         diagonal = as_diagonal(samples, block, alpha, min(series.error, tolerance))
-        yield Form(diagonal, _name(series), block.counts().cx, not probes.complete)
+        cx = 2 * sum(len(ramp.qubits) for ramp in ramps) + 3 * len(table) - 2 * len(label) - 4
+        yield Form(diagonal, _name(series), cx, not probes.complete)
         if alpha < 1.05 * peak:
             return
 
