@@ -17,7 +17,20 @@ if TYPE_CHECKING:
     from qpde.backends._result import Result
     from qpde.backends._run import run
     from qpde.methods._clock import Peak
-    from qpde.problems import Eigen, Grid, Heat, Observable, Poisson, Problem, Schrodinger, Wave, load
+    from qpde.problems import (
+        Eigen,
+        Grid,
+        Heat,
+        Matrices,
+        Mesh,
+        Observable,
+        Poisson,
+        Problem,
+        Schrodinger,
+        Transport,
+        Wave,
+        load,
+    )
     from qpde.readout._estimate import Estimate
     from qpde.reports._report import Report
 
@@ -30,6 +43,8 @@ __all__ = [
     "Heat",
     "InputError",
     "LimitError",
+    "Matrices",
+    "Mesh",
     "NotApplicableError",
     "Observable",
     "Peak",
@@ -39,6 +54,7 @@ __all__ = [
     "Report",
     "Result",
     "Schrodinger",
+    "Transport",
     "Wave",
     "compile",
     "encodings",

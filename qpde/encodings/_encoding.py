@@ -112,9 +112,12 @@ class Encoding:
 
     def __matmul__(self, other: Encoding | ArrayLike) -> Encoding:
         from qpde.encodings._algebra import product
+        from qpde.encodings._reuse import narrow_product
         from qpde.encodings._tables import vector
 
-        return product(self, other if isinstance(other, Encoding) else vector(other))
+        right = other if isinstance(other, Encoding) else vector(other)
+        wide_state = right.columns.size == 1 and right.ancillas >= 4  # made once, so a flag costs little
+        return narrow_product(self, right) if wide_state else product(self, right)
 
     def __add__(self, other: Encoding) -> Encoding:
         from qpde.encodings._algebra import combination

@@ -5,9 +5,11 @@ cannot solve a problem. One that holds several times by itself also has `snapsho
 imported on first use.
 """
 
+from functools import partial
 from importlib import import_module
 
 from qpde.methods._construction import Construction
+from qpde.methods._nodal import with_nodal_values
 from qpde.methods._snapshots import with_snapshots
 from qpde.problems import Evolution, Problem
 
@@ -41,9 +43,15 @@ METHODS: dict[str, dict[str, str]] = {
     "wave": {
         "factored": "hyperbolic._factored",
         "hamiltonian": "hyperbolic._hamiltonian",
+        "augmented": "hyperbolic._augmented",
     },
     "schrodinger": {
         "hamiltonian": "hyperbolic._schrodinger",
+    },
+    "transport": {
+        "hamiltonian": "hyperbolic._centered",
+        "spectral": "hyperbolic._translation",
+        **GENERAL,
     },
 }
 
@@ -53,7 +61,6 @@ def construct(problem: Problem, method: str) -> Construction:
     build = module.construct
     if isinstance(problem, Evolution) and len(problem.times) > 1:
         if not hasattr(module, "snapshots"):
-            return with_snapshots(problem, module.construct)
+            return with_snapshots(problem, partial(with_nodal_values, build))
         build = module.snapshots
-    construction: Construction = build(problem)
-    return construction
+    return with_nodal_values(build, problem)
