@@ -8,6 +8,7 @@ from scipy import linalg, sparse
 
 from qpde._arrays import Array
 from qpde.classical._linear_ode import integrate
+from qpde.classical._nodal import nodal_values
 from qpde.classical._system import forcing
 from qpde.discretize._build import Squared, discretize
 from qpde.discretize._operator import Operator
@@ -25,14 +26,14 @@ def wave(problem: Wave) -> dict[str, Array]:
     start, speed = (operator.amplitudes(data).flat() for data in (problem.initial, problem.initial_velocity))
     y, v = _vibrate(operator, start, speed, forcing(operator, problem.source), problem.final_time)
     if problem.output == "displacement":
-        return {"u": y / operator.root_mass.flat()}
+        return {"u": nodal_values(operator, y)}
     blocks = strains(
         operator, Samples(operator.box), problem, problem.final_time
     )  # the Dirichlet data's share
     strain = operator.gradient() @ y + np.concatenate([block.amplitudes.flat() for block in blocks])
     parts = np.split(strain, np.cumsum([block.nodes.box.size for block in blocks[:-1]], dtype=int))
     fields = {b.name: part / b.nodes.root_mass.flat() for b, part in zip(blocks, parts, strict=True)}
-    return {"u_t": v / operator.root_mass.flat(), **fields}
+    return {"u_t": nodal_values(operator, v), **fields}
 
 
 def _vibrate(
@@ -46,7 +47,7 @@ def _vibrate(
         driven = (time * np.sinc(turns / 2)) ** 2 / 2 * b
         return modes @ (cosine * y + sine * v + driven), modes @ (cosine * v + sine * (b - values * y))
     rate = math.sqrt(operator.highest)  # (y, v/rate) has a balanced generator
-    upper, lower = sparse.csr_array([[0, rate], [0, 0]]), sparse.csr_array([[0, 0], [-1 / rate, 0]])
+    upper, lower = sparse.eye_array(2, k=1) * rate, sparse.eye_array(2, k=-1) * (-1 / rate)
     generator = sparse.kron(upper, sparse.eye_array(y.size)) + sparse.kron(lower, operator.matrix())
 
     def pushed(at: float) -> Array:
@@ -69,4 +70,4 @@ def schrodinger(problem: Schrodinger) -> dict[str, Array]:
         final = modes @ (half**2 * (modes.T @ y) + driven)
     else:
         final = 1j * integrate(-1j * operator.matrix(), -1j * y, time, load)
-    return {"u": final / operator.root_mass.flat()}
+    return {"u": nodal_values(operator, final)}

@@ -2,6 +2,7 @@
 
 from qpde._arrays import Array
 from qpde.classical._linear_ode import integrate
+from qpde.classical._nodal import nodal_values
 from qpde.classical._system import forcing, system_matrix
 from qpde.discretize._build import discretize
 from qpde.problems import Heat
@@ -14,4 +15,4 @@ def heat(problem: Heat) -> dict[str, Array]:
     load = forcing(operator, problem.source)
     initial = operator.amplitudes(problem.initial).flat()
     final = integrate(-matrix, initial, problem.final_time, load, growth=max(-operator.lowest, 0.0))
-    return {"u": final / operator.root_mass.flat()}
+    return {"u": nodal_values(operator, final)}

@@ -10,7 +10,9 @@ import numpy as np
 
 from qpde._arrays import Array, Indices, Reals
 from qpde._errors import NotApplicableError
+from qpde.discretize._assembled import PointSet, register
 from qpde.discretize._grid import Axis, GridOperator
+from qpde.discretize._mesh import MeshOperator
 from qpde.discretize._operator import Operator
 from qpde.discretize._samples import Box, Factor, Samples
 from qpde.discretize._sampling import on_edges, on_side, unknowns
@@ -80,7 +82,7 @@ class Strain(NamedTuple):
     """A block of G, in the rows from `offset` on. `amplitudes` is that block of G·M^½u."""
 
     name: str
-    nodes: Edges | Operator
+    nodes: Edges | PointSet | Operator
     offset: int
     amplitudes: Samples
 
@@ -92,8 +94,11 @@ def strains(
 
     The Dirichlet nodes count as zero, or with the data that a `problem` has at a `time`.
     """
+    if isinstance(operator, MeshOperator):  # the boxes of its fields lie side by side in one register
+        parts = operator.strain(displacement, problem, time).items()
+        return [Strain(name, nodes, 0, values) for name, (nodes, values) in parts]
     if not isinstance(operator, GridOperator):
-        raise NotApplicableError("it needs a grid")
+        raise NotApplicableError("a strain needs a grid or a mesh")
     qubits, found = sum(operator.box.qubits), []
     for r, stiffness in enumerate(operator.diffusion):
         edges = Edges(operator.axes, r)
@@ -104,3 +109,11 @@ def strains(
         values = displacement * operator.reaction.map(np.sqrt) * operator.root_mass
         found.append(Strain("strain_mass", operator, len(found) << qubits, values))
     return found
+
+
+def strain_blocks(found: list[Strain]) -> dict[int, Samples]:
+    """The amplitudes by their offset. Fields that share a register are joined."""
+    if not isinstance(found[0].nodes, PointSet):
+        return {strain.offset: strain.amplitudes for strain in found}
+    values = np.concatenate([strain.amplitudes.flat() for strain in found])
+    return {0: Samples.of(values, register(0, len(values), len(values)), found[0].amplitudes.key)}

@@ -18,8 +18,13 @@ BOUNDARIES = [
 ]
 
 
+def compiled(problem, tolerance=None):
+    moved = getattr(problem, "output", None) == "displacement"
+    return qpde.compile(problem, "factored" if moved else "hamiltonian", tolerance)
+
+
 def solved(problem, tolerance=None):
-    return qpde.run(qpde.compile(problem, tolerance=tolerance))
+    return qpde.run(compiled(problem, tolerance))
 
 
 def assert_bounds_hold(result):
@@ -115,6 +120,12 @@ def test_series_that_are_built_only_on_demand(output, monkeypatch):
     assert_bounds_hold(solved(Wave(Grid([3]), initial="x", source="cos(9*t)", time=0.5, output=output)))
 
 
+@pytest.mark.parametrize(("qubits", "rounded"), [(20, False), (60, True)])
+def test_the_report_says_when_rounding_spoils_the_strain(qubits, rounded):
+    problem = Wave(Grid([2**qubits]), initial="sin(pi*x)", time=1, output="energy")
+    assert any("rounding" in note for note in qpde.compile(problem, "hamiltonian").cost().notes) == rounded
+
+
 def test_a_plane_wave_keeps_its_phase():
     problem = Schrodinger(Grid([8]), boundary="periodic", potential=3, initial="exp(2j*pi*x)", time=0.1)
     result, energy = solved(problem, 1e-7), (16 * np.sin(np.pi / 8)) ** 2 + 3
@@ -125,7 +136,7 @@ def test_a_plane_wave_keeps_its_phase():
 
 def test_the_cx_circuit_is_the_same_state():
     data = {"initial": "x*y", "initial_velocity": 1, "source": "t"}
-    program = qpde.compile(Wave(Grid([2, 2]), time=0.1, output="energy", **data))
+    program = compiled(Wave(Grid([2, 2]), time=0.1, output="energy", **data))
     assert verify(program.encoding, "cx") < 1e-9
 
 
@@ -133,7 +144,7 @@ def test_the_cx_circuit_is_the_same_state():
 def test_queries_grow_as_time_over_h_without_coefficients(output):
     def queries(time):
         problem = Wave(Grid([256]), initial="sin(pi*x)", source="x*cos(t/1e6)", time=time, output=output)
-        return qpde.compile(problem).cost().queries
+        return compiled(problem).cost().queries
 
     assert queries(2e6) == pytest.approx(2e6 * 512, rel=1e-4)
 
@@ -143,7 +154,7 @@ def test_queries_grow_as_time_over_h_without_coefficients(output):
     [
         (Wave(Grid([4]), time=1), "zero at every unknown"),
         (Wave(Grid([4]), time=1, boundary="periodic", initial=2, output="energy"), "no energy"),
-        (Wave(Grid([4]), time=1, initial=1, method="hamiltonian"), "These do: factored"),
+        (Wave(Grid([4]), time=1, initial=1, method="hamiltonian"), "These do: .*factored"),
         (Schrodinger(Grid([4]), time=1, initial=1, potential="1j"), "must be real"),
     ],
 )

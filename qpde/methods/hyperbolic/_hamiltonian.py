@@ -10,6 +10,7 @@ from collections.abc import Mapping
 from qpde._errors import InputError
 from qpde.discretize._profiles import Impulse
 from qpde.discretize._samples import Samples
+from qpde.discretize._strain import strain_blocks
 from qpde.encodings._evolution import wave_functions, wave_space
 from qpde.encodings._loading import load
 from qpde.encodings._qsvt import selected_sum
@@ -18,6 +19,11 @@ from qpde.methods._construction import Construction, Field
 from qpde.methods._duhamel import SHARE, Budget, Term, oscillation, source_terms
 from qpde.methods.hyperbolic._wave import require_output, vibration
 from qpde.problems import Wave
+
+_ROUNDED = (
+    "On a grid this fine, rounding in the differences of data.initial exceeds the tolerance. The queries are "
+    "counted exactly, but the normalization, the error bound and the loading of the strain are only a model."
+)
 
 
 def construct(problem: Wave) -> Construction:
@@ -40,7 +46,7 @@ def construct(problem: Wave) -> Construction:
         return [Term(Impulse(time), scattered(pieces, space)._billed("loading"))]
 
     start, end = (
-        {rows + s.offset: s.amplitudes for s in part} for part in (wave.strains, wave.final_strains)
+        {rows + at: v for at, v in strain_blocks(part).items()} for part in (wave.strains, wave.final_strains)
     )
     added = impulse(0.0, end, SHARE * wave.tolerance * data_norm / 4)
     terms = [
@@ -55,6 +61,7 @@ def construct(problem: Wave) -> Construction:
     fields = {
         strain.name: Field(strain.nodes, rows + strain.offset, real=wave.real) for strain in wave.strains
     }
+    rounding = math.ulp(1) * gradient.alpha * wave.initial.norm()
     return Construction(
         selected_sum(wave_functions(gradient, phasors), weighted, space, space),
         {"u_t": Field(wave.operator, real=wave.real), **fields},
@@ -63,5 +70,6 @@ def construct(problem: Wave) -> Construction:
         max(wave.root_energy - history.norm - lifting, 0.0),
         data_norm,
         {"degree": max(phasor.degree for phasor in phasors), **budget.details(history)},
+        (_ROUNDED,) if rounding > wave.tolerance * data_norm else (),
         norm_ceiling=data_norm + lifting,
     )

@@ -9,7 +9,7 @@ from qpde.discretize._history import load_history
 from qpde.discretize._samples import Samples
 from qpde.discretize._strain import Strain, strains
 from qpde.encodings._encoding import Encoding
-from qpde.encodings._operators import factor
+from qpde.encodings._operators import factor, strain_factor
 from qpde.methods._construction import once_a_problem
 from qpde.methods._duhamel import HISTORY_SHARE, SHARE, require_data
 from qpde.problems import Wave
@@ -28,7 +28,8 @@ class Vibration:
         driven = _grounded(problem, moving=False) if problem.output == "energy" else problem
         self.operator = discretize(driven, Squared(problem.speed), Squared(problem.mass))
         self._nodal = self.operator.nodal(problem.initial)
-        self.initial = self._nodal * self.operator.root_mass
+        self.initial = self.operator.amplitudes(problem.initial)
+        self._factor = strain_factor if problem.output == "energy" else factor
         self.velocity = self.operator.amplitudes(problem.initial_velocity)
         allowed = HISTORY_SHARE * self.tolerance
         self.history = load_history(driven, self.operator, problem.source, self.time, allowed)
@@ -62,7 +63,7 @@ class Vibration:
         """
         rate = self.time**-2
         sensitivity = self.time * math.sqrt(self.operator.highest + rate)
-        gradient, distortion = factor(self.operator, SHARE * self.tolerance / sensitivity, rate)
+        gradient, distortion = self._factor(self.operator, SHARE * self.tolerance / sensitivity, rate)
         return gradient, sensitivity * distortion
 
 

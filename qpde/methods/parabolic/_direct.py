@@ -3,10 +3,13 @@
 B must have alpha exactly 1: then the slow modes sit at x = 1, where a polynomial of degree √τ resolves them.
 """
 
+from functools import partial
+
 from qpde.encodings._operators import centred, least_reaction
 from qpde.methods._construction import Construction
 from qpde.methods.parabolic._diffusion import Signal, diffusion
 from qpde.polynomials import exponential
+from qpde.polynomials._one_sided import one_sided, switched
 from qpde.problems import Heat
 
 
@@ -14,6 +17,9 @@ def construct(problem: Heat) -> Construction:
     flow = diffusion(problem)
     shift = least_reaction(flow.operator)
     form = centred(flow.operator, flow.allowed_distortion(shift), 1 / flow.time)
+    if form.centre == shift:  # a user's matrix without a factor
+        profile = partial(switched, flow.time * form.radius, flow.tolerance)
+        return flow.evolved(Signal(form.signal, shift, form.radius, profile, one_sided, form.distortion))
     return flow.evolved(
         Signal(form.signal, shift, form.radius, lambda x: 1 - x, exponential, form.distortion)
     )
