@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from qpde._output import replacing
+from qpde.reports._on_mesh import mesh_fields
 from qpde.reports._plots import plot_fields
 from qpde.reports._spectrum import plot_spectrum
 
@@ -33,7 +34,8 @@ def draw(result: "Result", file: Path | None) -> "Figure":
         spectrum = partial(
             plot_spectrum, values=values, probabilities=folded, classical=result._comparison.eigenvalues
         )
-    plot_fields(figure, title, result.points, result.fields, classical, spectrum)
+    on_mesh = mesh_fields(program.problem, program._construction.fields, bool(result.shots))
+    plot_fields(figure, title, result.points, result.fields, classical, spectrum, on_mesh)
     if file is not None:
         with replacing(file) as scratch:
             figure.savefig(scratch, dpi=130)

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from qpde._output import as_cell
+from qpde.backends._vtu import write_vtu
 from qpde.problems._names import coordinate_names
 
 if TYPE_CHECKING:
@@ -34,4 +35,4 @@ def _csv(path: Path, result: "Result") -> None:
             writer.writerows([as_cell(name), *row] for row in np.column_stack(columns).tolist())
 
 
-WRITERS: dict[str, Callable[[Path, "Result"], None]] = {".npz": _npz, ".csv": _csv}
+WRITERS: dict[str, Callable[[Path, "Result"], None]] = {".npz": _npz, ".csv": _csv, ".vtu": write_vtu}

@@ -7,6 +7,7 @@ from scipy import linalg
 from scipy.sparse.linalg import eigsh
 
 from qpde._arrays import Array, Reals
+from qpde.classical._nodal import nodal_values
 from qpde.discretize._build import discretize
 from qpde.problems import Eigen
 
@@ -26,7 +27,7 @@ class Spectrum:
 
     def __init__(self, problem: Eigen) -> None:
         operator = discretize(problem)
-        self._matrix, self._root_mass = operator.matrix(), operator.root_mass.flat()
+        self._matrix, self._operator = operator.matrix(), operator
         self._trial = operator.amplitudes(problem.initial).flat()
         self._all = linalg.eigh(self._matrix.toarray()) if operator.box.size <= _DENSE_UNKNOWNS else None
 
@@ -38,7 +39,9 @@ class Spectrum:
         inside = (window[0] <= values) & (values <= window[1])
         best = np.argmax(inside * (same @ abs(parts) ** 2) if inside.any() else -abs(values - value))
         part = vectors @ (parts * same[best])
-        return Mode(float(values[best]), part / (np.linalg.norm(part) or 1.0) / self._root_mass)
+        function = nodal_values(self._operator, part)
+        norm = np.linalg.norm(function * self._operator.root_mass.flat())
+        return Mode(float(values[best]), function / (norm or 1.0))
 
     def _near(self, value: float) -> tuple[Reals, Reals]:
         start = np.random.default_rng(0).normal(size=len(self._trial))

@@ -25,11 +25,13 @@ def observables_view(observables: Mapping[str, Estimate], classical: Mapping[str
                 )
             )
         for place, (label, value, interval, known) in enumerate(parts):
-            spent = ("", "") if place else (found.shots, found.queries)
+            spent = ("",) * 3 if place else (found.shots, found.runs, found.queries)
             rows.append(
                 (label, _digits(value), _range(interval) if found.shots else "exact", _digits(known), *spent)
             )
-    return table("Observables", rows, ("name", "value", "95% interval", "classical", "shots", "queries"))
+    return table(
+        "Observables", rows, ("name", "value", "95% interval", "classical", "shots", "runs", "queries")
+    )
 
 
 def eigenvalues_view(peaks: Sequence[Peak], classical: Sequence[float]) -> Table:

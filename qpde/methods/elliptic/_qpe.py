@@ -13,7 +13,9 @@ from typing import NoReturn
 
 from qpde._errors import InputError
 from qpde.discretize._build import discretize
+from qpde.discretize._mass import as_assembled
 from qpde.discretize._operator import Operator
+from qpde.discretize._samples import Samples
 from qpde.encodings._algebra import conformed, placement
 from qpde.encodings._alternation import QUERIES
 from qpde.encodings._encoding import Encoding
@@ -38,6 +40,8 @@ def construct(problem: Eigen) -> Construction:
     operator = discretize(problem)
     trial = operator.amplitudes(problem.initial)
     operator.require_data(trial)
+    if as_assembled(trial):  # the clock is read without postselection, so its loading must not fail
+        trial = Samples.of(trial.flat(), trial.box, trial.key)
     shift = least_reaction(operator)
     scale = _scale(operator, shift)
     sensitivity = 5 * (1 + max(-shift, 0) / scale)
