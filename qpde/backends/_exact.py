@@ -28,11 +28,13 @@ def _fields(built: Construction, state: Array) -> Readings:
 
 
 def _spectrum(built: Construction, clock: Clock, state: Array) -> Readings:
-    by_reading, field = state.reshape(clock.ticks, -1), built.fields["u"]
+    by_reading, field = state.reshape(clock.ticks, 1 << clock.flags, -1)[:, 0], built.fields["u"]
     spectrum, modes = np.sum(abs(by_reading) ** 2, axis=1), by_reading[:, field.indices()]
+    success = float(spectrum.sum())
+    spectrum /= success
     peaks = clock.peaks(spectrum)
     function = eigenfunction(field, clock, modes, strongest(peaks).window)
-    return Readings({"u": function}, {}, peaks, 1.0, spectrum=spectrum, modes=modes)
+    return Readings({"u": function}, {}, peaks, success, spectrum=spectrum, modes=modes)
 
 
 def eigenfunction(field: Field, clock: Clock, modes: Array, window: tuple[float, float]) -> Array:

@@ -20,7 +20,7 @@ def manifest(program: Program) -> dict[str, Any]:
             "factor": np.column_stack([factors.real, factors.imag]).tolist(),
         }
     problem = program.problem
-    described = {
+    described: dict[str, Any] = {
         "format": FORMAT,
         "equation": problem.equation,
         "method": program.method,
@@ -30,4 +30,5 @@ def manifest(program: Program) -> dict[str, Any]:
     if clock := program._construction.clock:  # beside the reading y, a field is at index + 2^first_qubit·y
         readings = clock.eigenvalue(np.arange(clock.ticks)).tolist()
         described["clock"] = {"first_qubit": clock.first, "qubits": clock.bits, "eigenvalues": readings}
+        described["clock"]["zero_qubits"] = list(range(clock.first - clock.flags, clock.first))
     return described

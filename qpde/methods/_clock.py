@@ -36,12 +36,14 @@ class Clock:
     """`bits` qubits from `first` up, whose reading y stands for λ = shift + span·sin²(πy/2^bits).
 
     The readings y and −y mirror each other. The clock starts in the window sin²; see `windowed_clock`.
+    A reading counts only where the `flags` qubits below the clock, the loader's ancillas, are zero.
     """
 
     first: int
     bits: int
     shift: float
     span: float
+    flags: int = 0
 
     @property
     def ticks(self) -> int:

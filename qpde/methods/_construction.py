@@ -115,7 +115,7 @@ class Construction:
     @property
     def success_floor(self) -> float:
         """A lower bound on the probability of measuring a state that belongs to a field."""
-        if self.clock:  # every reading is a sample of the spectrum
+        if self.clock and not self.clock.flags:  # every reading is a sample of the spectrum
             return 1.0
         slack = self.error * (self.norm_floor if self.data_norm is None else self.data_norm)
         return min(max(self.norm_floor - slack, 0.0) / self.state.alpha, 1.0) ** 2

@@ -99,6 +99,10 @@ class Decoder:
 
     def _spectrum(self, tally: Tally, clock: Clock) -> Readings:
         """The peaks, and the normalized magnitude among the shots in the window of the strongest."""
+        taken, flags = sum(tally.values()), (1 << clock.first) - (1 << clock.first - clock.flags)
+        tally = {outcome: n for outcome, n in tally.items() if not outcome & flags}
+        if not tally:
+            raise NoSuccessError(taken)
         shots, spectrum = sum(tally.values()), np.zeros(clock.ticks)
         for outcome, n in tally.items():
             spectrum[outcome >> clock.first] += n / shots
@@ -112,7 +116,7 @@ class Decoder:
             values = magnitude.decode(selected, shots)
             if values.any():
                 fields[name] = values / math.sqrt(np.dot(magnitude.mass, values.ravel(order="F") ** 2))
-        return Readings(fields, {}, peaks, 1.0, shots, spectrum)
+        return Readings(fields, {}, peaks, shots / taken, taken, spectrum)
 
     def as_dict(self) -> dict[str, Any]:
         """The decoder as JSON data."""

@@ -79,6 +79,18 @@ def test_the_clock_grows_as_one_over_h():
     assert fine.queries == 1 << fine.details["clock_bits"]
 
 
+def test_a_loader_that_can_fail_adds_no_peak(monkeypatch):
+    def lossy(samples, tolerance):
+        return qpde.encodings.diagonal(samples.flat()) @ qpde.encodings.vector([1, 1, 1])
+
+    monkeypatch.setattr("qpde.methods.elliptic._qpe.load", lossy)
+    program = qpde.compile(Eigen(Grid([4]), initial="sin(pi*x)", tolerance=0.1))
+    for result in (qpde.run(program), qpde.run(program, 3000, seed=0)):
+        (peak,) = result.eigenvalues
+        assert (peak.value, peak.probability) == pytest.approx((dirichlet(1), 1), rel=0.01)
+        assert result.success == pytest.approx(2 / 3, abs=0.03)
+
+
 def test_a_zero_trial_function_is_refused():
     with pytest.raises(qpde.InputError, match=r"data\.initial"):
         qpde.compile(Eigen(Grid([4]), initial=0))

@@ -51,7 +51,7 @@ def construct(problem: Eigen) -> Construction:
     if vector.rows._leaks:  # the reflections must also turn what the loader leaves outside the grid
         rows, columns = (leaking(space, space._excluded) for space in (gradient.rows, gradient.columns))
         gradient = replace(gradient, rows=rows, columns=columns)
-    clock = Clock(gradient.block.width + vector.ancillas, bits, shift, gradient.alpha**2)
+    clock = Clock(gradient.block.width + vector.ancillas, bits, shift, gradient.alpha**2, vector.ancillas)
     steps = [on(vector.block, placement(vector, gradient.block.width)), *_estimation(gradient, clock)]
     block = Composite("eigenvalues", clock.first + bits, steps)
     rows = Space(block.width, 1 << block.width)
@@ -63,7 +63,7 @@ def construct(problem: Eigen) -> Construction:
         {"u": Field(operator, real=trial.is_real)},
         gradient.alpha,
         problem.tolerance,
-        0.0,
+        trial.norm(),
         details={"clock_bits": bits, "walk_steps": clock.ticks // 2, "shift": shift, "least_scale": scale},
         notes=(*operator.notes, *notes),
         clock=clock,
