@@ -132,7 +132,7 @@ class Samples:
                 own, factor.function, lambda: factor.survey(self.box).renumbered(axes), resolved=True
             )
 
-        box = Box(*(part[axes.start : axes.stop] for part in (self.box.ranges, self.box.qubits)))
+        box = Box(self.box.ranges[axes.start : axes.stop], self.box.qubits[axes.start : axes.stop])
         return Samples.product(map(moved, self.terms[0].part(axes).factors), box, self.key)
 
     def _with(self, terms: Iterable[Term]) -> "Samples":
@@ -174,7 +174,11 @@ class Samples:
         if len(self.factors) > 1 or not self.factors or (inner := self.factors[0].composition()) is None:
             return Composition(function, self.terms)
         powers = [(term.weight, len(term.factors)) for term in self.terms]
-        return Composition(lambda s: function(sum(w * inner.outer(s) ** n for w, n in powers)), inner.terms)
+
+        def outer(s: Array) -> Array:
+            return function(np.asarray(sum(weight * inner.outer(s) ** n for weight, n in powers)))
+
+        return Composition(outer, inner.terms)
 
     def along(self, axis: int, stencil: Callable[[Callable[[Indices], Array], Indices], Array]) -> "Samples":
         """A linear map along one axis: `stencil(u, j)` is the new value at j, given the old values u(·)."""

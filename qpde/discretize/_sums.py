@@ -67,7 +67,8 @@ def train(term: Term, rule: Rule, survey: Survey, key: str) -> Train:
         found = _train.by_cross(coupled, part, survey)
     if found is None or len(found) < len(part):
         raise too_rough(key, math.prod(len(panels.range) for panels in part.values()))
-    cores, rank = {}, 1
+    cores: Train = {}
+    rank = 1
     for r, panels in rule.items():
         line = Term(1.0 if cores else term.weight, tuple(f for f in term.factors if f.axes == (r,)))
         cores[r] = found.get(r, np.eye(rank)[:, None]) * table(line, {r: panels})[:, None]
@@ -157,5 +158,8 @@ def _climb(function: Tensor, rule: Rule, starts: Mapping[int, Indices]) -> Array
         for r, radius in reach.items():
             steps = np.rint(radius * np.linspace(-1, 1, 33)).astype(np.int64)
             move(r, np.clip(points[r] + steps, rule[r].range[0], rule[r].range[-1]))
-        reach = {r: radius / 8 for r, radius in reach.items() if radius.max() > 16}
+        inside = [
+            r for r in reach if np.any((points[r] > rule[r].range[0]) & (points[r] < rule[r].range[-1]))
+        ]
+        reach = {r: reach[r] / 8 for r in inside if reach[r].max() > 16}
     return function(points).ravel()

@@ -69,7 +69,7 @@ class Survey:
             points[r] = rng.integers(len(panels.nodes), size=len(self.landmarks) + count)
             for i, mark in enumerate(self.landmarks):
                 if r in mark:
-                    points[r][i] = min(np.searchsorted(panels.nodes, mark[r]), len(panels.nodes) - 1)
+                    points[r][i] = np.searchsorted(panels.nodes[:-1], mark[r])
         return points
 
 
@@ -103,7 +103,7 @@ def refined(function: Tensor, axes: Sequence[int], box: Box, known: Survey) -> S
 
 
 def _coordinates(marks: Sequence[Mapping[int, int]], r: int, default: Indices, values: range) -> list[int]:
-    return [min(max(mark.get(r, default[i]), values[0]), values[-1]) for i, mark in enumerate(marks)]
+    return [min(max(mark.get(r, int(default[i])), values[0]), values[-1]) for i, mark in enumerate(marks)]
 
 
 class _Bisection:

@@ -101,7 +101,8 @@ def _by_low_bits(samples: Samples) -> tuple[Array, Array, list[int]]:
 
     A Dirichlet node 0 is extrapolated and the other entries repeat the nearest, which keeps the table smooth.
     """
-    table, qubits = samples.table(), []
+    table = samples.table()
+    qubits: list[int] = []
     matters = np.ones(table.shape, dtype=bool)
     for r in samples.axes:
         values = samples.box.ranges[r]
