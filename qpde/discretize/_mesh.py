@@ -36,7 +36,10 @@ class MeshOperator(AssembledOperator):
         self.surface = Surface.of(mesh, problem.boundary)
         self.unknown = unknown = self.surface.unknown()
         if not unknown.any():
-            raise InputError("mesh: every node is a Dirichlet node. Refine the mesh, or free a boundary.")
+            raise InputError(
+                f"mesh: every node of its {' and '.join(mesh._blocks)} cells is a Dirichlet node, so no "
+                'unknown is left. Refine the mesh, or make a boundary "neumann".'
+            )
         self._diffusion, self._reaction = tensor(mesh, *diffusion), scalar(mesh, reaction[0]) ** reaction[1]
         self._reaction_key, self._robin = reaction[0].key, self.surface.robin()
         self._lumped = not problem._consistent_mass

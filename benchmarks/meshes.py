@@ -1,0 +1,57 @@
+"""Finite elements: circuit results against published values, and how counting scales with the mesh."""
+
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import skfem
+
+import qpde
+from benchmarks._shared import command, show, timed
+
+TORSION_PEAK, TORSION_INTEGRAL = 0.0736713532815, 0.0351442537388
+L_SHAPE = 9.6397238440
+
+
+def torsion(cells):
+    line = np.linspace(0, 1, cells + 1)
+    observe = [qpde.Observable("peak", "point", at=[0.5, 0.5]), qpde.Observable("integral")]
+    problem = qpde.Poisson(skfem.MeshTri.init_tensor(line, line), source=1, observe=observe)
+    program = qpde.compile(problem, "factored", 1e-4)
+    result, seconds = timed(lambda: qpde.run(program))
+    peak, integral = (found.value for found in result.observables.values())
+    errors = (f"{peak / TORSION_PEAK - 1:.2%}", f"{integral / TORSION_INTEGRAL - 1:.2%}")
+    return [str(cells), f"{program.encoding.counts().cx:,}", *errors, f"{seconds:.1f}"]
+
+
+def l_shape(refinements, mass, tolerance):
+    mesh = skfem.MeshTri.init_lshaped().refined(refinements)
+    program = qpde.compile(qpde.Eigen(mesh, mass_matrix=mass), tolerance=tolerance)
+    result, seconds = timed(lambda: qpde.run(program))
+    value = max(result.eigenvalues, key=lambda peak: peak.probability).value
+    figures = (f"{program.encoding.counts().cx:,}", f"{value:.4f}", f"{value / L_SHAPE - 1:+.2%}")
+    return [str(result.fields["u"].size), mass, *figures, f"{seconds:.1f}"]
+
+
+def estimate(nodes, dimension):
+    """On a lattice whose inner nodes are shaken, so that it is no Delaunay mesh."""
+    line = np.linspace(0, 1, round(nodes ** (1 / dimension)))
+    mesh = (skfem.MeshTri if dimension == 2 else skfem.MeshTet).init_tensor(*[line] * dimension)
+    shake = np.random.default_rng(0).uniform(-0.15, 0.15, mesh.p.shape) * line[1]
+    shake[:, mesh.boundary_nodes()] = 0
+    with tempfile.TemporaryDirectory() as folder:
+        type(mesh)(mesh.p + shake, mesh.t).save(Path(folder, "part.vtu"))
+        file = Path(folder, "problem.toml")
+        file.write_text('equation = "poisson"\n[mesh]\nfile = "part.vtu"\n[data]\nsource = 1\n')
+        _, seconds, peak = command("estimate", file, "--json")
+    return [f"{dimension}D", f"{mesh.nvertices:,}", f"{seconds:.1f}", f"{peak:.0f}"]
+
+
+def main():
+    header = ["cells a side", "CX", "error of the maximum", "error of the integral", "CPU s"]
+    show("Torsion of the unit square", header, [torsion(cells) for cells in (4, 6, 8, 12)])
+    runs = [(1, "lumped", 0.1), (2, "lumped", 0.1), (3, "lumped", 0.3), (1, "consistent", 0.3)]
+    header = ["unknowns", "mass", "CX", "eigenvalue", "error", "CPU s"]
+    show("First eigenvalue of the L-shape", header, [l_shape(*run) for run in runs])
+    rows = [estimate(nodes, dimension) for dimension in (2, 3) for nodes in (5_000, 50_000)]
+    show("qpde estimate, with every method counted", ["mesh", "nodes", "wall s", "peak MiB"], rows)
