@@ -40,7 +40,8 @@ def stencil(
     A label chooses the term. Since XⁿSXⁿ = S⁻¹, opposite offsets share one adder, and the lowest qubit of
     the label then mirrors the registers.
     """
-    terms = _gathered(box, terms, periodic)
+    if not (terms := nonzero_terms(box, terms, periodic)):
+        raise InputError("diagonals: every entry of the matrix is zero, and a zero matrix has no encoding")
     axes = [
         _Axis(box.ranges[r], box.qubits[r], periodic[r], [o[r] for o in terms]) for r in range(len(periodic))
     ]
@@ -130,7 +131,7 @@ class _Axis:
         return sparse.eye_array(self.size, format="csr")[(np.arange(self.size) + step) % self.size]
 
 
-def _gathered(
+def nonzero_terms(
     box: Box, terms: Mapping[Offset, Coefficient], periodic: Sequence[bool]
 ) -> dict[Offset, Coefficient]:
     """The terms that are not zero, with the shortest offsets, and with constants as numbers."""
@@ -143,10 +144,7 @@ def _gathered(
     plain = {
         o: c.constant if isinstance(c, Samples) and c.constant is not None else c for o, c in sums.items()
     }
-    kept = {o: c for o, c in plain.items() if not (c.is_zero if isinstance(c, Samples) else c == 0)}
-    if not kept:
-        raise InputError("diagonals: every entry of the matrix is zero, and a zero matrix has no encoding")
-    return kept
+    return {o: c for o, c in plain.items() if not (c.is_zero if isinstance(c, Samples) else c == 0)}
 
 
 def _shortest(step: int, size: int, periodic: bool) -> int:

@@ -2,14 +2,16 @@
 
 from qpde.encodings._operators import centred
 from qpde.encodings._qsvt import qsvt
-from qpde.methods._construction import Construction, require_symmetric
+from qpde.methods._construction import Construction, has_advection
+from qpde.methods.elliptic._nonsymmetric import singular_value_inverse
 from qpde.methods.elliptic._system import system
 from qpde.polynomials import inverse
 from qpde.problems import Poisson
 
 
 def construct(problem: Poisson) -> Construction:
-    require_symmetric(problem)
+    if has_advection(problem):
+        return singular_value_inverse(problem)
     linear = system(problem)
     form = centred(linear.operator, linear.allowed_distortion, linear.gap)
     matrix, margin = form.operator(), linear.margin(form.distortion)
