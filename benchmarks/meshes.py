@@ -24,8 +24,9 @@ def torsion(cells):
     return [str(cells), f"{program.encoding.counts().cx:,}", *errors, f"{seconds:.1f}"]
 
 
-def l_shape(refinements, mass, tolerance):
-    mesh = skfem.MeshTri.init_lshaped().refined(refinements)
+def l_shape(cells, mass, tolerance):
+    square = skfem.MeshTri.init_tensor(*[np.linspace(-1, 1, 2 * cells + 1)] * 2)
+    mesh = square.remove_elements(lambda x: (x > 0).all(axis=0))
     program = qpde.compile(qpde.Eigen(mesh, mass_matrix=mass), tolerance=tolerance)
     result, seconds = timed(lambda: qpde.run(program))
     value = max(result.eigenvalues, key=lambda peak: peak.probability).value
@@ -49,8 +50,8 @@ def estimate(nodes, dimension):
 
 def main():
     header = ["cells a side", "CX", "error of the maximum", "error of the integral", "CPU s"]
-    show("Torsion of the unit square", header, [torsion(cells) for cells in (4, 6, 8, 12)])
-    runs = [(1, "lumped", 0.1), (2, "lumped", 0.1), (3, "lumped", 0.3), (1, "consistent", 0.3)]
+    show("Torsion of the unit square", header, [torsion(cells) for cells in (4, 8, 12, 16)])
+    runs = [(cells, "lumped", 0.1) for cells in (2, 3, 4)] + [(2, "consistent", 0.15)]
     header = ["unknowns", "mass", "CX", "eigenvalue", "error", "CPU s"]
     show("First eigenvalue of the L-shape", header, [l_shape(*run) for run in runs])
     rows = [estimate(nodes, dimension) for dimension in (2, 3) for nodes in (5_000, 50_000)]

@@ -51,7 +51,7 @@ def write_vtu(path: Path, result: "Result") -> None:
 
 
 def _real_arrays(fields: dict[str, Array]) -> dict[str, Reals]:
-    arrays = {}
+    arrays: dict[str, Array] = {}
     for name, v in fields.items():
         arrays |= {f"{name}_real": v.real, f"{name}_imaginary": v.imag} if np.iscomplexobj(v) else {name: v}
     return {name: np.ascontiguousarray(values) for name, values in arrays.items()}

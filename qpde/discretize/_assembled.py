@@ -182,7 +182,7 @@ class AssembledOperator(Operator):
 
     def semidefinite_part(self) -> sparse.csr_array:
         """Ã − `least_reaction`·M̃."""
-        return self.lumped_matrix - self.least_reaction * self._relative_mass
+        return sparse.csr_array(self.lumped_matrix - self.least_reaction * self._relative_mass)
 
     @cached_property
     def _pair(self) -> Pair:

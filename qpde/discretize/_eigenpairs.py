@@ -8,9 +8,10 @@ from scipy import linalg, sparse
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 from scipy.sparse.linalg import LinearOperator, eigsh, lobpcg, splu
 
-from qpde._arrays import Reals
+from qpde._arrays import Array, Reals
 
 _DENSE = 200
+_SYMMETRIC = {"SymmetricMode": True}
 _WIDEST_FRONT = 700
 """Past this bandwidth, as on a large 3D mesh, a factorization fills in too much."""
 
@@ -33,7 +34,7 @@ def lowest_pair(
     if size <= _DENSE:
         values, vectors = linalg.eigh(stiffness.toarray(), mass.toarray())
     elif _bandwidth(stiffness) > _WIDEST_FRONT:
-        values, vectors, skipped = *_iterated(stiffness / scale, mass, kernel), 0
+        values, vectors, skipped = *_iterated(sparse.csr_array(stiffness / scale), mass, kernel), 0
         values = values * scale
     else:
         # Without row exchanges the pivots have the signs of the eigenvalues.
@@ -51,9 +52,6 @@ def lowest_pair(
     return Pair(value, vector, float(linalg.norm(stiffness @ vector - value * (mass @ vector))))
 
 
-_SYMMETRIC = {"SymmetricMode": True}
-
-
 def nearest_to_zero(stiffness: sparse.csr_array, mass: sparse.csr_array) -> float:
     """The least modulus of an eigenvalue."""
     if (size := stiffness.shape[0]) <= _DENSE:
@@ -68,7 +66,8 @@ def _iterated(
     stiffness: sparse.csr_array, mass: sparse.csr_array, kernel: Reals | None
 ) -> tuple[Reals, Reals]:
     """LOBPCG with Jacobi's preconditioner, to a residual far below the eigenvalue."""
-    vectors, jacobi = _start(stiffness.shape[0])[:, None], sparse.diags_array(1 / stiffness.diagonal())
+    vectors: Array = _start(stiffness.shape[0])[:, None]
+    jacobi = sparse.diags_array(1 / stiffness.diagonal())
     constraint, tolerance = None if kernel is None else kernel[:, None], 1e-5
     for _ in range(2):
         with warnings.catch_warnings(action="ignore"):  # the caller allows for the residual

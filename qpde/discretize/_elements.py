@@ -81,7 +81,7 @@ def _elements(points: Reals, kind: str, cells: Indices, start: int) -> Elements:
 
 def assemble(nodes: Sequence[Indices], matrices: Sequence[Reals], size: int) -> sparse.csr_array:
     """The sum of the element matrices."""
-    total = sparse.csr_array((size, size))
+    total: sparse.csr_array = sparse.csr_array((size, size), dtype=float)
     for cells, local in zip(nodes, matrices, strict=True):
         rows, columns = (np.ravel(a) for a in np.broadcast_arrays(cells[:, :, None], cells[:, None, :]))
         total += sparse.csr_array((local.ravel(), (rows, columns)), shape=(size, size))

@@ -65,7 +65,8 @@ def _number(data: Data, power: int) -> float:
 
 
 def _is_floating(stiffness: sparse.csr_array) -> bool:
-    count, pieces = connected_components(stiffness != 0, directed=False)
+    stiffness.eliminate_zeros()
+    count, pieces = connected_components(stiffness.astype(bool), directed=False)
     held = abs(stiffness.sum(axis=1)) > 100 * ROUNDING * abs(stiffness.diagonal())
     if len(loose := np.setdiff1d(pieces, pieces[held])) and count > 1:
         raise InputError(

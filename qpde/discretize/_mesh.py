@@ -165,7 +165,7 @@ class MeshOperator(AssembledOperator):
 
     @cached_property
     def _numbers(self) -> Array:
-        return np.cumsum(self.unknown) - 1
+        return np.asarray(np.cumsum(self.unknown) - 1)
 
     def interpolation(self, at: tuple[float, ...], time: float | None) -> PointValue:
         """The finite-element function at a point, with the Dirichlet data at `time`."""
@@ -179,7 +179,7 @@ class MeshOperator(AssembledOperator):
     def dirichlet(self, weight: Data, time: float) -> list[tuple[Samples, Samples, Samples]]:
         """Mass, weight and data on the nodes whose Dirichlet data is not zero."""
         values = self.surface.values(time)
-        if not (count := np.count_nonzero(nodes := values != 0)):
+        if not (count := int(np.sum(nodes := values != 0))):
             return []
         box, parts = register(0, count, count), (self._weights[nodes], self._values(weight, nodes, time))
         return [(Samples.of(parts[0], box), Samples.of(parts[1], box), Samples.of(values[nodes], box))]

@@ -26,7 +26,7 @@ class Compound(Data):
             part.check(dimension)
 
     def _identity(self) -> Hashable:
-        return type(self), self.parts, getattr(self, "names", ())
+        return type(self).__name__, self.parts, getattr(self, "names", ())
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -48,7 +48,7 @@ class Matrices:
 
 def _symmetric(given: Any, key: str) -> sparse.csr_array:
     try:
-        values = given if sparse.issparse(given) else np.asarray(given)
+        values: Any = given if sparse.issparse(given) else np.asarray(given)
         matrix = sparse.csr_array(sparse.diags_array(1.0 * values) if values.ndim == 1 else values)
     except (TypeError, ValueError):
         raise InputError(f"{key}: expected a matrix, but got {brief(given)}.") from None

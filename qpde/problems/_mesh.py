@@ -126,7 +126,7 @@ class Mesh:
 
     def _chosen_facets(self, test: Any, key: str) -> Indices:
         if isinstance(test, str) or callable(test):
-            return self._surface[_holds(test, key, self.points[self._surface].mean(axis=1))]
+            return np.asarray(self._surface[_holds(test, key, self.points[self._surface].mean(axis=1))])
         with naming(key):
             nodes = _integers(test)
             _check_nodes(nodes, len(self.points))

@@ -66,6 +66,16 @@ def test_torsion_approaches_the_published_maximum():
     assert abs(errors[1] - errors[2]) < 2e-4
 
 
+def test_the_l_shape_approaches_its_published_eigenvalue():
+    errors = []
+    for cells in (2, 3):
+        square = skfem.MeshTri.init_tensor(*[np.linspace(-1, 1, 2 * cells + 1)] * 2)
+        problem = qpde.Eigen(square.remove_elements(lambda x: (x > 0).all(axis=0)), tolerance=0.15)
+        peaks = qpde.run(qpde.compile(problem)).eigenvalues
+        errors.append(abs(max(peaks, key=lambda peak: peak.probability).value / 9.6397238440 - 1))
+    assert errors[1] < errors[0] / 3 < 0.03
+
+
 def test_own_matrices():
     problem = qpde.Heat(qpde.Matrices(K, MASSES["consistent"], X), initial=1 + X, time=0.01, tolerance=0.02)
     check(problem, "factored", "u", function(lambda v: np.exp(-0.01 * v), K, MASSES["consistent"]) @ (1 + X))
