@@ -11,38 +11,52 @@ from qpde._errors import InputError, LimitError, NotApplicableError
 
 if TYPE_CHECKING:
     from qpde import encodings, polynomials, primitives
-    from qpde._program import Program, compile
+    from qpde._program import Program, compare, compile
     from qpde.backends._amplitude import estimate_probability
+    from qpde.backends._assessment import DeviceReport, assess
     from qpde.backends._export import export
+    from qpde.backends._fetch import JobResult, fetch
+    from qpde.backends._job_error import JobError
     from qpde.backends._result import Result
     from qpde.backends._run import run
+    from qpde.backends._submit import Job, submit
     from qpde.methods._clock import Peak
     from qpde.problems import (
+        Burgers,
         Eigen,
         Grid,
         Heat,
+        Liouville,
         Matrices,
         Mesh,
         Observable,
         Poisson,
         Problem,
+        ReactionDiffusion,
         Schrodinger,
         Transport,
         Wave,
         load,
     )
     from qpde.readout._estimate import Estimate
+    from qpde.reports._ranking import Ranking
     from qpde.reports._report import Report
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "Burgers",
+    "DeviceReport",
     "Eigen",
     "Estimate",
     "Grid",
     "Heat",
     "InputError",
+    "Job",
+    "JobError",
+    "JobResult",
     "LimitError",
+    "Liouville",
     "Matrices",
     "Mesh",
     "NotApplicableError",
@@ -51,23 +65,38 @@ __all__ = [
     "Poisson",
     "Problem",
     "Program",
+    "Ranking",
+    "ReactionDiffusion",
     "Report",
     "Result",
     "Schrodinger",
     "Transport",
     "Wave",
+    "assess",
+    "compare",
     "compile",
     "encodings",
     "estimate_probability",
     "export",
+    "fetch",
     "load",
     "polynomials",
     "primitives",
     "run",
+    "submit",
 ]
 
 # Names load on first use, so that `qpde --help` and a refused file do not wait for Qiskit.
 _HOMES = {
+    "Ranking": "reports._ranking",
+    "compare": "_program",
+    "JobError": "backends._job_error",
+    "assess": "backends._assessment",
+    "DeviceReport": "backends._assessment",
+    "fetch": "backends._fetch",
+    "JobResult": "backends._fetch",
+    "submit": "backends._submit",
+    "Job": "backends._submit",
     "Estimate": "readout._estimate",
     "Peak": "methods._clock",
     "Program": "_program",
