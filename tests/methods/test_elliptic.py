@@ -121,3 +121,8 @@ def test_a_degree_past_the_limit_is_counted_but_not_built():
     assert program.cost().queries > 10**6
     with pytest.raises(qpde.LimitError, match="qpde estimate"):
         qpde.run(program)
+
+
+def test_auto_solves_a_negative_definite_operator():
+    result = solved(Poisson(Grid([3]), reaction=-40, source=1), "auto")
+    np.testing.assert_allclose(result.fields["u"], [1 / (9 - 40)] * 2, rtol=2e-3)

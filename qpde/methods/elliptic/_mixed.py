@@ -65,7 +65,8 @@ class _Scaled(NamedTuple):
 
     def expense(self) -> float:
         """Degree × subnormalization, up to a constant: what a good sample of u costs."""
-        return (1 + _gap(self.s * math.sqrt(self.linear.operator.highest))) * self.size / _gap(self.rho) ** 2
+        alpha = math.sqrt(max(self.linear.operator.highest, 0.0))  # `factor` refuses a negative operator
+        return (1 + _gap(self.s * alpha)) * self.size / _gap(self.rho) ** 2
 
 
 def construct(problem: Poisson) -> Construction:
