@@ -1,9 +1,9 @@
 """A flow as a projected unitary evolution: e^{t(−iH + K)} ≈ ⟨l| e^{−it(H + diag(η)⊗K)} |r⟩.
 
-For K ⪯ 0, U(η) = e^{−it(H + ηK)} is unitary for real η, has its frequencies in [0, t‖K‖], and is the propagator
-at η = i. So the scalar problem settles the error even though H and K do not commute: it is at most ∫|μ| for any
-measure μ whose Fourier transform on that interval is ⟨l|e^{iηx}|r⟩ − e^{−x}. Where that residual is convex and
-decreasing, this is its value at 0, by Pólya's criterion.
+For K ⪯ 0, U(η) = e^{−it(H + ηK)} is unitary for real η, has its frequencies in [0, t‖K‖], and is the
+propagator at η = i. So the scalar problem settles the error even though H and K do not commute: it is at most
+∫|μ| for any measure μ whose Fourier transform on that interval is ⟨l|e^{iηx}|r⟩ − e^{−x}. Where that residual
+is convex and decreasing, this is its value at 0, by Pólya's criterion.
 
 The qubits are the system's, then those of η, then a clock if there is a source.
 """
@@ -21,24 +21,30 @@ from scipy.optimize import brentq, minimize
 from scipy.special import erfcinv
 
 from qpde import _limits
-from qpde._arrays import Reals
+from qpde._arrays import Array, Reals
 from qpde._errors import LimitError, NotApplicableError
 from qpde.discretize._profiles import _interpolation_degree
-from qpde.encodings._algebra import identity
+from qpde.encodings._algebra import identity, placement
 from qpde.encodings._arrangement import kron
 from qpde.encodings._averaging import averaged, joint_evolution
 from qpde.encodings._encoding import Encoding
 from qpde.encodings._evolution import LEAST_TOLERANCE
 from qpde.encodings._flow import Flow, Solved, gain
 from qpde.encodings._nodes import Nodes, phase_table
+from qpde.encodings._space import leaking, tensor
 from qpde.encodings._tables import diagonal, vector
+from qpde.primitives._block import Composite, around, on
 from qpde.primitives._checks import qubits_for
+from qpde.primitives._gates import H
+from qpde.primitives._select import select
 
 _QUADRATURE, _DILATION = 0.1, 0.75
 """Their shares of what is left of the tolerance, in turn. The evolution has the rest."""
 _MOST_PHASE = 4000
 """‖L‖·T with a source, whose clock has a table of about as many times."""
 _MOST_QUBITS = 61
+_PROJECTOR_CX = 6
+"""What each ancilla of a query adds to the projector that follows it."""
 
 
 class Demand(NamedTuple):
@@ -160,7 +166,7 @@ def register_for(size: float) -> int:
 def _require_reachable(tolerance: float) -> None:
     if tolerance < LEAST_TOLERANCE:
         raise LimitError(
-            f"tolerance: it leaves {tolerance:.2g} to the evolution, and rounding allows {LEAST_TOLERANCE:g}; "
+            f"tolerance: it leaves {tolerance:.2g} to the evolution, and the least is {LEAST_TOLERANCE:g}; "
             "loosen it, or shorten `time` if the solution grows"
         )
 
@@ -229,13 +235,29 @@ def _phases(delays: Reals, nodes: Nodes) -> Encoding:
 
 
 def _hamiltonian(flow: Flow, nodes: Nodes) -> Encoding | None:
-    """H + diag(η)⊗K, from H and K or as the Hermitian part of diag(η + i)⊗(−iH + K), whichever is cheaper."""
+    """H + diag(η)⊗K, from H and K or from −iH + K, whichever is cheaper."""
     parts = ((nodes.real, flow.dissipation), (identity(nodes.real.rows), flow.hamiltonian))
     terms = [kron(auxiliary, flow.square(part)) for auxiliary, part in parts if part]
-    forms = [reduce(add, terms)] if terms else []
+    forms = [replace(reduce(add, terms), _hermitian=True)] if terms else []
     if flow.generator:
-        half = kron(nodes.lifted, flow.square(flow.generator))
-        forms.append((half + half.H) / 2)
+        forms.append(_hermitian_part(nodes, flow.square(flow.generator)))
     if len(forms) > 1:
-        forms.sort(key=lambda form: form.alpha * (form.counts().cx + 6 * form.ancillas))
-    return replace(forms[0], _hermitian=True) if forms else None
+        forms.sort(key=lambda form: form.alpha * (form.counts().cx + _PROJECTOR_CX * form.ancillas))
+    return forms[0] if forms else None
+
+
+def _hermitian_part(nodes: Nodes, generator: Encoding) -> Encoding:
+    """H + ηK = ((η + i)·N + (η − i)·N†)/2 for N = −iH + K. Its alpha is √(1 + η²), not 1 + |η|, times N's."""
+    system = leaking(generator.rows, generator.rows._leaks, generator.columns._leaks)
+    space, lifted = tensor(system, nodes.real.rows), nodes.lifted
+    sign, free = space.qubits, system.qubits + lifted.block.width
+    both = select([generator.block, generator.block.inverse()])
+    steps = [on(lifted.block, range(system.qubits, free)), on(both, placement(generator, free), sign)]
+
+    def matrix() -> Array:
+        half = np.kron(np.diag(nodes.values() + 1j), generator.matrix())
+        return np.asarray(half + half.conj().T) / 2
+
+    block = Composite("hermitian part", free + generator.ancillas, around([on(H, sign)], steps))
+    alpha, error = lifted.alpha * generator.alpha, lifted.alpha * generator.error
+    return Encoding(block, alpha, space, space, matrix, error, True, (lifted, generator))

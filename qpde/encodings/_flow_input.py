@@ -73,7 +73,7 @@ def as_flow(
     spent = price * math.exp(error) * (error + (missed + (start.error if start else 0.0)) / norm)
     if spent > 0.9 * tolerance:
         raise InputError(
-            f"tolerance: the errors of the given encodings already reach {spent:.2g}; loosen it or refine them"
+            f"tolerance: the given encodings already err by {spent:.2g}; loosen it or refine them"
         )
     return Flow(time, tolerance, norm, initial=start, sources=sources, spent=spent, **parts)
 
@@ -137,7 +137,7 @@ def _encoded(generator: Encoding, time: float, growth: float | None) -> _Generat
 
 
 def _varying(function: Callable[[float], ArrayLike], time: float, tolerance: float) -> _Generator:
-    """L(t) as its mean and a few fixed matrices with profiles. Its bounds are sampled on each of their panels."""
+    """L(t) as its mean and a few fixed matrices with profiles. Its bounds are sampled on every panel."""
     size = _square(numbers(function(0.0), "generator", ndim=2).shape)
     if size > _VARYING:
         raise LimitError(

@@ -90,7 +90,7 @@ def history(flow: Flow, whole: bool = False, parts: int | None = None) -> Solved
     )
     if steps > _MOST_TABLED_STEPS and (flow.sources or flow.drives or (whole and shift)):
         raise LimitError(
-            f"time: history tabulates what depends on time for at most {_MOST_TABLED_STEPS:,} steps, and this "
+            f"time: history tabulates functions of time for at most {_MOST_TABLED_STEPS:,} steps, and this "
             f"takes {steps:,}; shorten `time`, loosen the tolerance or use another method"
         )
     clock = _padded(steps, flow.initial is not None, whole)
@@ -150,7 +150,7 @@ def _generator(flow: Flow, clock: Clock, shift: float) -> Encoding | None:
 
 
 def _system(flow: Flow, clock: Clock, shift: float) -> Encoding:
-    """One controlled shift serves both terms: it leaves (I + S)/2 and (I − S)/2 in the two states of a qubit."""
+    """One controlled shift serves both terms: it leaves (I ± S)/2 in the two states of a qubit."""
     space, step = tensor(flow.space, clock.space), flow.time / clock.steps
     generator = _generator(flow, clock, shift)
     inner = -step * generator if generator else identity(space)

@@ -62,7 +62,8 @@ def _qubits(density: Callable[[int], Reals], degree: int, tolerance: float) -> i
     """For the fewest nodes that integrate density × f, where f is bounded by 1 and has this degree in cos θ.
 
     M nodes mistake the modes near 2M for the mean. For small M that error is ∫E·f with a known kernel E.
-    Otherwise 2M must exceed the degree by the density's own modes, whose tail falls as 1/k² from the cut at ±R.
+    Otherwise 2M must exceed the degree by the density's own modes, whose tail falls as 1/k² from the cut at
+    ±R.
     """
     modes = fft.dct(density(_MODES)) / _MODES
     for qubits in range(register_for(degree / 2 + 1), _MODES.bit_length() - 3):

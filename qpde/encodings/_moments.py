@@ -1,8 +1,9 @@
 """Moment-matching dilation: ⟨l| e^{T(−iH + F⊗K)} |r⟩ is the propagator if F† = −F and every ⟨l|F^q|r⟩ = 1.
 
 The default F is a tight-binding ring, (Fv)_n = R·(v_{n−1} − v_{n+1})/2. With R·sinh κ = 1 the product state
-r_n = e^{−κn} has Fr = r except at the seam, and F hops one site at a time. So an l that keeps d sites from the
-seam matches the moments 0 … d exactly. They are spent on K less the middle of its spectrum, which halves d.
+r_n = e^{−κn} has Fr = r except at the seam, and F hops one site at a time. So an l that keeps d sites from
+the seam matches the moments 0 … d exactly. They are spent on K less the middle of its spectrum, which halves
+d.
 """
 
 import bisect
@@ -83,8 +84,8 @@ def _given(triple: Triple, demand: Demand) -> Dilation:
     delay = next((delay for delay, error in errors.items() if error <= demand.tolerance), None)
     if delay is None:
         raise InputError(
-            f"triple: it matches {triple.matched} moments, and over ‖K‖·time = {demand.span:.3g} its error may "
-            f"reach {min(errors.values()):.2g}, where {demand.tolerance:.2g} is allowed; match more moments, "
+            f"triple: it matches {triple.matched} moments; over ‖K‖·time = {demand.span:.3g} its error may "
+            f"reach {min(errors.values()):.2g}, where {demand.tolerance:.2g} is allowed. Match more moments, "
             "shorten `time` or loosen the tolerance"
         )
     padding = (0, (2 << qubits_for((len(triple.nodes) + 1) // 2)) - len(triple.nodes))

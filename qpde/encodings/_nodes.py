@@ -14,19 +14,19 @@ from qpde.encodings._algebra import combination, identity
 from qpde.encodings._encoding import Encoding
 from qpde.encodings._space import POINT, interval
 from qpde.encodings._tables import diagonal, vector
-from qpde.primitives._block import Block, Composite, Step, Target, on
+from qpde.primitives._block import Block, Composite, Step, Target, around, on
 from qpde.primitives._gates import CX, GENERIC_ANGLE, Rotation, phase_if, rz
 from qpde.primitives._multiplexor import Multiplexor, diagonal_phases
 from qpde.primitives._walsh import Walsh, walsh_transform
 
 _EAGER_QUBITS = 10
 """A longer table is counted as a full one, and filled only when its circuit is built."""
-_TABLED_QUBITS = 6
+_TABLED_QUBITS = 5
 """Up to here a table of evenly spaced nodes takes about as few CX as a sum of Z's, and has one ancilla."""
 
 
 class Nodes(NamedTuple):
-    """diag(η) and diag(η + i), and the list of the η."""
+    """diag(η), then diag(η ± i) with the sign on one more qubit, and the list of the η."""
 
     real: Encoding
     lifted: Encoding
@@ -40,7 +40,8 @@ class Nodes(NamedTuple):
 def cosine_nodes(qubits: int, reach: float, start: float, step: float) -> Nodes:
     """η_j = reach·cos θ_j with θ_j = start + j·step, which is linear in the bits of j and needs no table.
 
-    η + i has the least possible alpha, ρ = √(reach² + 1): it is ρ·⟨0|Ry(θ)·e^{iφZ}·Ry(θ)|0⟩ with tan φ = 1/reach.
+    η ± i has the least possible alpha, ρ = √(reach² + 1): it is ρ·⟨0|Ry(θ)·e^{±iφZ}·Ry(θ)|0⟩ with
+    tan φ = 1/reach.
     """
     space, bits = interval(1 << qubits), np.arange(qubits)
     slopes = np.append(start + step * (space.size - 1) / 2, -step * 2.0**bits / 2)
@@ -53,37 +54,45 @@ def cosine_nodes(qubits: int, reach: float, start: float, step: float) -> Nodes:
     def values() -> Reals:
         return np.asarray(reach * np.cos(start + step * np.arange(space.size)))
 
-    half = on(turn(1), range(qubits + 1))
-    lift = Composite("nodes", qubits + 1, [half, on(rz(-2 * math.atan2(1, reach)), qubits), half])
+    half, toggle = on(turn(1), range(qubits), qubits + 1), on(CX, qubits, qubits + 1)
+    tilt = around([toggle], [on(rz(-2 * math.atan2(1, reach)), qubits + 1)])
+    block, doubled = Composite("nodes", qubits + 2, [half, *tilt, half]), interval(2 * space.size)
     return Nodes(
         Encoding(turn(2), reach, space, space, lambda: np.diag(values()), _hermitian=True),
-        Encoding(lift, math.hypot(reach, 1), space, space, lambda: np.diag(values() + 1j)),
+        Encoding(block, math.hypot(reach, 1), doubled, doubled, lambda: np.diag(_lifted(values()))),
         values,
     )
 
 
 def even_nodes(qubits: int, spacing: float) -> Nodes:
     """η_j = spacing·(j − (2ⁿ − 1)/2), which is −spacing/2·Σ 2^b·Z_b."""
-    space = interval(1 << qubits)
 
     def values() -> Reals:
-        return np.asarray(spacing * (np.arange(space.size) - (space.size - 1) / 2))
-
-    def z(bit: int) -> Encoding:
-        block = Composite("z", qubits, [phase_if(math.pi, [(bit, 1)])])
-        return Encoding(
-            block, 1.0, space, space, lambda: np.diag(1.0 - 2 * (space.indices() >> bit & 1)), 0, True
-        )
+        return np.asarray(spacing * (np.arange(1 << qubits) - ((1 << qubits) - 1) / 2))
 
     if qubits <= _TABLED_QUBITS:
         return tabled_nodes(values())
-    real = combination([-spacing * 2.0**bit / 2 for bit in range(qubits)], [z(bit) for bit in range(qubits)])
-    return Nodes(real, real + 1j * identity(space), values)
+    weights: list[complex] = [-spacing * 2.0**bit / 2 for bit in range(qubits)]
+    real, lifted = (
+        combination(w, [_z(bit, len(w)) for bit in range(len(w))]) for w in (weights, [*weights, 1j])
+    )
+    return Nodes(real, lifted, values)
+
+
+def _z(bit: int, qubits: int) -> Encoding:
+    space, block = interval(1 << qubits), Composite("z", qubits, [phase_if(math.pi, [(bit, 1)])])
+    return Encoding(
+        block, 1.0, space, space, lambda: np.diag((-1.0) ** (space.indices() >> bit)), _hermitian=True
+    )
 
 
 def tabled_nodes(values: Reals) -> Nodes:
     """Any 2ⁿ nodes."""
-    return Nodes(diagonal(values), diagonal(values + 1j), lambda: values)
+    return Nodes(diagonal(values), diagonal(_lifted(values)), lambda: values)
+
+
+def _lifted(values: Reals) -> Array:
+    return np.concatenate([values + 1j, values - 1j])
 
 
 def register_state(block: Block, norm: float, entries: Callable[[], Array]) -> Encoding:

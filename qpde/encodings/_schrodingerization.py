@@ -1,7 +1,7 @@
 """Schrödingerization: v(t, p) = e^{−p}u(t) solves the Schrödinger equation i·v_t = (H − iK∂_p)v.
 
-The coordinate p lies on a ring with a register of its own, and Fourier transforms make ∂_p diagonal. Since K ⪯ 0
-carries v towards smaller p, only p ≥ 0 must hold e^{−p}, and the profile is the entire function
+The coordinate p lies on a ring with a register of its own, and Fourier transforms make ∂_p diagonal. Since K
+⪯ 0 carries v towards smaller p, only p ≥ 0 must hold e^{−p}, and the profile is the entire function
 
     ψ(p) = e^{−p}·erfc(−(p + c)/2s)/2,    |ψ̂(η)| = e^{c + s² − s²η²}/√(1 + η²).
 
@@ -30,7 +30,7 @@ from qpde.primitives._preparation import prepare_state
 _LEAST_VALID = 2.0
 """The valid region's length, which then holds 98% of the weight of e^{−p}."""
 _FAINT = 0.01
-"""ψ is cut off at this share of the tolerance. Its two ends and their images add at most ten times as much."""
+"""ψ is cut off at this share of the tolerance. Its ends and their images add up to ten times as much."""
 
 
 def schrodingerization(flow: Flow) -> Solved:
@@ -79,7 +79,7 @@ def _alpha(c: float, s: float, reach: float) -> float:
 
 
 def _error(c: float, s: float, reach: float) -> float:
-    """ψ's residual at 0, and twice its frequencies past R, each weighted by the projection's response to it."""
+    """ψ's residual at 0, and twice its frequencies past R, weighted by the projection's response."""
     q = math.exp(-math.pi / reach)
     response = (1 - q**2) / math.hypot(1, q) * exp1((s * reach) ** 2) + (1 + q) * exp1((1.5 * s * reach) ** 2)
     return float(erfc(c / (2 * s)) / 2 + math.exp(c + s**2) * response / math.pi / -math.expm1(-_LEAST_VALID))

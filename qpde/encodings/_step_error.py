@@ -34,9 +34,9 @@ def fewest_steps(flow: Flow, shift: float, tolerance: float, multiple: int, whol
 def _bound(flow: Flow, shift: float, parts: int) -> Callable[[int], float]:
     """The error as a function of the steps, at the ends of as many equal `parts` of the time.
 
-    In general a step of length k errs by k³‖L‖³/12, and by k²‖L‖/2 times the variation of L within it. A source
-    enters by its integral over the step, which adds k²(‖L‖²∫‖f‖/4 + ‖L‖·var f/8 + var L·max‖f‖).
-    For a Hermitian L the error is a scalar function of its eigenvalues, and far smaller where L is stiff.
+    In general a step of length k errs by k³‖L‖³/12, and by k²‖L‖/2 times the variation of L within it. A
+    source enters by its integral over the step, which adds k²(‖L‖²∫‖f‖/4 + ‖L‖·var f/8 + var L·max‖f‖).
+    For a steady L the error is also a scalar function of L, which is far smaller where L is stiff.
     """
     time, rate = flow.time, flow.rate(shift)
     initial = flow.initial.alpha if flow.initial else 0.0
@@ -47,16 +47,39 @@ def _bound(flow: Flow, shift: float, parts: int) -> Callable[[int], float]:
     propagator = time * rate**3 / 12 + rate * drift / 2
     general = propagator * (initial + mass) + rate**2 * mass / 4 + rate * variation / 8 + drift * peak
 
+    skew = min([rate, *(part.alpha for part in (flow.hamiltonian, flow.generator) if part)])
+    damping = shift - flow.spectrum[0]
+
     def error(steps: int) -> float:
         step = time / steps
-        if not flow.is_hermitian or not rate:
+        if flow.drives or not rate or not (flow.is_hermitian or parts == 1):
             return float(step**2 * general)
-        free, driven = _scalar_errors(max(steps // parts, 1), steps, rate * step)
-        # The source is its first value from time 0 on, and then a sum of later jumps.
-        later = min(0.4 * step * variation, step**2 * (general + start * time * (propagator + rate**2 / 4)))
-        return float(min(step**2 * general, free * initial + step * driven * start + later))
+        # The source is its first value from time 0 on, and a rest.
+        rest = step**2 * (general + propagator * (start * time - initial) + start * time * rate**2 / 4)
+        if flow.is_hermitian:
+            free, driven = _scalar_errors(max(steps // parts, 1), steps, rate * step)
+            rest = min(rest, 0.4 * step * variation)
+        else:
+            free, driven = _crouzeix_errors(steps, damping * step, skew * step)
+        return float(min(step**2 * general, free * initial + step * driven * start + rest * (variation > 0)))
 
     return error
+
+
+def _crouzeix_errors(steps: int, damping: float, skew: float) -> tuple[float, float]:
+    """The same as `_scalar_errors` for any matrix whose numerical range is in [0, damping] × i[−skew, skew].
+
+    The norm of f(A) is at most 1 + √2 times the greatest |f| on that range (Crouzeix and Palencia).
+    """
+    along = np.geomspace(min(damping, 1 / steps) / 100, damping, len(_RATES)) if damping > 0 else np.zeros(1)
+    across = 1j * skew * _RATES
+    z = np.concatenate([across, along + 1j * skew, damping + across])
+    lag = np.where(abs(z) < 1e-2, z**3 / 12 * (1 + 0.15 * z**2), 2 * np.arctanh(z / 2) - z)
+    near = abs(steps * lag) < 1  # elsewhere the two terms are bounded apart
+    exact, stepped = (np.exp(-steps * np.maximum(exponent.real, 0)) for exponent in (z, z + lag))
+    errors = np.where(near, exact * abs(np.expm1(-steps * np.where(near, lag, 0))), exact + stepped)
+    factor = 1.02 * (1 + math.sqrt(2))
+    return factor * float(errors.max()), factor * float((errors / abs(z)).max())
 
 
 def _scalar_errors(least: int, most: int, stiffness: float) -> tuple[float, float]:

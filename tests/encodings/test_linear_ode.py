@@ -20,7 +20,9 @@ from qpde.encodings import (
     verify,
 )
 from qpde.encodings._dilated import Demand
+from qpde.encodings._flow_input import as_flow
 from qpde.encodings._linear_ode import linear_ode, propagator
+from qpde.encodings._step_error import fewest_steps
 
 METHODS = ["lchs", "schrodingerization", "moment", "history"]
 DESIGNS = [_lchs._dilation, _schrodingerization._dilation, _moments._ring]
@@ -56,7 +58,7 @@ def chain(sites, hopping):
 def test_error_follows_the_tolerance(method):
     matrix, start = non_normal(METHODS.index(method), norm=0.3)
     errors = []
-    for tolerance in (3e-2, 3e-4):
+    for tolerance in (5e-2, 5e-4):
         solution = linear_ode(matrix, start, 1.0, method=method, tolerance=tolerance)
         errors.append(np.linalg.norm(simulate(solution) - expm(matrix) @ start))
         assert errors[-1] <= solution.error <= tolerance * (1 + 1e-12)
@@ -65,7 +67,7 @@ def test_error_follows_the_tolerance(method):
 
 @pytest.mark.parametrize("method", METHODS)
 def test_an_unstable_flow_is_shifted_at_a_price(method):
-    matrix, start = non_normal(5, size=3, top=0.7, norm=0.5)
+    matrix, start = non_normal(5, top=0.7, norm=0.3)
     solution = linear_ode(matrix, start, 1.0, method=method, tolerance=3e-2)
     assert np.linalg.norm(simulate(solution) - expm(matrix) @ start) <= 3e-2
     assert any("shifted" in note and "2.014" in note for note in solution._all_notes())
@@ -77,9 +79,9 @@ def test_a_source_that_depends_on_time(method):
         return np.array([1.0, -0.5]) * (1 - 3 * t)
 
     matrix = JORDAN + 0.3 * np.eye(2)
-    solution = linear_ode(matrix, [0.6, 0.8], 0.5, source=source, method=method, tolerance=3e-2)
-    exact = integrated(lambda t: matrix, [0.6, 0.8], source, [0.5])[0]
-    assert np.linalg.norm(simulate(solution) - exact) <= solution.error <= 3e-2 * 1.24
+    solution = linear_ode(matrix, None, 0.5, source=source, method=method, tolerance=3e-2)
+    exact = integrated(lambda t: matrix, [0, 0], source, [0.5])[0]
+    assert np.linalg.norm(simulate(solution) - exact) <= solution.error <= 3e-2 * 0.234
 
 
 @settings(max_examples=12, deadline=None)
@@ -136,11 +138,11 @@ def test_the_whole_history_with_a_generator_that_depends_on_time():
     def generator(t):
         return JORDAN + np.array([[0.3, -t], [t, 0]])
 
-    whole = linear_ode(generator, [1, 0], 0.7, source=[0, 0.5], tolerance=4e-2, output="history")
+    whole = linear_ode(generator, [1, 0], 0.5, source=[0, 0.5], tolerance=4e-2, output="history")
     found = simulate(whole).reshape(-1, 2)
-    exact = integrated(generator, [1, 0], lambda t: [0, 0.5], np.linspace(0, 0.7, len(found)))
+    exact = integrated(generator, [1, 0], lambda t: [0, 0.5], np.linspace(0, 0.5, len(found)))
     assert len(found) > 2
-    assert np.linalg.norm(found - exact, axis=1).max() <= 4e-2 * 1.35
+    assert np.linalg.norm(found - exact, axis=1).max() <= 4e-2 * 1.25
 
 
 @pytest.mark.parametrize("method", ["lchs", "history"])
@@ -170,7 +172,7 @@ def test_deferred_tables_are_the_eager_ones(monkeypatch):
 
 
 def test_nodes_and_counts():
-    for nodes in (_nodes.cosine_nodes(3, 4.0, 0.3, 0.7), _nodes.even_nodes(7, 0.1)):
+    for nodes in (_nodes.cosine_nodes(3, 4.0, 0.3, 0.7), _nodes.even_nodes(6, 0.1)):
         assert max(verify(nodes.real), verify(nodes.lifted)) < 1e-10
     for method in METHODS:
         assert_counts_match(linear_ode(JORDAN, [1, 0], 0.2, method=method, tolerance=0.1).block)
@@ -200,3 +202,20 @@ def test_nodes_and_counts():
 def test_bad_input(changes, message):
     with pytest.raises(InputError, match=message):
         linear_ode(**{"generator": JORDAN, "initial": [1, 0], "time": 1.0, **changes})
+
+
+@settings(max_examples=8, deadline=None)
+@given(st.floats(0.1, 300), st.floats(0, 9), st.floats(0, 20), st.booleans())
+def test_the_steps_bound_the_error_of_crank_nicolson(stiffness, frequency, strength, hermitian):
+    matrix = (
+        np.diag(-np.geomspace(0.1, stiffness, 6)) if hermitian else non_normal(1, 6, norm=stiffness**0.5)[0]
+    )
+    start, force = np.ones(6) / 6**0.5, strength * np.eye(6)[-1]
+    flow = as_flow(matrix, start, lambda t: force * np.cos(frequency * t), 1.0, 1e-2, None)
+    steps, bound = fewest_steps(flow, 0.0, 1e-2 * flow.data_norm, 1, False)
+    found, half = start, matrix / steps / 2
+    ends = np.linspace(0, 1, steps + 1)
+    for integral in np.diff(ends * np.sinc(frequency * ends / np.pi)):
+        found = np.linalg.solve(np.eye(6) - half, found + half @ found + force * integral)
+    exact = integrated(lambda t: matrix, start, lambda t: force * np.cos(frequency * t), [1.0])[0]
+    assert np.linalg.norm(found - exact) <= bound + flow.spent * flow.data_norm

@@ -30,6 +30,8 @@ def snapshots(problem: Evolution) -> Construction:
     ):
         return with_snapshots(problem, construct)
     found = model(problem)
+    if found.finish:  # it acts on one time's solution
+        return with_snapshots(problem, construct)
     flow, solved = found.flow, history(found.flow, whole=True, parts=parts)
     steps, built = int(solved.details["steps"]), found.construction(solved)
     fields = {
@@ -42,7 +44,7 @@ def snapshots(problem: Evolution) -> Construction:
     return replace(
         built,
         fields=fields,
-        data_norm=flow.data_norm * math.sqrt(len(times)),
+        data_norm=(found.data_norm or flow.data_norm) * math.sqrt(len(times)),
         details={**built.details, "snapshots": len(times)},
         norm_ceiling=gain(flow.spectrum[1], flow.time) * flow.data_norm * math.sqrt(steps + 1),
     )
