@@ -1,0 +1,109 @@
+"""What the norms of u′ = f₀ + F₁u + F₂(u⊗u) tell of its Carleman system, without solving it.
+
+The scalar equation x′ = f + gx + bx² bounds ‖u‖. The norms of the levels, and of their errors, obey the
+scalar equation's own Carleman system as inequalities. So its truncation error bounds that of u.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg
+
+from qpde._errors import LimitError, NotApplicableError
+
+MOST_LEVELS = 32
+
+
+@dataclass(frozen=True)
+class Majorant:
+    """x′ = forcing + growth·x + quadratic·x² from x = `initial` to `time`.
+
+    `growth` and `floor` enclose the eigenvalues of (F₁ + F₁†)/2. The others bound the norms at all times.
+    """
+
+    time: float
+    initial: float
+    forcing: float
+    growth: float
+    floor: float
+    quadratic: float
+
+    @property
+    def ratio(self) -> float:
+        """R = (‖u₀‖·‖F₂‖ + ‖f₀‖/‖u₀‖)/μ for the dissipation μ. From rest, the best norm stands for ‖u₀‖."""
+        if self.growth >= 0:
+            return math.inf
+        if not self.initial:
+            return 2 * math.sqrt(self.quadratic * self.forcing) / -self.growth
+        return (self.initial * self.quadratic + self.forcing / self.initial) / -self.growth
+
+    @property
+    def final(self) -> float:
+        """x(T), or infinity if x blows up before. x = p/q, where (p, q) obeys a linear equation."""
+        square = self.growth**2 / 4 - self.quadratic * self.forcing
+        rate = math.sqrt(abs(square))
+        if square < 0 and rate * self.time >= math.pi:
+            return math.inf
+        if square < 0:
+            even, odd = math.cos(rate * self.time), math.sin(rate * self.time) / rate
+        else:
+            even, odd = 1.0, math.tanh(rate * self.time) / rate if rate else self.time
+        p = even * self.initial + odd * (self.growth / 2 * self.initial + self.forcing)
+        q = even - odd * (self.growth / 2 + self.quadratic * self.initial)
+        return p / q if q > 0 else math.inf
+
+    def truncated(self, level: int) -> float:
+        """x(T) from the system truncated at a level, which bounds the norm of u from that system."""
+        unit, k = self.initial + self.forcing * self.time, np.arange(level + 1)
+        matrix = np.diag(k * self.growth) + np.diag(k[:-1] * self.quadratic * unit, 1)
+        matrix += np.diag(k[1:] * self.forcing / unit, -1)
+        with np.errstate(all="ignore"):
+            value = unit * float(linalg.expm(self.time * matrix)[1] @ (self.initial / unit) ** k)
+        return value if math.isfinite(value) else math.inf
+
+    def error(self, level: int) -> float:
+        """A bound on the truncation error. Without forcing it is x(T)·(‖u₀‖‖F₂‖(e^{gT} − 1)/g)^level."""
+        if not self.quadratic:
+            return 0.0
+        return max(self.final - self.truncated(level), 0.0) if self.final < math.inf else math.inf
+
+    def level(self, tolerance: float, key: str) -> int:
+        """The least level whose truncation errs by at most an absolute tolerance."""
+        for level in range(1, MOST_LEVELS + 1):
+            if self.error(level) <= tolerance:
+                return level
+        if self.final < math.inf:
+            raise LimitError(
+                f"{key}: the truncation bound meets the tolerance at no level up to {MOST_LEVELS}; "
+                "give a level such as 3, loosen the tolerance or shorten `time`"
+            )
+        raise NotApplicableError(
+            f"no bound on the truncation holds up to this time (R = {self.ratio:.3g}), so the tolerance "
+            f"cannot choose the level; give {key}, such as 3"
+        )
+
+    def spectrum(self, level: int, scale: float) -> tuple[float, float]:
+        """An interval for the Hermitian part of the system of u/scale, from the norms of its blocks."""
+        k = np.arange(1.0, level + 1)
+        coupling = (k[:-1] * scale * self.quadratic + k[1:] * self.forcing / scale) / 2
+        low, high = (linalg.eigvalsh_tridiagonal(k * end, coupling) for end in (self.floor, self.growth))
+        return float(low[0]), float(high[-1])
+
+    def weight(self, level: int, scale: float) -> float:
+        """The share of level 1 in the squared norm of the lifted initial state."""
+        return 1 / float(np.sum((self.initial / scale) ** (2 * np.arange(level))))
+
+    def scale(self, level: int) -> float:
+        """The γ for which the system of u/γ is cheapest, by a model of queries over amplitude.
+
+        A large γ leaves the weight in level 1, but it multiplies F₂, and with it the shift and alpha.
+        """
+        unit, spread = self.initial + self.forcing * self.time, (self.growth - self.floor) / 2
+
+        def cost(scale: float) -> float:
+            size = self.initial / math.sqrt(self.weight(level, scale)) + self.forcing * self.time
+            queries = 1 + self.time * level * (spread + scale * self.quadratic + self.forcing / scale)
+            return math.log(size * queries) + max(self.spectrum(level, scale)[1], 0.0) * self.time
+
+        return float(min(unit * np.geomspace(1 / 16, 64, 61), key=cost))
