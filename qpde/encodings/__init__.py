@@ -9,6 +9,7 @@ from qpde.encodings._matrices import encode, toeplitz
 from qpde.encodings._operators import forward_difference, gradient, laplacian
 from qpde.encodings._product_formulas import product_formula
 from qpde.encodings._qsvt import inverse, matrix_function, qsvt
+from qpde.encodings._quadratic_ode import quadratic_ode
 from qpde.encodings._sum_qls import SumQLS, sum_qls
 from qpde.encodings._tables import diagonal, pauli_expansion, vector
 from qpde.encodings._verification import simulate, verify
@@ -35,6 +36,7 @@ __all__ = [
     "product_formula",
     "propagator",
     "qsvt",
+    "quadratic_ode",
     "simulate",
     "sum_qls",
     "toeplitz",

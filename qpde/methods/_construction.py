@@ -83,6 +83,22 @@ class Field:
         return np.asarray(self.scale / weights)
 
 
+class Derived(NamedTuple):
+    """A field that no amplitudes hold: a classical `function` of the whole field `source`."""
+
+    nodes: Nodes
+    source: str
+    function: Callable[[Array], Array]
+
+
+class Surrogate(NamedTuple):
+    """The problem that the circuit solves, the one that it stands for, and the name of the error between."""
+
+    solved: Problem
+    original: Problem
+    error: str
+
+
 @dataclass(frozen=True)
 class Construction:
     """A compiled problem, before it is lowered to gates.
@@ -99,6 +115,8 @@ class Construction:
         norm_ceiling: An upper bound on the norm of all that `state` stands for, if one is known without
             solving. Amplification needs it.
         clock: The register that holds an eigenvalue. The fields then exist once for each of its readings.
+        derived: The fields that a result computes from `fields`.
+        surrogate: What the circuit solves, if that only approximates the equation's discrete problem.
     """
 
     state: Encoding
@@ -111,6 +129,17 @@ class Construction:
     notes: tuple[str, ...] = ()
     norm_ceiling: float | None = None
     clock: Clock | None = None
+    derived: Mapping[str, Derived] = field(default_factory=dict)
+    surrogate: Surrogate | None = None
+
+    @property
+    def layout(self) -> dict[str, Field]:
+        """All the fields of a result, for their nodes. The equation's own comes first."""
+        return {name: Field(derived.nodes) for name, derived in self.derived.items()} | dict(self.fields)
+
+    def derive(self, values: Mapping[str, Array]) -> dict[str, Array]:
+        """The derived fields whose sources are among the values."""
+        return {name: f(values[source]) for name, (_, source, f) in self.derived.items() if source in values}
 
     @property
     def success_floor(self) -> float:

@@ -43,14 +43,31 @@ METHODS: dict[str, dict[str, str]] = {
     "wave": {
         "factored": "hyperbolic._factored",
         "hamiltonian": "hyperbolic._hamiltonian",
+        "spectral": "hyperbolic._spectral",
+        "splitting": "hyperbolic._splitting",
         "augmented": "hyperbolic._augmented",
+        **GENERAL,
     },
     "schrodinger": {
         "hamiltonian": "hyperbolic._schrodinger",
+        "spectral": "hyperbolic._schrodinger_spectral",
+        "splitting": "hyperbolic._schrodinger_splitting",
     },
     "transport": {
         "hamiltonian": "hyperbolic._centered",
         "spectral": "hyperbolic._translation",
+        **GENERAL,
+    },
+    "burgers": {
+        "carleman": "nonlinear._carleman",
+        "cole_hopf": "nonlinear._cole_hopf",
+    },
+    "reaction_diffusion": {
+        "carleman": "nonlinear._carleman",
+    },
+    "liouville": {
+        "hamiltonian": "nonlinear._liouville",
+        "koopman": "nonlinear._koopman",
         **GENERAL,
     },
 }
