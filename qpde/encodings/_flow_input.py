@@ -20,6 +20,7 @@ from qpde.encodings._flow import Flow, Varying, gain
 from qpde.encodings._matrices import encode
 from qpde.encodings._matrix_input import read_matrix
 from qpde.encodings._tables import vector
+from qpde.polynomials._checks import number
 from qpde.primitives._block import is_identity
 from qpde.primitives._checks import numbers, qubits_for
 
@@ -49,6 +50,8 @@ def as_flow(
     growth: float | None,
 ) -> Flow:
     """Without `initial` and `source` it is the flow of the identity, which is the propagator."""
+    growth = None if growth is None else number("growth", growth, -1e100, 1e100)
+    time, tolerance = number("time", time, 1e-100, 1e100), number("tolerance", tolerance, 1e-9, 1)
     if isinstance(generator, Encoding):
         parts, size, error = _encoded(generator, time, growth)
     elif callable(generator):

@@ -14,7 +14,6 @@ from qpde.encodings._history import history
 from qpde.encodings._matrix_input import read_matrix
 from qpde.encodings._moments import Triple, moment
 from qpde.encodings._solvers import solve
-from qpde.polynomials._checks import number
 
 GivenTriple = tuple[ArrayLike, ArrayLike, ArrayLike]
 
@@ -52,7 +51,7 @@ def linear_ode(
         raise InputError(f'output: got {output!r}; choose "final" or "history"')
     if initial is None and source is None:
         raise InputError("initial: give it or a source; `propagator` encodes the matrix that takes any")
-    flow = _flow(generator, initial, source, time, tolerance, growth)
+    flow = as_flow(generator, initial, source, time, tolerance, growth)
     if output == "final":
         return _solved(flow, method, triple)
     if method not in ("auto", "history") or triple is not None:
@@ -71,7 +70,7 @@ def propagator(
     triple: GivenTriple | None = None,
 ) -> Encoding:
     """The matrix e^{time·L}, or the time-ordered exponential, to an absolute tolerance. See `linear_ode`."""
-    encoded = _solved(_flow(generator, None, None, time, tolerance, growth), method, triple)
+    encoded = _solved(as_flow(generator, None, None, time, tolerance, growth), method, triple)
     if callable(generator):
         return encoded
 
@@ -80,19 +79,6 @@ def propagator(
         return linalg.expm(time * matrix)
 
     return encoded._approximating(exponential, 0.0)
-
-
-def _flow(
-    generator: Generator,
-    initial: Encoding | ArrayLike | None,
-    source: Source | None,
-    time: float,
-    tolerance: float,
-    growth: float | None,
-) -> Flow:
-    bound = None if growth is None else number("growth", growth, -1e100, 1e100)
-    time, tolerance = number("time", time, 1e-100, 1e100), number("tolerance", tolerance, 1e-9, 1)
-    return as_flow(generator, initial, source, time, tolerance, bound)
 
 
 def _solved(flow: Flow, method: str, triple: GivenTriple | None) -> Encoding:
