@@ -101,7 +101,8 @@ def test_own_matrices():
 def test_each_method_compiles_or_says_why_not(domain, equation, keys):
     found = candidates(equation(domain, tolerance=0.05, **keys), None)
     assert any(isinstance(built, Construction) for built in found.values())
-    assert all("grid" in str(found[name]) for name in found.keys() & {"spectral", "bpx"})
+    for name in found.keys() & {"spectral", "splitting", "bpx"}:
+        assert isinstance(found[name], qpde.NotApplicableError)
 
 
 def test_a_narrow_product_is_the_product():
