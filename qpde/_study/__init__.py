@@ -1,0 +1,1 @@
+"""Studies: a problem at many sizes or parameter values."""
