@@ -6,7 +6,7 @@ from scipy.sparse.linalg import cg, splu
 
 from qpde._arrays import Array
 from qpde._errors import InputError
-from qpde.classical._system import system_matrix
+from qpde.classical._system import advected
 from qpde.discretize._build import discretize
 from qpde.discretize._flux import fluxes
 from qpde.discretize._operator import Operator
@@ -28,9 +28,13 @@ def poisson(problem: Poisson) -> dict[str, Array]:
 
 def _potential(problem: Poisson, operator: Operator) -> Array:
     """u = M^-½ A⁺ b, which has zero mean if A is singular."""
-    matrix, load = system_matrix(problem, operator), operator.load(problem.source)
-    operator.require_compatible(load)
-    definite = operator.gap is not None and operator.lowest > 0  # `gap` refuses a resonance
+    if whole := advected(problem):
+        matrix, load = whole.bands.matrix(), whole.load()
+        whole.require_solvable(load)
+    else:
+        matrix, load = operator.matrix(), operator.load(problem.source)
+        operator.require_compatible(load)
+    definite = not whole and operator.gap is not None and operator.lowest > 0  # `gap` refuses a resonance
     iterate = definite and problem.domain.dimension > 2 and operator.box.size > _DIRECT_UNKNOWNS
     solve = _conjugate_gradients if iterate else _factorized
     root_mass, b = operator.root_mass.flat(), load.flat()

@@ -11,6 +11,7 @@ from qpde.classical._linear_ode import integrate
 from qpde.classical._nodal import nodal_values
 from qpde.classical._system import forcing
 from qpde.discretize._build import Squared, discretize
+from qpde.discretize._damping import damping
 from qpde.discretize._operator import Operator
 from qpde.discretize._samples import Samples
 from qpde.discretize._strain import strains
@@ -21,10 +22,11 @@ _MODAL_UNKNOWNS = 1500
 
 
 def wave(problem: Wave) -> dict[str, Array]:
-    """u, or u_t and the blocks of the strain, where y″ = −Ay + b(t) and y = M^½u."""
+    """u, or u_t and the blocks of the strain, where y″ + σy′ = −Ay + b(t) and y = M^½u."""
     operator = discretize(problem, Squared(problem.speed), Squared(problem.mass))
     start, speed = (operator.amplitudes(data).flat() for data in (problem.initial, problem.initial_velocity))
-    y, v = _vibrate(operator, start, speed, forcing(operator, problem.source), problem.final_time)
+    load, sigma = forcing(operator, problem.source), damping(problem, operator).flat()
+    y, v = _vibrate(operator, sigma, start, speed, load, problem.final_time)
     if problem.output == "displacement":
         return {"u": nodal_values(operator, y)}
     blocks = strains(
@@ -37,9 +39,9 @@ def wave(problem: Wave) -> dict[str, Array]:
 
 
 def _vibrate(
-    operator: Operator, y: Array, v: Array, load: Callable[[float], Array] | Array, time: float
+    operator: Operator, sigma: Array, y: Array, v: Array, load: Callable[[float], Array] | Array, time: float
 ) -> tuple[Array, Array]:
-    if isinstance(load, np.ndarray) and y.size <= _MODAL_UNKNOWNS:
+    if isinstance(load, np.ndarray) and y.size <= _MODAL_UNKNOWNS and not sigma.any():
         values, modes = linalg.eigh(operator.matrix().toarray())
         turns = time * np.sqrt(np.maximum(values, 0)) / np.pi
         cosine, sine = np.cos(np.pi * turns), time * np.sinc(turns)
@@ -49,6 +51,7 @@ def _vibrate(
     rate = math.sqrt(operator.highest)  # (y, v/rate) has a balanced generator
     upper, lower = sparse.eye_array(2, k=1) * rate, sparse.eye_array(2, k=-1) * (-1 / rate)
     generator = sparse.kron(upper, sparse.eye_array(y.size)) + sparse.kron(lower, operator.matrix())
+    generator -= sparse.diags_array(np.append(np.zeros(y.size), sigma))
 
     def pushed(at: float) -> Array:
         return np.append(np.zeros(y.size), load(at) if callable(load) else load) / rate

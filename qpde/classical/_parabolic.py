@@ -3,7 +3,7 @@
 from qpde._arrays import Array
 from qpde.classical._linear_ode import integrate
 from qpde.classical._nodal import nodal_values
-from qpde.classical._system import forcing, system_matrix
+from qpde.classical._system import advected, forcing
 from qpde.discretize._build import discretize
 from qpde.problems import Heat
 
@@ -11,8 +11,12 @@ from qpde.problems import Heat
 def heat(problem: Heat) -> dict[str, Array]:
     """u = M^-½ y, where y′ = −Ay + b(t)."""
     operator = discretize(problem)
-    matrix = system_matrix(problem, operator)
-    load = forcing(operator, problem.source)
-    initial = operator.amplitudes(problem.initial).flat()
-    final = integrate(-matrix, initial, problem.final_time, load, growth=max(-operator.lowest, 0.0))
+    initial, time = operator.amplitudes(problem.initial).flat(), problem.final_time
+    if whole := advected(problem):
+        steady = not operator.load_depends_on_time(problem.source)
+        load = whole.load().flat() if steady else lambda at: whole.load(at).flat()
+        final = integrate(-whole.bands.matrix(), initial, time, load)
+    else:
+        growth = max(-operator.lowest, 0.0)
+        final = integrate(-operator.matrix(), initial, time, forcing(operator, problem.source), growth)
     return {"u": nodal_values(operator, final)}

@@ -8,6 +8,7 @@ from qpde._errors import NotApplicableError
 from qpde.classical._elliptic import poisson
 from qpde.classical._hyperbolic import schrodinger, wave
 from qpde.classical._parabolic import heat
+from qpde.classical._transport import transport
 from qpde.problems import Evolution, Problem
 from qpde.problems._names import snapshot_name
 
@@ -16,6 +17,7 @@ _SOLVERS: dict[str, Callable[[Any], dict[str, Array]]] = {
     "heat": heat,
     "wave": wave,
     "schrodinger": schrodinger,
+    "transport": transport,
 }
 
 

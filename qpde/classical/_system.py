@@ -2,19 +2,16 @@
 
 from collections.abc import Callable
 
-from scipy import sparse
-
 from qpde._arrays import Array
-from qpde._errors import NotApplicableError
+from qpde.discretize._advection import AdvectionDiffusion
 from qpde.discretize._operator import Operator
 from qpde.problems import Data, Heat, Poisson
 
 
-def system_matrix(problem: Poisson | Heat, operator: Operator) -> sparse.csr_array:
-    """The problem's spatial operator on the amplitudes M^½u."""
-    if any(component.constant != 0 for component in problem.velocity or ()):
-        raise NotApplicableError("data.velocity: the classical reference has no advection. Remove it.")
-    return operator.matrix()
+def advected(problem: Poisson | Heat) -> AdvectionDiffusion | None:
+    """The whole operator and its load, if the problem has a velocity."""
+    moving = any(component.constant != 0 for component in problem.velocity or ())
+    return AdvectionDiffusion(problem) if moving else None
 
 
 def forcing(operator: Operator, source: Data) -> Callable[[float], Array] | Array:

@@ -34,7 +34,7 @@ class _Inlet(NamedTuple):
 
 
 class Advection:
-    """β·∇ with the problem's scheme and sides, on the nodes of an operator that supplies a for their slopes."""
+    """β·∇ with the problem's scheme and sides, on an operator's nodes. A side's slope is its flux over a."""
 
     def __init__(self, problem: Advected, operator: GridOperator, velocity: Sequence[Samples]) -> None:
         self.operator, self.velocity, self.centered = operator, velocity, problem.scheme == "centered"
@@ -112,13 +112,15 @@ class AdvectionDiffusion:
 
 def grid_operator(problem: Advected) -> GridOperator:
     """The problem's symmetric operator, which for transport only supplies the nodes."""
-    operator = discretize(problem) if isinstance(problem.domain, Grid) else None
-    if not isinstance(operator, GridOperator):
+    if not isinstance(problem.domain, Grid):
         raise NotApplicableError(
             "first derivatives are differences along the axes of a grid, and a mesh has no such axes"
         )
-    if isinstance(operator, BilinearOperator):
-        raise NotApplicableError('data.velocity needs finite differences, not options.elements = "q1"')
+    operator = discretize(problem)
+    if not isinstance(operator, GridOperator) or isinstance(operator, BilinearOperator):
+        raise NotApplicableError(
+            "data.velocity needs three-point differences, not elements or a wide stencil"
+        )
     return operator
 
 

@@ -19,14 +19,17 @@ Link = tuple[int, int]
 
 @dataclass(frozen=True, eq=False)
 class Bands:
-    """(Lu)[j] = diagonal[j]·u[j] + Σ links[r, s][j]·u[j + s·e_r] on nodal values, real, zero off the unknowns.
+    """(Lu)[j] = diagonal[j]·u[j] + Σ links[r, s][j]·u[j + s·e_r] on nodal values, with real coefficients.
 
-    Adjoints are those of the trapezoid rule. `terms` and `matrix` give M^½LM^-½, which acts on amplitudes.
+    Off the unknowns u is zero. Adjoints are those of the trapezoid rule. `terms` and `matrix` give
+    M^½LM^-½, which acts on amplitudes.
     """
 
     axes: tuple[Axis, ...]
     diagonal: Samples
     links: Mapping[Link, Samples]
+    level: Samples | None = None
+    """What the constant function has become after a change of variables."""
 
     def __add__(self, other: "Bands") -> "Bands":
         links = {link: values + other.links[link] for link, values in self.links.items()}
@@ -62,7 +65,7 @@ class Bands:
             (r, step): values * inverse * shifted(weight, self.axes, r, step) if r in weight.axes else values
             for (r, step), values in self.links.items()
         }
-        return Bands(self.axes, self.diagonal, links)
+        return Bands(self.axes, self.diagonal, links, inverse)
 
     def __call__(self, u: Samples) -> Samples:
         moved = (c * shifted(u, self.axes, *link) * self._inside(*link) for link, c in self.links.items())
@@ -77,11 +80,14 @@ class Bands:
     def floor(self) -> float:
         """Gershgorin's lower bound on the eigenvalues of (L + L†)/2. For upwinding it is −½·max div β."""
         total = self.diagonal
-        for (r, step), values in self.symmetric.links.items():
+        scaled = self.symmetric if self.level is None else self.symmetric.similar(self.level)
+        for (r, step), values in scaled.links.items():
             ends = r in values.axes or is_free(self.axes[r])
-            total -= (positive_part(values) + positive_part(values * -1.0)) * (
-                self._inside(r, step) if ends else 1.0
+            low, high = values.bounds()
+            modulus = (
+                values.map(np.abs, smooth=True) if low < 0 < high else values * (-1.0 if low < 0 else 1.0)
             )
+            total -= modulus * (self._inside(r, step) if ends else 1.0)
         return total.bounds()[0]
 
     def terms(self) -> dict[tuple[int, ...], Samples]:

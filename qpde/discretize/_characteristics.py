@@ -11,7 +11,7 @@ from qpde._errors import InputError
 _CLUSTER = 1e-6
 """Relative to the flux, closer speeds count as one. Rounding splits a Jordan block by less."""
 _ROUNDING = 1e-11
-_SWEEPS = 5000
+_SWEEPS = 2000
 
 
 @dataclass(frozen=True)
@@ -80,8 +80,8 @@ def _projectors(flux: Reals, r: int) -> list[Reals]:
     values, size, one = linalg.eigvals(flux), abs(flux).max(), np.eye(len(flux))
     if abs(values.imag).max() > _CLUSTER * size:
         raise InputError(
-            f"data.flux[{r}]: it has the eigenvalue {values[abs(values.imag).argmax()]:.4g}, so the system is "
-            "not hyperbolic and its initial-value problem is ill-posed. Give a flux with real eigenvalues."
+            f"data.flux[{r}]: it has the eigenvalue {values[abs(values.imag).argmax()]:.4g}, so the system "
+            "is not hyperbolic and the problem is ill-posed. Give a flux with real eigenvalues."
         )
     ordered = np.sort(values.real)
     speeds = [g.mean() for g in np.split(ordered, 1 + np.flatnonzero(np.diff(ordered) > _CLUSTER * size))]

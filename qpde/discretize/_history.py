@@ -54,15 +54,21 @@ def load_history(
     problem: Problem, operator: Operator, source: Data, time: float, tolerance: float
 ) -> History:
     """The operator's load from a source and the problem's boundary data, to `tolerance` times its norm."""
-
-    def load(at: float) -> Samples:
-        return operator.load(source, at)
-
     if not operator.load_depends_on_time(source):
+        return steady_history(operator.load(source, 0.0), time)
+    data = [source, *(condition.value for condition in problem.boundary.values())]
+    return history_of(lambda at: operator.load(source, at), data, operator.box, time, tolerance)
+
+
+def history_of(
+    load: Callable[[float], Samples], data: Sequence[Data], box: Box, time: float, tolerance: float
+) -> History:
+    """Any load that is linear in `data`. Messages name the first of these."""
+    if not any(datum.time_dependent for datum in data):
         return steady_history(load(0.0), time)
-    factors = time_factors([source, *(condition.value for condition in problem.boundary.values())])
-    history = None if factors is None else _from_factors(load, factors, time, tolerance, source.key)
-    return history or tabled_history(lambda at: load(at).flat(), operator.box, time, tolerance, source.key)
+    factors, key = time_factors(data), data[0].key
+    history = None if factors is None else _from_factors(load, factors, time, tolerance, key)
+    return history or tabled_history(lambda at: load(at).flat(), box, time, tolerance, key)
 
 
 def steady_history(vector: Samples, time: float) -> History:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from contextlib import suppress
-from functools import partial
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -17,13 +17,16 @@ from qpde.discretize._samples import Samples
 _RATES = (1e-3, 1.0, 2.0, 4.0, 8.0, 16.0)
 _OFFSETS = (1 / 16, 1 / 2, 4.0, 32.0)
 """Of a barrier at a Neumann or Robin end, in units of its slope there."""
+_SHARP = 0.4
+"""A bound that reaches this share of an upper bound leaves too little for a barrier to gain."""
 _ROUNDING = 1e-14
 
 
 def least_singular_value(whole: AdvectionDiffusion) -> tuple[float, str]:
     """A lower bound, off the kernel, and where it comes from."""
     bounds = [(whole.floor(whole.operator.lowest), "the symmetric part")]
-    if not whole.operator.singular and all(c.bounds()[1] <= 0 for c in whole.bands.links.values()):
+    sharp = whole.operator.singular or bounds[0][0] >= _SHARP * _lowest_mode(whole)[1]
+    if not sharp and all(c.bounds()[1] <= 0 for c in whole.bands.links.values()):
         bounds.append((_from_barriers(whole.bands, whole.operator.mass), "barrier functions"))
     if (best := max(bounds))[0] <= _ROUNDING * whole.bands.size:
         raise NotApplicableError(
@@ -34,14 +37,20 @@ def least_singular_value(whole: AdvectionDiffusion) -> tuple[float, str]:
 
 
 def solution_floor(whole: AdvectionDiffusion, load: Samples) -> float:
-    """A lower bound on ‖u‖/‖b‖, from |⟨w, b⟩| = |⟨L†w, u⟩| ≤ ‖L†w‖‖u‖ with the lowest mode as w."""
-    axes, root_mass, floor = whole.operator.axes, whole.operator.root_mass, 1 / whole.bands.size
-    modes = [line(axes, r, Modes(axis, 1.0).function(0)) for r, axis in enumerate(axes)]
-    trial = math.prod(modes[1:], start=modes[0])
+    """A lower bound on ‖u‖/‖b‖, from |⟨w, b⟩| = |⟨L†w, u⟩| ≤ ‖L†w‖‖u‖."""
+    mode, image = _lowest_mode(whole)
+    return max(1 / whole.bands.size, abs(mode.inner(load)) / (image * load.norm()))
+
+
+@lru_cache(maxsize=1)
+def _lowest_mode(whole: AdvectionDiffusion) -> tuple[Samples, float]:
+    """The Laplacian's lowest mode w as a unit vector, and a bound on ‖L†w‖ that covers cancellation."""
+    axes, root_mass = whole.operator.axes, whole.operator.root_mass
+    first, *others = (line(axes, r, Modes(axis, 1.0).function(0)) for r, axis in enumerate(axes))
+    mode, image = math.prod(others, start=first), whole.bands.size
     with suppress(LimitError):
-        image = (whole.bands.adjoint(trial) * root_mass).norm() + 1e-7 * whole.bands.size
-        floor = max(floor, abs((trial * root_mass).inner(load)) / (image * load.norm()))
-    return floor
+        image = (whole.bands.adjoint(mode) * root_mass).norm() + 1e-7 * whole.bands.size
+    return mode * root_mass, image
 
 
 def _from_barriers(bands: Bands, mass: Samples) -> float:

@@ -134,7 +134,7 @@ def _hermitian(bands: Bands, factor: complex, tolerance: float) -> Encoding | No
         upper = {o: c * (1.0 if any(o) else 0.5) for o, c in bands.terms().items() if sum(o) >= 0}
         half = _stencil(bands, upper, tolerance / 2)
         whole = half and half * factor + half.H * factor.conjugate()
-    return whole and replace(whole, _hermitian=True)
+    return whole and replace(whole, _hermitian=True, _children=(whole,), _coefficients=())
 
 
 def _stencil(bands: Bands, terms: Mapping[Offset, Samples], tolerance: float) -> Encoding | None:

@@ -3,6 +3,7 @@
 from typing import Annotated, ClassVar, Literal
 
 from qpde._errors import InputError
+from qpde.problems._couplings import Couplings, Order
 from qpde.problems._equations import Problem
 from qpde.problems._grid import Grid
 from qpde.problems._keys import OPTION, Filter, Scheme, Steady, Velocity, default
@@ -14,6 +15,8 @@ class Poisson(Problem):
     `scheme` is the difference for β·∇u, and `filter` the form of the method `spectral`. `elements="q1"`
     takes bilinear elements on a 2D grid, as the method `bpx` does by default. The other keys are those of
     every `Problem`.
+
+    On periodic axes, `stencil` gives couplings to further neighbours and `order=4` a stencil of fourth order.
     """
 
     equation: ClassVar[str] = "poisson"
@@ -25,6 +28,8 @@ class Poisson(Problem):
     scheme: Scheme = "upwind"
     filter: Filter = "auto"
     elements: Annotated[Literal["auto", "differences", "q1"], OPTION] = "auto"
+    stencil: Couplings = default(None)
+    order: Order = 2
 
     def _check(self) -> None:
         super()._check()
@@ -35,13 +40,18 @@ class Poisson(Problem):
 
 
 class Eigen(Problem):
-    """−∇·(a∇u) + cu = λu, with `diffusion` a and `reaction` c. The trial function `initial` defaults to 1."""
+    """−∇·(a∇u) + cu = λu, with `diffusion` a and `reaction` c. The trial function `initial` defaults to 1.
+
+    On periodic axes, `stencil` gives couplings to further neighbours and `order=4` a stencil of fourth order.
+    """
 
     equation: ClassVar[str] = "eigen"
 
     diffusion: Steady = default(1)
     reaction: Steady = default(0)
     initial: Steady = default(1)
+    stencil: Couplings = default(None)
+    order: Order = 2
 
     def _check(self) -> None:
         super()._check()

@@ -7,39 +7,65 @@ from pydantic import ValidationInfo, field_validator
 
 from qpde._arrays import Array
 from qpde._errors import InputError
+from qpde.problems._couplings import Couplings, Order
 from qpde.problems._data import Data, DataLike
 from qpde.problems._equations import Evolution
-from qpde.problems._keys import OPTION, Accepts, Key, Scheme, Steady, Varying, Velocity, default
-from qpde.problems._numbers import is_list, listed, real
+from qpde.problems._grid import Grid
+from qpde.problems._keys import OPTION, Accepts, Filter, Key, Scheme, Steady, Varying, Velocity, default
+from qpde.problems._numbers import is_list, listed, positive, real
 
 Matrices = tuple[tuple[tuple[float, ...], ...], ...]
 
 
 class Wave(Evolution):
-    """u_tt − ∇·(c²∇u) + m²u = f, with `speed` c, `mass` m and `source` f.
+    """u_tt + σu_t − ∇·(c²∇u) + m²u = f, with `damping` σ ≥ 0, `speed` c, `mass` m and `source` f.
 
     It starts from u = `initial` and u_t = `initial_velocity`. The `output` "displacement" is u, and
-    "energy" is u_t with the strain.
+    "energy" is u_t with the strain. `absorbing_layer` is the width of a layer of damping inside each side
+    that is not periodic and has no data. `solver` is the general method that `augmented` runs on.
+
+    On periodic axes, `stencil` gives couplings to further neighbours and `order=4` a stencil of fourth order.
+    `filter` is the form of the methods `spectral` and `splitting`, and `splitting_order` the latter's order.
     """
 
     equation: ClassVar[str] = "wave"
 
     speed: Steady = default(1)
     mass: Steady = default(0)
+    damping: Steady = default(0)
     source: Varying = default(0)
     initial: Steady = default(0)
     initial_velocity: Steady = default(0)
     output: Annotated[Literal["displacement", "energy"], OPTION] = "displacement"
+    absorbing_layer: Annotated[float | None, Key("options", positive, optional=True)] = None
+    solver: Annotated[Literal["auto", "lchs", "schrodingerization", "moment", "history"], OPTION] = "auto"
+    stencil: Couplings = default(None)
+    order: Order = 2
+    filter: Filter = "auto"
+    splitting_order: Annotated[Literal["auto", 1, 2, 4], OPTION] = "auto"
+
+    def _check(self) -> None:
+        super()._check()
+        if self.absorbing_layer is not None and not isinstance(self.domain, Grid):
+            raise InputError("options.absorbing_layer: it needs a grid. Give data.damping instead.")
 
 
 class Schrodinger(Evolution):
-    """i u_t = −∇·(a∇u) + Vu, with `diffusion` a and `potential` V, from u = `initial`."""
+    """i u_t = −∇·(a∇u) + Vu, with `diffusion` a and `potential` V, from u = `initial`.
+
+    On periodic axes, `stencil` gives couplings to further neighbours and `order=4` a stencil of fourth order.
+    `filter` is the form of the methods `spectral` and `splitting`, and `splitting_order` the latter's order.
+    """
 
     equation: ClassVar[str] = "schrodinger"
 
     diffusion: Steady = default(1)
     potential: Steady = default(0)
     initial: Steady = default(0)
+    stencil: Couplings = default(None)
+    order: Order = 2
+    filter: Filter = "auto"
+    splitting_order: Annotated[Literal["auto", 1, 2, 4], OPTION] = "auto"
 
 
 def _matrices(value: object, key: str) -> Matrices:
@@ -63,6 +89,7 @@ class Transport(Evolution):
     """u_t + β·∇u = f with `velocity` β, or the system u_t + Σ A_r ∂_r u = f with `flux` (A_1, …, A_d).
 
     For a system, `initial` and `source` f are lists with one datum a component, and are held as tuples.
+    `scheme` is the difference for the first derivatives, and `filter` the form of the method `spectral`.
     """
 
     equation: ClassVar[str] = "transport"
@@ -74,6 +101,7 @@ class Transport(Evolution):
     source: Components = default(0)
     initial: Components = default(0)
     scheme: Scheme = "upwind"
+    filter: Filter = "auto"
 
     @field_validator("source", "initial")
     @classmethod

@@ -1,40 +1,17 @@
 """Each equation as a linear flow, with the fields that its solution holds."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable
 from typing import Any
 
 from qpde.discretize._profiles import Piecewise
 from qpde.encodings._flow import Flow, Solved, Varying
 from qpde.encodings._operators import centred, least_reaction
-from qpde.methods._construction import Construction, Field, once_a_problem
+from qpde.methods._construction import Construction, Field, has_advection, once_a_problem
+from qpde.methods.general._advected import advected_heat, transport
+from qpde.methods.general._damped import damped_wave
+from qpde.methods.general._model import Model
 from qpde.methods.parabolic._diffusion import diffusion
 from qpde.problems import Heat, Problem
-
-
-@dataclass(frozen=True)
-class Model:
-    """A problem as a flow. The other attributes are those of its `Construction`."""
-
-    flow: Flow
-    fields: Mapping[str, Field]
-    norm_floor: float = 0.0
-    norm_ceiling: float | None = None
-    details: Mapping[str, float | int | str] = field(default_factory=dict)
-    notes: tuple[str, ...] = ()
-
-    def construction(self, solved: Solved) -> Construction:
-        return Construction(
-            solved.state,
-            self.fields,
-            solved.alpha,
-            solved.error,
-            self.norm_floor,
-            self.flow.data_norm,
-            {**self.details, **solved.details},
-            self.notes,
-            norm_ceiling=self.norm_ceiling,
-        )
 
 
 def symmetric_heat(problem: Heat) -> Model:
@@ -60,7 +37,9 @@ def symmetric_heat(problem: Heat) -> Model:
 
 
 FLOWS: dict[str, Callable[[Any], Model]] = {
-    "heat": symmetric_heat,
+    "heat": lambda problem: advected_heat(problem) if has_advection(problem) else symmetric_heat(problem),
+    "transport": transport,
+    "wave": damped_wave,
 }
 
 

@@ -1,17 +1,23 @@
 """The vibration y″ + Ay = b(t) of the amplitudes y = M^½u, which every wave method solves."""
 
 import math
+from collections.abc import Mapping
 from functools import cached_property
 
-from qpde._errors import NotApplicableError
+from qpde._errors import InputError, NotApplicableError
 from qpde.discretize._build import Squared, discretize
+from qpde.discretize._damping import damping
 from qpde.discretize._history import load_history
+from qpde.discretize._profiles import Impulse
 from qpde.discretize._samples import Samples
-from qpde.discretize._strain import Strain, strains
+from qpde.discretize._strain import Strain, strain_blocks, strains
 from qpde.encodings._encoding import Encoding
+from qpde.encodings._evolution import wave_space
+from qpde.encodings._loading import load
 from qpde.encodings._operators import factor, strain_factor
-from qpde.methods._construction import once_a_problem
-from qpde.methods._duhamel import HISTORY_SHARE, SHARE, require_data
+from qpde.encodings._scattering import scattered
+from qpde.methods._construction import Field, once_a_problem
+from qpde.methods._duhamel import HISTORY_SHARE, SHARE, Term, require_data, source_terms
 from qpde.problems import Wave
 
 
@@ -27,6 +33,7 @@ class Vibration:
         self._problem, self.time, self.tolerance = problem, problem.final_time, problem.tolerance
         driven = _grounded(problem, moving=False) if problem.output == "energy" else problem
         self.operator = discretize(driven, Squared(problem.speed), Squared(problem.mass))
+        self.damping = damping(problem, self.operator)
         self._nodal = self.operator.nodal(problem.initial)
         self.initial = self.operator.amplitudes(problem.initial)
         self._factor = strain_factor if problem.output == "energy" else factor
@@ -66,6 +73,45 @@ class Vibration:
         gradient, distortion = self._factor(self.operator, SHARE * self.tolerance / sensitivity, rate)
         return gradient, sensitivity * distortion
 
+    @property
+    def energy_norm(self) -> float:
+        """What the tolerance of the energy output is relative to."""
+        return self.root_energy + self.history.norm
+
+    def require_energy(self) -> None:
+        if not self.energy_norm:
+            raise InputError(
+                "data.initial: a constant displacement at rest has no energy, so no quantum state holds it. "
+                'Give a velocity or a source, or ask for options.output = "displacement".'
+            )
+
+    @property
+    def energy_fields(self) -> dict[str, Field]:
+        rows = 1 << self.gradient[0]._system
+        blocks = {s.name: Field(s.nodes, rows + s.offset, real=self.real) for s in self.strains}
+        return {"u_t": Field(self.operator, real=self.real), **blocks}
+
+    @cached_property
+    def energy_terms(self) -> tuple[list[Term], list[Term], list[Term]]:
+        """On `wave_space`: velocity and strain at time 0, the sources, and the ℓ(T) to add at the end."""
+        space, rows = wave_space(self.gradient[0]), 1 << self.gradient[0]._system
+
+        def impulse(time: float, blocks: Mapping[int, Samples], allowed: float) -> list[Term]:
+            """The blocks, by their offsets, as one vector that evolves for a time."""
+            if not (norm := math.hypot(*(block.norm() for block in blocks.values()))):
+                return []
+            pieces = {at: load(v, allowed * v.norm() / norm) for at, v in blocks.items() if not v.is_zero}
+            return [Term(Impulse(time), scattered(pieces, space)._billed("loading"))]
+
+        start, end = (
+            {rows + at: v for at, v in strain_blocks(s).items()} for s in (self.strains, self.final_strains)
+        )
+        return (
+            impulse(self.time, {0: self.velocity, **start}, SHARE * self.tolerance * self.root_energy),
+            [Term(g, scattered({0: f}, space)) for g, f in source_terms(self.history, self.tolerance)],
+            impulse(0.0, end, SHARE * self.tolerance * self.energy_norm / 4),
+        )
+
 
 def _grounded(problem: Wave, moving: bool) -> Wave:
     """The problem with zero in place of the Dirichlet data that moves, or of that which does not."""
@@ -75,8 +121,12 @@ def _grounded(problem: Wave, moving: bool) -> Wave:
 
 
 def require_output(problem: Wave, output: str) -> None:
+    """For a method that gives this output of a wave without damping."""
     if problem.output != output:
         raise NotApplicableError(f'it gives options.output = "{output}", not "{problem.output}"')
+    if not vibration(problem).damping.is_zero:
+        key = "data.damping" if problem.absorbing_layer is None else "options.absorbing_layer"
+        raise NotApplicableError(f"it conserves energy, which {key} removes")
 
 
 vibration = once_a_problem(Vibration)
