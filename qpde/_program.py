@@ -15,6 +15,7 @@ from qpde.problems._equations import TIGHTEST_TOLERANCE
 from qpde.problems._numbers import positive
 from qpde.readout._kinds import quantities
 from qpde.reports._bill import bill
+from qpde.reports._ranking import Ranking, ranking
 from qpde.reports._report import Report
 
 
@@ -50,6 +51,12 @@ class Program:
         return f"<Program {self.problem.equation} by {self.method}: {counts.qubits} qubits, {counts.cx:,} CX>"
 
 
+def checked_program(program: object) -> Program:
+    if not isinstance(program, Program):
+        raise InputError(f"program: expected what `qpde.compile` returns, got {type(program).__name__}")
+    return program
+
+
 def compile(
     problem: Problem,
     method: str | None = None,
@@ -68,18 +75,41 @@ def compile(
         amplify: Raise the success probability, as far as a bound on the solution's norm allows. A
             number is such a bound, as from measuring the norm; the result is wrong if it is too low.
     """
-    if not isinstance(problem, Problem):
-        raise InputError(
-            f"problem: expected a problem, got {type(problem).__name__}; `qpde.load` reads a file"
-        )
-    if changes := {
-        key: value for key, value in (("method", method), ("tolerance", tolerance)) if value is not None
-    }:
-        problem = problem.replace(**changes)
+    problem = _overridden(problem, method=method, tolerance=tolerance)
     budget = None if max_qubits is None else whole(max_qubits, "max_qubits")
     choice = _amplified(problem, budget, amplify) if amplify else choose(problem, budget)
     choice.construction.state.block._target("cx", budget)  # refuses a budget that is too small
     return Program(problem, choice, budget)
+
+
+def compare(
+    problem: Problem,
+    *,
+    tolerance: float | None = None,
+    precision: float | None = None,
+    max_qubits: int | None = None,
+) -> Ranking:
+    """The cost of every method, and models of classical solvers. Like `compile`, it is quick at any size.
+
+    Args:
+        problem, tolerance, max_qubits: As for `compile`.
+        precision: Also count what it takes to measure each observable, or else the norm, that well.
+    """
+    return ranking(
+        _overridden(problem, tolerance=tolerance),
+        None if precision is None else positive(precision, "precision"),
+        None if max_qubits is None else whole(max_qubits, "max_qubits"),
+    )
+
+
+def _overridden(problem: object, **keys: object) -> Problem:
+    """The problem, with those of the keys that are not None."""
+    if not isinstance(problem, Problem):
+        raise InputError(
+            f"problem: expected a problem, got {type(problem).__name__}; `qpde.load` reads a file"
+        )
+    changes = {key: value for key, value in keys.items() if value is not None}
+    return problem.replace(**changes) if changes else problem
 
 
 def _amplified(problem: Problem, max_qubits: int | None, amplify: bool | float) -> Choice:

@@ -75,7 +75,10 @@ class Comparison:
 
 
 def distance(built: Construction, fields: Mapping[str, Array], classical: Mapping[str, Array]) -> float:
-    """The mass-weighted L² distance over the fields that both have, relative as the tolerance is."""
+    """The mass-weighted L² distance over the fields that both have, relative as the tolerance is.
+
+    If that would be relative to zero, it is relative to `fields`.
+    """
 
     def unit(name: str) -> float:
         return 1.0 if built.data_norm else abs(built.fields[name].scale)
@@ -88,7 +91,10 @@ def distance(built: Construction, fields: Mapping[str, Array], classical: Mappin
 
     shared = {name: np.ravel(values, order="F") for name, values in classical.items() if name in fields}
     differences = {name: np.ravel(fields[name], order="F") - values for name, values in shared.items()}
-    return norm(differences) / (built.data_norm or norm(shared))
+    size = (
+        built.data_norm or norm(shared) or norm({name: np.ravel(fields[name], order="F") for name in shared})
+    )
+    return norm(differences) / (size or 1.0)
 
 
 def exact_solution(problem: Problem, built: Construction) -> dict[str, Array]:

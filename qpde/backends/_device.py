@@ -1,18 +1,23 @@
 """The one place where circuits are prepared for a backend, and sampled on it."""
 
+import warnings
 from collections import Counter
 from collections.abc import Mapping
+from contextlib import nullcontext
 from typing import Any, TypeAlias
 
 import numpy as np
-from qiskit import ClassicalRegister, QuantumCircuit
+from qiskit import QuantumCircuit
 from qiskit.primitives import BaseSamplerV2
 from qiskit.providers import BackendV2
 from qiskit_aer import AerError, AerSimulator
 
 from qpde import _limits
-from qpde._arrays import Array
+from qpde._arrays import Array, Indices
 from qpde._errors import InputError, LimitError
+from qpde.backends import _ibm
+from qpde.backends._chain import chain_amplitudes
+from qpde.backends._native import REGISTER, measured, require_room, require_short, transpiled
 from qpde.primitives._block import Block
 from qpde.primitives._checks import whole
 from qpde.primitives._simulation import AER_DEFAULTS, statevector
@@ -21,11 +26,11 @@ from qpde.readout._estimate import Tally
 from qpde.readout._measurement import Experiment
 
 Backend: TypeAlias = BackendV2 | BaseSamplerV2 | Mapping[str, Any] | None
-REGISTER = "outcome"
 MOST_SHOTS = 10**8
 _BATCH = 10**6
 _DENSE = ("automatic", "statevector")
-_PURE = (*_DENSE, "matrix_product_state", "tensor_network")
+_CHAIN = "matrix_product_state"
+_PURE = (*_DENSE, _CHAIN, "tensor_network")
 
 
 class Device:
@@ -45,6 +50,9 @@ class Device:
         self.name: str = getattr(self.backend, "name", type(backend).__name__)
         self._aer = dict(self.backend.options.items()) if isinstance(self.backend, AerSimulator) else {}
         self._ideal = bool(self._aer) and self.backend.coupling_map is None and _is_ideal(self._aer)
+        self._dense = self._aer.get("method") in _DENSE or self.backend is None
+        self._chain = self._ideal and self._aer["method"] == _CHAIN
+        self._service = self.backend.service if _ibm.is_remote(self.backend) else None
         self._max_qubits, self._fusion = max_qubits, _fusion(self._aer, named) if self._ideal else {}
         own = self._aer.get("seed_simulator")
         self._seeds = np.random.default_rng(own if seed is None else whole(seed, "seed", 0))
@@ -56,25 +64,38 @@ class Device:
 
     def statevector(self, block: Block) -> Array:
         _limits.require_simulable(block.width)
-        options = {key: value for key, value in self._aer.items() if value is not None}
-        if options["method"] == "automatic":
-            del options["method"]
-        return statevector(self._lowered(block), **options | self._fusion)
+        return statevector(self._lowered(block), **self._options())
+
+    def amplitudes(self, block: Block, indices: Indices) -> Array:
+        """Some entries of the statevector. A matrix-product state gives them at any width."""
+        if self._chain:
+            return chain_amplitudes(self._lowered(block), indices, **self._options())
+        return np.asarray(self.statevector(block)[indices])
+
+    def require_fit(self, block: Block) -> int:
+        """The qubits that there are for a block. Refuses one that is wider."""
+        if self._chain:  # Aer states 63 qubits, but takes any number
+            return max(block.width, block.counts().qubits)
+        if self._dense:
+            _limits.require_simulable(block.width)
+        rooms = [_limits.SIMULATED_QUBITS * self._dense, self.backend and self.backend.num_qubits]
+        room: int = min(filter(None, rooms), default=block.width)
+        require_room(block.width, room, self.name)
+        return room
 
     def prepare(self, experiment: Experiment) -> QuantumCircuit:
         """The circuit in the backend's own gates and qubits, measured into the register `REGISTER`."""
-        circuit, outcome = (
-            self._lowered(experiment.block),
-            ClassicalRegister(len(experiment.measured), REGISTER),
-        )
-        circuit.add_register(outcome)
-        circuit.measure(list(experiment.measured), outcome)
         if self._ideal or self.backend is None:
-            return circuit
-        from qiskit.transpiler import generate_preset_pass_manager
-
-        # Higher levels drop small rotations, which the phases of QSVT are.
-        return generate_preset_pass_manager(1, self.backend, seed_transpiler=0).run(circuit)
+            return measured(self._lowered(experiment.block), experiment)
+        room = self.require_fit(experiment.block)
+        circuit, cost = transpiled(experiment, self.backend, room, self._max_qubits)
+        if self._service:
+            require_short(cost.two_qubit)
+            if cost.is_noise:
+                warnings.warn(
+                    f"{self.name} is expected to return only noise; see `qpde.assess`", stacklevel=2
+                )
+        return circuit
 
     def sample(self, circuit: QuantumCircuit, shots: int) -> Tally:
         """Run a circuit from `prepare`."""
@@ -85,11 +106,8 @@ class Device:
         return tally
 
     def _counts(self, circuit: QuantumCircuit, shots: int) -> Mapping[str, int]:
-        if self.sampler:
-            counts: Mapping[str, int] = (
-                self.sampler.run([circuit], shots=shots).result()[0].data[REGISTER].get_counts()
-            )
-            return counts
+        if self.sampler or _ibm.is_ibm(self.backend):
+            return dict(self._sampled(circuit, shots)[0].data[REGISTER].get_counts())
         seeded = hasattr(self.backend.options, "seed_simulator")
         seed = {"seed_simulator": int(self._seeds.integers(1 << 31))} if seeded else {}
         result = self.backend.run(circuit, shots=shots, **seed, **self._fusion).result()
@@ -99,22 +117,24 @@ class Device:
             )
         return dict(result.get_counts())
 
+    def _sampled(self, circuit: QuantumCircuit, shots: int) -> Any:
+        with _ibm.guarded(f"run on {self.name}", self._service) if self._service else nullcontext():
+            if self.sampler:
+                return self.sampler.run([circuit], shots=shots).result()
+            return _ibm.send(self.backend, [circuit], shots, seed=int(self._seeds.integers(1 << 31))).result()
+
+    def _options(self) -> dict[str, Any]:
+        options = {key: value for key, value in self._aer.items() if value is not None}
+        if options["method"] == "automatic":
+            del options["method"]
+        return options | self._fusion
+
     def _lowered(self, block: Block) -> QuantumCircuit:
-        """Without noise, work qubits would only slow the simulation."""
-        dense = self._aer.get("method") in _DENSE or self.backend is None
-        if dense:
-            _limits.require_simulable(block.width)
-        room = _limits.SIMULATED_QUBITS if dense else self.backend.num_qubits or block.width
-        if self.backend is not None and self.backend.num_qubits:
-            room = min(room, self.backend.num_qubits)
-        if block.width > room:
-            raise LimitError(
-                f"backend: the circuit needs {block.width} qubits, and {self.name} has {room}; "
-                "use fewer cells or a larger backend"
-            )
-        if self._ideal or self.backend is None:
-            return block.circuit("aer" if dense and self._ideal else "cx", block.width)
-        return block.circuit("cx", max(min(room, self._max_qubits or room), block.width))
+        """For an ideal simulator, which work qubits would slow unless the circuit is wide anyway."""
+        self.require_fit(block)
+        if self._chain and block.width > _limits.SIMULATED_QUBITS:
+            return block.circuit("cx", self._max_qubits and max(self._max_qubits, block.width))
+        return block.circuit("aer" if self._dense and self._ideal else "cx", block.width)
 
 
 def checked_shots(shots: object) -> int:

@@ -7,6 +7,7 @@ import numpy as np
 
 from qpde._arrays import Array
 from qpde._errors import InputError
+from qpde.backends._device import Device
 from qpde.methods._clock import Clock, strongest
 from qpde.methods._construction import Construction, Field
 from qpde.readout._decoder import Readings
@@ -14,17 +15,25 @@ from qpde.readout._estimate import exactly
 from qpde.readout._quantity import Quantity
 
 
-def read_state(built: Construction, wanted: Mapping[str, Quantity], state: Array) -> Readings:
-    readings = _spectrum(built, built.clock, state) if built.clock else _fields(built, state)
+def read_state(built: Construction, wanted: Mapping[str, Quantity], device: Device) -> Readings:
+    if built.clock:
+        readings = _spectrum(built, built.clock, device.statevector(built.state.block))
+    else:
+        readings = _fields(built, device)
     found = {name: exactly(quantity.of(built.fields, readings.fields)) for name, quantity in wanted.items()}
     return replace(readings, observables=found)
 
 
-def _fields(built: Construction, state: Array) -> Readings:
+def _fields(built: Construction, device: Device) -> Readings:
+    device.require_fit(built.state.block)
     places = {name: field.indices() for name, field in built.fields.items()}
-    fields = {name: _values(built.fields[name], built.state.alpha * state[at]) for name, at in places.items()}
     kept = np.unique(np.concatenate(list(places.values())))
-    return Readings(fields, success=float(np.sum(abs(state[kept]) ** 2)))
+    amplitudes = device.amplitudes(built.state.block, kept)
+    fields = {
+        name: _values(built.fields[name], built.state.alpha * amplitudes[np.searchsorted(kept, at)])
+        for name, at in places.items()
+    }
+    return Readings(fields, success=float(np.sum(abs(amplitudes) ** 2)))
 
 
 def _spectrum(built: Construction, clock: Clock, state: Array) -> Readings:

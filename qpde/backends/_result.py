@@ -1,6 +1,7 @@
 """What a run returns."""
 
 import math
+from abc import ABC, abstractmethod
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -11,11 +12,13 @@ from qpde._errors import InputError
 from qpde._output import PathLike, check_destination, replacing
 from qpde._program import Program
 from qpde.backends._comparison import Comparison
-from qpde.backends._drawing import draw
+from qpde.backends._drawing import Scene, draw
+from qpde.backends._ensemble import draws, edge_warnings
 from qpde.backends._exact import eigenfunction
-from qpde.backends._saving import WRITERS
+from qpde.backends._saving import TABLES, WRITERS
 from qpde.problems._numbers import real
 from qpde.readout._decoder import Readings
+from qpde.reports._on_mesh import mesh_fields
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -23,7 +26,47 @@ if TYPE_CHECKING:
 PICTURES = (".png", ".pdf", ".svg")
 
 
-class Result:
+class Outcome(ABC):
+    """Readings with their points: what the result of a run and that of a job have in common."""
+
+    points: dict[str, Reals]
+    _writers = TABLES
+
+    def __init__(self, readings: Readings, backend: str, method: str) -> None:
+        self.backend, self._readings, self._method = backend, readings, method
+        self.fields, self.observables = dict(readings.fields), dict(readings.observables)
+        self.eigenvalues, self.success, self.shots = readings.eigenvalues, readings.success, readings.shots
+
+    @abstractmethod
+    def _scene(self) -> Scene: ...
+
+    def plot(self, path: PathLike | None = None) -> "Figure":
+        """Draw the fields beside any classical solution: into a PNG, PDF or SVG file, or else with pyplot."""
+        self._require_fields("plot")
+        return draw(self, self._scene(), None if path is None else check_destination(path, "plot", PICTURES))
+
+    def save(self, path: PathLike) -> None:
+        """Write the fields with their points, in the format that the suffix names."""
+        self._require_fields("save")
+        file = check_destination(path, "save", self._writers)
+        with replacing(file) as scratch:
+            self._writers[file.suffix.lower()](scratch, self)
+
+    def _require_fields(self, key: str) -> None:
+        if not self.fields:
+            raise InputError(
+                f"{key}: no field was measured; run with fields=True and enough shots, or with none"
+            )
+
+    def __repr__(self) -> str:
+        parts = [f"{name} {values.shape}" for name, values in self.fields.items()]
+        parts += [f"{name} = {found.value:.6g}" for name, found in self.observables.items()]
+        parts += [f"λ = {peak.value:.6g}" for peak in self.eigenvalues[:3]]
+        success = "" if self.success is None or self.eigenvalues else f"; success {self.success:.3g}"
+        return f"<{type(self).__name__} of {self._method}: {', '.join(parts)}{success}>"
+
+
+class Result(Outcome):
     """The output of a program's circuit, in physical units.
 
     Attributes:
@@ -37,14 +80,15 @@ class Result:
         shots: The samples behind `fields`, `eigenvalues` and `success`; 0 if there were none.
     """
 
+    _writers = WRITERS
+
     def __init__(self, program: Program, readings: Readings, backend: str) -> None:
-        self.program, self.backend, self._readings = program, backend, readings
-        self.fields, self.observables = dict(readings.fields), dict(readings.observables)
-        self.eigenvalues, self.success, self.shots = readings.eigenvalues, readings.success, readings.shots
+        super().__init__(readings, backend, program.method)
+        self.program = program
         self._comparison = Comparison(program, readings)
 
     @cached_property
-    def points(self) -> dict[str, Reals]:
+    def points(self) -> dict[str, Reals]:  # type: ignore[override]
         """The coordinates of each field's values, along a last axis."""
         layout = self.program._construction.fields.items()
         return {name: f.nodes.points().reshape((*f.nodes.box.shape, -1), order="F") for name, f in layout}
@@ -73,6 +117,15 @@ class Result:
         """
         return self._comparison.errors
 
+    @cached_property
+    def warnings(self) -> tuple[str, ...]:
+        """Reasons to distrust the result, such as an ensemble that has met the edge of its box."""
+        return edge_warnings(self.program, self.fields)
+
+    def samples(self, field: str = "psi") -> Reals:
+        """Draws from a Liouville problem's density: one row of coordinates for each good shot."""
+        return draws(self.program, self._readings, field)
+
     def eigenfunction(self, low: float, high: float) -> Array:
         """What is left when the clock is postselected between two eigenvalues, with L² norm 1."""
         built, modes = self.program._construction, self._readings.modes
@@ -82,27 +135,12 @@ class Result:
             )
         return eigenfunction(built.fields["u"], built.clock, modes, (real(low, "low"), real(high, "high")))
 
-    def plot(self, path: PathLike | None = None) -> "Figure":
-        """Draw the fields beside the classical solution: into a PNG, PDF or SVG file, or else with pyplot."""
-        self._require_fields("plot")
-        return draw(self, None if path is None else check_destination(path, "plot", PICTURES))
-
-    def save(self, path: PathLike) -> None:
-        """Write the fields with their points, in the format that the suffix names."""
-        self._require_fields("save")
-        file = check_destination(path, "save", WRITERS)
-        with replacing(file) as scratch:
-            WRITERS[file.suffix.lower()](scratch, self)
-
-    def _require_fields(self, key: str) -> None:
-        if not self.fields:
-            raise InputError(
-                f"{key}: no field was measured; run with fields=True and enough shots, or with none"
-            )
-
-    def __repr__(self) -> str:
-        parts = [f"{name} {values.shape}" for name, values in self.fields.items()]
-        parts += [f"{name} = {found.value:.6g}" for name, found in self.observables.items()]
-        parts += [f"λ = {peak.value:.6g}" for peak in self.eigenvalues[:3]]
-        success = "" if self.success is None or self.eigenvalues else f"; success {self.success:.3g}"
-        return f"<Result of {self.program.method}: {', '.join(parts)}{success}>"
+    def _scene(self) -> Scene:
+        problem, built = self.program.problem, self.program._construction
+        return Scene(
+            f"{problem.equation} by {self._method}",
+            built.clock,
+            self.classical,
+            self._comparison.eigenvalues,
+            mesh_fields(problem, built.fields, bool(self.shots)),
+        )

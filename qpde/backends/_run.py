@@ -1,7 +1,7 @@
 """Running a program."""
 
 from qpde._errors import InputError
-from qpde._program import Program
+from qpde._program import Program, checked_program
 from qpde.backends._device import Backend, Device, checked_shots
 from qpde.backends._exact import read_state
 from qpde.backends._measuring import Request, read_shots
@@ -27,13 +27,13 @@ def run(
         shots: For each circuit; with the estimator "amplitude", for each of its steps. A backend that has
             no statevector, or has noise, takes 4,096 by default.
         seed: The same seed gives the same result on a simulator. A sampler keeps its own.
-        backend: A Qiskit `BackendV2` or `SamplerV2`, or a dict of options for `AerSimulator`.
+        backend: A Qiskit `BackendV2` or `SamplerV2`, or a dict of options for `AerSimulator`. IBM's
+            backends go through the runtime's sampler; `submit` is the way that survives a long queue.
         estimator: "sampling", or "amplitude" for iterative amplitude estimation.
         precision: How far each observable's 95% interval may reach to either side, in its physical units.
         fields: Sample the magnitudes of the fields even though the problem has observables.
     """
-    if not isinstance(program, Program):
-        raise InputError(f"program: expected what `qpde.compile` returns, got {type(program).__name__}")
+    checked_program(program)
     request = Request(
         None if shots is None else checked_shots(shots),
         choice(estimator, "estimator", ("sampling", "amplitude")),
@@ -49,5 +49,5 @@ def run(
         raise InputError("observe: a precision belongs to an observable, and there is none. Add one.")
     device = Device(backend, seed, program._max_qubits)
     if shots is None and precision is None and device.is_exact:
-        return Result(program, read_state(built, wanted, device.statevector(built.state.block)), device.name)
+        return Result(program, read_state(built, wanted, device), device.name)
     return Result(program, read_shots(built, wanted, device, request), device.name)

@@ -12,19 +12,19 @@ from qpde.backends._vtu import write_vtu
 from qpde.problems._names import coordinate_names
 
 if TYPE_CHECKING:
-    from qpde.backends._result import Result
+    from qpde.backends._result import Outcome
 
 FORMAT = 1
 
 
-def _npz(path: Path, result: "Result") -> None:
+def _npz(path: Path, result: "Outcome") -> None:
     """The arrays NAME and NAME_points for each field, and `format`."""
     arrays: dict[str, Any] = result.fields | {f"{name}_points": result.points[name] for name in result.fields}
     with path.open("wb") as file:
         np.savez_compressed(file, format=FORMAT, **arrays)
 
 
-def _csv(path: Path, result: "Result") -> None:
+def _csv(path: Path, result: "Outcome") -> None:
     """One row a value: its field, its coordinates, and its real and imaginary parts."""
     dimension = next(iter(result.points.values())).shape[-1]
     with path.open("w", newline="", encoding="utf-8") as file:
@@ -35,4 +35,7 @@ def _csv(path: Path, result: "Result") -> None:
             writer.writerows([as_cell(name), *row] for row in np.column_stack(columns).tolist())
 
 
-WRITERS: dict[str, Callable[[Path, "Result"], None]] = {".npz": _npz, ".csv": _csv, ".vtu": write_vtu}
+Writers = dict[str, Callable[[Path, Any], None]]
+TABLES: Writers = {".npz": _npz, ".csv": _csv}
+"""These need the points alone, and no grid or mesh."""
+WRITERS: Writers = TABLES | {".vtu": write_vtu}

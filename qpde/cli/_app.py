@@ -8,14 +8,16 @@ import typer
 
 from qpde import __version__
 from qpde._errors import InputError
+from qpde.backends._job_error import JobError
 from qpde.cli._estimate import estimate
 from qpde.cli._export import export
+from qpde.cli._jobs import fetch, submit
 from qpde.cli._solve import solve
 
 app = typer.Typer(
     add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
 )
-for command in (solve, estimate, export):
+for command in (solve, estimate, export, submit, fetch):
     app.command()(command)
 
 
@@ -41,6 +43,6 @@ def main(arguments: list[str] | None = None) -> None:
             stream.reconfigure(errors="backslashreplace")  # a legacy code page has no α or √
     try:
         app(arguments, prog_name="qpde")
-    except InputError as error:
+    except (InputError, JobError) as error:
         print(f"qpde: {error}", file=sys.stderr)
-        sys.exit(2)
+        sys.exit(2 if isinstance(error, InputError) else 1)

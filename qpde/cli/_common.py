@@ -25,6 +25,8 @@ Precision = Annotated[
     float | None,
     typer.Option(metavar="EPS", help="The reach of each observable's 95% interval, in its own units."),
 ]
+Plot = Annotated[Path | None, typer.Option(help="Draw the fields into a PNG, PDF or SVG file.")]
+Seed = Annotated[int | None, typer.Option(help="The same seed gives the same samples on a simulator.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
 
 

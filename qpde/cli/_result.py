@@ -1,15 +1,22 @@
-"""How `qpde solve` shows a result."""
+"""How `qpde solve` and `qpde fetch` show a result."""
 
 import math
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from rich.console import RenderableType
+from rich.text import Text
 
-from qpde.backends._result import Result
+from qpde.backends._result import Outcome, Result
 from qpde.reports._results import eigenvalues_view, observables_view
 from qpde.reports._tables import Cell, report_view, spaced, table
 
+if TYPE_CHECKING:
+    from qpde.backends._fetch import JobResult
+
+Row = tuple[Cell, Cell, Cell]
+_MAGNITUDES = "they give the magnitude of a field, without sign or phase"
 _ERRORS = {
     "algorithm": "from the circuit to the classical solution on the same grid",
     "sampling": "from the samples to the classical solution: noise and algorithm together",
@@ -23,32 +30,56 @@ def presented(result: Result) -> tuple[dict[str, Any], RenderableType]:
     report, comparison = result.program.cost(), result._comparison
     cost = report.cx / math.sqrt(result.success) if result.success else None
     data = report.as_dict() | {"backend": result.backend, "shots": result.shots, "success": result.success}
-    data |= {"cost": cost, "errors": result.errors, "weights": result.weights}
-    truths = comparison.observables
-    data["observables"] = {
-        name: found.as_dict() | {"classical": truths[name].real if name in truths else None}
-        for name, found in result.observables.items()
+    data |= {"cost": cost, "errors": result.errors, "weights": result.weights, "warnings": result.warnings}
+    readings, views = _readings(result, _rows(result, cost), comparison.observables, comparison.eigenvalues)
+    return data | readings, spaced([report_view(report), *views, *map(Text, result.warnings)])
+
+
+def presented_job(result: "JobResult") -> tuple[dict[str, Any], RenderableType]:
+    from qpde.backends._assessment import device_view
+
+    record = result._record
+    data = {"status": "done", "job": result.id, "equation": record.equation, "method": record.method}
+    measured = {"backend": result.backend, "shots": result.shots, "success": result.success}
+    fields = {
+        name: {"points": result.points[name].tolist(), "magnitude": values.tolist()}
+        for name, values in result.fields.items()
     }
-    views: list[RenderableType] = [
-        report_view(report),
-        *([table(f"Result on {result.backend}", rows)] if (rows := _rows(result, cost)) else []),
-    ]
+    rows: list[Row] = [("job", result.id, "")]
+    rows += [(f"max |{name}|", float(values.max()), "") for name, values in result.fields.items()]
+    if result.shots:
+        rows += [("shots", result.shots, _MAGNITUDES), ("success", result.success, "")]
+    readings, views = _readings(result, rows, {}, [None] * len(result.eigenvalues))
+    whole = data | measured | {"device": result.report.as_dict(), "fields": fields} | readings
+    return whole, spaced([device_view(result.report), *views])
+
+
+def _readings(
+    result: Outcome, rows: list[Row], truths: Mapping[str, complex], eigenvalues: Sequence[float | None]
+) -> tuple[dict[str, Any], list[RenderableType]]:
+    data: dict[str, Any] = {
+        "observables": {
+            name: found.as_dict() | {"classical": truths[name].real if name in truths else None}
+            for name, found in result.observables.items()
+        }
+    }
+    views: list[RenderableType] = [table(f"Result on {result.backend}", rows)] if rows else []
     if result.eigenvalues:
-        pairs = zip(result.eigenvalues, comparison.eigenvalues, strict=True)
+        pairs = zip(result.eigenvalues, eigenvalues, strict=True)
         data["eigenvalues"] = [asdict(peak) | {"classical": value} for peak, value in pairs]
-        views.append(eigenvalues_view(result.eigenvalues, comparison.eigenvalues))
+        views.append(eigenvalues_view(result.eigenvalues, eigenvalues))
     if result.observables:
         views.append(observables_view(result.observables, truths))
-    return data, spaced(views)
+    return data, views
 
 
-def _rows(result: Result, cost: float | None) -> list[tuple[Cell, Cell, Cell]]:
-    rows: list[tuple[Cell, Cell, Cell]] = []
+def _rows(result: Result, cost: float | None) -> list[Row]:
+    rows: list[Row] = []
     for name, values in result.fields.items():
         share = f"{result.weights[name]:.1%} of the good samples" if len(result.fields) > 1 else ""
         rows.append((f"max |{name}|", float(abs(values).max()), share))
     if result.shots:
-        rows.append(("shots", result.shots, "they give the magnitude of a field, without sign or phase"))
+        rows.append(("shots", result.shots, _MAGNITUDES))
     rows += [(f"{kind} error", f"{error:.2e}", _ERRORS[kind]) for kind, error in result.errors.items()]
     if result.success is not None and not result.eigenvalues:
         rows += [("success", result.success, ""), ("CX / √success", cost, "the cost of one good sample")]

@@ -16,7 +16,9 @@ from qpde.cli._common import (
     Json,
     MaxQubits,
     Method,
+    Plot,
     Precision,
+    Seed,
     Tolerance,
     compiled,
     loaded,
@@ -32,7 +34,7 @@ def solve(
     shots: Annotated[
         int | None, typer.Option(help="Sample each circuit this often, instead of reading the statevector.")
     ] = None,
-    seed: Annotated[int | None, typer.Option(help="The same seed gives the same samples.")] = None,
+    seed: Seed = None,
     estimator: Annotated[
         str, typer.Option(metavar="sampling|amplitude", help="How observables are estimated.")
     ] = "sampling",
@@ -42,10 +44,8 @@ def solve(
         list[str] | None,
         typer.Option(metavar="KEY=VALUE", help="An option for Aer, such as method=matrix_product_state."),
     ] = None,
-    plot: Annotated[
-        Path | None, typer.Option(help="Draw both solutions into a PNG, PDF or SVG file.")
-    ] = None,
-    save: Annotated[Path | None, typer.Option(help="Write the fields to an NPZ or CSV file.")] = None,
+    plot: Plot = None,
+    save: Annotated[Path | None, typer.Option(help="Write the fields to an NPZ, CSV or VTU file.")] = None,
     max_qubits: MaxQubits = None,
     as_json: Json = False,
 ) -> None:

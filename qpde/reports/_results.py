@@ -34,7 +34,7 @@ def observables_view(observables: Mapping[str, Estimate], classical: Mapping[str
     )
 
 
-def eigenvalues_view(peaks: Sequence[Peak], classical: Sequence[float]) -> Table:
+def eigenvalues_view(peaks: Sequence[Peak], classical: Sequence[float | None]) -> Table:
     rows = [
         (_digits(peak.value), _range(peak.interval), peak.probability, _digits(value))
         for peak, value in zip(peaks, classical, strict=True)

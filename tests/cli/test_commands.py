@@ -36,6 +36,11 @@ def test_solve_saves_and_plots(command, file, tmp_path):
     assert (tmp_path / "u.png").read_bytes().startswith(b"\x89PNG")
 
 
+def test_an_exact_solution_of_zero_is_wholly_wrong(command, file):
+    file.write_text(PARABOLA + 'exact = "0*x"\n')
+    assert json.loads(command("solve", file, "--json")[1])["errors"]["discretization"] == pytest.approx(1)
+
+
 def test_the_stages_add_up_and_bounds_are_marked(command, file):
     report = json.loads(command("estimate", file, "--json")[1])
     for key in ("cx", "one_qubit", "toffoli", "rotations"):
