@@ -7,6 +7,8 @@ from qpde._arrays import Array
 from qpde._errors import NotApplicableError
 from qpde.classical._elliptic import poisson
 from qpde.classical._hyperbolic import schrodinger, wave
+from qpde.classical._liouville import liouville
+from qpde.classical._nonlinear import quadratic
 from qpde.classical._parabolic import heat
 from qpde.classical._transport import transport
 from qpde.problems import Evolution, Problem
@@ -15,9 +17,12 @@ from qpde.problems._names import snapshot_name
 _SOLVERS: dict[str, Callable[[Any], dict[str, Array]]] = {
     "poisson": poisson,
     "heat": heat,
+    "burgers": quadratic,
+    "reaction_diffusion": quadratic,
     "wave": wave,
     "schrodinger": schrodinger,
     "transport": transport,
+    "liouville": liouville,
 }
 
 

@@ -19,9 +19,9 @@ from qpde.discretize._build import _real, discretize
 from qpde.discretize._grid import GridOperator
 from qpde.discretize._samples import Samples
 from qpde.discretize._sampling import on_side
-from qpde.problems import Data, Grid, Heat, Poisson, Transport
+from qpde.problems import Data, Grid, Heat, Liouville, Poisson, Transport
 
-Advected = Poisson | Heat | Transport
+Advected = Poisson | Heat | Transport | Liouville
 
 
 class _Inlet(NamedTuple):
@@ -124,5 +124,5 @@ def grid_operator(problem: Advected) -> GridOperator:
     return operator
 
 
-def velocity_of(problem: Advected, operator: GridOperator) -> list[Samples]:
+def velocity_of(problem: Poisson | Heat | Transport, operator: GridOperator) -> list[Samples]:
     return [_real(operator.nodal(component)) for component in problem.velocity or ()]

@@ -10,6 +10,7 @@ from qpde.methods._construction import Construction, Field, has_advection, once_
 from qpde.methods.general._advected import advected_heat, transport
 from qpde.methods.general._damped import damped_wave
 from qpde.methods.general._model import Model
+from qpde.methods.nonlinear._liouville import general_flow
 from qpde.methods.parabolic._diffusion import diffusion
 from qpde.problems import Heat, Problem
 
@@ -40,6 +41,7 @@ FLOWS: dict[str, Callable[[Any], Model]] = {
     "heat": lambda problem: advected_heat(problem) if has_advection(problem) else symmetric_heat(problem),
     "transport": transport,
     "wave": damped_wave,
+    "liouville": general_flow,
 }
 
 
