@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from qpde._errors import InputError, LimitError
+from qpde._errors import InputError, LimitError, NotApplicableError
 from qpde.discretize._axis import Axis
 from qpde.discretize._bilinear import BilinearOperator, is_bilinear, on_cells
 from qpde.discretize._grid import GridOperator
@@ -16,6 +16,7 @@ from qpde.discretize._operator import Operator
 from qpde.discretize._samples import Samples
 from qpde.discretize._sampling import on_edges, on_nodes, on_side, unknowns
 from qpde.discretize._stencil import Stencil
+from qpde.discretize._wide import WideOperator, axis_taps, wide_key
 from qpde.problems import Condition, Data, Matrices, Mesh, Problem
 
 _ROUNDING = 1e-14
@@ -56,6 +57,7 @@ def discretize(
     a = getattr(problem, "diffusion", 1.0) if diffusion is None else diffusion
     c = getattr(problem, "reaction", 0.0) if reaction is None else reaction
     powers = _power(a, "data.diffusion"), _power(c, "data.reaction")
+    wide = wide_key(problem)
     if isinstance(problem.domain, Mesh):
         return MeshOperator(problem, problem.domain, *powers)
     if isinstance(problem.domain, Matrices):
@@ -72,6 +74,10 @@ def discretize(
             (_robin(low, axes, r, 0), _robin(high, axes, r, 1)) for r, (low, high) in enumerate(sides)
         ),
     )
+    if wide and is_bilinear(problem):
+        raise NotApplicableError(f"{wide} needs finite differences, not Q1 elements")
+    if wide:
+        return WideOperator(stencil, sides, axis_taps(problem, stencil))
     if is_bilinear(problem):
         centres = _sample(a, "data.diffusion", partial(on_cells, axes=axes))
         return BilinearOperator(stencil, sides, _positive(centres))

@@ -16,6 +16,7 @@ from qpde.discretize._mesh import MeshOperator
 from qpde.discretize._operator import Operator
 from qpde.discretize._samples import Box, Factor, Samples
 from qpde.discretize._sampling import on_edges, on_side, unknowns
+from qpde.discretize._wide import narrowed
 from qpde.problems import Data, Problem
 from qpde.problems._names import axis_name
 
@@ -97,13 +98,14 @@ def strains(
     if isinstance(operator, MeshOperator):  # the boxes of its fields lie side by side in one register
         parts = operator.strain(displacement, problem, time).items()
         return [Strain(name, nodes, 0, values) for name, (nodes, values) in parts]
+    operator, taps = narrowed(operator)
     if not isinstance(operator, GridOperator):
         raise NotApplicableError("a strain needs a grid or a mesh")
     qubits, found = sum(operator.box.qubits), []
     for r, stiffness in enumerate(operator.diffusion):
         edges = Edges(operator.axes, r)
         slope = edges.slope(displacement) + (edges.boundary_slope(problem, time) if problem else 0.0)
-        values = slope * stiffness.map(np.sqrt) * edges.root_mass
+        values = taps[r].along(r, slope) * stiffness.map(np.sqrt) * edges.root_mass
         found.append(Strain(f"strain_{axis_name(r, len(operator.axes))}", edges, r << qubits, values))
     if not operator.reaction.is_zero:
         values = displacement * operator.reaction.map(np.sqrt) * operator.root_mass

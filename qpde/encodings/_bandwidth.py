@@ -140,6 +140,6 @@ def _resolves(coarse: Samples, fine: Samples, r: int) -> bool:
 
 def _coarsened(data: Samples, r: int, line: Line) -> tuple[Samples, Line]:
     """The data at every so many nodes of axis r, scaled to the same norm if it is smooth."""
-    stride, axis = line.axis.cells // _COARSE, replace(line.axis, cells=_COARSE)
+    stride, coarse = line.axis.cells // _COARSE, replace(line, axis=replace(line.axis, cells=_COARSE))
     spread = data.along(r, lambda values, j: values(j * stride))
-    return spread.on(data.box.replace(r, axis.nodes)) * math.sqrt(stride), replace(line, axis=axis)
+    return spread.on(data.box.replace(r, coarse.places)) * math.sqrt(stride), coarse

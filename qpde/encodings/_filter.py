@@ -9,7 +9,6 @@ import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import reduce
 from math import pi
 
 import numpy as np
@@ -62,8 +61,34 @@ class Filtered:
         return {"filter": self.form, "modes": self.modes}
 
 
+class Layout:
+    """What a filter acts on. This one is a field on the nodes, or two if a response turns."""
+
+    def space(self, spectrum: Spectrum, responses: Sequence[Response]) -> Space:
+        return tensor(of_box(spectrum.box), interval(1 + any(response.turn for response in responses)))
+
+    def transform(self, wiring: Wiring, axis: int, reach: int) -> list[Step]:
+        return wiring.bands[axis].transform(reach)
+
+    def core(self, wiring: Wiring, responses: Sequence[Response], form: str, tolerance: float) -> Core:
+        return (computed if form == "arithmetic" else tabulated)(wiring, responses, tolerance)
+
+    def dense(self, spectrum: Spectrum, response: Response) -> Array:
+        """The classical twin."""
+        if response.turn is None:
+            return spectrum.matrix(response.scalar)
+
+        def times(wave: Callable[[Array], Array]) -> Array:
+            return spectrum.matrix(lambda x: response.scalar(x) * wave(part(response.turn, x)))
+
+        return np.block([[times(np.cos), -times(np.sin)], [times(np.sin), times(np.cos)]])
+
+
+NODAL = Layout()
+
+
 def diagonal_filter(
-    spectrum: Spectrum, terms: Sequence[Term], tolerance: float, form: str = "auto"
+    spectrum: Spectrum, terms: Sequence[Term], tolerance: float, form: str = "auto", layout: Layout = NODAL
 ) -> Filtered:
     """The block diagonal of g_l(A)/peaks[l], with alpha 1 and the label l above the grid's qubits.
 
@@ -78,7 +103,7 @@ def diagonal_filter(
         return bits, gain * tail
 
     def build(name: str, bits: list[int], tail: float) -> Filtered:
-        return _assembled(spectrum, terms, name, bits, tail, tolerance)
+        return _assembled(spectrum, layout, terms, name, bits, tail, tolerance)
 
     if form != "auto":
         return build(form, *(window(_TAIL) if form == "window" else whole))
@@ -96,18 +121,23 @@ def diagonal_filter(
 
 
 def spectral_sum(
-    spectrum: Spectrum, terms: Sequence[tuple[Response, Samples, Encoding]], tolerance: float, form: str
+    spectrum: Spectrum,
+    terms: Sequence[tuple[Response, Samples | Content, Encoding]],
+    tolerance: float,
+    form: str,
+    layout: Layout = NODAL,
 ) -> Filtered:
     """Σ_l g_l(A)·v_l between one pair of transforms, for each (g_l, v_l, v_l as loaded).
 
     The `error` is that of the filter alone; a loaded vector's error adds to it, times the peak of g_l.
     """
     contents = [(response, _content(data, vector, spectrum, form)) for response, data, vector in terms]
-    made = diagonal_filter(spectrum, contents, tolerance, form)
+    made = diagonal_filter(spectrum, contents, tolerance, form, layout)
     vectors = [vector for *_, vector in terms]
     roots = [math.sqrt(peak * vector.alpha) for peak, vector in zip(made.peaks, vectors, strict=True)]
     state = made.encoding @ vstack([v * (root / v.alpha) for v, root in zip(vectors, roots, strict=True)])
-    state = hstack([identity(of_box(spectrum.box)) * root for root in roots]) @ state
+    space = layout.space(spectrum, [response for response, _ in contents])
+    state = hstack([identity(space) * root for root in roots]) @ state
     loading = sum(peak * vector.error for peak, vector in zip(made.peaks, vectors, strict=True))
     return replace(made, encoding=_within(state, made.error + loading))
 
@@ -140,8 +170,10 @@ def _within(state: Encoding, error: float) -> Encoding:
     return replace(state, error=error, _children=(state,), _coefficients=())
 
 
-def _content(data: Samples, vector: Encoding, spectrum: Spectrum, form: str) -> Content:
+def _content(data: Samples | Content, vector: Encoding, spectrum: Spectrum, form: str) -> Content:
     """What the filter needs to know of the data, with a norm that covers the loaded vector as well."""
+    if isinstance(data, Content):
+        return replace(data, norm=data.norm + vector.error)
     norm = data.norm() + vector.error
     if form in ("table", "arithmetic"):
         return Content(norm, (None,) * len(spectrum.lines))
@@ -154,22 +186,28 @@ def _expense(made: Filtered) -> float:
 
 
 def _assembled(
-    spectrum: Spectrum, terms: Sequence[Term], form: str, bits: Sequence[int], tail: float, tolerance: float
+    spectrum: Spectrum,
+    layout: Layout,
+    terms: Sequence[Term],
+    form: str,
+    bits: Sequence[int],
+    tail: float,
+    tolerance: float,
 ) -> Filtered:
     """The filter on a window of `bits`, which loses `tail`. The transforms and the angles share the rest."""
     responses = [response for response, _ in terms]
-    space, wiring = _wired(spectrum, responses, bits)
+    space, wiring = _wired(spectrum, layout.space(spectrum, responses), len(responses), bits)
     bounds = [float(response.bound(spectrum.lowest)) for response in responses]
     size = 1.1 * sum(bound * content.norm for bound, (_, content) in zip(bounds, terms, strict=True))
     relative = min((tolerance - tail) / max(size, 1e-300), 0.1)
     share = _TRANSFORMS * relative / (2 * len(bits))
     reaches = [shortest_reach(band.line.ring, band.bits, share) for band in wiring.bands]
     slack = 2 * sum(error for _, error in reaches)
-    core = (computed if form == "arithmetic" else tabulated)(wiring, responses, relative - slack)
+    core = layout.core(wiring, responses, form, relative - slack)
     width = max(span(core.steps), wiring.free)
     unitary = all(response.unitary for response in responses)
     inner = core.steps + ([] if unitary else _flag(wiring.bands, core, width))
-    transforms = [band.transform(reach) for band, (reach, _) in zip(wiring.bands, reaches, strict=True)]
+    transforms = [step for r, (reach, _) in enumerate(reaches) for step in layout.transform(wiring, r, reach)]
     width = max(span(inner), width)
     steps = around(_staged("transforms", transforms, width), _staged("filter", inner, width))
     windowed = any(band.beyond for band in wiring.bands)
@@ -180,7 +218,7 @@ def _assembled(
         1.0,
         leaking(space, space._excluded),
         leaking(space, () if exact else space._excluded),
-        lambda: linalg.block_diag(*(_dense(spectrum, g) / peak for g, peak in scaled)),
+        lambda: linalg.block_diag(*(layout.dense(spectrum, g) / peak for g, peak in scaled)),
         slack + core.error + (1 + unitary) * max(outside(spectrum, g, bits) / peak for g, peak in scaled),
         _notes=(_SAMPLED,) * (windowed and any(c.sampled for _, c in terms))
         + (_PROBED,) * (form == "arithmetic"),
@@ -190,17 +228,15 @@ def _assembled(
     return Filtered(encoding, tail + (slack + core.error) * weight, form, modes, tuple(core.peaks))
 
 
-def _wired(spectrum: Spectrum, responses: Sequence[Response], bits: Sequence[int]) -> tuple[Space, Wiring]:
-    """The grid's qubits, the one that turns, the label, and then a qubit for each ring that needs one."""
-    turns = any(response.turn for response in responses)
-    grid = of_box(spectrum.box)
-    space = reduce(tensor, [grid, interval(1 + turns), interval(len(responses))])
+def _wired(spectrum: Spectrum, fields: Space, labels: int, bits: Sequence[int]) -> tuple[Space, Wiring]:
+    """The grid's qubits, those that tell fields apart, the label, and one for each ring that needs it."""
+    space = tensor(fields, interval(labels))
     bands, start, free = [], 0, space.qubits
     for line, count in zip(spectrum.lines, bits, strict=True):
         own, extra = line.axis.qubits, line.ring - line.axis.qubits
         bands.append(Band(line, count, (*range(start, start + own), *range(free, free + extra))))
         start, free = start + own, free + extra
-    return space, Wiring(spectrum, tuple(bands), grid.qubits, range(grid.qubits + turns, space.qubits), free)
+    return space, Wiring(spectrum, tuple(bands), start, range(fields.qubits, space.qubits), free)
 
 
 def _flag(bands: Sequence[Band], core: Core, flag: int) -> list[Step]:
@@ -226,13 +262,3 @@ def _kept(band: Band) -> int:
     if not band.beyond:
         return len(axis.nodes)
     return 2 * edge - 1 if axis.periodic else edge - band.line.sines
-
-
-def _dense(spectrum: Spectrum, response: Response) -> Array:
-    if response.turn is None:
-        return spectrum.matrix(response.scalar)
-
-    def times(wave: Callable[[Array], Array]) -> Array:
-        return spectrum.matrix(lambda values: response.scalar(values) * wave(part(response.turn, values)))
-
-    return np.block([[times(np.cos), -times(np.sin)], [times(np.sin), times(np.cos)]])

@@ -1,7 +1,7 @@
 """A diagonal filter as multiplexed rotations, with one angle for each mode of a band."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 
 import numpy as np
@@ -10,7 +10,8 @@ from qpde._arrays import Array, Reals
 from qpde._errors import LimitError
 from qpde.encodings._modes import Band, Spectrum
 from qpde.encodings._response import Response, part
-from qpde.primitives._block import Step, around, on
+from qpde.primitives._block import Condition, Step, around, on
+from qpde.primitives._gates import when
 from qpde.primitives._multiplexor import Diagonal, Multiplexor
 from qpde.primitives._walsh import Walsh
 
@@ -20,17 +21,23 @@ LEAST_PEAK = 1e-100
 """The scale of a function that underflows at every mode."""
 _FOLDING = 16
 """About the CX for each bit of an index that is folded and unfolded."""
+_ROUNDING = 1e-15
+"""The relative error of an angle in floating point."""
 
 
 @dataclass(frozen=True)
 class Wiring:
-    """The qubits of a filter: the modes, the qubit that turns, the label, and the first that is unused."""
+    """The qubits of a filter: the modes, the qubit that turns, the label, and the first that is unused.
+
+    The turn takes place only where the conditions `turning` hold.
+    """
 
     spectrum: Spectrum
     bands: tuple[Band, ...]
     turned: int
     label: range
     free: int
+    turning: tuple[Condition, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -49,14 +56,10 @@ class Core:
 def tabulated(wiring: Wiring, responses: Sequence[Response], tolerance: float) -> Core:
     """One multiplexor for each of the damping, the phase and the turn."""
     folded = _folded(wiring)
-    index = [q for band in wiring.bands for q in (band.index[:-1] if band in folded else band.index)]
-    qubits = [*index, *wiring.label]
-    if len(qubits) > TABLE_BITS:
-        raise LimitError(
-            f"options.filter: a table of 2^{len(qubits)} angles is past the limit of 2^{TABLE_BITS}; "
-            'use "auto" or "arithmetic", or fewer cells'
-        )
+    qubits = _selectors(wiring, folded)
     eigenvalues, kept = _modes(wiring, folded)
+    for response in responses:
+        require_digits(part(response.cosine, eigenvalues), tolerance)
     damping = [response.damping(eigenvalues) * kept for response in responses]
     peaks = [
         1.0 if r.unitary else max(float(abs(g).max()), LEAST_PEAK)
@@ -72,15 +75,38 @@ def tabulated(wiring: Wiring, responses: Sequence[Response], tolerance: float) -
     steps, error = [], 0.0
     for kind, rows in angles.items():
         table = np.concatenate([*rows, *rows[-1:] * ((1 << len(wiring.label)) - len(rows))])
-        series, dropped = _shortened(Walsh.of(table), tolerance / len(angles))
+        series, dropped = shortened(table, tolerance / len(angles))
         error += dropped
         if kind == "phase":
             steps.append(on(Diagonal(series, len(qubits)), qubits))
         else:
-            target = wiring.turned if kind == "turn" else wiring.free
-            steps.append(on(Multiplexor("ry", series * 2, len(qubits) + 1), qubits, target))
+            target, where = (wiring.turned, wiring.turning) if kind == "turn" else (wiring.free, ())
+            steps.append(when(where, Multiplexor("ry", series * 2, len(qubits) + 1), qubits, target))
     folds = [step for band in folded for step in band.fold()]
     return Core(around(folds, steps), peaks, error, tuple(band for band in folded if band.lopsided))
+
+
+def tabulated_direction(wiring: Wiring, tolerance: float) -> Core:
+    """The turn by the angle φ with cos²φ = (the last line's symbol)/λ."""
+    folded, (*others, last) = _folded(wiring), wiring.spectrum.lines
+    qubits = _selectors(wiring, folded)
+    silent = [replace(line, symbol=np.zeros_like) for line in wiring.spectrum.lines]
+    shares = Spectrum((*others, silent[-1]), wiring.spectrum.shift), Spectrum((*silent[:-1], last))
+    rest, own = (np.sqrt(_modes(replace(wiring, spectrum=share), folded)[0]) for share in shares)
+    series, error = shortened(np.arctan2(rest, own), tolerance)
+    turn = when(wiring.turning, Multiplexor("ry", series * 2, len(qubits) + 1), qubits, wiring.turned)
+    return Core(around([step for band in folded for step in band.fold()], [turn]), [1.0], error, ())
+
+
+def _selectors(wiring: Wiring, folded: Sequence[Band]) -> list[int]:
+    index = [q for band in wiring.bands for q in (band.index[:-1] if band in folded else band.index)]
+    qubits = [*index, *wiring.label]
+    if len(qubits) > TABLE_BITS:
+        raise LimitError(
+            f"options.filter: a table of 2^{len(qubits)} angles is past the limit of 2^{TABLE_BITS}; "
+            'use "auto" or "arithmetic", or fewer cells'
+        )
+    return qubits
 
 
 def _folded(wiring: Wiring) -> list[Band]:
@@ -105,8 +131,18 @@ def _modes(wiring: Wiring, folded: Sequence[Band]) -> tuple[Reals, Array]:
     return wiring.spectrum.eigenvalues(angles), reduce(np.logical_and.outer, kept[::-1]).ravel()
 
 
-def _shortened(series: Walsh, tolerance: float) -> tuple[Walsh, float]:
-    """The series without its smallest terms, and the sum of their moduli."""
+def require_digits(angles: Reals, tolerance: float) -> None:
+    if _ROUNDING * (largest := float(abs(angles).max())) > max(tolerance, 1e-13):
+        raise LimitError(
+            f"time: a mode turns by {largest:.3g} radians, which floating point does not hold to the "
+            "tolerance; shorten `time`, loosen the tolerance, or use fewer cells"
+        )
+
+
+def shortened(angles: Reals, tolerance: float) -> tuple[Walsh, float]:
+    """The Walsh series of a table without its smallest terms, and the sum of their moduli."""
+    require_digits(angles, tolerance)
+    series = Walsh.of(angles)
     order = np.argsort(abs(series.coefficients))
     dropped, kept = np.split(order, [np.searchsorted(np.cumsum(abs(series.coefficients[order])), tolerance)])
     error = float(abs(series.coefficients[dropped]).sum())

@@ -5,11 +5,12 @@ oddly at a Dirichlet end and evenly at a Neumann end. On the ring the modes are 
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 from math import pi
 
 import numpy as np
+from numpy.polynomial import Chebyshev
 from scipy import fft
 
 from qpde._arrays import Array, Reals
@@ -18,10 +19,14 @@ from qpde.discretize._axis import Axis
 from qpde.discretize._box import Box
 from qpde.discretize._grid import GridOperator
 from qpde.discretize._operator import Operator
-from qpde.primitives._block import Block, Composite, Step, around, on
+from qpde.discretize._samples import Samples
+from qpde.discretize._wide import NARROW, Taps, narrowed
+from qpde.primitives._block import Block, Composite, Condition, Step, around, on
 from qpde.primitives._fourier import butterflies
-from qpde.primitives._gates import CX, X
+from qpde.primitives._gates import CX, H, X, Z, holds, when
+from qpde.primitives._shifts import increment
 from qpde.primitives._trigonometric import extension, modulation, negation
+from qpde.problems._couplings import extremes
 
 Function = Callable[[Reals], Array]
 
@@ -31,11 +36,13 @@ class Line:
     """An axis, and its real share `symbol(θ)` of the eigenvalue of a wave exp(iθj), for |θ| ≤ π.
 
     A `rising` symbol is even and grows with |θ|. Only on a periodic axis may a symbol be other than even.
+    With `edges`, the line carries slopes on its edges, whose parity at each end is the other one.
     """
 
     axis: Axis
     symbol: Function
     rising: bool = True
+    edges: bool = False
 
     def __post_init__(self) -> None:
         if "robin" in (self.axis.low, self.axis.high):
@@ -55,8 +62,12 @@ class Line:
 
     @property
     def sines(self) -> bool:
-        """Whether both ends are Dirichlet ends, so that no mode has θ = 0 or π."""
-        return self.axis.low == self.axis.high == "dirichlet"
+        """Whether it has nodes between two Dirichlet ends, so that no mode has θ = 0 or π."""
+        return self.axis.low == self.axis.high == "dirichlet" and not self.edges
+
+    @property
+    def places(self) -> range:
+        return self.axis.edges if self.edges else self.axis.nodes
 
     def angles(self, k: Array) -> Reals:
         """θ for signed wavenumbers k."""
@@ -65,7 +76,8 @@ class Line:
     @cached_property
     def extremes(self) -> tuple[float, float]:
         """The least and the greatest value of the symbol, from 4,097 angles unless it is rising."""
-        angles = [float(self.axis.angles(np.array(0))), pi] if self.rising else np.linspace(-pi, pi, 4097)
+        first = float(self.angles(np.array(int(self.sines))))
+        angles = [first, pi] if self.rising else np.linspace(-pi, pi, 4097)
         values = self.symbol(np.asarray(angles))
         return float(values.min()), float(values.max())
 
@@ -73,14 +85,17 @@ class Line:
         """k for each coefficient of `transformed`."""
         if self.axis.periodic:
             return np.asarray(fft.fftfreq(self.axis.cells, 1 / self.axis.cells))
-        return np.arange(len(self.axis.nodes)) + self.sines
+        odd = self.axis.low == self.axis.high == ("neumann" if self.edges else "dirichlet")
+        return np.arange(len(self.places)) + odd
 
     def transformed(self, amplitudes: Array, along: int = 0) -> Array:
         """The coefficients of the modes, computed classically."""
         if self.axis.periodic:
             return np.asarray(fft.fft(amplitudes, axis=along, norm="ortho"))
-        transform = fft.dst if self.axis.low == "dirichlet" else fft.dct
-        return np.asarray(transform(amplitudes, 3 if self.offset else 1, axis=along, norm="ortho"))
+        transform = fft.dst if (self.axis.low == "dirichlet") != self.edges else fft.dct
+        return np.asarray(
+            transform(amplitudes, (3 if self.offset else 1) + self.edges, axis=along, norm="ortho")
+        )
 
 
 @dataclass(frozen=True)
@@ -92,21 +107,15 @@ class Spectrum:
 
     @staticmethod
     def of(operator: Operator) -> "Spectrum":
-        """λ = c + Σ_r a_r·(2/h_r)²·sin²(θ_r/2). Raises `NotApplicableError` for any other operator."""
-        if not isinstance(operator, GridOperator):
-            raise NotApplicableError(
-                "the transforms diagonalize finite differences on a grid, and not elements"
-            )
+        """λ = c + Σ_r a_r·(2/h_r)²·sin²(θ_r/2)·|q_r|². Raises `NotApplicableError` for any other operator."""
+        grid, lines = _grid_lines(operator, springs=False)
+        return Spectrum(lines, _constant(grid.reaction))
 
-        def line(axis: Axis, low: float, high: float) -> Line:
-            return Line(axis, lambda angles: (low + high) / 2 * axis.symbol(angles))
-
-        lines = tuple(line(x, *a.bounds()) for x, a in zip(operator.axes, operator.diffusion, strict=True))
-        for coefficient in (*operator.diffusion, operator.reaction):
-            low, high = coefficient.bounds()
-            if high - low > 1e-14 * abs(high):
-                raise NotApplicableError(f"{coefficient.key} varies in space")
-        return Spectrum(lines, sum(operator.reaction.bounds()) / 2)
+    @staticmethod
+    def kinetic(operator: Operator) -> "tuple[Spectrum, Samples]":
+        """The same without the reaction, and the reaction, which may vary and holds any Robin sides."""
+        grid, lines = _grid_lines(operator, springs=True)
+        return Spectrum(lines), grid.reaction
 
     @property
     def box(self) -> Box:
@@ -127,6 +136,32 @@ class Spectrum:
         basis = reduce(np.kron, [line.transformed(np.eye(len(line.axis.nodes))) for line in self.lines[::-1]])
         values = function(self.eigenvalues([line.angles(line.wavenumbers()) for line in self.lines]))
         return np.asarray(basis.conj().T * values @ basis)
+
+
+def _grid_lines(operator: Operator, springs: bool) -> tuple[GridOperator, tuple[Line, ...]]:
+    """With `springs`, a Robin end is a Neumann end, since the reaction holds the rest of it."""
+    grid, taps = narrowed(operator)
+    if not isinstance(grid, GridOperator):
+        raise NotApplicableError("the transforms diagonalize finite differences on a grid, and not elements")
+
+    def line(axis: Axis, diffusion: Samples, q: Taps) -> Line:
+        if springs:
+            low, high = (kind.replace("robin", "neumann") for kind in (axis.low, axis.high))
+            axis = replace(axis, low=low, high=high)
+        a = _constant(diffusion)
+        if q == NARROW:
+            return Line(axis, lambda angles: a * axis.symbol(angles))
+        slope = (q.squared * Chebyshev([1, -1])).deriv()  # of the symbol, in cos θ
+        return Line(axis, lambda t: a * axis.symbol(t) * abs(q.symbol(t)) ** 2, extremes(slope)[1] <= 0)
+
+    return grid, tuple(map(line, grid.axes, grid.diffusion, taps))
+
+
+def _constant(coefficient: Samples) -> float:
+    low, high = coefficient.bounds()
+    if high - low > 1e-14 * abs(high):
+        raise NotApplicableError(f"{coefficient.key} varies in space")
+    return (low + high) / 2
 
 
 @dataclass(frozen=True)
@@ -160,15 +195,26 @@ class Band:
         line = self.line
         return line.rising and (bool(self.beyond) or "dirichlet" in (line.axis.low, line.axis.high))
 
-    def transform(self, reach: int) -> Step:
+    def transform(self, reach: int, on_edges: Sequence[Condition] | None = None) -> list[Step]:
+        """From the nodes, or from the edges where the conditions `on_edges` hold.
+
+        The mirror image of edge j is edge 2N − 1 − j, which is one below that of node j.
+        """
         axis, ring = self.line.axis, self.line.ring
         parts: list[Block] = [
             modulation(ring, 2 ** (self.bits - 1) - self.line.offset),
             butterflies(ring, self.bits, reach, -1),
         ]
-        if not axis.periodic:
-            parts.insert(0, extension(ring - 1, axis.high == "dirichlet", "neumann" in (axis.low, axis.high)))
-        return on(Composite("to modes", ring, [on(part, range(ring)) for part in parts]), self.wires)
+        fourier = on(Composite("to modes", ring, [on(part, range(ring)) for part in parts]), self.wires)
+        if axis.periodic:
+            return [fourier]
+        *low, top = self.wires
+        ends = "neumann" in (axis.low, axis.high)
+        steps = [on(extension(ring - 1, axis.high == "dirichlet", ends), self.wires)]
+        if on_edges is not None:
+            steps = [when([*on_edges, *holds(low, 0)], H, top)] * ends + steps
+            steps += [when(on_edges, Z, top), when([*on_edges, (top, 1)], increment(ring - 1).inverse(), low)]
+        return [*steps, fourier]
 
     def fold(self) -> list[Step]:
         """Leave |k + offset| − offset in all of `index` but its last qubit."""

@@ -10,12 +10,12 @@ from qpde.encodings._modes import Function
 
 @dataclass(frozen=True)
 class Response:
-    """g(λ) = amplitude(λ)·cos(cosine(λ))·exp(i·phase(λ))·exp(−i·turn(λ)·Y), where any factor may be absent.
+    """g(λ) = amplitude·cos(cosine)·cos(beat)·exp(i·phase)·exp(−i·turn·Y), where any factor may be absent.
 
     Each is a real, piecewise smooth function, defined between the eigenvalues as well. Arithmetic takes
-    gates for each oscillation of `amplitude`, but only for the digits of the three angles, so an
+    gates for each oscillation of `amplitude`, but only for the digits of the four angles, so an
     oscillation such as cos(T√λ) belongs in those. Y acts on one qubit right above the grid's. Without
-    `amplitude` and `cosine`, the filter is unitary and needs no ancilla for them.
+    `amplitude` and the cosines, the filter is unitary and needs no ancilla for them.
 
     Attributes:
         envelope: A decreasing bound on |amplitude| at all eigenvalues from λ up. The default is
@@ -29,10 +29,11 @@ class Response:
     turn: Function | None = None
     envelope: Function | None = None
     sharpest: tuple[float, ...] = ()
+    beat: Function | None = None
 
     @property
     def unitary(self) -> bool:
-        return self.amplitude is None and self.cosine is None
+        return self.amplitude is None and self.cosine is None and self.beat is None
 
     def bound(self, eigenvalues: Reals | float) -> Reals:
         """A bound on |g| at all eigenvalues from the given ones up."""
@@ -40,7 +41,8 @@ class Response:
 
     def damping(self, eigenvalues: Reals) -> Reals:
         """The real factors of g."""
-        return np.asarray(part(self.amplitude, eigenvalues, 1.0) * np.cos(part(self.cosine, eigenvalues)))
+        cosines = np.cos(part(self.cosine, eigenvalues)) * np.cos(part(self.beat, eigenvalues))
+        return np.asarray(part(self.amplitude, eigenvalues, 1.0) * cosines)
 
     def scalar(self, eigenvalues: Reals) -> Array:
         """g without the turn."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Literal, cast
+from typing import Literal, cast, get_args
 
 from qpde._errors import InputError
 from qpde.problems._data import Data, DataLike
@@ -10,8 +10,8 @@ from qpde.problems._grid import PerAxis
 from qpde.problems._names import brief, checked_call, choice, fold, folded, join
 from qpde.problems._numbers import listed, real
 
-Kind = Literal["integral", "squared", "norm", "point", "overlap"]
-_KINDS = ("integral", "squared", "norm", "point", "overlap")
+Kind = Literal["integral", "squared", "norm", "point", "overlap", "kinetic_energy", "strain_energy", "energy"]
+_KINDS = get_args(Kind)
 
 
 @dataclass(frozen=True, init=False)
@@ -21,7 +21,9 @@ class Observable:
     Args:
         name: Its name in results, kept as given.
         kind: "integral" is ∫ weight·u, "squared" is ∫ weight·|u|², "norm" is the L² norm of u,
-            "point" is u(at), and "overlap" is ∫ conj(weight)·u / (‖weight‖·‖u‖).
+            "point" is u(at), and "overlap" is ∫ conj(weight)·u / (‖weight‖·‖u‖). For the energy output of
+            a wave, "kinetic_energy" is ½∫ weight·|u_t|², "strain_energy" is the same summed over the
+            strains, and "energy" is both.
         weight: A number, a formula, a callable or nodal values.
         at: The coordinates of a "point".
         field: The field to read, where an equation has several.

@@ -2,6 +2,7 @@
 
 from typing import ClassVar
 
+from qpde.problems._couplings import Couplings, Order
 from qpde.problems._equations import Evolution
 from qpde.problems._keys import Filter, Scheme, Steady, Varying, Velocity, default
 
@@ -10,7 +11,8 @@ class Heat(Evolution):
     """u_t − ∇·(a∇u) + β·∇u + cu = f, with `diffusion` a, `velocity` β, `reaction` c and `source` f.
 
     It runs from `initial` to `time`. `scheme` is the difference for β·∇u, and `filter` the form of the
-    method `spectral`. The other keys are those of every `Problem`.
+    method `spectral`. On periodic axes, `stencil` gives couplings to further neighbours and `order=4` a
+    stencil of fourth order. The other keys are those of every `Problem`.
     """
 
     equation: ClassVar[str] = "heat"
@@ -22,3 +24,5 @@ class Heat(Evolution):
     initial: Steady = default(0)
     scheme: Scheme = "upwind"
     filter: Filter = "auto"
+    stencil: Couplings = default(None)
+    order: Order = 2

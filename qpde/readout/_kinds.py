@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -82,6 +82,20 @@ def _overlap(subject: Subject) -> Quantity:
     return Quantity(forms, subject.field.real and weight.is_real)
 
 
+def _energy(prefixes: tuple[str, ...], subject: Subject) -> Quantity:
+    """½ Σ ∫ weight·|f|² over the fields f whose names begin so, at the time of the subject's field."""
+    observable, fields = subject.observable, subject.built.fields
+    if "u_t" not in fields:
+        raise InputError(
+            f"{join('observe', observable.name)}.kind: {observable.kind} needs a wave's velocity and strain. "
+            'Give a wave with options.output = "energy", or use kind = "squared".'
+        )
+    time = split_snapshot(subject.name)[1]
+    names = [name for name in fields if name.startswith(prefixes) and split_snapshot(name)[1] == time]
+    squares = tuple(Square(name, replace(subject, name=name).weight * 0.5) for name in names)
+    return Quantity((Form(squares),), all(square.weight.is_real for square in squares))
+
+
 def _conjugate(values: Samples) -> Samples:
     return values if values.is_real else values.map(np.conj)
 
@@ -96,6 +110,9 @@ KINDS: dict[str, Callable[[Subject], Quantity]] = {
     "norm": _norm,
     "point": _point,
     "overlap": _overlap,
+    "kinetic_energy": partial(_energy, ("u_t",)),
+    "strain_energy": partial(_energy, ("strain",)),
+    "energy": partial(_energy, ("u_t", "strain")),
 }
 
 

@@ -8,11 +8,10 @@ from functools import partial
 import numpy as np
 
 from qpde._arrays import Array
-from qpde.discretize._profiles import Impulse, Profile
-from qpde.encodings._loading import load
+from qpde.discretize._profiles import Profile
 from qpde.encodings._qsvt import filtered_sum
 from qpde.methods._construction import Construction, Field
-from qpde.methods._duhamel import SHARE, Budget, Term, source_terms
+from qpde.methods.hyperbolic._displacement import causes
 from qpde.methods.hyperbolic._wave import require_output, vibration
 from qpde.polynomials._oscillations import cosine_mean
 from qpde.problems import Wave
@@ -21,7 +20,7 @@ from qpde.problems import Wave
 def construct(problem: Wave) -> Construction:
     require_output(problem, "displacement")
     wave = vibration(problem)
-    time, tolerance, history = wave.time, wave.tolerance, wave.history
+    time, history = wave.time, wave.history
     gradient, distortion = wave.gradient
     tau = time * gradient.alpha
 
@@ -33,15 +32,8 @@ def construct(problem: Wave) -> Construction:
         angle = np.maximum(tau * abs(x), 1e-9)
         return np.asarray(np.imag(profile.response(-1j * angle / time)) / angle)
 
-    pairs = [
-        (shape, Term(Impulse(time), load(data, SHARE * tolerance * data.norm())))
-        for shape, data in ((released, wave.initial), (struck, wave.velocity * time))
-        if not data.is_zero
-    ]
-    pairs += [(struck, Term(profile, vector * time)) for profile, vector in source_terms(history, tolerance)]
-    data_norm = wave.initial.norm() + time * (wave.velocity.norm() + history.norm)
-    spent = time * history.error + distortion * data_norm
-    budget = Budget([term for _, term in pairs], tolerance, data_norm, spent)
+    found, budget = causes(wave, distortion)
+    pairs = [(released if cause.released else struck, cause.term) for cause in found]
     filters = [
         (cosine_mean(partial(shape, profile), tau, budget.allowance * profile.weight, profile.weight), vector)
         for shape, (profile, vector) in pairs
@@ -52,7 +44,7 @@ def construct(problem: Wave) -> Construction:
         gradient.alpha,
         budget.error([p.error for p, _ in filters]),
         0.0,  # a displacement may pass through zero
-        data_norm,
+        budget.data_norm,
         {"degree": max(p.degree for p, _ in filters), **budget.details(history)},
-        norm_ceiling=data_norm,
+        norm_ceiling=budget.data_norm,
     )

@@ -1,0 +1,38 @@
+"""Velocity and strain in the layout of the methods that transform them."""
+
+import math
+
+from qpde.discretize._samples import Samples
+from qpde.discretize._strain import Strain
+from qpde.encodings._encoding import Encoding
+from qpde.encodings._loading import load
+from qpde.encodings._scattering import scattered
+from qpde.encodings._staggered import MASS, VELOCITY, Staggered
+from qpde.methods._construction import Field
+from qpde.methods.hyperbolic._wave import Vibration
+
+
+def blocks(wave: Vibration, strains: list[Strain], velocity: Samples | None = None) -> dict[int, Samples]:
+    """Those that are not zero."""
+    found = {block: strain.amplitudes for block, strain in _numbered(wave, strains)}
+    if velocity is not None:
+        found[VELOCITY] = velocity
+    return {block: values for block, values in found.items() if not values.is_zero}
+
+
+def loaded(layout: Staggered, data: dict[int, Samples], allowed: float) -> Encoding:
+    """The blocks as one vector, to an absolute error."""
+    norm = math.hypot(*(values.norm() for values in data.values()))
+    pieces = {layout.offset(block): load(v, allowed * v.norm() / norm) for block, v in data.items()}
+    return scattered(pieces, layout.space())._billed("loading")
+
+
+def fields(wave: Vibration, layout: Staggered) -> dict[str, Field]:
+    return {"u_t": Field(wave.operator, layout.offset(VELOCITY), real=wave.real)} | {
+        strain.name: Field(strain.nodes, layout.offset(block), real=wave.real)
+        for block, strain in _numbered(wave, wave.strains)
+    }
+
+
+def _numbered(wave: Vibration, strains: list[Strain]) -> list[tuple[int, Strain]]:
+    return list(zip([*range(wave.operator.box.dimension), MASS], strains, strict=False))
