@@ -12,6 +12,8 @@ from qpde._errors import InputError, LimitError, NotApplicableError
 if TYPE_CHECKING:
     from qpde import encodings, polynomials, primitives
     from qpde._program import Program, compare, compile
+    from qpde._study._result import Study
+    from qpde._study._run import study
     from qpde.backends._amplitude import estimate_probability
     from qpde.backends._assessment import DeviceReport, assess
     from qpde.backends._export import export
@@ -70,6 +72,7 @@ __all__ = [
     "Report",
     "Result",
     "Schrodinger",
+    "Study",
     "Transport",
     "Wave",
     "assess",
@@ -83,11 +86,14 @@ __all__ = [
     "polynomials",
     "primitives",
     "run",
+    "study",
     "submit",
 ]
 
 # Names load on first use, so that `qpde --help` and a refused file do not wait for Qiskit.
 _HOMES = {
+    "Study": "_study._result",
+    "study": "_study._run",
     "Ranking": "reports._ranking",
     "compare": "_program",
     "JobError": "backends._job_error",
