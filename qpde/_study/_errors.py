@@ -1,0 +1,79 @@
+"""The errors of one point that take classical solutions alone."""
+
+import math
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from qpde._arrays import Array
+from qpde._errors import LimitError
+from qpde._program import Program
+from qpde.backends._comparison import Comparison, distance
+from qpde.classical._eigen import Mode, Spectrum
+from qpde.classical._reference import reference
+from qpde.discretize._build import discretize
+from qpde.methods._construction import P
+from qpde.problems import Eigen, Grid, Matrices, Mesh, Problem
+from qpde.problems._refinement import cell_count, refined
+from qpde.readout._decoder import Readings
+
+MOST_CELLS = 1 << 16
+MOST_CELLS_AN_AXIS = 1 << 11
+"""The work of an evolution grows with the stiffness, and rounding soon hides an error of h²."""
+
+
+def classical_errors(program: Program) -> dict[str, float]:
+    """Among them "discretization" if the problem has an exact solution, and else "refinement"."""
+    problem = program.problem
+    _require_small(problem)
+    if isinstance(problem, Eigen):
+        return _eigen_errors(problem)
+    comparison = Comparison(program, Readings({}))
+    errors = dict(comparison.errors)
+    if errors.keys() & {"discretization", "refinement"} or isinstance(problem.domain, Matrices):
+        return errors
+    built, finer = program._construction, _finer(problem, problem.domain)
+    solution, nodes = reference(finer), KDTree(discretize(finer, 1.0, 0.0).points())
+    shared = {}
+    for name, field in built.fields.items():
+        offsets, nearest = nodes.query(field.nodes.points())
+        if len(solution.get(name, ())) == nodes.n and np.max(offsets) <= 1e-9 * np.ptp(nodes.data):
+            shared[name] = solution[name][nearest]
+    return errors | ({"refinement": distance(built, comparison.fields, shared)} if shared else {})
+
+
+def _require_small(problem: Problem, halvings: int = 0) -> None:
+    domain = problem.domain
+    size = len(domain.points) if isinstance(domain, Matrices) else cell_count(domain)
+    longest = max(domain.cells) if isinstance(domain, Grid) else 0
+    if size << (halvings * domain.dimension) > MOST_CELLS or longest << halvings > MOST_CELLS_AN_AXIS:
+        raise LimitError(
+            f"classical solutions are kept to {MOST_CELLS:,} cells, and {MOST_CELLS_AN_AXIS:,} along an axis"
+        )
+
+
+def _finer(problem: P, domain: Grid | Mesh) -> P:
+    _require_small(problem, halvings=1)
+    return problem.replace(domain=refined(domain))
+
+
+def _eigen_errors(problem: Eigen) -> dict[str, float]:
+    """Against `exact`, the eigenfunction's, whatever its sign and scale. Otherwise the eigenvalue's."""
+    mode = _strongest_mode(problem)
+    if problem.exact is not None:
+        operator = discretize(problem)
+        found, exact = mode.function * operator.root_mass.flat(), operator.amplitudes(problem.exact).flat()
+        multiple = np.vdot(exact, found) / (np.vdot(exact, exact) or 1)
+        return {"discretization": float(np.linalg.norm(found - multiple * exact))}
+    if isinstance(problem.domain, Matrices):
+        return {}
+    value = _strongest_mode(_finer(problem, problem.domain)).value
+    return {"refinement": abs(mode.value - value) / (abs(value) or 1.0)}
+
+
+def _strongest_mode(problem: Eigen) -> Mode:
+    """The eigenspace that holds most of the trial function, sought near its Rayleigh quotient."""
+    operator = discretize(problem)
+    trial: Array = operator.amplitudes(problem.initial).flat()
+    quotient = np.vdot(trial, operator.matrix() @ trial) / np.vdot(trial, trial)
+    return Spectrum(problem).mode(float(quotient.real), (-math.inf, math.inf))
