@@ -63,21 +63,21 @@ def lifted_forcing(slots: Slots, vector: Encoding) -> Encoding:
 def lifted_state(slots: Slots, vector: Encoding, scale: float) -> Encoding:
     """(u, u⊗u/scale, u⊗u⊗u/scale², …), from one copy of u a slot.
 
-    One qubit says whether the next slot is filled, and that slot then clears it.
+    The first slot is filled last. Until then its lowest qubit says whether the next slot is to be filled,
+    and that slot clears it.
     """
     vector = conformed(vector, slots.base, POINT)
     sizes = vector.alpha * (vector.alpha / scale) ** np.arange(slots.count)
     tails = np.sqrt(np.cumsum(sizes[::-1] ** 2))[::-1]
     each, steps = vector.ancillas + bool(vector.rows._leaks), []
     starts = [slots.qubits + j * each for j in range(slots.count + 1)]
-    for j, start in enumerate(starts[:-1]):
-        copy = slots.copy(vector, j, range(start, start + vector.ancillas), start + vector.ancillas)
-        if not j:
-            steps.append(on(copy, range(copy.width)))
-            continue
-        more, turn = starts[-1], ry(2 * math.atan2(tails[j], sizes[j - 1]))
-        steps += [on(turn, more), when(sorted(slots.empty(j - 1)), turn.inverse(), more)]
-        steps += [when([(more, 1)], copy, range(copy.width)), flip(more, sorted(slots.empty(j))), on(X, more)]
+    first, *copies = (slots.copy(vector, j, start) for j, start in enumerate(starts[:-1]))
+    for j, copy in enumerate(copies, 1):
+        turn = ry(2 * math.atan2(tails[j], sizes[j - 1]))
+        steps += [on(turn, 0), *([when(sorted(slots.empty(j - 1)), turn.inverse(), 0)] if j > 1 else [])]
+        steps += [when([(0, 1)], step.block, step.qubits) for step in copy]
+        steps += [flip(0, sorted(slots.empty(j))), on(X, 0)]
+    steps += first
 
     def matrix() -> Array:
         column = vector.matrix().ravel()
@@ -85,7 +85,7 @@ def lifted_state(slots: Slots, vector: Encoding, scale: float) -> Encoding:
 
     powers = np.arange(slots.count)
     errors = (powers + 1) * vector.error * ((vector.alpha + vector.error) / scale) ** powers
-    block = Composite("copies", starts[-1] + (slots.count > 1), steps)
+    block = Composite("copies", starts[-1], steps)
     error = float(np.linalg.norm(errors))
     return Encoding(block, float(tails[0]), slots.space, POINT, matrix, error, _children=(vector,))
 
@@ -93,8 +93,8 @@ def lifted_state(slots: Slots, vector: Encoding, scale: float) -> Encoding:
 def first_level(slots: Slots, vector: Encoding) -> Encoding:
     """The vector at level 1, and zero above."""
     vector = conformed(vector, slots.base, POINT)
-    ancillas = range(slots.qubits, slots.qubits + vector.ancillas)
-    block = slots.copy(vector, 0, ancillas, ancillas.stop)
+    width = slots.qubits + vector.ancillas + bool(vector.rows._leaks)
+    block = Composite("first level", width, slots.copy(vector, 0, slots.qubits))
 
     def matrix() -> Array:
         return np.pad(vector.matrix().ravel(), (0, slots.space.size - slots.base.size))

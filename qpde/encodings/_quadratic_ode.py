@@ -68,7 +68,7 @@ def quadratic_ode(
     try:
         count = whole(level, "level") if level else bounds.level(TRUNCATION * tolerance * data_norm, "level")
     except NotApplicableError as reason:
-        raise InputError(f"level: {reason}") from None
+        raise InputError(f"level: {reason}.") from None
     truncation = 0.0 if level else bounds.error(count)
     forcing = Forcing(sources, not callable(source), missed)
     lifting = Lifting(first, centre, second, start, forcing, bounds, count)

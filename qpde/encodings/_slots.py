@@ -16,8 +16,10 @@ from qpde.encodings._encoding import Encoding
 from qpde.encodings._projector import _indicator
 from qpde.encodings._space import POINT, Cube, Space, leaking, raised, tensor
 from qpde.primitives._block import Block, Composite, Step, Target, around, identity, on
-from qpde.primitives._gates import SWAP, X, flip, holds, ry, when
+from qpde.primitives._gates import CX, SWAP, X, flip, holds, phase_if, ry, when
 from qpde.primitives._select import select
+
+_ONE = 1 - 1e-14
 
 
 @dataclass(frozen=True)
@@ -77,36 +79,48 @@ class Slots:
         return select([identity(self.qubits), *swaps])
 
     def linear(self, matrix: Encoding, centre: float) -> tuple[Block, float]:
-        """The matrix on the first slot if that is filled, and −centre if it is empty. Also its alpha."""
-        matrix, free = conformed(matrix, self.base, self.base), self.qubits
-        wires = [*self.register(0), *range(free, free + matrix.ancillas)]
-        free += matrix.ancillas
+        """The matrix on the first slot if that is filled, and −centre if it is empty. Also its alpha.
+
+        A flag is tested before and after: the second test clears it for an empty slot, and sets it for a
+        leak. Half a rotation on either side of a test damps only the states that pass it.
+        """
+        matrix, spare = conformed(matrix, self.base, self.base), self.qubits
+        alpha = max(matrix.alpha, abs(centre))
+        full, void = (value / alpha for value in (matrix.alpha, -centre))
+        wires = [*self.register(0), *range(spare, spare + matrix.ancillas)]
+        flag = spare + max(matrix.ancillas, int(abs(void) < _ONE))
         cubes = {self.empty(0), *matrix.rows._leaks, *matrix.columns._leaks}
-        if self.marked and len(cubes) == 1:
-            test, filled = [], (self.slot(0)[-1], 1)
-        else:  # the second test clears the flag of an empty slot, and sets that of a leak
-            test, filled, free = [self._flag((), cubes, free)], (free, 0), free + 1
-        alpha, steps = max(matrix.alpha, abs(centre)), [when([filled], matrix.block, wires)]
-        if not math.isclose(matrix.alpha, -centre, rel_tol=1e-14):
-            full, void = (2 * math.acos(value / alpha) for value in (matrix.alpha, -centre))
-            steps += [on(ry(void), free), when([filled], ry(full - void), free)]
-            free += 1
-        return Composite("linear", free, around(test, steps)), alpha
+        tested = not self.marked or len(cubes) > 1 or full < _ONE
+        qubit, bit = (flag, 0) if tested else (self.slot(0)[-1], 1)
+        steps = [when([(qubit, bit)], matrix.block, wires)]
+        if abs(void) < _ONE:
+            steps.append(when([(qubit, 1 - bit)], ry(2 * math.acos(void)), spare))
+        elif void < 0:
+            steps.append(phase_if(math.pi, [(qubit, 1 - bit)]))
+        if tested:
+            *steps, last = around([self._flag((), cubes, flag)], steps)
+            half = [on(ry(math.acos(full)), flag)] if full < _ONE else []
+            steps += [*half, last, *half]
+        return Composite("linear", flag + tested, steps), alpha
 
     def quadratic(self, matrix: Encoding) -> Block:
-        """The matrix from the first two slots to the first. The second, now empty, then goes to the top."""
+        """The matrix from the first two slots to the first. The second, now empty, then goes to the top.
+
+        An input that fails its test sets an ancilla of the matrix too, so one flag serves both tests.
+        """
         matrix = conformed(matrix, self.base, tensor(self.base, self.base))
-        before, after = self.qubits + matrix.ancillas, self.qubits + matrix.ancillas + 1
-        wires = [*self.register(0), *self.register(1), *range(self.qubits, before)]
+        spare, flag = self.qubits, self.qubits + max(matrix.ancillas, 1)
+        wires = [*self.register(0), *self.register(1), *range(spare, spare + matrix.ancillas)]
         leaks = (frozenset((wires[q], bit) for q, bit in cube) for cube in matrix.columns._leaks)
         steps = [
-            self._flag((), {self.empty(0), self.empty(1), *leaks}, before),
-            on(matrix.block, wires),
+            self._flag((), {self.empty(0), self.empty(1), *leaks}, flag),
+            when([(flag, 0)], matrix.block, wires) if matrix.ancillas else on(matrix.block, wires),
+            on(CX, flag, spare),
             *self.mark(1),
-            self._flag(self.slot(1), {self.empty(0), *matrix.rows._leaks}, after),
+            self._flag(self.slot(1), {self.empty(0), *matrix.rows._leaks}, flag),
             *(step for pair in pairwise(range(1, self.count)) for step in self._swap(*pair)),
         ]
-        return Composite("quadratic", after + 1, steps)
+        return Composite("quadratic", flag + 1, steps)
 
     def forcing(self, vector: Encoding) -> Block:
         """The top slot, which must be empty, goes to the bottom and takes the vector. Level 0 is left out."""
@@ -121,22 +135,24 @@ class Slots:
         ]
         return Composite("forcing", after + 1, steps)
 
-    def copy(self, vector: Encoding, j: int, ancillas: Sequence[int], flag: int) -> Block:
-        """Fill slot j with a vector on `base`. If that can leak, the qubit `flag` tells."""
-        steps = [on(vector.block, self.register(j), ancillas), *self.mark(j)]
-        if leaks := raised(vector.rows._leaks, j * self.size):
-            steps.append(self._flag((), leaks, flag))
-        return Composite("copy", flag + bool(leaks), steps)
+    def copy(self, vector: Encoding, j: int, free: int) -> list[Step]:
+        """Fill slot j with a vector on `base`. Its ancillas start at `free`, and a flag for leaks follows."""
+        flag = free + vector.ancillas
+        steps = [on(vector.block, self.register(j), range(free, flag)), *self.mark(j)]
+        leaks = raised(vector.rows._leaks, j * self.size)
+        return [*steps, self._flag((), leaks, flag)] if leaks else steps
 
     def _swap(self, first: int, second: int) -> list[Step]:
         return [on(SWAP, pair) for pair in zip(self.slot(first), self.slot(second), strict=True)]
 
-    def _flag(self, zeros: Sequence[int], cubes: Collection[Cube], flag: int) -> Step:
+    @staticmethod
+    def _flag(zeros: Sequence[int], cubes: Collection[Cube], flag: int) -> Step:
         """Flip the flag unless `zeros` are zero and no cube holds."""
+        read = sorted({*zeros, *(qubit for cube in cubes for qubit, _ in cube)})
+        local, width = [frozenset((read.index(q), bit) for q, bit in cube) for cube in cubes], len(read)
 
         def steps(target: Target) -> list[Step]:
-            compute, terms = _indicator(zeros, cubes, self.qubits + 1, target.work, {})
-            tests = [flip(self.qubits, conditions) for _, conditions in terms]
-            return [*around(compute, tests), on(X, self.qubits)]
+            compute, terms = _indicator(map(read.index, zeros), local, width + 1, target.work, {})
+            return [*around(compute, [flip(width, conditions) for _, conditions in terms]), on(X, width)]
 
-        return on(Composite("flag", self.qubits + 1, steps), range(self.qubits), flag)
+        return on(Composite("flag", width + 1, steps), read, flag)

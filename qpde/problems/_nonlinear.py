@@ -12,7 +12,8 @@ from qpde.problems._numbers import integer
 class Quadratic(Evolution):
     """A diffusion equation with a quadratic term, for Carleman lifting.
 
-    `level` truncates the lifted system, and `solver` names the linear method that evolves it.
+    `level` truncates the lifted system; without it, a bound on the truncation chooses one from the
+    tolerance. `solver` names the linear method that evolves it, or for `cole_hopf` a method of `Heat`.
     """
 
     diffusion: Steady = default(1)

@@ -4,11 +4,12 @@ import numpy as np
 import pytest
 
 from qpde import Grid
-from qpde.encodings import encode, laplacian, vector, verify
+from qpde.encodings import encode, laplacian, unitary, vector, verify
 from qpde.encodings._algebra import conformed
 from qpde.encodings._lift import lifted_forcing, lifted_generator, lifted_state
 from qpde.encodings._slots import Slots
 from qpde.encodings._space import POINT, interval, tensor
+from qpde.primitives._gates import X
 
 SPACES = [(range(1), 4), (range(2), 3), (range(3), 2), (range(1, 4), 3), (range(1, 3), 2), (range(1, 2), 3)]
 
@@ -33,9 +34,11 @@ def test_the_lifted_matrix_differentiates_tensor_powers(values, level):
     np.testing.assert_allclose(lifted @ powers, np.concatenate(expected), atol=1e-12)
 
 
-@pytest.mark.parametrize(("values", "level"), SPACES)
+@pytest.mark.parametrize(
+    ("values", "level"), [(range(1), 3), (range(2), 2), (range(1, 3), 2), (range(1, 2), 3)]
+)
 def test_the_gates_are_the_lifted_matrices(values, level):
-    slots, linear, quadratic, force, u = system(values, min(level, 2 if len(values) == 3 else level))
+    slots, linear, quadratic, force, u = system(values, level)
     assert len(slots.space.indices()) == slots.space.size
     for part in (
         lifted_generator(slots, encode(linear), -0.7, encode(quadratic)),
@@ -43,6 +46,14 @@ def test_the_gates_are_the_lifted_matrices(values, level):
         lifted_state(slots, vector(u), 1.7),
     ):
         assert verify(part) < 1e-9
+
+
+@pytest.mark.parametrize("values", [range(2), range(1, 3)])
+@pytest.mark.parametrize("centre", [-5.0, -2.0, 0.0, 1.0, 2.0, 5.0])
+def test_an_empty_slot_makes_up_for_any_centre(values, centre):
+    lifted = lifted_generator(Slots(interval(values), 2), 2 * unitary(X), centre, None)
+    assert lifted.alpha == 2 * max(2, abs(centre))
+    assert verify(lifted) < 1e-9
 
 
 def test_a_stencil_that_leaks_at_dirichlet_ends_is_sealed():

@@ -1,0 +1,133 @@
+"""Burgers' and the reaction–diffusion equation by Carleman lifting of y′ = b(t) − Ay + Q(y∘y)."""
+
+import math
+from dataclasses import replace
+from typing import cast
+
+import numpy as np
+
+from qpde._errors import LimitError
+from qpde.discretize._history import History
+from qpde.discretize._quadratic import Semidiscrete
+from qpde.discretize._samples import Samples
+from qpde.encodings._carleman import TRUNCATION, Forcing, Lifting
+from qpde.encodings._encoding import Encoding
+from qpde.encodings._flow import Varying
+from qpde.encodings._loading import load, multiplication
+from qpde.encodings._majorant import MOST_LEVELS, Majorant
+from qpde.encodings._operators import centred
+from qpde.encodings._space import leaking, of_box, tensor
+from qpde.encodings._stencil import nonzero_terms, stencil
+from qpde.methods._construction import Construction, Field, Surrogate
+from qpde.methods._duhamel import require_data
+from qpde.methods._snapshots import with_snapshots
+from qpde.methods.parabolic._diffusion import Diffusion
+from qpde.primitives._block import Composite, on
+from qpde.primitives._gates import CX
+from qpde.problems import Heat
+from qpde.problems._nonlinear import Quadratic
+
+_DATA = 0.3
+"""Of the circuit's tolerance, for the data and the coefficients as the lifted system magnifies them."""
+_FINEST = 1e-13
+
+
+def construct(problem: Quadratic) -> Construction:
+    if problem.level and problem.level > MOST_LEVELS:
+        raise LimitError(f"options.level: {problem.level} is past the limit; give at most {MOST_LEVELS}")
+    system, accuracy = Semidiscrete(problem), _DATA * problem.tolerance / 4
+    while True:  # how much the lifted system magnifies an error is known only once it is built
+        history = system.history(accuracy)
+        lifting, data_norm = _lifting(system, history, accuracy), system.initial.norm() + history.norm
+        truncation = 0.0 if problem.level else lifting.bounds.error(lifting.level) / data_norm
+        excess = lifting.flow.spent / (_DATA * (problem.tolerance - truncation) * data_norm)
+        if excess <= 1 or accuracy <= _FINEST:
+            break
+        accuracy = max(accuracy / min(2 * excess, 1e3), _FINEST)
+    solved = lifting.solved(problem.solver, problem.tolerance - truncation, data_norm, "options.solver")
+    real = history.is_real and all(values.is_real for values in (system.initial, *system.bands.values()))
+    floor, ceiling = _norms(system, lifting)
+    return Construction(
+        solved.state,
+        {"u": Field(system.operator, real=real)},
+        solved.alpha,
+        solved.error + truncation,
+        floor,
+        data_norm,
+        solved.details,
+        system.operator.notes,
+        norm_ceiling=ceiling if ceiling < math.inf else None,
+        surrogate=_surrogate(problem, lifting.level),
+    )
+
+
+def snapshots(problem: Quadratic) -> Construction:
+    """One level serves all the times: the highest that any of them needs."""
+    if problem.level:
+        built = with_snapshots(problem, lambda single: construct(cast(Quadratic, single)))
+        return replace(built, surrogate=_surrogate(problem, problem.level))
+    level = max(int(construct(problem.replace(time=time)).details["level"]) for time in problem.times)
+    built = snapshots(problem.replace(level=level, tolerance=(1 - TRUNCATION) * problem.tolerance))
+    return replace(built, error=built.error + TRUNCATION * problem.tolerance)
+
+
+def _surrogate(problem: Quadratic, level: int) -> Surrogate:
+    return Surrogate(problem.replace(level=level), problem.replace(level=None), "truncation")
+
+
+def _lifting(system: Semidiscrete, history: History, accuracy: float) -> Lifting:
+    """The system with its data and coefficients encoded to a relative accuracy."""
+    problem, operator, time = system.problem, system.operator, system.problem.final_time
+    size = system.initial.norm()
+    require_data(history, system.initial, Samples(operator.box, key=problem.source.key))
+    form = centred(operator, accuracy / (1 + time * abs(operator.highest)), 1 / time)
+    quadratic = _quadratic(system, accuracy)
+    sources = tuple(Varying(g, load(f, accuracy * f.norm())) for g, f in history.sources)
+    bounds = Majorant(
+        time,
+        size,
+        sum(g.peak * (f.alpha + f.error) for g, f in sources),
+        0.0 if operator.singular else -operator.lowest,
+        -operator.highest,
+        quadratic.alpha + quadratic.error if quadratic else 0.0,
+    )
+    data_norm = size + history.norm
+    level = problem.level or bounds.level(TRUNCATION * problem.tolerance * data_norm, "options.level")
+    initial = None if system.initial.is_zero else load(system.initial, accuracy * size)
+    forcing = Forcing(sources, history.steady, history.error)
+    linear = form.signal * form.radius
+    return Lifting(linear, -form.centre, quadratic, initial, forcing, bounds, level)
+
+
+def _quadratic(system: Semidiscrete, accuracy: float) -> Encoding | None:
+    """F₂ = Q·Δ. Δ(y⊗y) = y∘y takes one CX a qubit, after which the second register must be zero."""
+    box, periodic = system.operator.box, [axis.periodic for axis in system.axes]
+    if not nonzero_terms(box, system.bands, periodic):
+        return None
+    space, (values, *others) = leaking(of_box(box)), system.bands.values()
+    gates = [on(CX, qubit, space.qubits + qubit) for qubit in range(space.qubits)]
+    squares = Encoding(
+        Composite("squares", 2 * space.qubits, gates),
+        1.0,
+        space,
+        tensor(space, space),
+        lambda: np.eye(space.size**2)[:: space.size + 1],
+    )
+    bands = (
+        stencil(box, system.bands, periodic) if others else multiplication(values, accuracy * values.peak())
+    )
+    return bands @ squares
+
+
+def _norms(system: Semidiscrete, lifting: Lifting) -> tuple[float, float]:
+    """Bounds on ‖u(T)‖: the majorant, and free diffusion less all that the majorant adds to its own."""
+    problem, bounds = system.problem, lifting.bounds
+    ceiling = bounds.truncated(lifting.level)
+    if system.initial.is_zero:
+        return 0.0, ceiling
+    shared = {name: getattr(problem, name, 0) for name in ("boundary", "diffusion", "reaction", "initial")}
+    free = Diffusion(Heat(problem.domain, time=bounds.time, **shared))
+    added = ceiling - bounds.initial * math.exp(bounds.growth * bounds.time)
+    return max(
+        free.norm_floor() - free.history.norm * max(free.growth(-bounds.growth), 1) - added, 0.0
+    ), ceiling
