@@ -4,6 +4,9 @@ import math
 from collections.abc import Callable
 
 from qpde._errors import NotApplicableError
+from qpde._limits import TABLE_ENTRIES
+from qpde.discretize._phase_space import PhaseSpace
+from qpde.discretize._samples import Samples
 from qpde.encodings._advection import Generator, whole_generator
 from qpde.encodings._encoding import Encoding
 from qpde.encodings._evolution import complex_functions
@@ -41,10 +44,23 @@ def forward(problem: Liouville) -> Model:
         return whole_generator(space.forward, tolerance)
 
     flow = budgeted(problem, generator, 0.0, lambda relative: load(space.amplitudes, relative), 1.0)
-    floor = 1.0 if unitary else math.exp(flow.time * flow.spectrum[0])
+    floor = 1.0 if unitary else max(math.exp(flow.time * flow.spectrum[0]), _upwind_floor(space))
     details, notes = edge_report(space)
     return Model(
         flow, {"psi": Field(space.operator)}, floor, 1.0, details, notes + (_DISSIPATED,) * (not unitary)
+    )
+
+
+def _upwind_floor(space: PhaseSpace) -> float:
+    """ψ stays non-negative, so ∫ψ decays no faster than the rate max L†1, and ‖ψ‖ ≥ ∫ψ/‖1‖."""
+    if space.box.size > TABLE_ENTRIES:  # the rate is a difference of neighbours, which only a table bounds
+        return 0.0
+    rate = space.forward.adjoint(Samples.full(1.0, space.box)).bounds()[1]
+    weights = space.operator.root_mass
+    return (
+        math.exp(-space.problem.final_time * max(rate, 0.0))
+        * weights.inner(space.amplitudes).real
+        / weights.norm()
     )
 
 

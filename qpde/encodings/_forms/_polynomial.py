@@ -1,0 +1,72 @@
+"""A polynomial in one coordinate, from the coordinate itself: j = Σ_i 2^i (1 − Z_i)/2.
+
+It is exact for polynomial data, so it serves tolerances that no Fourier continuation reaches.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+from numpy.polynomial.chebyshev import chebvander
+
+from qpde.discretize._probes import Probes
+from qpde.discretize._samples import Box, Factor, Samples
+from qpde.encodings._algebra import combination, identity
+from qpde.encodings._encoding import Encoding
+from qpde.encodings._forms._form import Form, as_diagonal, register
+from qpde.encodings._forms._fourier import _ROUNDING
+from qpde.encodings._qsvt import qsvt
+from qpde.encodings._space import of_box
+from qpde.polynomials import Polynomial
+from qpde.primitives._block import Billed, Composite
+from qpde.primitives._gates import phase_if
+
+_DEGREES = (1, 2, 3, 4, 5, 6, 8, 11, 16)
+_LEAST_NODES = 1 << 9
+"""On a shorter axis a table costs little more, and needs fewer ancillas."""
+
+
+def diagonals(probes: Probes, tolerance: float) -> Iterator[Form]:
+    """A Chebyshev series in s, which runs from −1 to 1 over the register. Past degree 1 it takes QSVT."""
+    samples, box = probes.samples, probes.samples.box
+    if len(samples.axes) != 1 or not samples.is_real or box.count(samples.axes) < _LEAST_NODES:
+        return
+    (r,), values = samples.axes, probes.values
+    s, peak = probes.points[r] / (2 ** (box.qubits[r] - 1) - 0.5) - 1, abs(values[probes.top])
+    for degree in _DEGREES:
+        basis = chebvander(s, degree)
+        series = np.linalg.lstsq(basis, values)[0]
+        series[abs(series) < _ROUNDING / 10 * peak] = 0.0
+        if (error := probes.margin * float(abs(basis @ series - values).max())) <= max(
+            tolerance, _ROUNDING * peak
+        ):
+            break
+    else:
+        return
+    if not series[1:].any():
+        return
+    if degree == 1:
+        fitted = _line(box, r, *series)
+    else:
+        fitted = qsvt(_line(box, r, 0.0, 1.0), Polynomial.from_chebyshev(series))
+        fitted = replace(fitted, block=Billed(fitted.block, "coefficients", query=None))
+    diagonal = as_diagonal(samples, fitted.block, fitted.alpha, min(error, tolerance))
+    name = f"a polynomial of degree {degree} in the coordinate"
+    yield Form(diagonal, name, diagonal.counts().cx, not probes.complete)
+
+
+def _line(box: Box, r: int, middle: float, slope: float) -> Encoding:
+    """middle + slope·s, with alpha = |middle| + |slope|."""
+
+    def sign(bit: int, qubit: int) -> Encoding:
+        values = Samples.product([Factor((r,), lambda j: 1.0 - 2 * (j >> bit & 1))], box)
+        return as_diagonal(
+            values, Composite("z", sum(box.qubits), [phase_if(math.pi, [(qubit, 1)])]), 1.0, 0.0
+        )
+
+    wires = register(box, r)
+    weights = [-slope * 2**bit / (2 ** len(wires) - 1) for bit in range(len(wires))]
+    return combination(
+        [*weights, middle], [*(sign(*pair) for pair in enumerate(wires)), identity(of_box(box))]
+    )
