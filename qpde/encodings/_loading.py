@@ -14,7 +14,15 @@ from qpde.discretize._samples import Samples
 from qpde.discretize._sums import SMALL_TABLE, too_rough
 from qpde.encodings._algebra import identity
 from qpde.encodings._encoding import Encoding
-from qpde.encodings._forms import _composition, _fourier, _matrix_product, _pieces, _products, _table
+from qpde.encodings._forms import (
+    _composition,
+    _fourier,
+    _matrix_product,
+    _pieces,
+    _polynomial,
+    _products,
+    _table,
+)
 from qpde.encodings._forms._form import Form, as_diagonal, cheapest
 from qpde.encodings._mass import normalized
 from qpde.encodings._space import of_box
@@ -105,6 +113,8 @@ class _Diagonals:
             contest.enter(_table.diagonals(samples, tolerance))
         if contest.above(6 * qubits):
             contest.enter(_pieces.constants(probes))
+        if samples.box.size > _QUICK_TABLE and contest.above(12 * qubits):
+            contest.enter(_polynomial.diagonals(probes, tolerance))
         if contest.above(8 * qubits):
             contest.enter(_products.diagonals(samples, tolerance, self.choose))
         if len(samples.axes) <= _FOURIER_AXES and contest.above(14 * qubits):

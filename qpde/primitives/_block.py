@@ -211,11 +211,14 @@ class Composite(Block):
 
 
 class Billed(Block):
-    """A block that the report bills to a stage, and perhaps as one query. The outermost stage wins."""
+    """A block that the report bills to a stage, and perhaps as one query. The outermost stage wins.
+
+    A `query` of None hides the queries inside it, which are to data and not to the matrix.
+    """
 
     __slots__ = ("_block", "_query", "_stage")
 
-    def __init__(self, block: Block, stage: str, query: bool = False) -> None:
+    def __init__(self, block: Block, stage: str, query: bool | None = False) -> None:
         super().__init__(block.name, block.width)
         self._block, self._stage, self._query = block, stage, query
 
@@ -229,7 +232,8 @@ class Billed(Block):
         return Billed(self._block.controlled(count, state), self._stage, self._query)
 
     def _annotate(self, counts: Counts) -> Counts:
-        return in_stage(replace(counts, queries=max(counts.queries, int(self._query))), self._stage)
+        queries = 0 if self._query is None else max(counts.queries, int(self._query))
+        return in_stage(replace(counts, queries=queries), self._stage)
 
 
 class _Inverse(Block):
