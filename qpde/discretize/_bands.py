@@ -106,7 +106,7 @@ class Bands:
         for (r, step), values in self.links.items():
             entries = (values * self._mass_ratio(r, step, -0.5) * self._inside(r, step)).dense()
             positions = rows.ravel(), np.roll(rows, -step, axis=r).ravel()
-            total += sparse.csr_array((entries.ravel(), positions), shape=total.shape)
+            total = total + sparse.csr_array((entries.ravel(), positions), shape=(box.size, box.size))
         return total
 
     def _inside(self, r: int, step: int) -> Samples | float:

@@ -77,7 +77,8 @@ def _symmetrizer(fluxes: Reals) -> Reals:
 
 def _projectors(flux: Reals, r: int) -> list[Reals]:
     """One for each distinct speed, by Lagrange's formula."""
-    values, size, one = linalg.eigvals(flux), abs(flux).max(), np.eye(len(flux))
+    values = np.asarray(linalg.eigvals(flux), dtype=complex)
+    size, one = abs(flux).max(), np.eye(len(flux))
     if abs(values.imag).max() > _CLUSTER * size:
         raise InputError(
             f"data.flux[{r}]: it has the eigenvalue {values[abs(values.imag).argmax()]:.4g}, so the system "

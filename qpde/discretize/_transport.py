@@ -73,7 +73,8 @@ class System(Carriage):
         return self._stacked(parts, "data.source")
 
     def matrix(self) -> sparse.csr_array:
-        return sparse.csr_array(sum(sparse.kron(flux, c.bands.matrix()) for flux, c in self._splitting))
+        first, *others = (sparse.kron(flux, c.bands.matrix(), "csr") for flux, c in self._splitting)
+        return sparse.csr_array(sum(others, first))
 
     def components(self, vector: Samples, mixing: Reals) -> list[Samples]:
         """The rows of `mixing` times a vector's components, each on the grid."""

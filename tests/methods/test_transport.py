@@ -61,6 +61,12 @@ def test_a_weight_spares_the_shift_at_a_jump():
     assert qpde.compile(problem, "lchs").cost().details.get("shift_price", 1) < 1.001
 
 
+def test_a_variable_velocity_needs_no_table_on_a_huge_grid():
+    data = {"velocity": ["2 + sin(2*pi*x)"], "initial": "x", "scheme": "centered", "boundary": "periodic"}
+    report = qpde.compile(Transport(Grid([1 << 30]), time=1, **data), "hamiltonian").cost()
+    assert report.queries == pytest.approx(3 * (1 << 30), rel=0.1)
+
+
 def test_inflow_data_enters_and_outflow_data_does_not():
     """Upwinding spreads a step as the tail of Poisson's distribution."""
     boundary = {"left": {"dirichlet": 1}, "right": {"dirichlet": 99}}

@@ -6,6 +6,7 @@ import numpy as np
 
 from qpde._arrays import Array
 from qpde._errors import NotApplicableError
+from qpde.discretize._profiles import Piecewise
 from qpde.encodings._advection import Generator
 from qpde.encodings._algebra import identity
 from qpde.encodings._arrangement import block_diagonal, dilation
@@ -37,7 +38,7 @@ def damped_wave(problem: Wave) -> Model:
         data_norm,
         generator.error,
         start[0].vector if start else None,
-        tuple(Varying(g, f) for g, f in driven),
+        tuple(Varying(g, f) for g, f in driven if isinstance(g, Piecewise)),
         generator.hamiltonian,
         generator.dissipation,
         centre=generator.centre,
@@ -46,7 +47,14 @@ def damped_wave(problem: Wave) -> Model:
     lifting = sum(vector.alpha + vector.error for _, vector in added)
     floor = wave.root_energy * np.exp(2 * generator.centre * time) - wave.history.norm - lifting
     finish = (lambda state: state + added[0].vector) if added else None
-    return Model(flow, wave.energy_fields, max(float(floor), 0.0), data_norm + lifting, finish=finish)
+    return Model(
+        flow,
+        wave.energy_fields,
+        max(float(floor), 0.0),
+        data_norm + lifting,
+        notes=wave.energy_notes,
+        finish=finish,
+    )
 
 
 def wave_generator(wave: Vibration) -> Generator:

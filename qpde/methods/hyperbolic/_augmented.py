@@ -11,6 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from qpde._errors import NotApplicableError
+from qpde.discretize._profiles import Piecewise
 from qpde.encodings._advection import Generator, orthogonal
 from qpde.encodings._algebra import identity
 from qpde.encodings._arrangement import kron, vstack
@@ -65,14 +66,14 @@ def _augmented(problem: Wave) -> Model:
         size,
         1 / (2 * scale) + generator.error,
         _joined(halves),
-        tuple(Varying(g, kron(vector([scale, 0]), f)) for g, f in driven),
+        tuple(Varying(g, kron(vector([scale, 0]), f)) for g, f in driven if isinstance(g, Piecewise)),
         hamiltonian,
         dissipation,
         spent=spent / size,
     )
     fields = {"u": Field(wave.operator, 1 << space.qubits, real=plain.real)}
     ceiling = size * math.exp(time / (2 * scale))
-    return Model(flow, fields, 0.0, ceiling, {"time_scale": scale}, data_norm=data_norm)
+    return Model(flow, fields, 0.0, ceiling, {"time_scale": scale}, wave.energy_notes, data_norm)
 
 
 def _size(wave: Vibration, scale: float) -> float:

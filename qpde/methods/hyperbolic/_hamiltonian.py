@@ -4,19 +4,12 @@ Its Hamiltonian is i[[0, G], [−G†, 0]] on (p, v), and the squared norm of it
 queries grow as T/h.
 """
 
-import math
-
 from qpde.encodings._evolution import wave_functions, wave_space
 from qpde.encodings._qsvt import selected_sum
 from qpde.methods._construction import Construction
 from qpde.methods._duhamel import Budget, oscillation
 from qpde.methods.hyperbolic._wave import require_output, vibration
 from qpde.problems import Wave
-
-_ROUNDED = (
-    "On a grid this fine, rounding in the differences of data.initial exceeds the tolerance. The queries are "
-    "counted exactly, but the normalization, the error bound and the loading of the strain are only a model."
-)
 
 
 def construct(problem: Wave) -> Construction:
@@ -31,7 +24,6 @@ def construct(problem: Wave) -> Construction:
     budget = Budget(terms, wave.tolerance, data_norm, history.error + distortion * data_norm)
     phasors = [oscillation(profile, gradient.alpha, budget.allowance) for profile, _ in terms]
     weighted = [(phasor.scale, vector) for phasor, (_, vector) in zip(phasors, terms, strict=True)]
-    rounding = math.ulp(1) * gradient.alpha * wave.initial.norm()
     return Construction(
         selected_sum(wave_functions(gradient, phasors), weighted, space, space),
         wave.energy_fields,
@@ -40,6 +32,6 @@ def construct(problem: Wave) -> Construction:
         max(wave.root_energy - history.norm - lifting, 0.0),
         data_norm,
         {"degree": max(phasor.degree for phasor in phasors), **budget.details(history)},
-        (_ROUNDED,) if rounding > wave.tolerance * data_norm else (),
+        wave.energy_notes,
         norm_ceiling=data_norm + lifting,
     )

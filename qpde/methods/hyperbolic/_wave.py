@@ -20,6 +20,11 @@ from qpde.methods._construction import Field, once_a_problem
 from qpde.methods._duhamel import HISTORY_SHARE, SHARE, Term, require_data, source_terms
 from qpde.problems import Wave
 
+_ROUNDED = (
+    "On a grid this fine, rounding in the differences of data.initial exceeds the tolerance. The queries are "
+    "counted exactly, but the normalization, the error bound and the loading of the strain are only a model."
+)
+
 
 class Vibration:
     """The operator A = G†G, with the mass stacked below the gradient in G, and the data of a wave problem.
@@ -77,6 +82,11 @@ class Vibration:
     def energy_norm(self) -> float:
         """What the tolerance of the energy output is relative to."""
         return self.root_energy + self.history.norm
+
+    @property
+    def energy_notes(self) -> tuple[str, ...]:
+        rounding = math.ulp(1) * self.gradient[0].alpha * self.initial.norm()
+        return (_ROUNDED,) if rounding > self.tolerance * self.energy_norm > 0 else ()
 
     def require_energy(self) -> None:
         if not self.energy_norm:
