@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Mapping
+from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from qpde._arrays import Array
-from qpde._errors import InputError
+from qpde._errors import InputError, LimitError
 from qpde._program import Program
 from qpde.classical._eigen import Mode, Spectrum
 from qpde.classical._reference import reference
@@ -28,7 +29,8 @@ class Comparison:
 
     def __init__(self, program: Program, readings: Readings) -> None:
         self._program, self._readings = program, readings
-        self._problem, self._built = program.problem, program._construction
+        self._built = built = program._construction
+        self._problem = built.surrogate.solved if built.surrogate else program.problem
 
     @cached_property
     def _modes(self) -> dict[Peak, Mode]:
@@ -44,7 +46,7 @@ class Comparison:
 
     @cached_property
     def fields(self) -> dict[str, Array]:
-        modes, layout = self._modes, self._built.fields
+        modes, layout = self._modes, self._built.layout
         solution = {"u": modes[strongest(modes)].function} if modes else reference(self._problem)
         shapes = {name: field.nodes.box.shape for name, field in layout.items()}
         return {name: v.reshape(shapes[name], order="F") for name, v in solution.items() if name in shapes}
@@ -67,10 +69,20 @@ class Comparison:
         elif readings.fields:
             shown = {name: abs(v) if readings.shots else v for name, v in self.fields.items()}
             errors[kind] = distance(built, readings.fields, shown)
+        if (derived := built.derive(readings.fields)) and all(np.isfinite(v).all() for v in derived.values()):
+            errors["derived"] = distance(built, derived, self.fields)
+        discrete = self.fields
+        if built.surrogate:
+            problem, discrete = built.surrogate.original, {}
+            with suppress(LimitError):  # a solution that blows up
+                discrete = reference(problem)
+            if not discrete:
+                return errors
+            errors[built.surrogate.error] = distance(built, self.fields, discrete)
         if exact := exact_solution(problem, built):
-            errors["discretization"] = distance(built, self.fields, exact)
+            errors["discretization"] = distance(built, discrete, exact)
         elif refined := refined_solution(problem, built):
-            errors["refinement"] = distance(built, self.fields, refined)
+            errors["refinement"] = distance(built, discrete, refined)
         return errors
 
 
@@ -84,7 +96,7 @@ def distance(built: Construction, fields: Mapping[str, Array], classical: Mappin
         return 1.0 if built.data_norm else abs(built.fields[name].scale)
 
     def norm(values: Mapping[str, Array]) -> float:
-        weighted = (built.fields[name].nodes.root_mass.flat() * v / unit(name) for name, v in values.items())
+        weighted = (built.layout[name].nodes.root_mass.flat() * v / unit(name) for name, v in values.items())
         return math.hypot(
             *(abs(part).max() * np.linalg.norm(part / (abs(part).max() or 1)) for part in weighted)
         )
@@ -101,7 +113,7 @@ def exact_solution(problem: Problem, built: Construction) -> dict[str, Array]:
     """The first field, from the problem's `exact`, if it has one."""
     if problem.exact is None:
         return {}
-    name, field = next(iter(built.fields.items()))
+    name, field = next(iter(built.layout.items()))
     return {name: field.nodes.nodal(problem.exact, getattr(problem, "final_time", 0.0)).flat()}
 
 
@@ -116,7 +128,7 @@ def refined_solution(problem: Problem, built: Construction) -> dict[str, Array]:
     except InputError:  # data that exists on this grid alone
         return {}
     found = {}
-    for name, field in built.fields.items():
+    for name, field in built.layout.items():
         if not isinstance(field.nodes, Operator):  # edge midpoints move when the spacing is halved
             continue
         offsets, nearest = nodes.query(field.nodes.points())

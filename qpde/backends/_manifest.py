@@ -27,6 +27,8 @@ def manifest(program: Program) -> dict[str, Any]:
         "tolerance": problem.tolerance,
         "fields": fields,
     }
+    if derived := program._construction.derived:  # no amplitudes hold these
+        described["derived"] = {name: {"from": field.source} for name, field in derived.items()}
     if clock := program._construction.clock:  # beside the reading y, a field is at index + 2^first_qubit·y
         readings = clock.eigenvalue(np.arange(clock.ticks)).tolist()
         described["clock"] = {"first_qubit": clock.first, "qubits": clock.bits, "eigenvalues": readings}

@@ -86,18 +86,20 @@ class Result(Outcome):
         super().__init__(readings, backend, program.method)
         self.program = program
         self._comparison = Comparison(program, readings)
+        derived = program._construction.derive(self.fields)
+        self.fields |= {name: abs(values) if self.shots else values for name, values in derived.items()}
 
     @cached_property
     def points(self) -> dict[str, Reals]:  # type: ignore[override]
         """The coordinates of each field's values, along a last axis."""
-        layout = self.program._construction.fields.items()
+        layout = self.program._construction.layout.items()
         return {name: f.nodes.points().reshape((*f.nodes.box.shape, -1), order="F") for name, f in layout}
 
     @cached_property
     def weights(self) -> dict[str, float]:
         """Each field's share of the good samples."""
-        layout = self.program._construction.fields
-        norms = {n: linalg.norm(v.ravel(order="F") / layout[n].factors()) for n, v in self.fields.items()}
+        layout, held = self.program._construction.fields, self._readings.fields
+        norms = {n: linalg.norm(v.ravel(order="F") / layout[n].factors()) for n, v in held.items()}
         total = math.hypot(*norms.values()) or 1.0
         return {name: float(norm / total) ** 2 for name, norm in norms.items()}
 
@@ -113,7 +115,8 @@ class Result(Outcome):
         "algorithm" is from the circuit to `classical`, and "sampling" the same from sampled fields.
         "discretization" is from `classical` to the problem's `exact`. Without that, "refinement" is the
         change in `classical` when the spacing is halved. For an eigenproblem, the first two are the error
-        in the strongest eigenvalue.
+        in the strongest eigenvalue. "truncation" and "transform" are from `classical` to the nonlinear
+        discrete problem, and "derived" is the circuit's error in a field that is computed from another.
         """
         return self._comparison.errors
 

@@ -80,14 +80,14 @@ def _of_grid(result: "Result", grid: Grid) -> _Content:
 
 def _on_lattice(result: "Result", name: str, lines: list[Reals], points: Reals) -> Array:
     """A field on edges or cells is interpolated. Both ends of a periodic axis get the same values."""
-    problem, nodes = result.program.problem, result.program._construction.fields[name].nodes
+    problem, nodes = result.program.problem, result.program._construction.layout[name].nodes
     values, fixed = result.fields[name], np.zeros(points.shape[:-1], dtype=bool)
     for r, (line, sides) in enumerate(zip(lines, problem.sides(), strict=True)):
         period = np.ptp(line) if sides[0].kind == "periodic" else None
         given = np.unique(result.points[name][..., r])
         values = np.apply_along_axis(_resampled, r, values, given, line, period)
         for end in (end for end in (0, 1) if sides[end].kind == "dirichlet" and isinstance(nodes, Operator)):
-            np.moveaxis(fixed, r, 0)[-end] = True
+            np.moveaxis(fixed, r, 0)[-end] = end * (len(line) - 1) not in nodes.box.ranges[r]
     known, time = np.zeros(fixed.sum()), dirichlet_time(problem, name)
     if any(side.kind == "dirichlet" and side.value.constant != 0 for side in problem.boundary.values()):
         lookup = geometry(problem, nodes)

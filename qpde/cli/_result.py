@@ -20,6 +20,9 @@ _MAGNITUDES = "they give the magnitude of a field, without sign or phase"
 _ERRORS = {
     "algorithm": "from the circuit to the classical solution on the same grid",
     "sampling": "from the samples to the classical solution: noise and algorithm together",
+    "derived": "from the field that is computed from the circuit's to its classical twin",
+    "truncation": "from the truncated Carleman system to the nonlinear one, both solved classically",
+    "transform": "from the transformed discrete problem to the nonlinear one, both solved classically",
     "discretization": "from the classical solution to the exact one",
     "refinement": "change on halving h: an estimate of the discretization error",
 }
@@ -76,7 +79,7 @@ def _readings(
 def _rows(result: Result, cost: float | None) -> list[Row]:
     rows: list[Row] = []
     for name, values in result.fields.items():
-        share = f"{result.weights[name]:.1%} of the good samples" if len(result.fields) > 1 else ""
+        share = f"{result.weights[name]:.1%} of the good samples" if result.weights.get(name, 1) < 1 else ""
         rows.append((f"max |{name}|", float(abs(values).max()), share))
     if result.shots:
         rows.append(("shots", result.shots, _MAGNITUDES))
