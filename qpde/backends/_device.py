@@ -4,7 +4,7 @@ import warnings
 from collections import Counter
 from collections.abc import Mapping
 from contextlib import nullcontext
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, cast
 
 import numpy as np
 from qiskit import QuantumCircuit
@@ -46,7 +46,9 @@ class Device:
                 f"got {type(backend).__name__}"
             )
         self.sampler = backend if isinstance(backend, BaseSamplerV2) else None
-        self.backend: Any = _behind(backend) if self.sampler else backend
+        self.backend: Any = backend
+        if self.sampler:
+            self.backend = cast(Any, _behind(backend))
         self.name: str = getattr(self.backend, "name", type(backend).__name__)
         self._aer = dict(self.backend.options.items()) if isinstance(self.backend, AerSimulator) else {}
         self._ideal = bool(self._aer) and self.backend.coupling_map is None and _is_ideal(self._aer)
@@ -77,7 +79,12 @@ class Device:
         if self._chain:  # Aer states 63 qubits, but takes any number
             return max(block.width, block.counts().qubits)
         if self._dense:
-            _limits.require_simulable(block.width)
+            try:
+                _limits.require_simulable(block.width)
+            except LimitError as error:
+                raise LimitError(
+                    f"{error}. Aer's option method={_CHAIN} may run it on a small grid"
+                ) from None
         rooms = [_limits.SIMULATED_QUBITS * self._dense, self.backend and self.backend.num_qubits]
         room: int = min(filter(None, rooms), default=block.width)
         require_room(block.width, room, self.name)

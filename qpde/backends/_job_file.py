@@ -46,7 +46,7 @@ class JobFile(BaseModel):
         counts: For each circuit, how often each outcome came up. The first qubit measured is the last bit.
     """
 
-    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
 
     format: int
     tag: Name
@@ -87,16 +87,18 @@ def digest(data: object) -> str:
 
 
 def read(path: Path) -> JobFile:
+    if not os.path.isfile(path) or path.stat().st_size > MOST_BYTES:  # noqa: PTH113, as that can raise
+        raise InputError(f"{path}: there is no such job file. Give one that `qpde submit` wrote.")
     try:
-        if not path.is_file() or path.stat().st_size > MOST_BYTES:
-            raise InputError(f"{path}: there is no such job file. Give one that `qpde submit` wrote.")
         data = json.loads(path.read_bytes())  # this finds the encoding by itself
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
-    except (json.JSONDecodeError, UnicodeError, RecursionError):
-        raise _damaged(path, "it is not complete JSON") from None
-    if not isinstance(data, dict) or "format" not in data:
-        raise _damaged(path, "it states no format")
+    except UnicodeError:
+        raise _damaged(path, "it is not text in UTF-8, UTF-16 or UTF-32") from None
+    except (ValueError, RecursionError) as error:
+        raise _damaged(path, f"it is not complete JSON ({error})") from None
+    if not isinstance(data, dict) or not isinstance(data.get("format"), int | float):
+        raise _damaged(path, "it states no format as a number")
     if data["format"] != FORMAT:
         raise InputError(
             f"{path}: the file has format {brief(data['format'])}, and this qpde reads format {FORMAT}. "

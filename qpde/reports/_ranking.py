@@ -66,7 +66,7 @@ class Ranking:
         if not self.methods:
             return "No method applies, so there is nothing to compare."
         flops, solver = self.classical[0].flops, self.classical[0].solver
-        classical = f"{number(flops)} flops by {solver}"
+        classical = f"{_short(flops)} flops by {solver}"
         totals = {name: e.readout_cx if self.precision else e.sample_cx for name, e in self.methods.items()}
         gates = {
             name: _with_t(self.methods[name].report, cx) for name, cx in totals.items() if cx is not None
@@ -74,18 +74,20 @@ class Ranking:
         if not gates:
             least = min(entry.report.cx + entry.report.t for entry in self.methods.values())
             return (
-                f"No advantage is shown: a single run takes {number(least)} CX and T gates or more, against "
+                f"No advantage is shown: a single run takes {_short(least)} CX and T gates or more, against "
                 f"{classical}, and nothing bounds the number of runs."
             )
         best = min(gates, key=gates.__getitem__)
         task = f"Readout to ±{self.precision:g}" if self.precision else "One good sample"
-        counted = f"{task} by {best} takes about {number(gates[best])} CX and T gates, against {classical}."
+        counted = f"{task} by {best} takes about {_short(gates[best])} CX and T gates, against {classical}."
         if gates[best] >= flops:
             return f"{counted} No advantage is shown."
         if not self.precision:
             return f"{counted} One sample is no answer, so this shows no advantage yet: give a precision."
-        ratio = number(flops / gates[best])
-        return f"{counted} That is {ratio} times fewer operations, which is no speed-up by itself."
+        return (
+            f"{counted} That is fewer operations than this solver takes for the whole field on this grid, "
+            "which is no speed-up by itself."
+        )
 
     def as_dict(self) -> dict[str, Any]:
         """The ranking as `qpde estimate --compare --json` prints it under "comparison"."""

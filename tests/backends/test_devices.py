@@ -14,6 +14,7 @@ from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
 import qpde
 from qpde.backends._chain import chain_amplitudes
+from qpde.backends._device import Device
 from qpde.backends._native import native_cost, transpiled
 from qpde.primitives._foreign import as_block
 from qpde.readout._measurement import Experiment
@@ -98,10 +99,17 @@ def test_amplitudes_past_64_qubits():
     np.testing.assert_allclose(chain_amplitudes(circuit, np.array([0, 4, 36]), **CHAIN), expected, atol=1e-12)
 
 
+def test_shots_past_64_qubits():
+    circuit, device = QuantumCircuit(70), Device(CHAIN)
+    circuit.x([2, 69])
+    prepared = device.prepare(Experiment(as_block(circuit), tuple(range(70))))
+    assert device.sample(prepared, 3) == {1 << 69 | 4: 3}
+
+
 def test_a_matrix_product_state_solves_past_the_statevectors_limit():
     problem = qpde.Poisson(qpde.Grid([4]), source="-1 - x", filter="arithmetic")
     program, x = qpde.compile(problem, "spectral", 1e-5), np.array([0.25, 0.5, 0.75])
-    with pytest.raises(qpde.LimitError):
+    with pytest.raises(qpde.LimitError, match="matrix_product_state"):
         qpde.run(program)
     found = qpde.run(program, backend=CHAIN).fields["u"]
     np.testing.assert_allclose(found, -x * (4 - 3 * x - x**2) / 6, rtol=2e-5)

@@ -216,6 +216,7 @@ def test_a_file_of_format_1_always_opens(command, encoding):
     [
         (lambda data: json.dumps(data)[:-40], 2, "not complete JSON"),
         (lambda data: data | {"format": 2}, 2, "Upgrade qpde"),
+        (lambda data: json.dumps(data).replace("0.2506688516732262", "NaN"), 2, "missing or wrong"),
         (lambda data: data | {"shots": "many"}, 2, "'shots' is missing or wrong"),
         (lambda data: data | {"counts": data["counts"][:1]}, 2, "do not add up"),
         (lambda data: json.dumps(data).replace("[1, 2, 3]", "[1, 2]"), 2, "checksum"),
