@@ -42,11 +42,16 @@ def classical_errors(program: Program) -> dict[str, float]:
     return errors | ({"refinement": distance(built, comparison.fields, shared)} if shared else {})
 
 
-def _require_small(problem: Problem, halvings: int = 0) -> None:
+def is_small(problem: Problem, halvings: int = 0) -> bool:
+    """Whether a study solves it classically, once its spacing is halved so often."""
     domain = problem.domain
     size = len(domain.points) if isinstance(domain, Matrices) else cell_count(domain)
     longest = max(domain.cells) if isinstance(domain, Grid) else 0
-    if size << (halvings * domain.dimension) > MOST_CELLS or longest << halvings > MOST_CELLS_AN_AXIS:
+    return size << (halvings * domain.dimension) <= MOST_CELLS and longest << halvings <= MOST_CELLS_AN_AXIS
+
+
+def _require_small(problem: Problem, halvings: int = 0) -> None:
+    if not is_small(problem, halvings):
         raise LimitError(
             f"classical solutions are kept to {MOST_CELLS:,} cells, and {MOST_CELLS_AN_AXIS:,} along an axis"
         )

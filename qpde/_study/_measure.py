@@ -6,7 +6,7 @@ from typing import Any
 
 from qpde._errors import InputError
 from qpde._program import Program, compile
-from qpde._study._errors import classical_errors
+from qpde._study._errors import classical_errors, is_small
 from qpde._study._plan import Task
 from qpde._study._point import Point
 from qpde.backends._run import run
@@ -52,13 +52,13 @@ def _figures(program: Program, simulate: bool | None) -> dict[str, Any]:
         errors = classical_errors(program)
     except InputError as refusal:
         reasons.append(f"no discretization error: {refusal}")
-    if simulate or _is_quick(report):
+    if simulate or (_is_quick(report) and is_small(program.problem)):
         try:
             _simulate(program, report, found, errors)
         except InputError as refusal:
             reasons.append(f"{'no circuit error' if 'success' in found else 'not simulated'}: {refusal}")
     else:
-        reasons.append("not simulated: it would be slow; ask for simulation to have it anyway")
+        reasons.append("not simulated, as that would be slow (--simulate insists)")
     return found | {"errors": errors, "reason": "; ".join(reason.rstrip(".") for reason in reasons)}
 
 

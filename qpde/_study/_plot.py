@@ -32,7 +32,7 @@ def draw(study: Study, file: Path | None) -> "Figure":
     curves = curves or {"CX gates": []}
     rows = max(map(len, curves.values()))
     figure = new_figure(layout="constrained", figsize=(0.6 + 4.2 * len(curves), 3.9 + 0.19 * rows))
-    figure.suptitle(number(f"{study.equation} against {study.parameter}"), parse_math=False)
+    figure.suptitle(number(f"{study.equation} against {study.variable}"), parse_math=False)
     grid = figure.subplots(2, len(curves), squeeze=False, height_ratios=[3.2, 0.1 + 0.19 * rows])
     for panel, key, (label, found) in zip(*grid, curves.items(), strict=True):
         for method, name in found:
@@ -60,12 +60,19 @@ def _curves(study: Study, names: list[str]) -> list[tuple[str, str]]:
         for method in study._methods
         for name in names
         if count(method, name) > (count(method, "cost") if name == "cost_bound" else 0)
+        and (method == study._methods[0] or not _is_shared(study, name))
     ]
 
 
 def _visible(study: Study, method: str, name: str) -> list[tuple[Point, float]]:
-    floor = ROUNDING / 1e4
-    return [(point, float(y)) for point, y in study._series(method, name) if floor < y < 1e300]
+    """An error of the size of rounding would squeeze all others into a corner."""
+    return [(point, float(y)) for point, y in study._series(method, name) if ROUNDING < y < 1e300]
+
+
+def _is_shared(study: Study, name: str) -> bool:
+    """Whether an error is the same for all of several methods, as that of the discretization mostly is."""
+    curves = {tuple((p.label, f"{y:.2e}") for p, y in _visible(study, m, name)) for m in study._methods}
+    return name in study._errors and len(study._methods) > 1 and len(curves) == 1
 
 
 def _places(study: Study) -> dict[str, float]:
@@ -78,6 +85,8 @@ def _curve(panel: "Axes", study: Study, method: str, name: str) -> None:
     places, series, fit = _places(study), _visible(study, method, name), study.fits[method].get(name)
     x, colour = [places[point.label] for point, _ in series], f"C{study._methods.index(method) % 10}"
     label = f"{method}: {title(name)}"
+    if _is_shared(study, name):
+        label, colour = f"all methods: {title(name)}", "black"
     if fit and study._numeric:
         label += number(f" ∝ {study.variable}^{round(fit.exponent, 2) + 0.0:.2f}".replace("-", "−"))
         span = sorted(value for value in x if value > 0)
