@@ -1,13 +1,14 @@
-"""Unitary evolution: queries against T and h, the overhead of Hamiltonian simulation, and solve times."""
+"""Unitary evolution: queries against T and h, Hamiltonian simulation, fast-forwarding, splitting, solve times."""
 
 import math
 
 import qpde
 from benchmarks._shared import exponent, show, timed
-from qpde import Grid, Heat, Wave
+from qpde import Grid, Heat, Schrodinger, Wave
 from qpde.encodings import evolve, laplacian
 
 BUMP = "exp(-40*(x - 0.4)^2)"
+PULSE = "exp(-200*(x - 0.5)^2)"
 
 
 def hamiltonian_simulation() -> None:
@@ -53,6 +54,47 @@ def solves() -> None:
     show("Waves to T = 1 at tolerance 1e-3, compiled and run on Aer", header, rows)
 
 
+def fast_forwarding() -> None:
+    def cx(problem: Wave, method: str, time: float) -> int:
+        return qpde.compile(problem.replace(time=time), method).cost().cx
+
+    times, rows = (1.3, 1e3 + 0.3, 1e6 + 0.3), []
+    for name, cells, keys in (
+        ("smooth, energy", [2**10], {"initial": PULSE, "output": "energy"}),
+        ("smooth, energy", [2**30], {"initial": PULSE, "output": "energy"}),
+        ("smooth, displacement", [2**30], {"initial": PULSE}),
+        (
+            "smooth, energy",
+            [2**10] * 2,
+            {"initial": f"{PULSE} * {PULSE.replace('(x', '(y')}", "output": "energy"},
+        ),
+        (
+            "a step, energy",
+            [2**14],
+            {"initial_velocity": "x < 0.3", "output": "energy", "filter": "arithmetic"},
+        ),
+    ):
+        problem = Wave(Grid(cells), time=1, **keys)
+        form = qpde.compile(problem, "spectral").cost().details["filter"]
+        counts = [cx(problem, "spectral", time) for time in times]
+        size = " × ".join(f"2^{n.bit_length() - 1}" for n in cells)
+        rows.append((name, size, form, *counts, cx(problem, method(problem), times[0])))
+    header = ("data", "cells", "filter", *(f"T = {time:.3g}" for time in times), "by queries, T = 1.3")
+    show("CX of fast-forwarding at tolerance 1e-3", header, rows)
+
+
+def splitting() -> None:
+    smooth, rows = {"boundary": "periodic", "initial": "exp(cos(2*pi*x))"}, []
+    for cells in (32, 256, 4096):
+        for problem in (
+            Schrodinger(Grid([cells]), potential="50*cos(2*pi*x)", time=0.02, **smooth),
+            Wave(Grid([cells]), mass="3 + 2*cos(2*pi*x)", time=0.3, output="energy", **smooth),
+        ):
+            split, queried = (qpde.compile(problem, name).cost() for name in ("splitting", "hamiltonian"))
+            rows.append((problem.equation, cells, split.details["steps"], split.cx, queried.cx))
+    show("Splitting at tolerance 1e-3", ("equation", "cells", "steps", "CX", "CX of hamiltonian"), rows)
+
+
 def method(problem: Wave) -> str:
     return "hamiltonian" if problem.output == "energy" else "factored"
 
@@ -60,6 +102,8 @@ def method(problem: Wave) -> str:
 def main() -> None:
     hamiltonian_simulation()
     growth()
+    fast_forwarding()
+    splitting()
     solves()
 
 

@@ -15,7 +15,7 @@ import numpy as np
 
 from qpde._arrays import Reals
 from qpde._errors import LimitError
-from qpde.encodings._filter_table import LEAST_PEAK, Core, Wiring, require_digits
+from qpde.encodings._filter_table import LEAST_PEAK, Core, Wiring, rounding
 from qpde.encodings._modes import Band, Function, Spectrum
 from qpde.encodings._response import Response, part
 from qpde.polynomials._pieces import Pieces, fit
@@ -85,8 +85,8 @@ def computed(wiring: Wiring, responses: Sequence[Response], tolerance: float) ->
         functions = [angle for row in angles.values() for angle in row]
         probes = np.append(_probes(wiring), [value for g in responses for value in g.sharpest])
         frame, argument, eigenvalue = _summed(wiring, machine, *_precision(wiring, functions, probes, share))
-    for angle in chain(*angles.values()):
-        require_digits(angle(_probes(wiring)), share)
+    probed = _probes(wiring)
+    share -= max((rounding(angle(probed), share) for angle in chain(*angles.values())), default=0.0)
     turns = []
     for kind, row in angles.items():
         pieces = fit([partial(_composed, angle, eigenvalue) for angle in row], len(argument), share)

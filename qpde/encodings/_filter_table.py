@@ -21,8 +21,8 @@ LEAST_PEAK = 1e-100
 """The scale of a function that underflows at every mode."""
 _FOLDING = 16
 """About the CX for each bit of an index that is folded and unfolded."""
-_ROUNDING = 1e-15
-"""The relative error of an angle in floating point."""
+_ROUNDING, _NEGLIGIBLE = 4e-15, 1e-12
+"""The relative error of an angle in floating point, and the absolute one that is not counted."""
 
 
 @dataclass(frozen=True)
@@ -58,8 +58,7 @@ def tabulated(wiring: Wiring, responses: Sequence[Response], tolerance: float) -
     folded = _folded(wiring)
     qubits = _selectors(wiring, folded)
     eigenvalues, kept = _modes(wiring, folded)
-    for response in responses:
-        require_digits(part(response.cosine, eigenvalues), tolerance)
+    error = max(rounding(part(response.cosine, eigenvalues), tolerance) for response in responses)
     damping = [response.damping(eigenvalues) * kept for response in responses]
     peaks = [
         1.0 if r.unitary else max(float(abs(g).max()), LEAST_PEAK)
@@ -72,10 +71,10 @@ def tabulated(wiring: Wiring, responses: Sequence[Response], tolerance: float) -
     }
     if not all(response.unitary for response in responses):
         angles["damping"] = [np.arccos(g / peak) for g, peak in zip(damping, peaks, strict=True)]
-    steps, error = [], 0.0
+    steps, share = [], (tolerance - error) / max(len(angles), 1)
     for kind, rows in angles.items():
         table = np.concatenate([*rows, *rows[-1:] * ((1 << len(wiring.label)) - len(rows))])
-        series, dropped = shortened(table, tolerance / len(angles))
+        series, dropped = shortened(table, share)
         error += dropped
         if kind == "phase":
             steps.append(on(Diagonal(series, len(qubits)), qubits))
@@ -131,19 +130,23 @@ def _modes(wiring: Wiring, folded: Sequence[Band]) -> tuple[Reals, Array]:
     return wiring.spectrum.eigenvalues(angles), reduce(np.logical_and.outer, kept[::-1]).ravel()
 
 
-def require_digits(angles: Reals, tolerance: float) -> None:
-    if _ROUNDING * (largest := float(abs(angles).max())) > max(tolerance, 1e-13):
+def rounding(angles: Reals, tolerance: float) -> float:
+    """The error of large angles in floating point. It may take half the tolerance."""
+    if (error := _ROUNDING * (largest := float(abs(angles).max()))) < _NEGLIGIBLE:
+        return 0.0
+    if error > tolerance / 2:
         raise LimitError(
             f"time: a mode turns by {largest:.3g} radians, which floating point does not hold to the "
             "tolerance; shorten `time`, loosen the tolerance, or use fewer cells"
         )
+    return error
 
 
 def shortened(angles: Reals, tolerance: float) -> tuple[Walsh, float]:
-    """The Walsh series of a table without its smallest terms, and the sum of their moduli."""
-    require_digits(angles, tolerance)
-    series = Walsh.of(angles)
+    """The Walsh series of a table without its smallest terms, and a bound on its error."""
+    rounded, series = rounding(angles, tolerance), Walsh.of(angles)
+    tolerance -= rounded
     order = np.argsort(abs(series.coefficients))
     dropped, kept = np.split(order, [np.searchsorted(np.cumsum(abs(series.coefficients[order])), tolerance)])
-    error = float(abs(series.coefficients[dropped]).sum())
+    error = rounded + float(abs(series.coefficients[dropped]).sum())
     return Walsh(series.qubits, series.masks[kept], series.coefficients[kept]), error

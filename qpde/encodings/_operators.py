@@ -13,6 +13,7 @@ from qpde.discretize._axis import Axis
 from qpde.discretize._build import grid_axes
 from qpde.discretize._grid import GridOperator
 from qpde.discretize._operator import Operator
+from qpde.discretize._wide import NARROW, narrowed
 from qpde.encodings._algebra import identity
 from qpde.encodings._arrangement import block_diagonal
 from qpde.encodings._assembled import assembled_factor, neighbour_mean, physical_factor, unfactored
@@ -20,6 +21,7 @@ from qpde.encodings._differences import differences, hopping
 from qpde.encodings._encoding import Encoding
 from qpde.encodings._loading import multiplication
 from qpde.encodings._projector import phase_on
+from qpde.encodings._stencil import stencil
 from qpde.primitives._block import Composite, around, on
 from qpde.problems import Grid, Poisson
 
@@ -84,7 +86,8 @@ def least_reaction(operator: Operator) -> float:
     """The greatest shift that leaves A − shift with a factor."""
     if isinstance(operator, AssembledOperator):
         return operator.least_reaction
-    return operator.reaction.bounds()[0] if isinstance(operator, GridOperator) else 0.0
+    grid = narrowed(operator)[0]
+    return grid.reaction.bounds()[0] if isinstance(grid, GridOperator) else 0.0
 
 
 def factor(operator: Operator, tolerance: float, rate: float, shift: float = 0.0) -> Factor:
@@ -94,7 +97,8 @@ def factor(operator: Operator, tolerance: float, rate: float, shift: float = 0.0
     """
     if isinstance(operator, AssembledOperator):
         return Factor(*assembled_factor(operator, tolerance, rate, shift))
-    grid = _grid(operator)
+    plain, taps = narrowed(operator)
+    grid = _grid(plain)
     reaction = grid.reaction - shift
     if (least := reaction.bounds()[0]) < -1e-14 * max(grid.reaction.peak(), abs(shift)):
         raise NotApplicableError(f"{reaction.key} falls to {least:.6g}, and A = G†G needs it non-negative")
@@ -105,10 +109,15 @@ def factor(operator: Operator, tolerance: float, rate: float, shift: float = 0.0
         multiplication(values.map(lambda v: np.sqrt(np.maximum(v, 0))), tolerance * size)
         for values, size in fields
     ]
+    distortion = max(root.error / size for root, (_, size) in zip(roots, fields, strict=True))
+    for r, q in enumerate(taps):
+        if q != NARROW:
+            terms = {tuple(step * (s == r) for s in range(len(taps))): weight for step, weight in q.items()}
+            roots[r] @= stencil(grid.diffusion[r].box, terms, [axis.periodic for axis in grid.axes])
     stack = differences(grid.axes, [root.alpha for root in roots])
-    if any(values.axes for values, _ in fields):
+    if plain is not operator or any(values.axes for values, _ in fields):
         stack = block_diagonal([root / root.alpha for root in roots]) @ stack
-    return Factor(stack, max(root.error / size for root, (_, size) in zip(roots, fields, strict=True)))
+    return Factor(stack, distortion)
 
 
 def strain_factor(operator: Operator, tolerance: float, rate: float) -> Factor:

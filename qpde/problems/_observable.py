@@ -23,7 +23,7 @@ class Observable:
         kind: "integral" is ∫ weight·u, "squared" is ∫ weight·|u|², "norm" is the L² norm of u,
             "point" is u(at), and "overlap" is ∫ conj(weight)·u / (‖weight‖·‖u‖). For the energy output of
             a wave, "kinetic_energy" is ½∫ weight·|u_t|², "strain_energy" is the same summed over the
-            strains, and "energy" is both.
+            strains, and "energy" is both. In a Liouville problem "integral" is the expectation ∫ weight·ρ.
         weight: A number, a formula, a callable or nodal values.
         at: The coordinates of a "point".
         field: The field to read, where an equation has several.

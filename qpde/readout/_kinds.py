@@ -9,8 +9,9 @@ import numpy as np
 from qpde._errors import InputError
 from qpde.discretize._samples import Samples
 from qpde.methods._construction import Construction, Field
-from qpde.problems import Observable, Problem
+from qpde.problems import Liouville, Observable, Problem
 from qpde.problems._names import fold, join, split_snapshot, suggestion
+from qpde.readout._expectation import expectation, is_expectation
 from qpde.readout._geometry import geometry
 from qpde.readout._quantity import Form, Linear, Nodal, Quantity, Square
 
@@ -122,6 +123,9 @@ def quantities(
     """The observables, by name. Those of an eigenproblem read the normalized eigenfunction."""
     found = {}
     for observable in observables:
+        if isinstance(problem, Liouville) and is_expectation(problem, observable):
+            found[observable.name] = expectation(problem, built, observable)
+            continue
         subject = Subject(problem, built, observable, _field_name(observable, built))
         quantity = KINDS[observable.kind](subject)
         if built.clock:

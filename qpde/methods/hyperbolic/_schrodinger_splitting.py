@@ -40,10 +40,13 @@ class SplitOperator(Splitting):
         grid = sum(self.operator.box.qubits)
         return Composite("potential", grid, [on(Diagonal(v * -duration, grid), range(grid)) for v in series])
 
-    def kinetic(self, duration: float, tolerance: float) -> Filtered:
-        terms = [(Response(phase=lambda values: -duration * values), self.anything.along(0))]
+    def kinetic(self, duration: float, content: Content, tolerance: float) -> Filtered:
+        phase = Response(phase=lambda values: -duration * values)
         lines, form = self.spectrum.lines, self.problem.filter
-        parts = [diagonal_filter(Spectrum((line,)), terms, tolerance / len(lines), form) for line in lines]
+        parts = [
+            diagonal_filter(Spectrum((line,)), [(phase, content.along(r))], tolerance / len(lines), form)
+            for r, line in enumerate(lines)
+        ]
         whole = kron(*(part.encoding for part in parts[::-1]))
         return replace(parts[0], encoding=whole, error=sum(part.error for part in parts))
 

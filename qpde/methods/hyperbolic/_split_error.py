@@ -40,6 +40,13 @@ class Smoothness(NamedTuple):
             moments += shares @ values, math.sqrt(shares @ values**2)
         return Smoothness(np.sqrt(moments[:1]), moments[1:])
 
+    def content(self, spectrum: Spectrum) -> Content:
+        """The worst power of such a state: at most `second`/λ of it lies at the eigenvalues from λ up."""
+        values = (line.symbol(line.angles(shells(line))) for line in spectrum.lines)
+        second = max(float(self.second.max()), 1e-300)
+        tails = (np.append(1.0, second / np.maximum(symbol[1:], second)) for symbol in values)
+        return Content(1.0, tuple(-np.diff(tail**2, append=0.0) for tail in tails))
+
     def after(self, time: Reals | float, f: Slopes) -> "Smoothness":
         """Once the part in position space has acted for a time, since ‖[∇·a∇, f]ψ‖ ≤ |∇·a∇f| + 2|∂f|·‖∂ψ‖."""
         gained = f.first * time

@@ -72,8 +72,8 @@ class Splitting(ABC):
         """The exponential of the part in position space, whose function is the sum of the series."""
 
     @abstractmethod
-    def kinetic(self, duration: float, tolerance: float) -> Filtered:
-        """The exponential of the kinetic part, for any state."""
+    def kinetic(self, duration: float, content: Content, tolerance: float) -> Filtered:
+        """The exponential of the kinetic part, for a state of that content."""
 
     @abstractmethod
     def generators(self) -> list[sparse.csr_array]:
@@ -86,10 +86,6 @@ class Splitting(ABC):
     @abstractmethod
     def smooth_constant(self, start: Smoothness, step: float) -> float:
         """c such that n of Strang's steps err by at most n·c·step³."""
-
-    @property
-    def anything(self) -> Content:
-        return Content(1.0, (None,) * len(self.spectrum.lines))
 
     @property
     def highest(self) -> float:
@@ -107,6 +103,12 @@ class Splitting(ABC):
     @cached_property
     def _start(self) -> Smoothness:
         return Smoothness.of(self.content, self.spectrum)
+
+    def _content_after(self, travel: float) -> Content:
+        """What holds of the state throughout the formula. It lets the kinetic part keep to a window."""
+        if isinstance(self.operator, WideOperator):
+            return Content(1.0, (None,) * len(self.spectrum.lines))
+        return self._start.after(travel, self.landscape.slopes).content(self.spectrum)
 
     def bound(self, order: int, steps: int) -> float:
         constant, time = self._constants[order], self.problem.final_time
@@ -131,9 +133,10 @@ class Splitting(ABC):
         order, steps, error = plan or self.plan((1 - 2 * _GATES) * tolerance - vector.error / norm)
         count, travel, made = steps * _STAGES[order], time * _TRAVEL[order], []
         series, lost = self.landscape.series(_GATES * tolerance / travel)
+        content = self._content_after(travel)
 
         def kinetic(duration: float) -> Block:
-            made.append(self.kinetic(duration, _GATES * tolerance / count))
+            made.append(self.kinetic(duration, content, _GATES * tolerance / count))
             return made[-1].encoding.block
 
         def local(duration: float) -> Block:

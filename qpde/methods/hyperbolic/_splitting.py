@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
+from qpde.encodings._bandwidth import Content
 from qpde.encodings._filter import Filtered, diagonal_filter
 from qpde.encodings._landscape import Landscape
 from qpde.encodings._modes import Spectrum
@@ -52,8 +53,8 @@ class KleinGordon(Splitting):
         steps = around(flips, [when(where, turn, range(grid), qubit) for turn in turns])
         return Composite("mass", self.layout.space().qubits, steps)
 
-    def kinetic(self, duration: float, tolerance: float) -> Filtered:
-        terms = [(Response(turn=lambda values: duration * np.sqrt(values)), self.anything)]
+    def kinetic(self, duration: float, content: Content, tolerance: float) -> Filtered:
+        terms = [(Response(turn=lambda values: duration * np.sqrt(values)), content)]
         return diagonal_filter(self.spectrum, terms, tolerance, self.problem.filter, self.layout)
 
     def generators(self) -> list[sparse.csr_array]:
