@@ -36,6 +36,8 @@ def construct(problem: Liouville) -> Construction:
 
 def forward(problem: Liouville) -> Model:
     """ψ′ = −Lψ from √ρ₀."""
+    if problem.method == "koopman":  # a comparison of methods tries them all on one problem
+        raise NotApplicableError("it returns psi, and the problem asks koopman for evolved observables")
     space, unitary = phase_space(problem), problem.scheme == "centered"
 
     def generator(tolerance: float) -> Generator:
