@@ -1,0 +1,1 @@
+"""Methods for nonlinear equations, which make them linear on a larger space."""
