@@ -1,4 +1,4 @@
-"""Unitary evolution: queries against T and h, Hamiltonian simulation, fast-forwarding, splitting, solve times."""
+"""Unitary evolution: queries, Hamiltonian simulation, fast-forwarding, splitting, and solve times."""
 
 import math
 

@@ -38,8 +38,6 @@ _TAIL = 0.8
 """The share of the tolerance that a window may take, where a table follows; with arithmetic, half of it."""
 _TRANSFORMS = 0.3
 """The share of the rest that approximate transforms may take."""
-_LEAST_ARITHMETIC = 30_000
-"""A table of fewer CX is taken without designing the arithmetic, which seldom costs less."""
 _WORTH_WIDTH = 2.0
 """A form that is too wide to simulate must be this many times cheaper than one that is not."""
 _SAMPLED = "The window's error is an estimate: the data's spectrum comes from samples on a coarser grid."
@@ -63,6 +61,11 @@ class Filtered:
 
 class Layout:
     """What a filter acts on. This one is a field on the nodes, or two if a response turns."""
+
+    @property
+    def least_arithmetic(self) -> int:
+        """A table of fewer CX is taken without designing the arithmetic, which seldom costs less."""
+        return 30_000
 
     def space(self, spectrum: Spectrum, responses: Sequence[Response]) -> Space:
         return tensor(of_box(spectrum.box), interval(1 + any(response.turn for response in responses)))
@@ -114,7 +117,7 @@ def diagonal_filter(
         found.append(build("table", *whole))
     if not found:
         return build("arithmetic", *window(_TAIL / 2))
-    if min(map(_expense, found)) > _LEAST_ARITHMETIC:
+    if min(map(_expense, found)) > layout.least_arithmetic:
         with suppress(LimitError):
             found.append(build("arithmetic", *window(_TAIL / 2)))
     return min(found, key=_expense)

@@ -58,6 +58,10 @@ class Staggered(Layout):
         grid = sum(self.nodes.box.qubits)
         return range(grid, grid + qubits_for(len(self.chain)))
 
+    @property
+    def least_arithmetic(self) -> int:
+        return super().least_arithmetic if len(self.nodes.lines) == 1 else 500_000
+
     def offset(self, block: int) -> int:
         return self._labels[block] << self._register.start
 

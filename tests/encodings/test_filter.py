@@ -171,3 +171,20 @@ def test_arithmetic_grows_polynomially_in_the_qubits_and_the_digits_of_time():
     large = cx(24, 1)
     assert large <= 2**3 * cx(12, 1)
     assert cx(24, 1000) <= 3 * large
+
+
+@pytest.mark.parametrize(
+    ("cells", "keys"),
+    [
+        ([4], {"mass": 2, "source": 1, "output": "displacement"}),
+        ([4], {"boundary": "periodic", "order": 4}),
+        ([4, 2], {"boundary": "periodic", "mass": 2, "initial": "exp(x + y)"}),
+        ([2, 2, 2], {"boundary": "periodic", "initial": "exp(x*y + z)"}),
+    ],
+)
+def test_arithmetic_fast_forwards_waves(cells, keys):
+    given = {"initial": "exp(x)", "time": 3.3, "output": "energy", "tolerance": 0.02} | keys
+    problem = qpde.Wave(qpde.Grid(cells), **given)
+    program = qpde.compile(problem.replace(filter="arithmetic"), "spectral")
+    state = program.encoding
+    assert linalg.norm(sparsely(state) - state.matrix()[:, 0]) <= 0.02 * program._construction.data_norm

@@ -41,7 +41,8 @@ def test_the_matrix_is_the_sum_of_the_springs():
     assert operator.matrix().toarray() == pytest.approx(matrix, abs=1e-9)
     assert (operator.gradient().T @ operator.gradient()).toarray() == pytest.approx(matrix, abs=1e-9)
     values = np.linalg.eigvalsh(matrix)
-    assert operator.lowest <= values[0] + 1e-9 and values[-1] <= operator.highest
+    assert operator.lowest <= values[0] + 1e-9
+    assert values[-1] <= operator.highest
 
 
 RING = {"boundary": "periodic", "stencil": [5, -1]}
