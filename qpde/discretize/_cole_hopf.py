@@ -20,11 +20,11 @@ _MOST_CONTRAST = 25.0
 
 
 class ColeHopf:
-    """The `heat` problem of φ, and the way back. φ(0) has the norm ‖u₀‖ + T‖b‖ of Burgers' data."""
+    """The `heat` problem of φ, and the way back. φ(0) has the norm of u₀, or from rest it is 1."""
 
     def __init__(self, problem: Burgers) -> None:
         self.system = system = Semidiscrete(problem)
-        self._axis, time = system.axes[0], problem.final_time
+        self._axis = system.axes[0]
         if problem.diffusion.constant is None:
             raise NotApplicableError("data.diffusion varies, and the transform needs a constant")
         if system.operator.load_depends_on_time(problem.source):
@@ -40,19 +40,20 @@ class ColeHopf:
                 "lost in rounding; raise the diffusion or use carleman"
             )
         phi = np.exp(exponent.min() - exponent)
-        size = system.initial.norm() + time * system.load(0.0).norm()
-        phi *= size / math.sqrt(self._axis.mass(np.arange(len(phi))) @ phi**2)
+        if size := system.initial.norm():
+            phi *= size / math.sqrt(self._axis.mass(np.arange(len(phi))) @ phi**2)
         potential = self._antiderivative(system.operator.nodal(problem.source), []) / (2 * viscosity)
-        conditions = {
-            name: {"robin": sign * value / 2} if value else "neumann"
-            for name, sign, value in zip(("left", "right"), (-1, 1), ends, strict=False)
-        }
+        reaction, conditions = potential - potential.min(), {}
+        for end, value in enumerate(ends):
+            robin = (end - 0.5) * value  # negative at an inflow, where it joins the half cell's reaction
+            conditions["right" if end else "left"] = {"robin": robin} if robin > 0 else "neumann"
+            reaction[-end] += min(robin, 0.0) * 2 / self._axis.spacing
         self.contrast = float(phi.max() / phi.min())
         self.heat = Heat(
             problem.domain,
             boundary=conditions or "periodic",
             diffusion=viscosity,
-            reaction=potential - potential.min() if potential.any() else 0,
+            reaction=reaction if reaction.any() else 0,
             initial=phi,
             time=problem.time,
             tolerance=problem.tolerance,

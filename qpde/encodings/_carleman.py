@@ -6,6 +6,9 @@ from functools import cached_property, reduce
 from operator import add
 from typing import NamedTuple
 
+from numpy.polynomial import chebyshev, legendre
+
+from qpde._arrays import Reals
 from qpde._errors import InputError
 from qpde.encodings._algebra import identity
 from qpde.encodings._encoding import Encoding
@@ -18,6 +21,7 @@ from qpde.encodings._space import leaking
 
 TRUNCATION = 0.5
 """Its share of the tolerance, if that chooses the level."""
+_PROBES = 256
 
 
 class Forcing(NamedTuple):
@@ -26,6 +30,16 @@ class Forcing(NamedTuple):
     sources: tuple[Varying, ...] = ()
     steady: bool = True
     error: float = 0.0
+
+    @property
+    def peak(self) -> float:
+        """A bound on ‖f₀‖. By Ehlich and Zeller, a polynomial is near its peak at some Chebyshev point."""
+
+        def top(series: Reals) -> float:
+            values = legendre.legval(chebyshev.chebpts1(_PROBES), series)
+            return float(abs(values).max()) / math.cos(math.pi * (len(series) - 1) / (2 * _PROBES))
+
+        return sum(max(map(top, g.series)) * (f.alpha + f.error) for g, f in self.sources)
 
 
 @dataclass(frozen=True)

@@ -62,15 +62,14 @@ def quadratic_ode(
     sources, driven, missed = _sources(source, size, time, _FIT * tolerance / gain(top, time))
     if start is None and not sources:
         raise InputError("initial: it and the source are zero, and so is the solution; give either")
-    peak = sum(g.peak * (f.alpha + f.error) for g, f in sources)
-    bounds = Majorant(time, start.alpha + start.error if start else 0.0, peak, top, floor, norm)
+    forcing = Forcing(sources, not callable(source), missed)
+    bounds = Majorant(time, start.alpha + start.error if start else 0.0, forcing.peak, top, floor, norm)
     data_norm = driven + (start.alpha if start else 0.0)
     try:
         count = whole(level, "level") if level else bounds.level(TRUNCATION * tolerance * data_norm, "level")
     except NotApplicableError as reason:
         raise InputError(f"level: {reason}.") from None
     truncation = 0.0 if level else bounds.error(count)
-    forcing = Forcing(sources, not callable(source), missed)
     lifting = Lifting(first, centre, second, start, forcing, bounds, count)
     state = lifting.solved(solver, tolerance - truncation / data_norm, data_norm, "solver").state
     return replace(state, error=state.error + truncation)

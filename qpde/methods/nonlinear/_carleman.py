@@ -83,10 +83,11 @@ def _lifting(system: Semidiscrete, history: History, accuracy: float) -> Lifting
     form = centred(operator, accuracy / (1 + time * abs(operator.highest)), 1 / time)
     quadratic = _quadratic(system, accuracy)
     sources = tuple(Varying(g, load(f, accuracy * f.norm())) for g, f in history.sources)
+    forcing = Forcing(sources, history.steady, history.error)
     bounds = Majorant(
         time,
         size,
-        sum(g.peak * (f.alpha + f.error) for g, f in sources),
+        forcing.peak,
         0.0 if operator.singular else -operator.lowest,
         -operator.highest,
         quadratic.alpha + quadratic.error if quadratic else 0.0,
@@ -94,7 +95,6 @@ def _lifting(system: Semidiscrete, history: History, accuracy: float) -> Lifting
     data_norm = size + history.norm
     level = problem.level or bounds.level(TRUNCATION * problem.tolerance * data_norm, "options.level")
     initial = None if system.initial.is_zero else load(system.initial, accuracy * size)
-    forcing = Forcing(sources, history.steady, history.error)
     linear = form.signal * form.radius
     return Lifting(linear, -form.centre, quadratic, initial, forcing, bounds, level)
 

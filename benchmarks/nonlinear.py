@@ -1,0 +1,103 @@
+"""Carleman lifting on the forced Burgers problem of Liu et al. (PNAS 2021, Fig. 1), and Cole–Hopf beside it."""
+
+import numpy as np
+
+import qpde
+from benchmarks._shared import show, timed
+from qpde.classical._nonlinear import trajectory
+from qpde.discretize._quadratic import Semidiscrete
+from qpde.encodings._flow import gain
+from qpde.methods.nonlinear._carleman import _lifting
+
+SPEED = 15**-0.5
+PUBLISHED = {1: 0.124, 2: 0.059, 3: 0.029, 4: 0.016}
+"""The largest error over time, read off their plot."""
+
+
+def forced_burgers(cells=15, time=3.0, **options):
+    return qpde.Burgers(
+        qpde.Grid([cells], origin=[-0.5]),
+        diffusion=SPEED / 20,
+        initial=f"-{SPEED}*sin(2*pi*x)",
+        source=f"{SPEED}*exp(-512*(x - 0.25)^2)*cos(2*pi*t)",
+        time=time,
+        **options,
+    )
+
+
+def published():
+    times = np.linspace(0, 3, 301)
+    exact, rows = trajectory(forced_burgers(), times), []
+    for level, theirs in PUBLISHED.items():
+        error = np.linalg.norm(trajectory(forced_burgers(level=level), times) - exact, axis=1).max()
+        rows.append((level, f"{error:.4f}", theirs))
+    title = "Largest ℓ₂ error on 16 points, from the classical twin of the lifted system (no circuit)"
+    show(title, ("level", "classical twin", "published"), rows)
+
+
+def counted():
+    rows = []
+    for level in PUBLISHED:
+        system = Semidiscrete(forced_burgers(level=level))
+        lifting = _lifting(system, system.history(1e-9), 1e-9)
+        flow = lifting.flow
+        forcing = sum(part.counts().cx for _, part in flow.drives)
+        blocks = (flow.generator.counts().cx, forcing, flow.initial.counts().cx)
+        price = f"{gain(flow.spectrum[1], flow.time):.2g}"
+        rows.append((level, lifting.slots.space.size, lifting.slots.qubits, *blocks, price))
+    header = (
+        "level",
+        "unknowns",
+        "system qubits",
+        "CX of F₁, F₂",
+        "CX of f₀",
+        "CX of u₀",
+        "price of the shift",
+    )
+    show(f"The lifted blocks of the same problem, whose R is {lifting.bounds.ratio:.3g}", header, rows)
+    rows = [
+        (level, "yes" if forced else "no", *whole(forced_burgers(level=level), forced))
+        for forced in (True, False)
+        for level in PUBLISHED
+    ]
+    header = ("level", "forced", "qubits", "queries", "CX", "normalization")
+    show("Whole circuits up to T = 3 at tolerance 0.1: counted, not run", header, rows)
+
+
+def whole(problem, forced):
+    try:
+        report = qpde.compile(problem if forced else problem.replace(source=0), tolerance=0.1).cost()
+    except qpde.LimitError:
+        return "", "", "past the limit on steps", ""
+    return report.qubits, report.queries, report.cx, f"{report.normalization:.3g}"
+
+
+def simulated():
+    program = qpde.compile(forced_burgers(4, 0.25, level=2), tolerance=0.05)
+    result, seconds = timed(lambda: qpde.run(program))
+    errors = (f"{result.errors[kind]:.2g}" for kind in ("algorithm", "truncation"))
+    row = (program.encoding.block.width, program.cost().cx, *errors, f"{seconds:.0f}")
+    header = ("qubits", "CX", "circuit error", "truncation error", "CPU s")
+    show("On Aer: 5 points up to T = 0.25, at level 2 and tolerance 0.05", header, [row])
+
+
+def transformed():
+    rows = []
+    for cells in (8, 16, 32):
+        problem = qpde.Burgers(qpde.Grid([cells]), diffusion=0.1, initial="0.9*sin(pi*x)", time=0.3)
+        result = qpde.run(qpde.compile(problem, method="cole_hopf"))
+        errors = (f"{result.errors[kind]:.2g}" for kind in ("algorithm", "derived", "transform"))
+        rows.append((cells, result.program.cost().cx, *errors))
+    header = ("cells", "CX", "error in φ", "error in u", "from the difference scheme")
+    show("Cole–Hopf on Aer for u₀ = 0.9 sin πx, a = 0.1, T = 0.3", header, rows)
+
+
+def main():
+    published()
+    counted()
+    simulated()
+    transformed()
+
+
+if __name__ == "__main__":
+    main()
