@@ -1,4 +1,4 @@
-"""The scaling laws of the queries, from the counts of real circuits. CX carry a further factor of log(1/h)."""
+"""The scaling laws of the queries, from the counts of real circuits. CX have a further log(1/h)."""
 
 import qpde
 from benchmarks._shared import show

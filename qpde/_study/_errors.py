@@ -6,14 +6,14 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from qpde._arrays import Array
-from qpde._errors import LimitError
+from qpde._errors import InputError, LimitError
 from qpde._program import Program
 from qpde.backends._comparison import Comparison, distance
 from qpde.classical._eigen import Mode, Spectrum
 from qpde.classical._reference import reference
 from qpde.discretize._build import discretize
-from qpde.methods._construction import P
-from qpde.problems import Eigen, Grid, Matrices, Mesh, Problem
+from qpde.methods._construction import Construction, P
+from qpde.problems import Eigen, Grid, Matrices, Problem
 from qpde.problems._refinement import cell_count, refined
 from qpde.readout._decoder import Readings
 
@@ -29,17 +29,31 @@ def classical_errors(program: Program) -> dict[str, float]:
     if isinstance(problem, Eigen):
         return _eigen_errors(problem)
     comparison = Comparison(program, Readings({}))
-    errors = dict(comparison.errors)
-    if errors.keys() & {"discretization", "refinement"} or isinstance(problem.domain, Matrices):
+    errors, built = dict(comparison.errors), program._construction
+    if errors.keys() & {"discretization", "refinement"}:
         return errors
-    built, finer = program._construction, _finer(problem, problem.domain)
+    if built.surrogate:
+        problem = built.surrogate.original
+        if built.surrogate.error not in errors:  # the equation's own solution blows up
+            return errors
+    finer = _finer_solution(problem, built)
+    if finer:
+        errors["refinement"] = distance(
+            built, reference(problem) if built.surrogate else comparison.fields, finer
+        )
+    return errors
+
+
+def _finer_solution(problem: Problem, built: Construction) -> dict[str, Array]:
+    """The nodal fields with half the spacing, on meshes and on larger grids than a result compares."""
+    finer = _finer(problem)
     solution, nodes = reference(finer), KDTree(discretize(finer, 1.0, 0.0).points())
     shared = {}
-    for name, field in built.fields.items():
+    for name, field in built.layout.items():
         offsets, nearest = nodes.query(field.nodes.points())
         if len(solution.get(name, ())) == nodes.n and np.max(offsets) <= 1e-9 * np.ptp(nodes.data):
             shared[name] = solution[name][nearest]
-    return errors | ({"refinement": distance(built, comparison.fields, shared)} if shared else {})
+    return shared
 
 
 def is_small(problem: Problem, halvings: int = 0) -> bool:
@@ -57,9 +71,11 @@ def _require_small(problem: Problem, halvings: int = 0) -> None:
         )
 
 
-def _finer(problem: P, domain: Grid | Mesh) -> P:
+def _finer(problem: P) -> P:
+    if isinstance(problem.domain, Matrices):
+        raise InputError("matrices cannot be refined; give data.exact")
     _require_small(problem, halvings=1)
-    return problem.replace(domain=refined(domain))
+    return problem.replace(domain=refined(problem.domain))
 
 
 def _eigen_errors(problem: Eigen) -> dict[str, float]:
@@ -70,9 +86,7 @@ def _eigen_errors(problem: Eigen) -> dict[str, float]:
         found, exact = mode.function * operator.root_mass.flat(), operator.amplitudes(problem.exact).flat()
         multiple = np.vdot(exact, found) / (np.vdot(exact, exact) or 1)
         return {"discretization": float(np.linalg.norm(found - multiple * exact))}
-    if isinstance(problem.domain, Matrices):
-        return {}
-    value = _strongest_mode(_finer(problem, problem.domain)).value
+    value = _strongest_mode(_finer(problem)).value
     return {"refinement": abs(mode.value - value) / (abs(value) or 1.0)}
 
 

@@ -2,7 +2,7 @@
 
 import json
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
@@ -49,7 +49,8 @@ def read(path: Path) -> Stored:
         lines = text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n").split("\n")
         records = [(number, _parsed(line)) for number, line in enumerate(lines, 1) if line.strip()]
         header = _header(records[0][1] if records else None)
-        torn = records[-1][1] is None
+        closed = not lines[-1].strip() and text.rstrip().endswith(("}", "},"))  # so an edit has spoilt it
+        torn = records[-1][1] is None and not closed
         points = [_record(Point, data, number) for number, data in records[1 : len(records) - torn]]
     whole = not torn and content.startswith(b'{"') and content.endswith(b"}\n") and content.isascii()
     return Stored(header, list({point._place: point for point in points}.values()), whole)
@@ -133,7 +134,7 @@ def _parsed(line: str) -> Any:
 def _header(data: Any) -> Header:
     if not isinstance(data, dict) or not data.keys() >= {"format", "qpde"}:
         raise InputError("this is no study file, which has its header on the first line. Give another file.")
-    if data["format"] != FORMAT:
+    if data["format"] not in (FORMAT, str(FORMAT)):
         raise InputError(
             f"the file has format {brief(data['format'])}, and this qpde reads format {FORMAT}. Upgrade qpde."
         )
@@ -144,7 +145,8 @@ def _record(kind: type[Record], data: object, line: int) -> Record:
     try:
         return kind.model_validate(data)
     except ValidationError as error:
-        place: Sequence[object] = error.errors()[0]["loc"]
-        cause = f"{brief(place[0])} is missing or wrong" if place else "it is no JSON object"
+        finding = error.errors()[0]
+        fault = "no known key" if finding["type"] == "extra_forbidden" else "missing or wrong"
+        cause = f"{brief(finding['loc'][0])} is {fault}" if finding["loc"] else "it is no JSON object"
         cure = "Delete the line, and the study computes that point again" if kind is Point else "Restore it"
         raise InputError(f"line {line} is damaged: {cause}. {cure}.") from None

@@ -8,7 +8,7 @@ from qpde._errors import InputError
 from qpde._program import Program, compile
 from qpde._study._errors import classical_errors, is_small
 from qpde._study._plan import Task
-from qpde._study._point import Point
+from qpde._study._point import CIRCUIT_ERRORS, Point
 from qpde.backends._run import run
 from qpde.methods._clock import strongest
 from qpde.problems import Problem
@@ -75,4 +75,4 @@ def _simulate(program: Program, report: Report, found: dict[str, Any], errors: d
             readings[f"Im {name}"] = estimate.value.imag
     cost = report.cx / math.sqrt(result.success) if result.success else None
     found |= {"success": result.success, "cost": cost, "readings": readings}
-    errors["algorithm"] = result.errors["algorithm"]
+    errors |= {kind: error for kind, error in result.errors.items() if kind in CIRCUIT_ERRORS}

@@ -14,7 +14,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 PICTURES = (".png", ".pdf", ".svg")
-_MARKERS = {"algorithm": "x", "cost": "s", "cost_bound": "v"}
+_MARKERS = {"algorithm": "x", "derived": "+", "cost": "s", "cost_bound": "v"}
+_ROUND = ("discretization", "refinement", "queries", "cx")
 _MOST_TICKS = 8
 
 
@@ -31,9 +32,9 @@ def draw(study: Study, file: Path | None) -> "Figure":
     curves = {label: found for label, names in panels.items() if (found := _curves(study, names))}
     curves = curves or {"CX gates": []}
     rows = max(map(len, curves.values()))
-    figure = new_figure(layout="constrained", figsize=(0.6 + 4.2 * len(curves), 3.9 + 0.19 * rows))
+    figure = new_figure(layout="constrained", figsize=(0.6 + 4.2 * len(curves), 4.0 + 0.22 * rows))
     figure.suptitle(number(f"{study.equation} against {study.variable}"), parse_math=False)
-    grid = figure.subplots(2, len(curves), squeeze=False, height_ratios=[3.2, 0.1 + 0.19 * rows])
+    grid = figure.subplots(2, len(curves), squeeze=False, height_ratios=[3.2, 0.2 + 0.22 * rows])
     for panel, key, (label, found) in zip(*grid, curves.items(), strict=True):
         for method, name in found:
             _curve(panel, study, method, name)
@@ -92,7 +93,7 @@ def _curve(panel: "Axes", study: Study, method: str, name: str) -> None:
         span = sorted(value for value in x if value > 0)
         panel.plot(span, [fit.factor * value**fit.exponent for value in span], color=colour, alpha=0.45)
     line = ":" if study._numeric and not fit else ""
-    marker, y = _MARKERS.get(name, "o"), [figure for _, figure in series]
+    marker, y = _MARKERS.get(name, "o" if name in _ROUND else "D"), [figure for _, figure in series]
     panel.plot(x, y, marker + line, color=colour, fillstyle="none" if name != "cx" else "full", label=label)
 
 

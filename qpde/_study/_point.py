@@ -6,6 +6,9 @@ from pydantic import BaseModel, ConfigDict, NonNegativeFloat, NonNegativeInt, St
 
 Word = Annotated[str, StringConstraints(pattern=r"^[A-Za-z][\w ]{0,60}$")]
 
+CIRCUIT_ERRORS = ("algorithm", "derived")
+"""These take a simulation. All other kinds of error are between classical solutions."""
+
 
 class Point(BaseModel):
     """One method at one value of the parameter. What was not found is None, and `reason` says why.

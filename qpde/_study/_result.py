@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from qpde._output import PathLike, as_cell, check_destination, replacing
 from qpde._study import _file
-from qpde._study._point import Point
+from qpde._study._point import CIRCUIT_ERRORS, Point
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -66,7 +66,9 @@ class Study:
 
         A fit takes two positive values. The circuit's own error has one only against the tolerance.
         """
-        errors = [kind for kind in self._errors if kind != "algorithm" or self.parameter == "tolerance"]
+        errors = [
+            kind for kind in self._errors if kind not in CIRCUIT_ERRORS or self.parameter == "tolerance"
+        ]
         return {
             method: {name: fit for name in (*COSTS, *errors) if (fit := _fit(self._series(method, name)))}
             for method in self._methods
@@ -108,7 +110,7 @@ class Study:
     @property
     def _errors(self) -> list[str]:
         kinds = {kind for point in self.points for kind in point.errors}
-        return sorted(kinds, key=lambda kind: (kind == "algorithm", kind))
+        return sorted(kinds, key=lambda kind: (kind in CIRCUIT_ERRORS, kind))
 
     @property
     def _readings(self) -> list[str]:

@@ -100,6 +100,7 @@ def test_a_changed_function_under_the_same_label_is_not_mixed_in(file):
         ('"format": 1', '"format": 2', "Upgrade"),
         ('{"format"', 'notes {"format"', "no study file"),
         ('"label": "4"', '"label": ', "line 2 is damaged"),
+        ('"fingerprint": ""', '"fingerprint": "",', "line 4 is damaged"),
         ('"value": 0.125', '"value": NaN', "line 3 is damaged: 'value'"),
     ],
 )

@@ -164,3 +164,11 @@ def test_names_stay_text(tmp_path):
     found.points = tuple(p.model_copy(update={"label": p.label + r"$\no^$"}) for p in found.points)
     figure = found.plot(tmp_path / "a.svg")
     assert figure.axes[0].get_xticklabels()[0].get_text() == r"-x$\no^$"
+
+
+def test_a_sweep_of_the_level_shows_the_truncation_apart(monkeypatch):
+    monkeypatch.setattr(_measure, "_QUICK_WORK", 0)
+    problem = qpde.Burgers(Grid([4]), time=0.1, diffusion=0.5, initial="sin(pi*x)/2", method="carleman")
+    low, high = qpde.study(problem, sweep={"options.level": [1, 2]}).points
+    assert high.errors["truncation"] < low.errors["truncation"] / 10
+    assert high.errors["refinement"] == pytest.approx(low.errors["refinement"])
