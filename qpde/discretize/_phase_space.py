@@ -11,7 +11,7 @@ import numpy as np
 
 from qpde._errors import InputError
 from qpde.discretize._advection import Advection, grid_operator
-from qpde.discretize._bands import FREE, Bands, at_end, shifted
+from qpde.discretize._bands import FREE, Bands, at_end, positive_part, shifted
 from qpde.discretize._build import _ROUNDING, _real
 from qpde.discretize._samples import Samples
 from qpde.problems import Liouville
@@ -52,9 +52,12 @@ class PhaseSpace:
         """
         if self.problem.scheme == "centered":
             return self.centered
-        viscosity = {link: _modulus(values) for link, values in self.centered.links.items()}
-        links = {link: values - viscosity[link] for link, values in self.centered.links.items()}
-        return Bands(self.axes, sum(viscosity.values(), self.centered.diagonal), links)
+        centered, diagonal = self.centered.links, self.centered.diagonal
+        for r in range(len(self.axes)):
+            diagonal += (centered[r, -1].map(np.abs) + centered[r, 1].map(np.abs)).merged()
+        return Bands(
+            self.axes, diagonal, {link: positive_part(c * -1.0) * -2.0 for link, c in centered.items()}
+        )
 
     @cached_property
     def backward(self) -> Bands:
@@ -110,8 +113,3 @@ def _square_root(density: Samples) -> Samples:
         parts = [Samples.product([factor], density.box, density.key) for factor in density.terms[0].factors]
     roots = [part.map(lambda values: np.sqrt(abs(values))) for part in parts]
     return math.prod(roots[1:], start=roots[0])
-
-
-def _modulus(values: Samples) -> Samples:
-    low, high = values.bounds()
-    return values if low >= 0 else values * -1.0 if high <= 0 else values.map(np.abs)

@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.polynomial.chebyshev import chebvander
 
+from qpde._arrays import Array, Reals
 from qpde.discretize._probes import Probes
 from qpde.discretize._samples import Box, Factor, Samples
 from qpde.encodings._algebra import combination, identity
@@ -22,7 +23,7 @@ from qpde.polynomials import Polynomial
 from qpde.primitives._block import Billed, Composite
 from qpde.primitives._gates import phase_if
 
-_DEGREES = (1, 2, 3, 4, 5, 6, 8, 11, 16)
+_DEGREES = (1, 2, 3, 4, 5, 6, 8, 11, 16, 22, 32)
 _LEAST_NODES = 1 << 9
 """On a shorter axis a table costs little more, and needs fewer ancillas."""
 
@@ -32,20 +33,12 @@ def diagonals(probes: Probes, tolerance: float) -> Iterator[Form]:
     samples, box = probes.samples, probes.samples.box
     if len(samples.axes) != 1 or not samples.is_real or box.count(samples.axes) < _LEAST_NODES:
         return
-    (r,), values = samples.axes, probes.values
-    s, peak = probes.points[r] / (2 ** (box.qubits[r] - 1) - 0.5) - 1, abs(values[probes.top])
-    for degree in _DEGREES:
-        basis = chebvander(s, degree)
-        series = np.linalg.lstsq(basis, values)[0]
-        series[abs(series) < _ROUNDING / 10 * peak] = 0.0
-        if (error := probes.margin * float(abs(basis @ series - values).max())) <= max(
-            tolerance, _ROUNDING * peak
-        ):
-            break
-    else:
+    (r,) = samples.axes
+    s = probes.points[r] / (2 ** (box.qubits[r] - 1) - 0.5) - 1
+    if not (fits := list(_fits(probes, s, tolerance))):
         return
-    if not series[1:].any():
-        return
+    series, error = min(fits, key=lambda fit: len(fit[0]) * abs(fit[0]).sum())
+    degree = len(series) - 1
     if degree == 1:
         fitted = _line(box, r, *series)
     else:
@@ -54,6 +47,24 @@ def diagonals(probes: Probes, tolerance: float) -> Iterator[Form]:
     diagonal = as_diagonal(samples, fitted.block, fitted.alpha, min(error, tolerance))
     name = f"a polynomial of degree {degree} in the coordinate"
     yield Form(diagonal, name, diagonal.counts().cx, not probes.complete)
+
+
+def _fits(probes: Probes, s: Reals, tolerance: float) -> Iterator[tuple[Array, float]]:
+    """Series that meet the tolerance, with their errors, up to the first that stays small on all of [−1, 1].
+
+    The data may cover a part of the register only. A ridge then keeps the series small on the rest.
+    """
+    values, peak = probes.values, abs(probes.values[probes.top])
+    allowed = max(tolerance, _ROUNDING * peak)
+    for degree in _DEGREES:
+        basis, ridge = chebvander(s, degree), np.diag(allowed / peak * np.arange(degree + 1))
+        series = np.linalg.lstsq(np.vstack([basis, ridge]), np.pad(values, (0, degree + 1)), rcond=0)[0]
+        series[abs(series) < _ROUNDING / 10 * peak] = 0.0
+        error = probes.margin * float(abs(basis @ series - values).max())
+        if error <= allowed and series[1:].any():
+            yield series, error
+            if abs(series).sum() <= 2 * peak:
+                return
 
 
 def _line(box: Box, r: int, middle: float, slope: float) -> Encoding:
