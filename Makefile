@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test lint benchmark
+.PHONY: demo test lint benchmark circuits check-circuits notebooks
 
 demo: $(VENV)/.installed
 	$(BIN)/qpde solve circuits/demo.toml --plot demo.png
@@ -20,6 +20,15 @@ lint: $(VENV)/.installed-dev
 
 benchmark: $(VENV)/.installed-test
 	$(BIN)/python -m benchmarks
+
+circuits: $(VENV)/.installed-fem
+	$(BIN)/python -m circuits
+
+check-circuits: $(VENV)/.installed-fem
+	$(BIN)/python -m circuits --check
+
+notebooks: $(VENV)/.installed-notebooks
+	$(BIN)/python -m notebooks
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

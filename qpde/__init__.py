@@ -11,7 +11,7 @@ from qpde._errors import InputError, LimitError, NotApplicableError
 
 if TYPE_CHECKING:
     from qpde import encodings, polynomials, primitives
-    from qpde._program import Program, compare, compile
+    from qpde._program import Program, compare, compile, draw
     from qpde._study._result import Study
     from qpde._study._run import study
     from qpde.backends._amplitude import estimate_probability
@@ -78,6 +78,7 @@ __all__ = [
     "assess",
     "compare",
     "compile",
+    "draw",
     "encodings",
     "estimate_probability",
     "export",
@@ -92,6 +93,7 @@ __all__ = [
 
 # Names load on first use, so that `qpde --help` and a refused file do not wait for Qiskit.
 _HOMES = {
+    "draw": "_program",
     "Study": "_study._result",
     "study": "_study._run",
     "Ranking": "reports._ranking",
