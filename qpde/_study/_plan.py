@@ -47,8 +47,8 @@ class Task:
     max_qubits: int | None
 
     def point(self, status: Any, **found: Any) -> Point:
-        place = {"method": self.method, "label": self.step.label, "value": self.step.value}
-        return Point(**place, status=status, fingerprint=self.fingerprint, **found)
+        found |= {"method": self.method, "label": self.step.label, "value": self.step.value}
+        return Point(status=status, fingerprint=self.fingerprint, **found)
 
 
 class Plan(NamedTuple):
@@ -68,7 +68,7 @@ def plan(
     if len(steps) * len(names) > MOST_POINTS:
         raise LimitError(f"a study may have {MOST_POINTS:,} points. Give fewer values or methods.")
     prints: dict[str, str] = {}
-    tasks = {}
+    tasks: dict[tuple[str, str], Task] = {}
     for step in steps:
         mark = fingerprint(step.problem) if isinstance(step.problem, Problem) else ""
         if prints.setdefault(step.label, mark) != mark:

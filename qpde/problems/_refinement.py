@@ -60,7 +60,8 @@ def _edges(kind: str, cells: Indices) -> Indices:
 def _refined_mesh(mesh: Mesh) -> Mesh:
     size, ways = len(mesh.points), 1 << mesh.dimension
     facets = [(_SIMPLICES[n], rows) for group in mesh._groups.values() for n, rows in group.items()]
-    edges = np.unique(np.vstack([_edges(*part) for part in (*mesh._blocks.items(), *facets)]) @ [size, 1])
+    ends = np.vstack([_edges(*part) for part in (*mesh._blocks.items(), *facets)])
+    edges: Indices = np.unique(size * ends[:, 0] + ends[:, 1])
     points = [mesh.points, (mesh.points[edges // size] + mesh.points[edges % size]) / 2]
     if "quad" in mesh._blocks:
         points.append(mesh.points[mesh._blocks["quad"]].mean(axis=1))
