@@ -1,4 +1,4 @@
-"""Carleman lifting on the forced Burgers problem of Liu et al. (PNAS 2021, Fig. 1), and Cole–Hopf beside it."""
+"""Carleman lifting on the forced Burgers problem of Liu et al. (PNAS 2021, Fig. 1), and Cole–Hopf."""
 
 import numpy as np
 

@@ -42,7 +42,7 @@ class Semidiscrete:
             wrapped = sparse.eye_array(size, format="csr")[(np.arange(size) + step) % size]
             moved = wrapped if self.axes[0].periodic or not step else sparse.eye_array(size, k=step)
             whole.append(sparse.diags_array(values.flat()) @ moved)
-        return sparse.csr_array(sum(whole))
+        return sparse.csr_array(sum(whole[1:], whole[0]))
 
     def load(self, time: float) -> Samples:
         """b at a time."""

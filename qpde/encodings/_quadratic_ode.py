@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -109,6 +110,6 @@ def _linear(
     return encode(rest) if rest.count_nonzero() else None, centre, ends["floor"], ends["growth"]
 
 
-def _entries(given: ArrayLike | sparse.sparray, key: str) -> sparse.csr_array:
+def _entries(given: Any, key: str) -> sparse.csr_array:
     matrix = sparse.csr_array(given if sparse.issparse(given) else numbers(given, key, ndim=2))
     return sparse.csr_array(read_matrix(matrix)) if matrix.count_nonzero() else sparse.csr_array(matrix.shape)

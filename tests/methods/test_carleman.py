@@ -115,6 +115,7 @@ def test_snapshots_share_a_level():
 def test_a_query_grows_slowly_with_the_level_and_the_grid():
     def query(cells, level):
         problem = Burgers(Grid([cells]), diffusion=0.1, initial="sin(pi*x)", time=cells**-2.0, level=level)
+        problem = problem.replace(solver="lchs")
         report = qpde.compile(problem, tolerance=0.01).cost()
         return report.cx / report.queries
 

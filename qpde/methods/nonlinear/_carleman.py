@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import replace
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 
@@ -125,9 +125,9 @@ def _norms(system: Semidiscrete, lifting: Lifting) -> tuple[float, float]:
     ceiling = bounds.truncated(lifting.level)
     if system.initial.is_zero:
         return 0.0, ceiling
-    shared = {name: getattr(problem, name, 0) for name in ("boundary", "diffusion", "reaction", "initial")}
-    free = Diffusion(Heat(problem.domain, time=bounds.time, **shared))
+    keys = ("boundary", "diffusion", "reaction", "initial")
+    shared: dict[str, Any] = {key: getattr(problem, key, 0) for key in keys}
+    heat = Diffusion(Heat(problem.domain, time=bounds.time, **shared))
+    free = heat.norm_floor() - heat.history.norm * max(heat.growth(-bounds.growth), 1)
     added = ceiling - bounds.initial * math.exp(bounds.growth * bounds.time)
-    return max(
-        free.norm_floor() - free.history.norm * max(free.growth(-bounds.growth), 1) - added, 0.0
-    ), ceiling
+    return max(free - added, 0.0), ceiling
