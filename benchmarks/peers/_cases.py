@@ -1,0 +1,71 @@
+"""Which tool is given which problem, and the run of one such case."""
+
+import json
+import os
+import subprocess
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from benchmarks.phases import polynomial_of_degree
+
+PROBLEMS = ("laplacian", "bpx", "poisson", "heat", "phases")
+WAYS = {
+    "poisson": {
+        "qpde": ("auto", "factored", "direct"),
+        "qrisp": ("inv",),
+        "pennylane": ("QSVT, poly_to_angles", "QSVT, pyqsp's phases"),
+        "unitaria": ("Pseudoinverse of A", "Pseudoinverse of G, twice"),
+    },
+    "heat": {"qpde": ("auto", "factored", "direct"), "qrisp": ("GQET",), "unitaria": ("QSVT of G",)},
+}
+PYQSP_DEGREE = 2000
+THREADS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "RAYON_NUM_THREADS", "NUMBA_NUM_THREADS")
+
+
+@dataclass
+class Case:
+    """A tool on a problem. Cases with the same `label` are compared; `figures` are what came out."""
+
+    tool: str
+    problem: str
+    label: str
+    arguments: dict
+    figures: dict = field(default_factory=dict)
+
+    def run(self, python, limit):
+        """Fill in the figures from a single-threaded process, which gets `limit` processor seconds."""
+        request = {"tool": self.tool.replace("-", "_"), "problem": self.problem, "arguments": self.arguments}
+        done = subprocess.run(
+            [python, "-m", "benchmarks.peers._worker"],
+            input=json.dumps({**request, "limit": limit}),
+            capture_output=True,
+            text=True,
+            cwd=Path(__file__).parents[2],
+            env=os.environ | dict.fromkeys(THREADS, "1") | {"QISKIT_PARALLEL": "FALSE"},
+        )
+        for line in done.stdout.splitlines():
+            self.figures |= json.loads(line)
+        if done.returncode:
+            self.figures["status"] = f"failed: {done.stderr.strip()[-90:] or done.returncode}"
+
+
+def cases():
+    for ends in ("periodic", "Dirichlet"):
+        for bits in (4, 10, 20):
+            arguments = {"bits": bits, "periodic": ends == "periodic"}
+            for tool in ("qpde", "qrisp", "pennylane", "unitaria"):
+                yield Case(tool, "laplacian", f"{ends}, n = {bits}", arguments)
+    for levels in (3, 4, 5):
+        for tool in ("qpde", "unitaria"):
+            yield Case(tool, "bpx", f"{2**levels - 1} unknowns", {"levels": levels})
+    for problem, cells in ("poisson", 8), ("poisson", 32), ("heat", 32):
+        label = f"{problem.title()}, {cells} cells"
+        for tool, ways in WAYS[problem].items():
+            for way in ways:
+                yield Case(tool, problem, label, {"cells": cells, "way": way}, {"way": way})
+    for degree in (130, 10_156):
+        arguments = {"series": polynomial_of_degree(degree).coefficients.tolist()}
+        for tool in ("qpde", "nlft-qsp", "qsppack", "pyqsp"):
+            skipped = tool == "pyqsp" and degree > PYQSP_DEGREE
+            figures = {"status": "not run: its Newton steps are dense"} if skipped else {}
+            yield Case(tool, "phases", f"degree {degree:,}", arguments, figures)
