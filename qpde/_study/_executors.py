@@ -34,45 +34,47 @@ def check_executor(executor: object, tasks: Sequence[Task]) -> None:
 
 
 def on_executor(tasks: Sequence[Task], given: Any, keep: Keep, say: Callable[[str], None]) -> None:
-    """The executor stays open. If a local pool breaks, the rest run one by one, which shows the culprit."""
+    """The executor stays open. A dying worker takes others' points along, so those lost are retried alone."""
     with _opened(given, say) as executor:
-        stranded = _gather(tasks, executor, keep)
-    if stranded and isinstance(given, ProcessPoolExecutor):
-        say(f"A worker died and broke the pool. The {len(stranded)} points left go to a new process.")
-        on_workers([task for task, _ in stranded], 1, keep, say)
-    else:
-        for task, error in stranded:
-            keep(failure(task, error))
+        lost = _gather(tasks, executor, keep)
+        if isinstance(given, ProcessPoolExecutor) and any(isinstance(e, BrokenExecutor) for _, e in lost):
+            say("A worker died and broke the pool. The points that are left go to a new process.")
+            on_workers([task for task, _ in lost], 1, keep, say)
+            return
+        for task, _ in lost:
+            say(f"The executor lost {task.method} at {task.step.label}. The point is tried again.")
+            for _, error in _gather([task], executor, keep):
+                keep(failure(task, error))
 
 
 def _gather(tasks: Sequence[Task], executor: Executor, keep: Keep) -> list[tuple[Task, BaseException]]:
-    """Returns what a broken executor left undone."""
+    """Returns what the executor left undone, and why."""
     futures: dict[Future[Point], Task] = {}
-    stranded: list[tuple[Task, BaseException]] = []
+    lost: list[tuple[Task, BaseException]] = []
     try:
         for task in tasks:
             try:
                 futures[executor.submit(measure, task)] = task
             except BrokenExecutor as error:
-                stranded.append((task, error))
+                lost.append((task, error))
             except RuntimeError as error:
                 raise InputError(f"executor: {error}. Give one that is still open.") from None
         for future in as_completed(futures):
             task = futures[future]
             if future.cancelled():
                 keep(task.point("failed", reason="the executor cancelled it"))
-            elif isinstance(fault := future.exception(), BrokenExecutor):
-                stranded.append((task, fault))
+            elif (fault := future.exception()) is None:
+                keep(future.result())
             elif isinstance(fault, KeyboardInterrupt):
                 raise fault
             else:
-                keep(future.result() if fault is None else failure(task, fault))
+                lost.append((task, fault))
             del futures[future]
     finally:
         for future in [future for future in futures if not future.cancel()]:
             if future.done() and future.exception() is None:
                 keep(future.result())
-    return stranded
+    return lost
 
 
 @contextmanager

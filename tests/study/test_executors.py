@@ -59,6 +59,24 @@ def test_a_broken_pool_leaves_its_points_to_a_new_process(monkeypatch):
     assert [p.status for p in found.points] == ["done", "failed"]
 
 
+def test_a_point_that_an_executor_loses_is_tried_again(monkeypatch):
+    losses = ["4", "8", "8"]
+
+    def unreliable(task):
+        if task.step.label in losses:
+            losses.remove(task.step.label)
+            raise ConnectionError("worker lost")
+        return _measure.measure(task)
+
+    monkeypatch.setattr(_executors, "measure", unreliable)
+    with ThreadPoolExecutor(1) as pool:
+        found = qpde.study(PICKLABLE, cells=[4, 8], simulate=False, executor=pool)
+    assert [(p.status, p.reason) for p in found.points] == [
+        ("done", ""),
+        ("failed", "ConnectionError: worker lost"),
+    ]
+
+
 def test_a_fault_in_one_point_is_a_row(monkeypatch):
     monkeypatch.setattr(_measure, "classical_errors", lambda program: 1 / 0)
     (point,) = qpde.study(PICKLABLE, cells=[4]).points
