@@ -7,13 +7,14 @@ negative has such a polynomial q, whatever the signs of its couplings.
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, reduce
+from operator import add
 
 import numpy as np
 from numpy.polynomial import Chebyshev, polynomial
 from scipy import sparse
 
-from qpde._arrays import Array, Indices, Reals
+from qpde._arrays import Array, Reals
 from qpde._errors import InputError, LimitError, NotApplicableError
 from qpde.discretize._grid import GridOperator
 from qpde.discretize._operator import Operator
@@ -75,7 +76,7 @@ def fejer_riesz(couplings: Sequence[float]) -> Taps:
     roots[touching[1::2]] = roots[touching[1::2]].conj()
     weights = polynomial.polyfromroots(1 / roots)[::-1].real
     taps = Taps(tuple((weights * math.sqrt(series.coef[0]) / np.linalg.norm(weights)).tolist()))
-    if abs((taps.squared - series).coef).max() > 1e-11 * series.coef[0]:
+    if np.abs((taps.squared - series).coef).max() > 1e-11 * series.coef[0]:
         raise LimitError(
             "options.stencil: the symbol touches zero so flatly that rounding spoils its factor. "
             "Raise the first coupling a little."
@@ -143,8 +144,8 @@ class WideOperator(Operator):
         self.box.require_table("grid.cells")
         blocks, shape = [], self.box.shape
         for r, (axis, a, q) in enumerate(zip(self.plain.axes, self.plain.diffusion, self.taps, strict=True)):
-            edges: Indices = np.arange(axis.cells)
-            line = sum(weight * axis.difference()[(edges + step) % axis.cells] for step, weight in q.items())
+            edges, difference = np.arange(axis.cells), axis.difference()
+            line = reduce(add, (weight * difference[(edges + i) % axis.cells] for i, weight in q.items()))
             below, above = (sparse.eye_array(math.prod(part)) for part in (shape[:r], shape[r + 1 :]))
             blocks.append(
                 sparse.diags_array(np.sqrt(a.flat())) @ sparse.kron(above, sparse.kron(line, below))

@@ -8,6 +8,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 from math import pi
+from typing import Literal
 
 import numpy as np
 from numpy.polynomial import Chebyshev
@@ -93,9 +94,8 @@ class Line:
         if self.axis.periodic:
             return np.asarray(fft.fft(amplitudes, axis=along, norm="ortho"))
         transform = fft.dst if (self.axis.low == "dirichlet") != self.edges else fft.dct
-        return np.asarray(
-            transform(amplitudes, (3 if self.offset else 1) + self.edges, axis=along, norm="ortho")
-        )
+        kind: Literal[1, 2, 3, 4] = (4 if self.edges else 3) if self.offset else (2 if self.edges else 1)
+        return np.asarray(transform(amplitudes, kind, axis=along, norm="ortho"))
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ block of the strain. A response's `turn` then acts between the velocity and that
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from math import pi
 
 import numpy as np
@@ -17,7 +17,7 @@ from qpde._arrays import Array, Reals
 from qpde.discretize._box import Box
 from qpde.discretize._operator import Operator
 from qpde.discretize._samples import Samples
-from qpde.discretize._wide import NARROW, narrowed
+from qpde.discretize._wide import NARROW, Taps, narrowed
 from qpde.encodings._bandwidth import Content
 from qpde.encodings._filter import Layout
 from qpde.encodings._filter_arithmetic import computed_direction
@@ -104,7 +104,7 @@ class Staggered(Layout):
         for r, band in enumerate(wiring.bands):
             real = _making_real(band)
             if taps[r] != NARROW:
-                line = Line(band.line.axis, lambda t, q=taps[r]: -np.angle(q.symbol(t)), rising=False)
+                line = Line(band.line.axis, partial(_lag, taps[r]), rising=False)
                 alone = Wiring(Spectrum((line,)), (replace(band, line=line),), 0, range(0), wiring.free)
                 phases = super().core(alone, [Response(phase=np.asarray)], form, share)
                 real, error = real + phases.steps, error + phases.error
@@ -159,6 +159,10 @@ def _making_real(band: Band) -> list[Step]:
     angles[-1] -= pi
     bits = [phase_if(angle, [(qubit, 1)]) for angle, qubit in zip(angles, band.index, strict=True)]
     return [phase_if((pi - lowest) / 2), *bits]
+
+
+def _lag(taps: Taps, angles: Reals) -> Reals:
+    return np.asarray(-np.angle(taps.symbol(angles)))
 
 
 def _only_where(conditions: Sequence[Condition], steps: Sequence[Step]) -> Step:

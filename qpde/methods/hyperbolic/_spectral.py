@@ -79,5 +79,6 @@ def _energy(wave: Vibration, spectrum: Spectrum, form: str) -> Construction:
         max(wave.root_energy - history.norm - lifting, 0.0),
         data_norm,
         made.details | budget.details(history),
+        wave.energy_notes,
         norm_ceiling=data_norm + lifting,
     )

@@ -37,7 +37,7 @@ class Smoothness(NamedTuple):
             angles = line.angles(np.append(shells(line)[1:] - 1, 2.0**line.ring))
             values = line.symbol(np.minimum(angles, math.pi))
             shares = np.eye(len(values))[-1] if power is None else power / content.norm**2
-            moments += shares @ values, math.sqrt(shares @ values**2)
+            moments += np.array([shares @ values, math.sqrt(shares @ values**2)])
         return Smoothness(np.sqrt(moments[:1]), moments[1:])
 
     def content(self, spectrum: Spectrum) -> Content:

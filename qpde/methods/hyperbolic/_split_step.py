@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
+import numpy as np
 from scipy import linalg, sparse
 
 from qpde._errors import NotApplicableError
@@ -150,7 +151,7 @@ class Splitting(ABC):
             1.0,
             space,
             space,
-            lambda: linalg.expm(time * sum(part.toarray() for part in self.generators())),
+            lambda: linalg.expm(time * np.sum([part.toarray() for part in self.generators()], axis=0)),
             _children=tuple(part.encoding for part in made),
             _notes=(_SAMPLED,) * (self.content.sampled or self.landscape.sampled),
         )

@@ -39,7 +39,9 @@ def construct(problem: Wave) -> Construction:
     mass, norm = Landscape(reaction.map(np.sqrt), spectrum.lines), wave.root_energy
     parts = KleinGordon(problem, wave.operator, layout.spectrum, mass, layout.content(start), layout)
     state, error, details = parts.evolved(loaded(layout, start, SHARE * wave.tolerance * norm))
-    return Construction(state, fields(wave, layout), 1.0, error, norm, norm, details, norm_ceiling=norm)
+    return Construction(
+        state, fields(wave, layout), 1.0, error, norm, norm, details, wave.energy_notes, norm_ceiling=norm
+    )
 
 
 @dataclass(frozen=True)
