@@ -7,14 +7,17 @@ import numpy as np
 from qiskit import QuantumCircuit
 
 from qpde._errors import InputError
+from qpde._html import as_html, preformatted
 from qpde.encodings._encoding import Encoding
 from qpde.methods._choice import Choice, choose
+from qpde.primitives._block import Block
 from qpde.primitives._checks import whole
 from qpde.problems import Problem
 from qpde.problems._equations import TIGHTEST_TOLERANCE
 from qpde.problems._numbers import positive
 from qpde.readout._kinds import quantities
 from qpde.reports._bill import bill
+from qpde.reports._diagram import diagram, own_registers, program_registers
 from qpde.reports._ranking import Ranking, ranking
 from qpde.reports._report import Report
 
@@ -45,6 +48,14 @@ class Program:
         """
         wanted = None if precision is None else positive(precision, "precision")
         return bill(self.problem, self._choice, self._max_qubits, wanted)
+
+    def draw(self) -> str:
+        """The circuit as text: its stages as boxes on named registers, with their CX, at any size."""
+        registers = program_registers(self.problem, self._construction)
+        return diagram(self.encoding.block, registers, self._max_qubits)
+
+    def _repr_html_(self) -> str:
+        return as_html(repr(self).strip("<>")) + preformatted(self.draw())
 
     def __repr__(self) -> str:
         counts = self.encoding.counts(self._max_qubits)
@@ -100,6 +111,18 @@ def compare(
         None if precision is None else positive(precision, "precision"),
         None if max_qubits is None else whole(max_qubits, "max_qubits"),
     )
+
+
+def draw(circuit: Program | Encoding | Block) -> str:
+    """A program, an encoding or a block as text: a few named boxes with their CX, at any size.
+
+    Time runs to the right. "queries × N" includes the projectors and phases between the queries.
+    """
+    if isinstance(circuit, Program):
+        return circuit.draw()
+    if not isinstance(circuit, Encoding | Block):
+        raise InputError(f"circuit: expected a program, an encoding or a block, got {type(circuit).__name__}")
+    return diagram(circuit.block if isinstance(circuit, Encoding) else circuit, own_registers(circuit))
 
 
 def _overridden(problem: object, **keys: object) -> Problem:

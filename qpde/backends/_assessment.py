@@ -10,6 +10,7 @@ from rich.console import Group
 from rich.text import Text
 
 from qpde._errors import InputError
+from qpde._html import as_html
 from qpde._program import Program, checked_program
 from qpde.backends._ibm import backend_named, guarded, is_ibm, is_remote
 from qpde.backends._native import LEAST_FIDELITY, NativeCost, require_room, require_short, transpiled
@@ -47,6 +48,9 @@ class DeviceReport:
 
     def __str__(self) -> str:
         return as_text(device_view(self))
+
+    def _repr_html_(self) -> str:
+        return as_html(device_view(self))
 
 
 def assess(program: Program, backend: BackendV2 | str, *, fields: bool = False) -> DeviceReport:

@@ -28,6 +28,7 @@ class Scene(NamedTuple):
     classical: Mapping[str, Array] = {}
     eigenvalues: Sequence[float] = ()
     on_mesh: Mapping[str, MeshField] | None = None
+    final_time: float | None = None
 
 
 def draw(result: "Outcome", scene: Scene, file: Path | None) -> "Figure":
@@ -35,7 +36,7 @@ def draw(result: "Outcome", scene: Scene, file: Path | None) -> "Figure":
         from matplotlib.pyplot import figure as new_figure
     else:
         from matplotlib.figure import Figure as new_figure  # type: ignore[assignment]
-    figure, (title, clock, classical, eigenvalues, on_mesh) = new_figure(layout="constrained"), scene
+    figure, (title, clock, classical, eigenvalues, on_mesh, end) = new_figure(layout="constrained"), scene
     if result.shots:
         title += f": magnitudes from {result.shots:,} shots"
         classical = {name: abs(values) for name, values in classical.items()}
@@ -44,7 +45,7 @@ def draw(result: "Outcome", scene: Scene, file: Path | None) -> "Figure":
         folded = clock.folded(readings)
         values = clock.eigenvalue(np.arange(len(folded)))
         spectrum = partial(plot_spectrum, values=values, probabilities=folded, classical=eigenvalues)
-    plot_fields(figure, title, result.points, result.fields, classical, spectrum, on_mesh)
+    plot_fields(figure, title, result.points, result.fields, classical, spectrum, on_mesh, end)
     if file is not None:
         with replacing(file) as scratch:
             figure.savefig(scratch, dpi=130)

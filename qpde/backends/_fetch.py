@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from qpde._errors import InputError
+from qpde._html import as_html
 from qpde._output import PathLike
 from qpde.backends import _ibm, _job_file
 from qpde.backends._assessment import DeviceReport
@@ -16,6 +17,7 @@ from qpde.backends._drawing import Scene
 from qpde.backends._job_error import JobError
 from qpde.backends._job_file import JobFile
 from qpde.backends._native import REGISTER
+from qpde.backends._presentation import presented_job
 from qpde.backends._result import Outcome
 from qpde.backends._submit import recovered
 from qpde.problems._numbers import positive
@@ -47,6 +49,9 @@ class JobResult(Outcome):
             for name, field in decoder.fields.items()
         }
         self._record, self._clock = record, decoder.clock
+
+    def _repr_html_(self) -> str:
+        return as_html(presented_job(self)[1])
 
     def _scene(self) -> Scene:
         return Scene(f"{self._record.equation} by {self._method} on {self.backend}", self._clock)

@@ -9,6 +9,7 @@ from scipy import linalg
 
 from qpde._arrays import Array, Reals
 from qpde._errors import InputError
+from qpde._html import as_html
 from qpde._output import PathLike, check_destination, replacing
 from qpde._program import Program
 from qpde.backends._comparison import Comparison
@@ -138,6 +139,11 @@ class Result(Outcome):
             )
         return eigenfunction(built.fields["u"], built.clock, modes, (real(low, "low"), real(high, "high")))
 
+    def _repr_html_(self) -> str:
+        from qpde.backends._presentation import presented
+
+        return as_html(presented(self)[1])
+
     def _scene(self) -> Scene:
         problem, built = self.program.problem, self.program._construction
         return Scene(
@@ -146,4 +152,5 @@ class Result(Outcome):
             self.classical,
             self._comparison.eigenvalues,
             mesh_fields(problem, built.fields, bool(self.shots)),
+            getattr(problem, "final_time", None),
         )

@@ -12,13 +12,14 @@ from qpde.backends._job_error import JobError
 from qpde.cli._estimate import estimate
 from qpde.cli._export import export
 from qpde.cli._jobs import fetch, submit
+from qpde.cli._new import new
 from qpde.cli._solve import solve
 from qpde.cli._study import study
 
 app = typer.Typer(
     add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
 )
-for command in (solve, estimate, export, submit, fetch, study):
+for command in (new, solve, estimate, export, submit, fetch, study):
     app.command()(command)
 
 

@@ -77,9 +77,9 @@ def fetch(
     """Get a job's counts, keep them in its job file, and decode them. It needs no problem file."""
     from qpde.backends import _job_file
     from qpde.backends._fetch import fetch as get
+    from qpde.backends._presentation import presented_job
     from qpde.backends._result import PICTURES
     from qpde.backends._saving import TABLES
-    from qpde.cli._result import presented_job
 
     for path, key, suffixes in ((plot, "--plot", PICTURES), (save, "--save", TABLES)):
         if path and check_destination(path, key, suffixes) and not _job_file.read(file).decoded().fields:

@@ -54,10 +54,11 @@ def solve(
     if "method" not in options:
         _limits.require_simulable(math.ceil(math.log2(math.prod(getattr(problem.domain, "cells", [1])))))
 
+    from qpde.backends._presentation import presented
     from qpde.backends._result import PICTURES
     from qpde.backends._run import run
     from qpde.backends._saving import WRITERS
-    from qpde.cli._result import presented
+    from qpde.reports._tables import report_view, spaced
 
     for path, key, suffixes in ((plot, "--plot", PICTURES), (save, "--save", WRITERS)):
         if path:
@@ -79,7 +80,7 @@ def solve(
         data, view = presented(result)
         if plot:
             result.plot(plot)
-    show(as_json, data, view)
+    show(as_json, data, spaced([report_view(program.cost()), view]))
 
 
 def _option(text: str) -> tuple[str, Any]:

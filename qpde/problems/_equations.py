@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import pairwise
+from textwrap import shorten
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
@@ -156,6 +157,14 @@ class Problem(BaseModel):
         return f"{type(self).__name__}({', '.join([repr(self.domain), *given])})"
 
     __str__ = __repr__
+
+    def _repr_html_(self) -> str:
+        from qpde._html import html_table
+
+        shown = self.model_fields_set - {"observe"} | {"boundary", "method", "tolerance"}
+        rows = [(name, shorten(repr(value), 300)) for name, value in self if name in shown]
+        rows += [(f"observe {found.name}", found.kind) for found in self.observe]
+        return html_table(f"{type(self).__name__} problem", rows, ("left", "left"))
 
 
 class Evolution(Problem):

@@ -82,7 +82,10 @@ def _equation(content: dict[str, dict[str, Any]]) -> type[Problem]:
     if "equation" not in content[""]:
         _check_keys(content, *EQUATIONS.values())
         raise InputError(f"equation: missing. Name one of these on the first line: {', '.join(EQUATIONS)}.")
-    name = content[""]["equation"]
+    return equation_named(content[""]["equation"])
+
+
+def equation_named(name: object) -> type[Problem]:
     if isinstance(name, str):
         name = re.sub("[-– ]", "_", re.sub("ö|o\u0308|oe", "o", fold(name)))
     return EQUATIONS[choice(name, "equation", EQUATIONS)]

@@ -1,5 +1,6 @@
 """Pictures of fields: the circuit's result beside the classical one."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -14,14 +15,19 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure, SubFigure
 
 _WIDTH = 11.0
+_MOST_COLUMNS = 5
+_ERRORS = {"cmap": "magma", "vmin": 0}
 _DIFFERENCE = "|circuit − classical|"
 
 
 class _Shown(NamedTuple):
-    name: str
+    """A field at one time, which `when` names."""
+
+    when: str
     points: Reals
     values: Array
     classical: Array | None
+    mesh: MeshField | None
 
 
 def plot_fields(
@@ -32,84 +38,139 @@ def plot_fields(
     classical: Mapping[str, Array],
     extra: Callable[["SubFigure"], None] | None = None,
     on_mesh: Mapping[str, MeshField] | None = None,
+    final_time: float | None = None,
 ) -> None:
     """Draw one row a field. `points[name]` has the field's shape, and then one entry a coordinate.
 
-    On a line, the snapshots of a field share its row. `extra` draws a further one. The fields
-    `on_mesh` are drawn on their cells.
+    The snapshots of a field share its row, and `extra` draws a further one. The fields `on_mesh` are drawn
+    on their cells.
     """
     rows: dict[str, list[_Shown]] = {}
     for name in sorted(fields, key=lambda name: split_snapshot(name)[1]):
-        key = split_snapshot(name)[0] if points[name].shape[-1] == 1 else name
-        rows.setdefault(key, []).append(_Shown(name, points[name], fields[name], classical.get(name)))
-    heights = [_height(shown[0].points) for shown in rows.values()] + [2.8] * bool(extra)
+        field, time = split_snapshot(name)
+        known = time if math.isfinite(time) else final_time
+        when, mesh = "end" if known is None else f"t = {known:g}", (on_mesh or {}).get(name)
+        rows.setdefault(field, []).append(_Shown(when, points[name], fields[name], classical.get(name), mesh))
+    heights = [_height(snapshots) for snapshots in rows.values()] + [2.8] * bool(extra)
     figure.set_size_inches(_WIDTH, 0.4 + sum(heights))
     figure.suptitle(title, parse_math=False)
     parts = figure.subfigures(len(heights), 1, squeeze=False, height_ratios=heights)[:, 0]
     if extra:
         extra(parts[-1])
-    for part, (name, shown) in zip(parts, rows.items(), strict=False):
-        if shown[0].points.shape[-1] == 1:
-            _lines(part, name, shown)
-        else:
-            _maps(part, shown[0], (on_mesh or {}).get(name))
+    for part, (name, snapshots) in zip(parts, rows.items(), strict=False):
+        draw = _lines if snapshots[0].points.shape[-1] == 1 else _maps if len(snapshots) == 1 else _film
+        draw(part, name, snapshots)
 
 
-def _height(points: Reals) -> float:
+def _height(snapshots: Sequence[_Shown]) -> float:
+    points = snapshots[0].points
     if points.shape[-1] == 1:
         return 3.2
     width, height = np.ptp(points.reshape(-1, points.shape[-1]), axis=0)[:2]
-    return 0.8 + 2.5 * float(np.clip(height / (width or height or 1), 0.35, 1.5))
+    aspect = float(np.clip(height / (width or height or 1), 0.35, 1.5))
+    if len(snapshots) == 1:
+        return 0.8 + 2.5 * aspect
+    lines, columns = _frames(len(snapshots))
+    return lines * (1 + _compared(snapshots)) * (0.7 + min(8 / columns, 3) * aspect)
+
+
+def _frames(count: int) -> tuple[int, int]:
+    """The lines and columns that so many maps fill."""
+    lines = math.ceil(count / _MOST_COLUMNS)
+    return lines, math.ceil(count / lines)
+
+
+def _compared(snapshots: Sequence[_Shown]) -> bool:
+    return all(shown.classical is not None for shown in snapshots)
 
 
 def _lines(row: "SubFigure", name: str, snapshots: Sequence[_Shown]) -> None:
-    compared = all(shown.classical is not None for shown in snapshots)
+    """A complex field shows its two parts at one time, and its modulus at several."""
+    from matplotlib import colormaps
+
+    compared, several = _compared(snapshots), len(snapshots) > 1
     main, *errors = row.subplots(1, 1 + compared, squeeze=False)[0]
-    for label, points, values, classical in snapshots:
+    parts: dict[str, Callable[[Array], Array]] = {name: np.real}
+    if any(np.iscomplexobj(shown.values) for shown in snapshots):
+        parts = {f"|{name}|": np.abs} if several else {f"Re {name}": np.real, f"Im {name}": np.imag}
+    for place, (when, points, values, classical, _) in enumerate(snapshots):
         order = np.argsort(points[:, 0])
         x, dots = points[order, 0], min(4, 1 + 200 / len(order))
-        parts = {"Re ": np.real, "Im ": np.imag} if np.iscomplexobj(values) else {"": np.real}
-        for prefix, part in parts.items():
-            (line,) = main.plot(x, part(values[order]), "o", markersize=dots, label=prefix + label)
+        colour = colormaps["viridis"](0.85 * place / (len(snapshots) - 1)) if several else None
+        for label, part in parts.items():
+            style = {"color": colour, "markersize": dots, "label": when if several else label}
+            (line,) = main.plot(x, part(values[order]), "o", **style)
             if classical is not None:
                 main.plot(x, part(classical[order]), color=line.get_color(), alpha=0.45)
         if compared:
-            errors[0].plot(x, abs(values - classical)[order], color=line.get_color())
-    main.set(xlabel="x", ylabel=name, title="circuit (dots) and classical (lines)" if compared else "circuit")
-    if len(snapshots) * len(parts) > 1:
-        main.legend(frameon=False)
+            errors[0].plot(x, abs(values - classical)[order], color=colour)
+    title = "circuit (dots) and classical (lines)" if compared else "circuit"
+    main.set(xlabel="x", ylabel=next(iter(parts)) if several else name, title=title)
+    low, high = main.get_ylim()
+    if (reach := 0.025 * abs(low + high)) > (high - low) / 2:  # or a constant would look like noise
+        main.set_ylim(low - reach, high + reach)
+    if (entries := len(snapshots) * len(parts)) > 1:
+        main.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1), ncols=math.ceil(entries / 10))
     for panel in errors:
         panel.set(xlabel="x", title=_DIFFERENCE, ylim=(0, None))
         panel.ticklabel_format(axis="y", scilimits=(-2, 3))
 
 
-def _maps(row: "SubFigure", shown: _Shown, mesh: MeshField | None) -> None:
-    """Past two axes, the slice through the field's greatest value."""
-    name, points, values, classical = shown
-    peak, axes = np.unravel_index(abs(values).argmax(), values.shape), coordinate_names(points.shape[-1])
-    cut: tuple[Any, ...] = (*[slice(None)] * min(values.ndim, 2), *peak[2:])
-    sliced = range(2, len(axes) if mesh else values.ndim)
-    place = "".join(f", {axes[r]} = {points[peak][r]:.3g}" for r in sliced)
-    part, label = (np.abs, f"|{name}|") if np.iscomplexobj(values) else (np.real, name)
-    if mesh:
-        corners, values = mesh.triangles(values, points[peak][-1])
-        classical = None if classical is None else mesh.triangles(classical, points[peak][-1])[1]
-    else:
-        corners, values, classical = points[cut], values[cut], None if classical is None else classical[cut]
-    scale = _colours(part(values))
-    images = [(f"circuit: {label}{place}", part(values), scale)]
-    if classical is not None:
-        images += [
-            ("classical", part(classical), scale),
-            (_DIFFERENCE, abs(values - classical), {"cmap": "magma"}),
-        ]
-    paint = _triangles if mesh else _rectangles if values.ndim == 2 else _dots
-    for panel, (title, image, style) in zip(
-        row.subplots(1, len(images), squeeze=False)[0], images, strict=True
-    ):
-        drawn = paint(panel, corners[..., 0], corners[..., 1], image, style)
-        panel.set(title=title, xlabel=axes[0], ylabel=axes[1])
-        row.colorbar(drawn, ax=panel, format="%.2g")
+class _Plane:
+    """The plane in which a field is mapped: past two axes, the slice through its greatest value."""
+
+    def __init__(self, name: str, snapshots: Sequence[_Shown]) -> None:
+        _, points, values, _, mesh = max(snapshots, key=lambda shown: abs(shown.values).max())
+        peak = np.unravel_index(abs(values).argmax(), values.shape)
+        self._axes, self._height = coordinate_names(points.shape[-1]), points[peak][-1]
+        self._cut: tuple[Any, ...] = (*[slice(None)] * min(values.ndim, 2), *peak[2:])
+        self._corners = mesh.triangles(values, self._height)[0] if mesh else points[self._cut]
+        self._paint = _triangles if mesh else _rectangles if values.ndim >= 2 else _dots
+        self._modulus = any(np.iscomplexobj(shown.values) for shown in snapshots)
+        sliced = range(2, len(self._axes) if mesh else values.ndim)
+        place = "".join(f", {self._axes[r]} = {points[peak][r]:.3g}" for r in sliced)
+        self.label = (f"|{name}|" if self._modulus else name) + place
+
+    def images(self, shown: _Shown) -> list[Reals]:
+        """The circuit's field and, if there is a classical one, that and their difference."""
+        fields = [shown.values] if shown.classical is None else [shown.values, shown.classical]
+        cuts = [shown.mesh.triangles(v, self._height)[1] if shown.mesh else v[self._cut] for v in fields]
+        parts = [abs(cut) if self._modulus else cut.real for cut in cuts]
+        return parts + [abs(cuts[0] - classical) for classical in cuts[1:]]
+
+    def paint(self, panel: "Axes", title: str, image: Reals, style: dict[str, Any]) -> Any:
+        drawn = self._paint(panel, self._corners[..., 0], self._corners[..., 1], image, style)
+        panel.set(title=title, xlabel=self._axes[0], ylabel=self._axes[1])
+        return drawn
+
+
+def _maps(row: "SubFigure", name: str, snapshots: Sequence[_Shown]) -> None:
+    """At a single time: circuit, classical and difference."""
+    plane = _Plane(name, snapshots)
+    images = plane.images(snapshots[0])
+    titles, scale = (f"circuit: {plane.label}", "classical", _DIFFERENCE), _colours(images[0])
+    panels = row.subplots(1, len(images), squeeze=False)[0]
+    for panel, title, image, style in zip(panels, titles, images, (scale, scale, _ERRORS), strict=False):
+        row.colorbar(plane.paint(panel, title, image, style), ax=panel, format="%.3g")
+
+
+def _film(row: "SubFigure", name: str, snapshots: Sequence[_Shown]) -> None:
+    """Times as columns on one scale: the circuit's field, and beneath it its error."""
+    plane, (lines, columns) = _Plane(name, snapshots), _frames(len(snapshots))
+    images = [plane.images(shown) for shown in snapshots]
+    fields = np.array([each[0] for each in images])
+    strips = [(f"circuit: {plane.label}", fields, _colours(fields))]
+    if _compared(snapshots):
+        errors = np.array([each[-1] for each in images])
+        strips.append((_DIFFERENCE, errors, _ERRORS | {"vmax": errors.max() or 1}))
+    grid = row.subplots(len(strips) * lines, columns, squeeze=False).reshape(len(strips), -1)
+    for panels, (label, frames, style) in zip(grid, strips, strict=True):
+        for panel, shown, image in zip(panels, snapshots, frames, strict=False):
+            drawn = plane.paint(panel, shown.when, image, style)
+            panel.label_outer()
+        for panel in panels[len(snapshots) :]:
+            panel.set_axis_off()
+        row.colorbar(drawn, ax=panels, label=label, format="%.3g", pad=0.02)
 
 
 def _rectangles(panel: "Axes", x: Reals, y: Reals, image: Reals, style: dict[str, Any]) -> Any:

@@ -9,6 +9,7 @@ from rich.console import Group, RenderableType
 from rich.text import Text
 
 from qpde._errors import InputError
+from qpde._html import as_html
 from qpde.methods._choice import Choice, candidates, expense
 from qpde.methods._construction import Construction
 from qpde.problems import Problem
@@ -95,6 +96,9 @@ class Ranking:
 
     def __str__(self) -> str:
         return as_text(ranking_view(self))
+
+    def _repr_html_(self) -> str:
+        return as_html(ranking_view(self))
 
 
 def ranking(problem: Problem, precision: float | None, max_qubits: int | None) -> Ranking:

@@ -4,7 +4,9 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from typing import Any
 
+from qpde._html import as_html
 from qpde.readout._cost import ReadoutCost
+from qpde.reports._tables import as_text, report_view
 
 
 @dataclass(frozen=True)
@@ -67,6 +69,7 @@ class Report:
         return asdict(self)
 
     def __str__(self) -> str:
-        from qpde.reports._tables import as_text, report_view
-
         return as_text(report_view(self))
+
+    def _repr_html_(self) -> str:
+        return as_html(report_view(self))

@@ -1,4 +1,4 @@
-"""How `qpde solve` and `qpde fetch` show a result."""
+"""A result as JSON and as tables, for `qpde solve`, `qpde fetch` and notebooks."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -10,7 +10,7 @@ from rich.text import Text
 
 from qpde.backends._result import Outcome, Result
 from qpde.reports._results import eigenvalues_view, observables_view
-from qpde.reports._tables import Cell, report_view, spaced, table
+from qpde.reports._tables import Cell, spaced, table
 
 if TYPE_CHECKING:
     from qpde.backends._fetch import JobResult
@@ -29,13 +29,13 @@ _ERRORS = {
 
 
 def presented(result: Result) -> tuple[dict[str, Any], RenderableType]:
-    """The JSON object and the tables."""
+    """The JSON object, and the tables that follow the program's report."""
     report, comparison = result.program.cost(), result._comparison
     cost = report.cx / math.sqrt(result.success) if result.success else None
     data = report.as_dict() | {"backend": result.backend, "shots": result.shots, "success": result.success}
     data |= {"cost": cost, "errors": result.errors, "weights": result.weights, "warnings": result.warnings}
     readings, views = _readings(result, _rows(result, cost), comparison.observables, comparison.eigenvalues)
-    return data | readings, spaced([report_view(report), *views, *map(Text, result.warnings)])
+    return data | readings, spaced([*views, *map(Text, result.warnings)])
 
 
 def presented_job(result: "JobResult") -> tuple[dict[str, Any], RenderableType]:
