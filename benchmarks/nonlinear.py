@@ -73,6 +73,7 @@ def whole(problem, forced):
 
 
 def simulated():
+    """On so coarse a grid the convection nearly vanishes, and with it the truncation error."""
     program = qpde.compile(forced_burgers(4, 0.25, level=2), tolerance=0.05)
     result, seconds = timed(lambda: qpde.run(program))
     errors = (f"{result.errors[kind]:.2g}" for kind in ("algorithm", "truncation"))
