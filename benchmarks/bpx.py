@@ -2,8 +2,8 @@
 
 import qpde
 from benchmarks._shared import exponent, show
-from qpde.discretize._axis import Axis
-from qpde.encodings._multilevel import Multilevel
+from qpde.discretize._grids._axis import Axis
+from qpde.encodings._inverses._multilevel import Multilevel
 from qpde.methods._choice import expense
 from qpde.methods._table import construct
 

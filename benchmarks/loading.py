@@ -6,8 +6,8 @@ from multiprocessing import get_context
 
 import qpde
 from benchmarks._shared import show, timed
-from qpde.discretize._axis import Axis
-from qpde.discretize._sampling import on_nodes
+from qpde.discretize._grids._axis import Axis
+from qpde.discretize._grids._sampling import on_nodes
 from qpde.encodings._loading import load, multiplication
 from qpde.problems import Data
 

@@ -5,8 +5,8 @@ import numpy as np
 import qpde
 from benchmarks._shared import show, timed
 from qpde.classical._nonlinear import trajectory
-from qpde.discretize._quadratic import Semidiscrete
-from qpde.encodings._flow import gain
+from qpde.discretize._nonlinear._quadratic import Semidiscrete
+from qpde.encodings._flows._flow import gain
 from qpde.methods.nonlinear._carleman import _lifting
 
 SPEED = 15**-0.5

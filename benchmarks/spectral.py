@@ -4,11 +4,11 @@ import math
 
 import qpde
 from benchmarks._shared import exponent, show, timed
-from qpde.discretize._axis import Axis
-from qpde.encodings._bandwidth import Content
-from qpde.encodings._filter import diagonal_filter
-from qpde.encodings._modes import Line, Spectrum
-from qpde.encodings._response import Response
+from qpde.discretize._grids._axis import Axis
+from qpde.encodings._filters._bandwidth import Content
+from qpde.encodings._filters._filter import diagonal_filter
+from qpde.encodings._filters._modes import Line, Spectrum
+from qpde.encodings._filters._response import Response
 from qpde.primitives import qft, sine_transform
 
 SIZES = (10, 15, 20, 25, 30)

@@ -7,7 +7,7 @@ import numpy as np
 from qpde._arrays import Array, Reals
 from qpde._errors import InputError
 from qpde._program import Program
-from qpde.discretize._edge import Edge
+from qpde.discretize._nonlinear._edge import Edge
 from qpde.methods.nonlinear._ensemble import EDGE_BOUND, edge_reached, edge_risk, phase_space
 from qpde.problems import Liouville
 from qpde.problems._names import suggestion

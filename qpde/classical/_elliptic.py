@@ -8,9 +8,9 @@ from qpde._arrays import Array
 from qpde._errors import InputError
 from qpde.classical._system import advected
 from qpde.discretize._build import discretize
+from qpde.discretize._data._samples import Samples
 from qpde.discretize._flux import fluxes
 from qpde.discretize._operator import Operator
-from qpde.discretize._samples import Samples
 from qpde.problems import Poisson
 
 _DIRECT_UNKNOWNS = 5000

@@ -11,9 +11,9 @@ from qpde.classical._linear_ode import integrate
 from qpde.classical._nodal import nodal_values
 from qpde.classical._system import forcing
 from qpde.discretize._build import Squared, discretize
-from qpde.discretize._damping import damping
+from qpde.discretize._data._samples import Samples
+from qpde.discretize._first_order._damping import damping
 from qpde.discretize._operator import Operator
-from qpde.discretize._samples import Samples
 from qpde.discretize._strain import strains
 from qpde.problems import Data, Schrodinger, Wave
 

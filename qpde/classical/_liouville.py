@@ -2,7 +2,7 @@
 
 from qpde._arrays import Array
 from qpde.classical._linear_ode import integrate
-from qpde.discretize._phase_space import PhaseSpace, koopman_field
+from qpde.discretize._nonlinear._phase_space import PhaseSpace, koopman_field
 from qpde.problems import Liouville
 
 

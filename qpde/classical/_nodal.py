@@ -1,7 +1,7 @@
 """The way back from the amplitudes of a consistent mass matrix to nodal values."""
 
 from qpde._arrays import Array
-from qpde.discretize._assembled import AssembledOperator
+from qpde.discretize._meshes._assembled import AssembledOperator
 from qpde.discretize._operator import Operator
 
 

@@ -11,8 +11,8 @@ from qpde._arrays import Array, Reals
 from qpde._errors import LimitError
 from qpde._limits import TABLE_ENTRIES
 from qpde.classical._parabolic import heat
-from qpde.discretize._cole_hopf import ColeHopf
-from qpde.discretize._quadratic import Semidiscrete
+from qpde.discretize._nonlinear._cole_hopf import ColeHopf
+from qpde.discretize._nonlinear._quadratic import Semidiscrete
 from qpde.problems._nonlinear import Burgers, Quadratic
 
 _ACCURACY = 1e-10

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from qpde._arrays import Array
-from qpde.discretize._advection import AdvectionDiffusion
+from qpde.discretize._first_order._advection import AdvectionDiffusion
 from qpde.discretize._operator import Operator
 from qpde.problems import Data, Heat, Poisson
 

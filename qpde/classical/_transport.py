@@ -4,7 +4,7 @@ import numpy as np
 
 from qpde._arrays import Array
 from qpde.classical._linear_ode import integrate
-from qpde.discretize._transport import carriage
+from qpde.discretize._first_order._transport import carriage
 from qpde.problems import Transport
 
 

@@ -7,16 +7,16 @@ from functools import partial
 import numpy as np
 
 from qpde._errors import InputError, LimitError, NotApplicableError
-from qpde.discretize._axis import Axis
-from qpde.discretize._bilinear import BilinearOperator, is_bilinear, on_cells
-from qpde.discretize._grid import GridOperator
-from qpde.discretize._matrices import MatrixOperator
-from qpde.discretize._mesh import MeshOperator, Power
+from qpde.discretize._data._samples import Samples
+from qpde.discretize._grids._axis import Axis
+from qpde.discretize._grids._bilinear import BilinearOperator, is_bilinear, on_cells
+from qpde.discretize._grids._grid import GridOperator
+from qpde.discretize._grids._sampling import on_edges, on_nodes, on_side, unknowns
+from qpde.discretize._grids._stencil import Stencil
+from qpde.discretize._grids._wide import WideOperator, axis_taps, wide_key
+from qpde.discretize._meshes._matrices import MatrixOperator
+from qpde.discretize._meshes._mesh import MeshOperator, Power
 from qpde.discretize._operator import Operator
-from qpde.discretize._samples import Samples
-from qpde.discretize._sampling import on_edges, on_nodes, on_side, unknowns
-from qpde.discretize._stencil import Stencil
-from qpde.discretize._wide import WideOperator, axis_taps, wide_key
 from qpde.problems import Condition, Data, Matrices, Mesh, Problem
 
 _ROUNDING = 1e-14

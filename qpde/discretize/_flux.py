@@ -6,9 +6,9 @@ import numpy as np
 
 from qpde._arrays import Array
 from qpde.discretize._build import discretize
-from qpde.discretize._grid import GridOperator
+from qpde.discretize._data._samples import Samples
+from qpde.discretize._grids._grid import GridOperator
 from qpde.discretize._operator import Operator
-from qpde.discretize._samples import Samples
 from qpde.discretize._strain import Strain, strains
 from qpde.problems import Poisson
 

@@ -8,7 +8,7 @@ from scipy import sparse
 
 from qpde._arrays import Reals
 from qpde._errors import InputError
-from qpde.discretize._samples import Box, Samples
+from qpde.discretize._data._samples import Box, Samples
 from qpde.problems._data import Data
 
 _COMPATIBILITY = 1e-11

@@ -10,13 +10,13 @@ import numpy as np
 
 from qpde._arrays import Array, Indices, Reals
 from qpde._errors import NotApplicableError
-from qpde.discretize._assembled import PointSet, register
-from qpde.discretize._grid import Axis, GridOperator
-from qpde.discretize._mesh import MeshOperator
+from qpde.discretize._data._samples import Box, Factor, Samples
+from qpde.discretize._grids._grid import Axis, GridOperator
+from qpde.discretize._grids._sampling import on_edges, on_side, unknowns
+from qpde.discretize._grids._wide import narrowed
+from qpde.discretize._meshes._assembled import PointSet, register
+from qpde.discretize._meshes._mesh import MeshOperator
 from qpde.discretize._operator import Operator
-from qpde.discretize._samples import Box, Factor, Samples
-from qpde.discretize._sampling import on_edges, on_side, unknowns
-from qpde.discretize._wide import narrowed
 from qpde.problems import Data, Problem
 from qpde.problems._names import axis_name
 

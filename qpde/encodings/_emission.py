@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qpde._arrays import Reals
-from qpde.discretize._history import History
+from qpde.discretize._time._history import History
 from qpde.encodings._arrangement import kron
 from qpde.encodings._encoding import Encoding
 from qpde.encodings._loading import load

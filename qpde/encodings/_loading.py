@@ -8,10 +8,10 @@ import numpy as np
 
 from qpde import _limits
 from qpde._errors import InputError, LimitError
-from qpde.discretize._mass import as_assembled
-from qpde.discretize._probes import Probes
-from qpde.discretize._samples import Samples
-from qpde.discretize._sums import SMALL_TABLE, too_rough
+from qpde.discretize._data._probes import Probes
+from qpde.discretize._data._samples import Samples
+from qpde.discretize._data._sums import SMALL_TABLE, too_rough
+from qpde.discretize._meshes._mass import as_assembled
 from qpde.encodings._algebra import identity
 from qpde.encodings._encoding import Encoding
 from qpde.encodings._forms import (
@@ -24,7 +24,7 @@ from qpde.encodings._forms import (
     _table,
 )
 from qpde.encodings._forms._form import Form, as_diagonal, cheapest
-from qpde.encodings._mass import normalized
+from qpde.encodings._operators._mass import normalized
 from qpde.encodings._space import of_box
 from qpde.primitives._block import Composite, on
 from qpde.primitives._gates import X

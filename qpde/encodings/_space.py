@@ -11,7 +11,7 @@ import numpy as np
 from qpde import _limits
 from qpde._arrays import Array, Indices
 from qpde._errors import LimitError
-from qpde.discretize._box import Box
+from qpde.discretize._data._box import Box
 from qpde.primitives._block import Condition
 from qpde.primitives._checks import qubits_for
 from qpde.primitives._gates import holds

@@ -9,8 +9,8 @@ import numpy as np
 
 from qpde._arrays import Array, Indices, Reals
 from qpde._errors import NotApplicableError
-from qpde.discretize._box import Box
-from qpde.discretize._samples import Samples
+from qpde.discretize._data._box import Box
+from qpde.discretize._data._samples import Samples
 from qpde.encodings._encoding import Encoding
 from qpde.methods._clock import Clock
 from qpde.problems import Data, Heat, Poisson, Problem

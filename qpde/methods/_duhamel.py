@@ -9,10 +9,10 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from qpde._arrays import Array
-from qpde.discretize._history import History
+from qpde.discretize._data._samples import Samples
 from qpde.discretize._operator import Operator
-from qpde.discretize._profiles import Impulse, Profile
-from qpde.discretize._samples import Samples
+from qpde.discretize._time._history import History
+from qpde.discretize._time._profiles import Impulse, Profile
 from qpde.encodings._encoding import Encoding
 from qpde.encodings._loading import load
 from qpde.polynomials._oscillations import Phasor, phasor_mean, propagator

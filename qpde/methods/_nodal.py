@@ -7,10 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from qpde._arrays import Array
-from qpde.discretize._assembled import AssembledOperator
 from qpde.discretize._build import discretize
+from qpde.discretize._meshes._assembled import AssembledOperator
 from qpde.encodings._encoding import Encoding
-from qpde.encodings._mass import inverse_root
+from qpde.encodings._operators._mass import inverse_root
 from qpde.encodings._reuse import in_turn, narrow_product
 from qpde.encodings._space import Space, leaking
 from qpde.methods._clock import Clock

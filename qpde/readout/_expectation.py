@@ -1,8 +1,8 @@
 """E[g] = ∫ gρ over an ensemble, which is what the integral of a Liouville problem's solution means."""
 
 from qpde._errors import InputError
-from qpde.discretize._phase_space import koopman_field
-from qpde.discretize._samples import Samples
+from qpde.discretize._data._samples import Samples
+from qpde.discretize._nonlinear._phase_space import koopman_field
 from qpde.methods._construction import Construction
 from qpde.methods.nonlinear._ensemble import phase_space
 from qpde.problems import Liouville, Observable

@@ -6,10 +6,10 @@ from itertools import product
 
 import numpy as np
 
-from qpde.discretize._axis import Axis
 from qpde.discretize._build import grid_axes
-from qpde.discretize._samples import Factor, Samples
-from qpde.discretize._sampling import on_side, unknowns
+from qpde.discretize._data._samples import Factor, Samples
+from qpde.discretize._grids._axis import Axis
+from qpde.discretize._grids._sampling import on_side, unknowns
 from qpde.methods._construction import Geometry, Interpolation, Nodes
 from qpde.problems import Data, Problem
 

@@ -7,7 +7,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from qpde._errors import InputError
-from qpde.discretize._samples import Samples
+from qpde.discretize._data._samples import Samples
 from qpde.methods._construction import Construction, Field
 from qpde.problems import Liouville, Observable, Problem
 from qpde.problems._names import fold, join, split_snapshot, suggestion

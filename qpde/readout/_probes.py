@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from qpde._arrays import Array
-from qpde.discretize._samples import Samples
+from qpde.discretize._data._samples import Samples
 from qpde.encodings._encoding import Encoding
 from qpde.encodings._loading import load, multiplication
 from qpde.encodings._projector import phase_on

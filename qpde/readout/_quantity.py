@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from qpde._arrays import Array
-from qpde.discretize._samples import Samples
+from qpde.discretize._data._samples import Samples
 from qpde.methods._construction import Field, Interpolation
 
 

@@ -12,8 +12,8 @@ from functools import cached_property
 import numpy as np
 
 from qpde.discretize._build import Squared, discretize, grid_axes
+from qpde.discretize._grids._sampling import on_nodes
 from qpde.discretize._operator import Operator
-from qpde.discretize._sampling import on_nodes
 from qpde.problems import (
     Burgers,
     Data,

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from qpde._arrays import Array, Reals
-from qpde.discretize._assembled import PointSet
-from qpde.discretize._mesh import MeshOperator
-from qpde.discretize._mesh_data import summed
+from qpde.discretize._meshes._assembled import PointSet
+from qpde.discretize._meshes._mesh import MeshOperator
+from qpde.discretize._meshes._mesh_data import summed
 from qpde.methods._construction import Field
 from qpde.problems import Mesh, Problem
 from qpde.problems._names import split_snapshot

@@ -6,13 +6,13 @@ from scipy import linalg
 
 from qpde import Grid, InputError, Poisson, Transport
 from qpde._errors import NotApplicableError
-from qpde.discretize._advection import AdvectionDiffusion
-from qpde.discretize._bands import diffusion_bands
-from qpde.discretize._characteristics import characteristics
-from qpde.discretize._singular_values import least_singular_value, solution_floor
-from qpde.discretize._transport import carriage
+from qpde.discretize._first_order._advection import AdvectionDiffusion
+from qpde.discretize._first_order._bands import diffusion_bands
+from qpde.discretize._first_order._characteristics import characteristics
+from qpde.discretize._first_order._singular_values import least_singular_value, solution_floor
+from qpde.discretize._first_order._transport import carriage
 from qpde.encodings import verify
-from qpde.encodings._advection import banded, split_generator, system_generator
+from qpde.encodings._operators._advection import banded, split_generator, system_generator
 
 BOUNDARIES = st.sampled_from(
     [

@@ -4,9 +4,9 @@ from scipy import integrate, linalg
 
 from qpde import Grid, Heat, InputError
 from qpde.discretize._build import discretize
-from qpde.discretize._history import load_history, tabled_history
-from qpde.discretize._samples import Box
-from qpde.discretize._time_factors import time_factors
+from qpde.discretize._data._samples import Box
+from qpde.discretize._time._history import load_history, tabled_history
+from qpde.discretize._time._time_factors import time_factors
 from qpde.encodings import simulate
 from qpde.encodings._emission import emission
 

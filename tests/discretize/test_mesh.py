@@ -7,8 +7,8 @@ from skfem.models import laplace, mass
 import qpde
 from qpde import InputError, Mesh
 from qpde.classical._reference import reference
-from qpde.discretize import _eigenpairs
 from qpde.discretize._build import discretize
+from qpde.discretize._meshes import _eigenpairs
 
 
 def shaken(kind, count, seed=0):

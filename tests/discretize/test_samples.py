@@ -4,9 +4,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from qpde._errors import LimitError
-from qpde.discretize._axis import Axis
-from qpde.discretize._samples import Box, Samples
-from qpde.discretize._sampling import on_nodes
+from qpde.discretize._data._samples import Box, Samples
+from qpde.discretize._grids._axis import Axis
+from qpde.discretize._grids._sampling import on_nodes
 from qpde.problems import Data
 
 BOX = Box((range(1, 61), range(50), range(1, 56)), (6, 6, 6))  # large enough for sums to go by factors

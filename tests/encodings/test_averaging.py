@@ -2,7 +2,7 @@ import numpy as np
 from scipy import linalg
 
 from qpde.encodings import diagonal, identity, pauli_expansion, simulate, vector, verify
-from qpde.encodings._averaging import averaged, joint_evolution, sine_nodes
+from qpde.encodings._unitary._averaging import averaged, joint_evolution, sine_nodes
 
 
 def test_a_weighted_mean_of_evolutions():

@@ -6,8 +6,8 @@ from scipy import linalg, special
 
 from qpde import Grid, InputError
 from qpde.encodings import gradient, laplacian, pauli_expansion, simulate, vector, verify
-from qpde.encodings._evolution import evolve, wave_functions
-from qpde.encodings._product_formulas import product_formula
+from qpde.encodings._unitary._evolution import evolve, wave_functions
+from qpde.encodings._unitary._product_formulas import product_formula
 from qpde.polynomials._oscillations import bessel_degree, propagator
 
 METHODS = ["gqsp", "jacobi-anger"]

@@ -5,14 +5,14 @@ from qiskit_aer import AerSimulator
 from scipy import linalg
 
 import qpde
-from qpde.discretize._axis import Axis
 from qpde.discretize._build import discretize
-from qpde.discretize._samples import Factor, Samples
+from qpde.discretize._data._samples import Factor, Samples
+from qpde.discretize._grids._axis import Axis
 from qpde.encodings import verify
-from qpde.encodings._bandwidth import Content, narrowest
-from qpde.encodings._filter import diagonal_filter
-from qpde.encodings._modes import Line, Spectrum
-from qpde.encodings._response import Response
+from qpde.encodings._filters._bandwidth import Content, narrowest
+from qpde.encodings._filters._filter import diagonal_filter
+from qpde.encodings._filters._modes import Line, Spectrum
+from qpde.encodings._filters._response import Response
 
 HEAT = Response(lambda x: np.exp(-0.01 * x))
 RESPONSES = {

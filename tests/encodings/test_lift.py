@@ -6,8 +6,8 @@ import pytest
 from qpde import Grid
 from qpde.encodings import encode, laplacian, unitary, vector, verify
 from qpde.encodings._algebra import conformed
-from qpde.encodings._lift import lifted_forcing, lifted_generator, lifted_state
-from qpde.encodings._slots import Slots
+from qpde.encodings._quadratic._lift import lifted_forcing, lifted_generator, lifted_state
+from qpde.encodings._quadratic._slots import Slots
 from qpde.encodings._space import POINT, interval, tensor
 from qpde.primitives._gates import X
 

@@ -19,10 +19,10 @@ from qpde.encodings import (
     toeplitz,
     verify,
 )
-from qpde.encodings._dilated import Demand
-from qpde.encodings._flow_input import as_flow
-from qpde.encodings._linear_ode import linear_ode, propagator
-from qpde.encodings._step_error import fewest_steps
+from qpde.encodings._flows._dilated import Demand
+from qpde.encodings._flows._input import as_flow
+from qpde.encodings._flows._linear_ode import linear_ode, propagator
+from qpde.encodings._flows._step_error import fewest_steps
 
 METHODS = ["lchs", "schrodingerization", "moment", "history"]
 DESIGNS = [_lchs._dilation, _schrodingerization._dilation, _moments._ring]

@@ -4,12 +4,12 @@ from checks import assert_block, assert_counts_match, unitary
 from scipy.stats import unitary_group
 
 from qpde._errors import InputError, LimitError
-from qpde.discretize._axis import Axis
-from qpde.discretize._bits import by_bits, lines_of
-from qpde.discretize._probes import Probes
-from qpde.discretize._samples import Box, Samples
-from qpde.discretize._sampling import on_nodes
-from qpde.discretize._series import fitted
+from qpde.discretize._data._bits import by_bits, lines_of
+from qpde.discretize._data._probes import Probes
+from qpde.discretize._data._samples import Box, Samples
+from qpde.discretize._data._series import fitted
+from qpde.discretize._grids._axis import Axis
+from qpde.discretize._grids._sampling import on_nodes
 from qpde.encodings._forms import _composition, _fourier, _matrix_product, _pieces, _products, _table
 from qpde.encodings._loading import _Diagonals, _state, load, multiplication
 from qpde.encodings._verification import verify

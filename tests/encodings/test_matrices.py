@@ -6,9 +6,9 @@ from hypothesis import strategies as st
 from scipy import io, linalg, sparse
 
 from qpde._errors import InputError, LimitError
-from qpde.discretize._samples import Box, Samples
+from qpde.discretize._data._samples import Box, Samples
 from qpde.encodings import _sparse, encode, inverse, qsvt, simulate, toeplitz, verify
-from qpde.encodings._stencil import stencil
+from qpde.encodings._matrices._stencil import stencil
 from qpde.polynomials import Polynomial, approximate
 
 

@@ -3,9 +3,9 @@ import pytest
 from checks import assert_counts_match
 from scipy import linalg
 
-from qpde.discretize._axis import Axis
+from qpde.discretize._grids._axis import Axis
 from qpde.encodings import verify
-from qpde.encodings._multilevel import Multilevel
+from qpde.encodings._inverses._multilevel import Multilevel
 
 D, N, P = "dirichlet", "neumann", "periodic"
 

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from qpde import encodings as en
 from qpde.discretize._build import discretize
-from qpde.encodings._operators import centred, factor
+from qpde.encodings._operators._elliptic import centred, factor
 from qpde.polynomials import Polynomial
 from qpde.problems import Grid, Poisson
 

@@ -5,7 +5,7 @@ import pytest
 
 from qpde import Grid, Poisson
 from qpde.discretize._build import discretize
-from qpde.discretize._probes import Probes
+from qpde.discretize._data._probes import Probes
 from qpde.encodings._forms._polynomial import diagonals
 from qpde.encodings._loading import multiplication
 from qpde.primitives._simulation import images

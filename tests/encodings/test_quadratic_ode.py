@@ -6,7 +6,7 @@ from scipy.integrate import solve_ivp
 
 from qpde import InputError
 from qpde.encodings import encode, quadratic_ode, simulate, vector
-from qpde.encodings._majorant import Majorant
+from qpde.encodings._quadratic._majorant import Majorant
 
 F1 = np.array([[-1.0, 0.4], [-0.4, -1.0]])
 F2 = np.array([[0.0, 0.3, 0.0, 0.0], [-0.3, 0.0, 0.0, 0.0]])

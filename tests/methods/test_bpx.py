@@ -8,9 +8,9 @@ from scipy import linalg
 import qpde
 from qpde import Grid, Poisson
 from qpde._errors import InputError, NotApplicableError
-from qpde.discretize._axis import Axis
 from qpde.discretize._build import discretize
-from qpde.encodings._multilevel import Multilevel
+from qpde.discretize._grids._axis import Axis
+from qpde.encodings._inverses._multilevel import Multilevel
 from qpde.methods.elliptic._bpx import stability
 
 D, N, P = "dirichlet", "neumann", "periodic"

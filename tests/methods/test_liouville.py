@@ -9,8 +9,8 @@ from scipy.integrate import solve_ivp
 
 import qpde
 from qpde import Grid, InputError, Liouville, Observable
-from qpde.discretize._phase_space import PhaseSpace
-from qpde.encodings._koopman_von_neumann import hamiltonian
+from qpde.discretize._nonlinear._phase_space import PhaseSpace
+from qpde.encodings._operators._koopman_von_neumann import hamiltonian
 from qpde.encodings._verification import simulate
 
 MEANS = [Observable("q", weight="x"), Observable("p", weight="y")]
@@ -93,7 +93,7 @@ def test_hamiltonian_is_the_skew_stencil_and_upwinding_only_damps(cells, sides, 
 
 @pytest.mark.parametrize("boundary", ["periodic", "dirichlet"])
 def test_form_for_long_axes_is_the_same_hamiltonian(boundary, monkeypatch):
-    monkeypatch.setattr("qpde.encodings._koopman_von_neumann._SHORT_TABLE", 0)
+    monkeypatch.setattr("qpde.encodings._operators._koopman_von_neumann._SHORT_TABLE", 0)
     d, x = difference(6, boundary == "periodic")
     b, encoded = np.diag(x * (1 - x)), hamiltonian(PhaseSpace(logistic(6, boundary=boundary)), 1e-9)
     np.testing.assert_allclose(simulate(encoded), -0.5j * (b @ d + d @ b), atol=1e-8)

@@ -3,7 +3,7 @@ import pytest
 
 import qpde
 from qpde import Grid, InputError, Schrodinger, Wave
-from qpde.encodings import _landscape
+from qpde.encodings._unitary import _landscape
 from qpde.methods.hyperbolic._split_step import Plan, Splitting
 
 SIDES = ["dirichlet", "neumann", "periodic", {"left": "neumann"}, {"right": {"robin": 2}}]

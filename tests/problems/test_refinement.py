@@ -3,7 +3,7 @@ import pytest
 import skfem
 
 from qpde import Grid, LimitError, Mesh
-from qpde.discretize._elements import elements
+from qpde.discretize._meshes._elements import elements
 from qpde.problems import _refinement
 from qpde.problems._refinement import cell_count, refined, spacing
 

@@ -9,8 +9,8 @@ import qpde
 from benchmarks.peers import _answers as answers
 from benchmarks.peers.recipes._circuits import Encoded, cheapest, laplacian_figures, size
 from qpde import encodings
-from qpde.discretize._axis import Axis
-from qpde.encodings._multilevel import Multilevel
+from qpde.discretize._grids._axis import Axis
+from qpde.encodings._inverses._multilevel import Multilevel
 from qpde.polynomials import Polynomial, phase_factors
 
 

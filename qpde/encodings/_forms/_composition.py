@@ -7,7 +7,7 @@ import numpy as np
 from numpy.polynomial.chebyshev import chebvander
 
 from qpde._arrays import Array
-from qpde.discretize._samples import Samples
+from qpde.discretize._data._samples import Samples
 from qpde.encodings._forms._form import Chooser, Form, as_diagonal, joined
 from qpde.encodings._qsvt import qsvt
 from qpde.polynomials import Polynomial

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from qpde import _limits
-from qpde.discretize._box import Box
-from qpde.discretize._samples import Samples
+from qpde.discretize._data._box import Box
+from qpde.discretize._data._samples import Samples
 from qpde.encodings._encoding import Encoding
 from qpde.encodings._space import POINT, leaking, of_box
 from qpde.primitives._block import Block

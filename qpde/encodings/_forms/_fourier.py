@@ -7,9 +7,9 @@ from math import pi
 import numpy as np
 
 from qpde._arrays import Array, Indices
-from qpde.discretize._probes import Probes
-from qpde.discretize._samples import Samples
-from qpde.discretize._series import Series, Waves, fitted
+from qpde.discretize._data._probes import Probes
+from qpde.discretize._data._samples import Samples
+from qpde.discretize._data._series import Series, Waves, fitted
 from qpde.encodings._forms._form import Form, as_diagonal, as_vector, register
 from qpde.primitives._block import Composite, Step, around, on
 from qpde.primitives._fourier import qft

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from qpde.discretize._jumps import best_cut, plateaus
-from qpde.discretize._probes import Probes
+from qpde.discretize._data._jumps import best_cut, plateaus
+from qpde.discretize._data._probes import Probes
 from qpde.encodings._arrangement import block_diagonal
 from qpde.encodings._forms._form import Chooser, Form, as_diagonal, joined, register
 from qpde.encodings._space import interval, of_box

@@ -11,8 +11,8 @@ import numpy as np
 from numpy.polynomial.chebyshev import chebvander
 
 from qpde._arrays import Array, Reals
-from qpde.discretize._probes import Probes
-from qpde.discretize._samples import Box, Factor, Samples
+from qpde.discretize._data._probes import Probes
+from qpde.discretize._data._samples import Box, Factor, Samples
 from qpde.encodings._algebra import combination, identity
 from qpde.encodings._encoding import Encoding
 from qpde.encodings._forms._form import Form, as_diagonal, register

@@ -7,9 +7,9 @@ from functools import reduce
 from itertools import pairwise
 from operator import matmul
 
-from qpde.discretize._probes import Probes
-from qpde.discretize._samples import Samples
-from qpde.discretize._terms import groups
+from qpde.discretize._data._probes import Probes
+from qpde.discretize._data._samples import Samples
+from qpde.discretize._data._terms import groups
 from qpde.encodings._algebra import combination
 from qpde.encodings._arrangement import kron
 from qpde.encodings._encoding import Encoding

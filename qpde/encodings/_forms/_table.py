@@ -8,8 +8,8 @@ import numpy as np
 from scipy import linalg
 
 from qpde._arrays import Array, Reals
-from qpde.discretize._bits import EXTRAPOLATION
-from qpde.discretize._samples import Samples
+from qpde.discretize._data._bits import EXTRAPOLATION
+from qpde.discretize._data._samples import Samples
 from qpde.encodings._forms._form import Form, as_diagonal, as_vector, register
 from qpde.encodings._space import of_box
 from qpde.encodings._tables import tabulated_diagonal

@@ -10,15 +10,15 @@ from collections.abc import Sequence
 import numpy as np
 
 from qpde._errors import NotApplicableError
-from qpde.discretize._axis import Axis
-from qpde.discretize._bilinear import BilinearOperator
-from qpde.discretize._grid import GridOperator
+from qpde.discretize._data._samples import Samples
+from qpde.discretize._grids._axis import Axis
+from qpde.discretize._grids._bilinear import BilinearOperator
+from qpde.discretize._grids._grid import GridOperator
 from qpde.discretize._operator import Operator
-from qpde.discretize._samples import Samples
 from qpde.encodings._algebra import identity
 from qpde.encodings._arrangement import kron
+from qpde.encodings._inverses._multilevel import Multilevel
 from qpde.encodings._loading import multiplication
-from qpde.encodings._multilevel import Multilevel
 from qpde.encodings._qsvt import qsvt
 from qpde.methods._construction import Construction, require_symmetric
 from qpde.methods.elliptic._system import system

@@ -1,6 +1,6 @@
 """A⁻¹ as the odd polynomial 1/x of A itself. The queries grow as its condition number, 1/h²."""
 
-from qpde.encodings._operators import centred
+from qpde.encodings._operators._elliptic import centred
 from qpde.encodings._qsvt import qsvt
 from qpde.methods._construction import Construction, has_advection
 from qpde.methods.elliptic._nonsymmetric import singular_value_inverse

@@ -5,7 +5,7 @@ The singular values of G span the square root of A's condition number, so the qu
 
 import math
 
-from qpde.encodings._operators import factor
+from qpde.encodings._operators._elliptic import factor
 from qpde.encodings._qsvt import qsvt
 from qpde.methods._construction import Construction, require_symmetric
 from qpde.methods.elliptic._system import system

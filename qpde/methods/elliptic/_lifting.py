@@ -5,8 +5,8 @@ A first-order method can take g as it is. Its norm is about h·‖G†g‖, whic
 
 import math
 
+from qpde.discretize._data._samples import Samples
 from qpde.discretize._flux import fluxes, grounded_load
-from qpde.discretize._samples import Samples
 from qpde.encodings._encoding import Encoding
 from qpde.encodings._loading import load
 from qpde.methods._construction import once_a_problem

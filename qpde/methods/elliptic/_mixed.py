@@ -12,10 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from qpde.encodings._inverses._saddle import damping, saddle_point
 from qpde.encodings._loading import multiplication
-from qpde.encodings._operators import factor
+from qpde.encodings._operators._elliptic import factor
 from qpde.encodings._qsvt import qsvt
-from qpde.encodings._saddle import damping, saddle_point
 from qpde.encodings._scattering import scattered
 from qpde.methods._construction import Construction, Field, require_symmetric
 from qpde.methods.elliptic._lifting import SplitLoad, split_load

@@ -4,10 +4,10 @@ There is no factor to take a root of, so the queries grow as ‖L‖/σ_min, whi
 """
 
 from qpde._errors import NotApplicableError
-from qpde.discretize._advection import AdvectionDiffusion
-from qpde.discretize._singular_values import least_singular_value, solution_floor
-from qpde.encodings._advection import banded
+from qpde.discretize._first_order._advection import AdvectionDiffusion
+from qpde.discretize._first_order._singular_values import least_singular_value, solution_floor
 from qpde.encodings._loading import load
+from qpde.encodings._operators._advection import banded
 from qpde.encodings._qsvt import qsvt
 from qpde.methods._construction import Construction, Field
 from qpde.polynomials import inverse

@@ -10,10 +10,10 @@ from functools import reduce
 from operator import add
 
 from qpde._errors import NotApplicableError
-from qpde.discretize._grid import GridOperator
-from qpde.encodings._operators import factor
+from qpde.discretize._grids._grid import GridOperator
+from qpde.encodings._inverses._right_inverse import right_inverse
+from qpde.encodings._operators._elliptic import factor
 from qpde.encodings._qsvt import qsvt
-from qpde.encodings._right_inverse import right_inverse
 from qpde.encodings._scattering import scattered
 from qpde.methods._construction import Construction, require_symmetric
 from qpde.methods.elliptic._lifting import split_load

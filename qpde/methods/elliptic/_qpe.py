@@ -13,14 +13,14 @@ from typing import NoReturn
 
 from qpde._errors import InputError
 from qpde.discretize._build import discretize
-from qpde.discretize._mass import as_assembled
+from qpde.discretize._data._samples import Samples
+from qpde.discretize._meshes._mass import as_assembled
 from qpde.discretize._operator import Operator
-from qpde.discretize._samples import Samples
 from qpde.encodings._algebra import conformed, placement
 from qpde.encodings._alternation import QUERIES
 from qpde.encodings._encoding import Encoding
 from qpde.encodings._loading import load
-from qpde.encodings._operators import factor, least_reaction
+from qpde.encodings._operators._elliptic import factor, least_reaction
 from qpde.encodings._projector import phase_on
 from qpde.encodings._space import POINT, Space, leaking
 from qpde.methods._clock import Clock

@@ -3,9 +3,9 @@
 import numpy as np
 
 from qpde._arrays import Reals
-from qpde.encodings._filter import spectral_sum
-from qpde.encodings._modes import Spectrum
-from qpde.encodings._response import Response
+from qpde.encodings._filters._filter import spectral_sum
+from qpde.encodings._filters._modes import Spectrum
+from qpde.encodings._filters._response import Response
 from qpde.methods._construction import Construction, require_symmetric
 from qpde.methods.elliptic._system import system
 from qpde.problems import Poisson

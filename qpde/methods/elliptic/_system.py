@@ -8,7 +8,7 @@ from qpde._errors import NotApplicableError
 from qpde.discretize._build import discretize
 from qpde.encodings._encoding import Encoding
 from qpde.encodings._loading import load
-from qpde.encodings._operators import least_reaction
+from qpde.encodings._operators._elliptic import least_reaction
 from qpde.methods._construction import Construction, Field, once_a_problem
 from qpde.problems import Poisson
 

@@ -13,12 +13,15 @@ import numpy as np
 
 from qpde._arrays import Array
 from qpde._errors import NotApplicableError
-from qpde.discretize._advection import Advection, AdvectionDiffusion
-from qpde.discretize._bands import Bands
-from qpde.discretize._history import History, history_of
-from qpde.discretize._samples import Samples
-from qpde.discretize._transport import Scalar, System, carriage
-from qpde.encodings._advection import (
+from qpde.discretize._data._samples import Samples
+from qpde.discretize._first_order._advection import Advection, AdvectionDiffusion
+from qpde.discretize._first_order._bands import Bands
+from qpde.discretize._first_order._transport import Scalar, System, carriage
+from qpde.discretize._time._history import History, history_of
+from qpde.encodings._encoding import Encoding
+from qpde.encodings._flows._flow import Flow, Varying, gain
+from qpde.encodings._loading import load, multiplication
+from qpde.encodings._operators._advection import (
     Generator,
     is_skew,
     split_generator,
@@ -26,9 +29,6 @@ from qpde.encodings._advection import (
     unsymmetrized,
     whole_generator,
 )
-from qpde.encodings._encoding import Encoding
-from qpde.encodings._flow import Flow, Varying, gain
-from qpde.encodings._loading import load, multiplication
 from qpde.methods._construction import Field, once_a_problem
 from qpde.methods._duhamel import HISTORY_SHARE, require_data
 from qpde.methods.general._model import Model

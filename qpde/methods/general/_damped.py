@@ -6,13 +6,13 @@ import numpy as np
 
 from qpde._arrays import Array
 from qpde._errors import NotApplicableError
-from qpde.discretize._profiles import Piecewise
-from qpde.encodings._advection import Generator
+from qpde.discretize._time._profiles import Piecewise
 from qpde.encodings._algebra import identity
 from qpde.encodings._arrangement import block_diagonal, dilation
 from qpde.encodings._encoding import Encoding
-from qpde.encodings._flow import Flow, Varying
+from qpde.encodings._flows._flow import Flow, Varying
 from qpde.encodings._loading import multiplication
+from qpde.encodings._operators._advection import Generator
 from qpde.methods._duhamel import SHARE, Term
 from qpde.methods.general._model import Model
 from qpde.methods.hyperbolic._wave import Vibration, vibration

@@ -3,9 +3,9 @@
 from collections.abc import Callable
 from typing import Any
 
-from qpde.discretize._profiles import Piecewise
-from qpde.encodings._flow import Flow, Solved, Varying
-from qpde.encodings._operators import centred, least_reaction
+from qpde.discretize._time._profiles import Piecewise
+from qpde.encodings._flows._flow import Flow, Solved, Varying
+from qpde.encodings._operators._elliptic import centred, least_reaction
 from qpde.methods._construction import Construction, Field, has_advection, once_a_problem
 from qpde.methods.general._advected import advected_heat, transport
 from qpde.methods.general._damped import damped_wave

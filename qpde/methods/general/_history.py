@@ -4,8 +4,8 @@ import math
 from dataclasses import replace
 from fractions import Fraction
 
-from qpde.encodings._flow import gain
-from qpde.encodings._history import history
+from qpde.encodings._flows._flow import gain
+from qpde.encodings._flows._history import history
 from qpde.methods._construction import Construction
 from qpde.methods._snapshots import with_snapshots
 from qpde.methods.general._flows import constructed, model

@@ -1,6 +1,6 @@
 """The equation's flow as a linear combination of Hamiltonian simulations."""
 
-from qpde.encodings._lchs import lchs
+from qpde.encodings._flows._lchs import lchs
 from qpde.methods._construction import Construction
 from qpde.methods.general._flows import constructed
 from qpde.problems import Problem

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 
 from qpde.encodings._encoding import Encoding
-from qpde.encodings._flow import Flow, Solved
+from qpde.encodings._flows._flow import Flow, Solved
 from qpde.methods._construction import Construction, Field
 
 

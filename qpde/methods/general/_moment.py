@@ -1,6 +1,6 @@
 """The equation's flow by a dilation on a tight-binding ring that matches moments."""
 
-from qpde.encodings._moments import moment
+from qpde.encodings._flows._moments import moment
 from qpde.methods._construction import Construction
 from qpde.methods.general._flows import constructed
 from qpde.problems import Problem

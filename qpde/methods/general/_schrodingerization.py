@@ -1,6 +1,6 @@
 """The equation's flow as a Schrödinger equation with one more coordinate."""
 
-from qpde.encodings._schrodingerization import schrodingerization
+from qpde.encodings._flows._schrodingerization import schrodingerization
 from qpde.methods._construction import Construction
 from qpde.methods.general._flows import constructed
 from qpde.problems import Problem

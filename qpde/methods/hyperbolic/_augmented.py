@@ -11,18 +11,18 @@ from dataclasses import replace
 import numpy as np
 
 from qpde._errors import NotApplicableError
-from qpde.discretize._profiles import Piecewise
-from qpde.encodings._advection import Generator, orthogonal
+from qpde.discretize._time._profiles import Piecewise
 from qpde.encodings._algebra import identity
 from qpde.encodings._arrangement import kron, vstack
 from qpde.encodings._encoding import Encoding
-from qpde.encodings._evolution import wave_space
-from qpde.encodings._flow import Flow, Varying
+from qpde.encodings._flows._flow import Flow, Varying
+from qpde.encodings._flows._solvers import solve
 from qpde.encodings._loading import load
+from qpde.encodings._operators._advection import Generator, orthogonal
 from qpde.encodings._scattering import scattered
-from qpde.encodings._solvers import solve
 from qpde.encodings._space import Space
 from qpde.encodings._tables import diagonal, vector
+from qpde.encodings._unitary._evolution import wave_space
 from qpde.methods._construction import Construction, Field
 from qpde.methods._duhamel import SHARE
 from qpde.methods.general._damped import spent_on, wave_generator

@@ -5,10 +5,10 @@ symmetrizable systems. The queries grow as T/h.
 """
 
 from qpde._errors import NotApplicableError
-from qpde.discretize._profiles import Impulse
-from qpde.encodings._evolution import complex_functions
-from qpde.encodings._flow import Flow, Solved
+from qpde.discretize._time._profiles import Impulse
+from qpde.encodings._flows._flow import Flow, Solved
 from qpde.encodings._qsvt import selected_sum
+from qpde.encodings._unitary._evolution import complex_functions
 from qpde.methods._construction import Construction
 from qpde.methods._duhamel import Budget, Term, oscillation
 from qpde.methods.general._advected import transport

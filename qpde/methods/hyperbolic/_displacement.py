@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-from qpde.discretize._profiles import Impulse
-from qpde.discretize._samples import Samples
+from qpde.discretize._data._samples import Samples
+from qpde.discretize._time._profiles import Impulse
 from qpde.encodings._loading import load
 from qpde.methods._duhamel import SHARE, Budget, Term, source_terms
 from qpde.methods.hyperbolic._wave import Vibration

@@ -2,12 +2,12 @@
 
 import math
 
-from qpde.discretize._samples import Samples
+from qpde.discretize._data._samples import Samples
 from qpde.discretize._strain import Strain
 from qpde.encodings._encoding import Encoding
+from qpde.encodings._filters._staggered import MASS, VELOCITY, Staggered
 from qpde.encodings._loading import load
 from qpde.encodings._scattering import scattered
-from qpde.encodings._staggered import MASS, VELOCITY, Staggered
 from qpde.methods._construction import Field
 from qpde.methods.hyperbolic._wave import Vibration
 

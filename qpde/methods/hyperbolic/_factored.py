@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from qpde._arrays import Array
-from qpde.discretize._profiles import Profile
+from qpde.discretize._time._profiles import Profile
 from qpde.encodings._qsvt import filtered_sum
 from qpde.methods._construction import Construction, Field
 from qpde.methods.hyperbolic._displacement import causes

@@ -4,8 +4,8 @@ Its Hamiltonian is i[[0, G], [−G†, 0]] on (p, v), and the squared norm of it
 queries grow as T/h.
 """
 
-from qpde.encodings._evolution import wave_functions, wave_space
 from qpde.encodings._qsvt import selected_sum
+from qpde.encodings._unitary._evolution import wave_functions, wave_space
 from qpde.methods._construction import Construction
 from qpde.methods._duhamel import Budget, oscillation
 from qpde.methods.hyperbolic._wave import require_output, vibration

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from qpde.discretize._build import discretize
-from qpde.discretize._history import load_history
+from qpde.discretize._time._history import load_history
 from qpde.encodings._encoding import Encoding
 from qpde.methods._construction import Construction, Field, once_a_problem
 from qpde.methods._duhamel import HISTORY_SHARE, require_data

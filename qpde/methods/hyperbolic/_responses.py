@@ -11,9 +11,9 @@ from typing import Literal
 import numpy as np
 
 from qpde._arrays import Array, Reals
-from qpde.discretize._profiles import Impulse, Piecewise, Profile
-from qpde.encodings._modes import Function
-from qpde.encodings._response import Response
+from qpde.discretize._time._profiles import Impulse, Piecewise, Profile
+from qpde.encodings._filters._modes import Function
+from qpde.encodings._filters._response import Response
 
 
 def phasor(profile: Profile, frequency: Function, angle: Literal["phase", "turn"], sign: int = 1) -> Response:

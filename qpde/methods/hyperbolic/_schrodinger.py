@@ -10,11 +10,11 @@ from functools import partial
 import numpy as np
 
 from qpde._arrays import Array
-from qpde.discretize._profiles import Impulse, Profile
-from qpde.encodings._evolution import complex_functions
+from qpde.discretize._time._profiles import Impulse, Profile
 from qpde.encodings._loading import load
-from qpde.encodings._operators import centred, least_reaction
+from qpde.encodings._operators._elliptic import centred, least_reaction
 from qpde.encodings._qsvt import selected_sum
+from qpde.encodings._unitary._evolution import complex_functions
 from qpde.methods._construction import Construction
 from qpde.methods._duhamel import SHARE, Budget, Term, oscillation, source_terms
 from qpde.methods.hyperbolic._quantum import dynamics

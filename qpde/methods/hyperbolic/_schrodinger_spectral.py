@@ -8,10 +8,10 @@ import math
 
 import numpy as np
 
-from qpde.discretize._profiles import Impulse
-from qpde.encodings._filter import spectral_product, spectral_sum
+from qpde.discretize._time._profiles import Impulse
+from qpde.encodings._filters._filter import spectral_product, spectral_sum
+from qpde.encodings._filters._modes import Spectrum
 from qpde.encodings._loading import load
-from qpde.encodings._modes import Spectrum
 from qpde.methods._construction import Construction
 from qpde.methods._duhamel import SHARE, Budget, Term, source_terms
 from qpde.methods.hyperbolic._quantum import dynamics

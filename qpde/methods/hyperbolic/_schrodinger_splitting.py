@@ -8,12 +8,12 @@ from dataclasses import replace
 from scipy import sparse
 
 from qpde.encodings._arrangement import kron
-from qpde.encodings._bandwidth import Content
-from qpde.encodings._filter import Filtered, diagonal_filter
-from qpde.encodings._landscape import Landscape
+from qpde.encodings._filters._bandwidth import Content
+from qpde.encodings._filters._filter import Filtered, diagonal_filter
+from qpde.encodings._filters._modes import Spectrum
+from qpde.encodings._filters._response import Response
 from qpde.encodings._loading import load
-from qpde.encodings._modes import Spectrum
-from qpde.encodings._response import Response
+from qpde.encodings._unitary._landscape import Landscape
 from qpde.methods._construction import Construction
 from qpde.methods._duhamel import SHARE
 from qpde.methods.hyperbolic._quantum import dynamics

@@ -8,12 +8,12 @@ from functools import partial
 import numpy as np
 
 from qpde._arrays import Reals
-from qpde.discretize._profiles import Impulse
-from qpde.encodings._filter import spectral_sum
-from qpde.encodings._modes import Spectrum
-from qpde.encodings._response import Response
+from qpde.discretize._time._profiles import Impulse
+from qpde.encodings._filters._filter import spectral_sum
+from qpde.encodings._filters._modes import Spectrum
+from qpde.encodings._filters._response import Response
+from qpde.encodings._filters._staggered import MASS, VELOCITY, Staggered
 from qpde.encodings._scattering import scattered
-from qpde.encodings._staggered import MASS, VELOCITY, Staggered
 from qpde.methods._construction import Construction, Field
 from qpde.methods._duhamel import SHARE, Budget, Term, source_terms
 from qpde.methods.hyperbolic._displacement import causes

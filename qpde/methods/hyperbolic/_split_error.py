@@ -14,10 +14,10 @@ import numpy as np
 from scipy import sparse
 
 from qpde._arrays import Reals
-from qpde.encodings._bandwidth import Content, shells
-from qpde.encodings._landscape import Slopes
-from qpde.encodings._modes import Spectrum
-from qpde.encodings._product_formulas import error_constant
+from qpde.encodings._filters._bandwidth import Content, shells
+from qpde.encodings._filters._modes import Spectrum
+from qpde.encodings._unitary._landscape import Slopes
+from qpde.encodings._unitary._product_formulas import error_constant
 
 _TIMES = np.arange(1, 33) / 32
 """A bound that grows with time is averaged over the ends of these intervals."""

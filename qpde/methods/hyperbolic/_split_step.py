@@ -11,16 +11,16 @@ import numpy as np
 from scipy import linalg, sparse
 
 from qpde._errors import NotApplicableError
-from qpde.discretize._history import History
+from qpde.discretize._grids._wide import WideOperator
 from qpde.discretize._operator import Operator
-from qpde.discretize._wide import WideOperator
-from qpde.encodings._bandwidth import Content
+from qpde.discretize._time._history import History
 from qpde.encodings._encoding import Encoding
-from qpde.encodings._filter import Filtered
-from qpde.encodings._landscape import Landscape
-from qpde.encodings._modes import Spectrum
-from qpde.encodings._product_formulas import split
+from qpde.encodings._filters._bandwidth import Content
+from qpde.encodings._filters._filter import Filtered
+from qpde.encodings._filters._modes import Spectrum
 from qpde.encodings._space import leaking
+from qpde.encodings._unitary._landscape import Landscape
+from qpde.encodings._unitary._product_formulas import split
 from qpde.methods.hyperbolic._split_error import Smoothness, commutator_constants
 from qpde.primitives._block import Billed, Block
 from qpde.primitives._walsh import Walsh

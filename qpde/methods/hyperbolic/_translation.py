@@ -14,18 +14,18 @@ import numpy as np
 
 from qpde._arrays import Array, Reals
 from qpde._errors import NotApplicableError
-from qpde.discretize._axis import Axis
-from qpde.discretize._profiles import Impulse, Profile
-from qpde.discretize._samples import Samples
-from qpde.discretize._transport import Scalar, System
-from qpde.encodings._advection import orthogonal, unsymmetrized
+from qpde.discretize._data._samples import Samples
+from qpde.discretize._first_order._transport import Scalar, System
+from qpde.discretize._grids._axis import Axis
+from qpde.discretize._time._profiles import Impulse, Profile
 from qpde.encodings._algebra import identity
 from qpde.encodings._arrangement import kron
 from qpde.encodings._encoding import Encoding
-from qpde.encodings._filter import Filtered, spectral_product, spectral_sum
+from qpde.encodings._filters._filter import Filtered, spectral_product, spectral_sum
+from qpde.encodings._filters._modes import Function, Line, Spectrum
+from qpde.encodings._filters._response import Response
 from qpde.encodings._loading import load
-from qpde.encodings._modes import Function, Line, Spectrum
-from qpde.encodings._response import Response
+from qpde.encodings._operators._advection import orthogonal, unsymmetrized
 from qpde.encodings._scattering import scattered
 from qpde.encodings._space import of_box
 from qpde.methods._construction import Construction

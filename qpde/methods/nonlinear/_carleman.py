@@ -7,17 +7,17 @@ from typing import Any, cast
 import numpy as np
 
 from qpde._errors import LimitError
-from qpde.discretize._history import History
-from qpde.discretize._quadratic import Semidiscrete
-from qpde.discretize._samples import Samples
-from qpde.encodings._carleman import TRUNCATION, Forcing, Lifting
+from qpde.discretize._data._samples import Samples
+from qpde.discretize._nonlinear._quadratic import Semidiscrete
+from qpde.discretize._time._history import History
 from qpde.encodings._encoding import Encoding
-from qpde.encodings._flow import Varying
+from qpde.encodings._flows._flow import Varying
 from qpde.encodings._loading import load, multiplication
-from qpde.encodings._majorant import MOST_LEVELS, Majorant
-from qpde.encodings._operators import centred
+from qpde.encodings._matrices._stencil import nonzero_terms, stencil
+from qpde.encodings._operators._elliptic import centred
+from qpde.encodings._quadratic._carleman import TRUNCATION, Forcing, Lifting
+from qpde.encodings._quadratic._majorant import MOST_LEVELS, Majorant
 from qpde.encodings._space import leaking, of_box, tensor
-from qpde.encodings._stencil import nonzero_terms, stencil
 from qpde.methods._construction import Construction, Field, Surrogate
 from qpde.methods._duhamel import require_data
 from qpde.methods._snapshots import with_snapshots

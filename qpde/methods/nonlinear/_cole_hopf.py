@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from qpde._errors import InputError, NotApplicableError
-from qpde.discretize._cole_hopf import ColeHopf
+from qpde.discretize._nonlinear._cole_hopf import ColeHopf
 from qpde.methods._choice import choose
 from qpde.methods._construction import Construction, Derived, Surrogate
 from qpde.methods._table import METHODS

@@ -1,7 +1,7 @@
 """An ensemble's phase space, shared by its methods and its readout, and the warnings about its edge."""
 
-from qpde.discretize._edge import Edge
-from qpde.discretize._phase_space import PhaseSpace
+from qpde.discretize._nonlinear._edge import Edge
+from qpde.discretize._nonlinear._phase_space import PhaseSpace
 from qpde.methods._construction import once_a_problem
 
 EDGE_BOUND = "edge_mass_bound"

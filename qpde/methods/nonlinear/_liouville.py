@@ -5,14 +5,14 @@ from collections.abc import Callable
 
 from qpde._errors import NotApplicableError
 from qpde._limits import TABLE_ENTRIES
-from qpde.discretize._phase_space import PhaseSpace
-from qpde.discretize._samples import Samples
-from qpde.encodings._advection import Generator, whole_generator
+from qpde.discretize._data._samples import Samples
+from qpde.discretize._nonlinear._phase_space import PhaseSpace
 from qpde.encodings._encoding import Encoding
-from qpde.encodings._evolution import complex_functions
-from qpde.encodings._flow import Flow, Solved, gain
-from qpde.encodings._koopman_von_neumann import hamiltonian
+from qpde.encodings._flows._flow import Flow, Solved, gain
 from qpde.encodings._loading import load
+from qpde.encodings._operators._advection import Generator, whole_generator
+from qpde.encodings._operators._koopman_von_neumann import hamiltonian
+from qpde.encodings._unitary._evolution import complex_functions
 from qpde.methods._construction import Construction, Field
 from qpde.methods.general._model import Model
 from qpde.methods.nonlinear._ensemble import edge_report, phase_space

@@ -10,9 +10,9 @@ from scipy.special import exprel
 from qpde._arrays import Array
 from qpde._errors import LimitError
 from qpde.discretize._build import discretize
-from qpde.discretize._history import load_history
-from qpde.discretize._profiles import Impulse, Piecewise
-from qpde.discretize._samples import Samples
+from qpde.discretize._data._samples import Samples
+from qpde.discretize._time._history import load_history
+from qpde.discretize._time._profiles import Impulse, Piecewise
 from qpde.encodings._encoding import Encoding
 from qpde.encodings._loading import load
 from qpde.encodings._qsvt import filtered_sum

@@ -5,7 +5,7 @@ B must have alpha exactly 1: then the slow modes sit at x = 1, where a polynomia
 
 from functools import partial
 
-from qpde.encodings._operators import centred, least_reaction
+from qpde.encodings._operators._elliptic import centred, least_reaction
 from qpde.methods._construction import Construction
 from qpde.methods.parabolic._diffusion import Signal, diffusion
 from qpde.polynomials import exponential

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from qpde.encodings._operators import factor, least_reaction
+from qpde.encodings._operators._elliptic import factor, least_reaction
 from qpde.methods._construction import Construction
 from qpde.methods.parabolic._diffusion import Signal, diffusion
 from qpde.polynomials import gaussian

@@ -13,12 +13,12 @@ from scipy.special import erfc, erfcinv
 
 from qpde._arrays import Array, Indices, Reals
 from qpde._errors import LimitError
-from qpde.discretize._samples import Box, Factor, Samples
-from qpde.encodings._averaging import averaged, joint_waves, sine_nodes
+from qpde.discretize._data._samples import Box, Factor, Samples
 from qpde.encodings._encoding import Encoding
 from qpde.encodings._loading import load
-from qpde.encodings._operators import factor, least_reaction
+from qpde.encodings._operators._elliptic import factor, least_reaction
 from qpde.encodings._tables import vector
+from qpde.encodings._unitary._averaging import averaged, joint_waves, sine_nodes
 from qpde.methods._construction import Construction
 from qpde.methods._duhamel import Budget
 from qpde.methods.parabolic._diffusion import diffusion

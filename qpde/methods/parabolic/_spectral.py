@@ -10,9 +10,9 @@ from functools import partial
 import numpy as np
 
 from qpde.encodings._encoding import Encoding
-from qpde.encodings._filter import Filtered, spectral_product, spectral_sum
-from qpde.encodings._modes import Spectrum
-from qpde.encodings._response import Response
+from qpde.encodings._filters._filter import Filtered, spectral_product, spectral_sum
+from qpde.encodings._filters._modes import Spectrum
+from qpde.encodings._filters._response import Response
 from qpde.methods._construction import Construction
 from qpde.methods.parabolic._diffusion import Diffusion, diffusion
 from qpde.problems import Heat

@@ -1,0 +1,1 @@
+"""Data as lazy tensors, and their compression."""

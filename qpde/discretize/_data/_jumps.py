@@ -1,0 +1,51 @@
+"""Where data jumps or bends along the axes."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from qpde._arrays import Array
+from qpde.discretize._data import _sums
+from qpde.discretize._data._probes import Probes
+
+_ROUNDING = 1e-14
+
+
+class Plateaus(NamedTuple):
+    """Data that is constant between `cuts`. `values` has one entry a cell, its axes in the same order."""
+
+    cuts: dict[int, list[int]]
+    values: Array
+
+
+def plateaus(probes: Probes) -> Plateaus | None:
+    """None unless the data changes only from one panel, or one integer, to the next."""
+    if not _sums.is_tabled(probes.rule):
+        return None
+    table, cuts = _sums.table(probes.samples.evaluate, probes.rule), {}
+    noise = _ROUNDING * np.abs(table).max()
+    for place, (r, panels) in enumerate(probes.rule.items()):
+        others = tuple(s for s in range(table.ndim) if s != place)
+        after = 1 + np.flatnonzero((np.abs(np.diff(table, axis=place)) > noise).any(axis=others))
+        below, above = panels.nodes[after - 1], panels.nodes[after]
+        edges = np.array(panels.cuts)[np.searchsorted(panels.cuts, above, side="right") - 1]
+        if np.any((above - below > 1) & (edges <= below)):
+            return None
+        cuts[r] = np.where(above - below > 1, edges, above).tolist()
+        table = table.take(np.append(0, after), axis=place)
+    return Plateaus(cuts, table)
+
+
+def best_cut(probes: Probes) -> tuple[int, int] | None:
+    """An axis and a value at which to halve the data: a jump or a kink, or else the middle of its panels."""
+    samples, choices = probes.samples, []
+    for r, panels in samples.survey().panels(samples.box, samples.axes).items():
+        if not len(cuts := np.array(panels.cuts[1:-1], dtype=np.int64)):
+            continue
+        near = (cuts[:, None] + np.arange(-6, 6)).clip(panels.range[0], panels.range[-1])
+        values = probes.lines(r, near.ravel()).reshape(*near.shape, -1)
+        left, across, right = np.abs(np.diff(values, 3, axis=1)).max(axis=2).reshape(-1, 3, 3).max(axis=2).T
+        sharp = cuts[across > 30 * np.minimum(left, right) + _ROUNDING * np.abs(values).max()]
+        among = sharp if len(sharp) else cuts
+        choices.append((len(sharp), len(cuts), r, int(among[len(among) // 2])))
+    return max(choices)[2:] if choices else None

@@ -1,0 +1,1 @@
+"""Advection, transport and damping."""

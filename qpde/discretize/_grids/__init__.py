@@ -1,0 +1,1 @@
+"""Operators on grids, and bounds on their spectra."""

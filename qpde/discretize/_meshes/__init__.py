@@ -1,0 +1,1 @@
+"""Finite elements, and a user's own matrices."""

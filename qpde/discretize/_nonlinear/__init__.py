@@ -1,0 +1,1 @@
+"""Nonlinear equations and the densities of nonlinear flows."""

@@ -1,0 +1,1 @@
+"""Functions of an operator that Fourier, sine and cosine transforms diagonalize."""

@@ -1,0 +1,145 @@
+"""How much of the data lies beyond a window of low modes, and the narrowest window within a tolerance.
+
+A mode outside the window is outside on some axis r, so the squared error is at most the sum over r of
+Σ_{|k| ≥ W_r} envelope(least λ with k_r = k)²·(the data's power at k_r = k). That takes only transforms along
+single axes, and never forms the filtered data.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from qpde._arrays import Reals
+from qpde._errors import LimitError
+from qpde._limits import TABLE_ENTRIES
+from qpde.discretize._data._samples import Samples, Term
+from qpde.discretize._data._terms import groups
+from qpde.encodings._filters._modes import Line, Spectrum
+from qpde.encodings._filters._response import Response
+
+_COARSE = 1 << 16
+"""The cells on which an axis is sampled if it is too long."""
+_LONGEST = 1 << 20
+"""The most cells of an axis that is transformed whole."""
+
+
+@dataclass(frozen=True)
+class Content:
+    """The norm of a vector, and for each axis its power in the `shells` of |k|, or None if that is unknown.
+
+    It is `sampled` if some of the power comes from a coarser grid.
+    """
+
+    norm: float
+    power: tuple[Reals | None, ...]
+    sampled: bool = False
+
+    @staticmethod
+    def of(data: Samples, spectrum: Spectrum) -> "Content":
+        power = tuple(_power(data, r, line) for r, line in enumerate(spectrum.lines))
+        pairs = zip(spectrum.lines, power, strict=True)
+        return Content(data.norm(), power, any(x.axis.cells > _LONGEST and p is not None for x, p in pairs))
+
+    def along(self, axis: int) -> "Content":
+        return replace(self, power=(self.power[axis],))
+
+
+def shells(line: Line) -> Reals:
+    """The least |k| of each shell: 0, then four to the octave, the powers of two among them."""
+    return np.unique(np.append(0.0, np.rint(2.0 ** (np.arange(4 * line.ring - 3) / 4))))
+
+
+def narrowest(
+    spectrum: Spectrum, terms: Sequence[tuple[Response, Content]], tolerance: float
+) -> tuple[list[int], float]:
+    """The bits of a window for each axis, and a bound on Σ ‖g·data‖ outside it, within the tolerance."""
+    axes = range(len(spectrum.lines))
+    losses = [np.array([_losses(spectrum, r, *term) for term in terms]) for r in axes]
+
+    def error(bits: Sequence[int]) -> float:
+        return float(np.linalg.norm([losses[r][:, bits[r] - 1] for r in axes], axis=0).sum())
+
+    bits = [int(np.argmax(loss.sum(axis=0) <= tolerance)) + 1 for loss in losses]
+    bits = [
+        max(count, 1 + line.sines) for count, line in zip(bits, spectrum.lines, strict=True)
+    ]  # never empty
+    while error(bits) > tolerance:
+        bits[max(axes, key=lambda r: losses[r][:, bits[r] - 1].sum())] += 1
+    return bits, error(bits)
+
+
+def outside(spectrum: Spectrum, response: Response, bits: Sequence[int]) -> float:
+    """A bound on |g| outside a window."""
+    anything = Content(1.0, (None,) * len(bits))
+    return max(float(_losses(spectrum, r, response, anything)[count - 1]) for r, count in enumerate(bits))
+
+
+def _losses(spectrum: Spectrum, r: int, response: Response, content: Content) -> Reals:
+    """Bounds on ‖g·data‖ over |k_r| ≥ 1, 2, 4, …, and last the zero that the whole ring loses."""
+    line, power = spectrum.lines[r], content.power[r]
+    edges = shells(line)
+    rise = np.maximum(line.symbol(line.angles(edges)) - line.extremes[0], 0) if line.rising else 0 * edges
+    bounds = response.bound(spectrum.lowest + rise)
+    tails = content.norm * bounds if power is None else np.sqrt(np.cumsum((bounds**2 * power)[::-1])[::-1])
+    return np.append(tails[np.searchsorted(edges, 2.0 ** np.arange(line.ring - 1))], 0.0)
+
+
+def _power(data: Samples, r: int, line: Line) -> Reals | None:
+    """Σ |coefficient|² over each shell of axis r, and over everything on the other axes."""
+    edges = shells(line)
+    try:
+        if line.axis.cells > _LONGEST:
+            fine, (data, line) = data, _coarsened(data, r, line)
+            if not _resolves(data, fine, r):
+                return None
+        power = _marginal(data, r, line)
+    except LimitError:  # the function's own tail still bounds the error
+        return None
+    shell = np.searchsorted(edges, abs(line.wavenumbers()), side="right") - 1
+    return np.asarray(np.bincount(shell, power, len(edges)), dtype=float)
+
+
+def _marginal(data: Samples, r: int, line: Line) -> Reals:
+    """The power of each mode of axis r, from tables over only the axes that some factor joins to r."""
+    box = data.box
+    joined = next((g for g in groups(f for term in data.terms for f in term.factors) if r in g), (r,))
+    box.require_table(data.key, joined)
+    rests: dict[Term, list[Term]] = {}
+    for term in data.terms:
+        inside = term.part(joined)
+        outside = tuple(factor for factor in term.factors if factor not in inside.factors)
+        rests.setdefault(inside, []).append(Term(term.weight, outside))
+    if len(rests) * box.count(joined) > 4 * TABLE_ENTRIES:
+        raise LimitError(f"{data.key}: its {len(rests)} terms are too many to transform")
+    shape = [size if s in joined else 1 for s, size in enumerate(box.shape)]
+    tables = (line.transformed(np.broadcast_to(part.table(box, data.key), shape), r) for part in rests)
+    modes = np.array([np.moveaxis(table, r, 0).reshape(shape[r], -1) for table in tables])
+    others = [Samples(box, tuple(terms), data.key) for terms in rests.values()]
+    if len(others) == 1:
+        power = (abs(modes[0]) ** 2).sum(axis=1)
+        return np.asarray(power * (data.norm() ** 2 / power.sum()))
+    gram = np.array([other.inners(others) for other in others]) / box.count(joined)
+    return np.asarray(abs((modes.conj() * np.tensordot(gram, modes, axes=1)).sum(axis=(0, 2))))
+
+
+def _resolves(coarse: Samples, fine: Samples, r: int) -> bool:
+    """Whether the coarse samples have the fine ones' norm, and are close to them at seeded points.
+
+    The first test finds narrow features such as boundary data, and the second finds aliased waves.
+    """
+    random, stride = np.random.default_rng(0), fine.box.ranges[r].stop // _COARSE
+    points = [random.integers(values.start, values.stop, 512) for values in fine.box.ranges]
+    nearest = np.clip((points[r] + stride // 2) // stride, 1, _COARSE - 1)
+    values = fine(*points)
+    missed = values - coarse(*points[:r], nearest, *points[r + 1 :]) / math.sqrt(stride)
+    close = np.linalg.norm(missed) <= 0.2 * np.linalg.norm(values)
+    return bool(close) and math.isclose(coarse.norm(), fine.norm(), rel_tol=1e-3)
+
+
+def _coarsened(data: Samples, r: int, line: Line) -> tuple[Samples, Line]:
+    """The data at every so many nodes of axis r, scaled to the same norm if it is smooth."""
+    stride, coarse = line.axis.cells // _COARSE, replace(line, axis=replace(line.axis, cells=_COARSE))
+    spread = data.along(r, lambda values, j: values(j * stride))
+    return spread.on(data.box.replace(r, coarse.places)) * math.sqrt(stride), coarse

@@ -1,0 +1,267 @@
+"""Functions of an operator with constant coefficients: transform, act on each mode, transform back.
+
+The action takes one of three forms. A table has an angle for every mode. A window has them for the low
+modes only, flags the others as failures, and needs only that part of the transforms. Arithmetic computes the
+angle from the mode's index.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from math import pi
+
+import numpy as np
+from scipy import linalg
+
+from qpde._arrays import Array
+from qpde._errors import LimitError
+from qpde._limits import SIMULATED_QUBITS
+from qpde.discretize._data._samples import Samples
+from qpde.encodings._algebra import identity
+from qpde.encodings._arrangement import hstack, kron, vstack
+from qpde.encodings._encoding import Encoding
+from qpde.encodings._filters._arithmetic import computed
+from qpde.encodings._filters._bandwidth import Content, narrowest, outside
+from qpde.encodings._filters._modes import Band, Spectrum
+from qpde.encodings._filters._response import Response, part
+from qpde.encodings._filters._table import Core, Wiring, tabulated
+from qpde.encodings._projector import phase_on
+from qpde.encodings._space import Space, interval, leaking, of_box, tensor
+from qpde.primitives._block import Billed, Composite, Step, around, on, span
+from qpde.primitives._fourier import shortest_reach
+from qpde.primitives._gates import CX, H, X, flip, holds, when
+
+Term = tuple[Response, Content]
+
+_TAIL = 0.8
+"""The share of the tolerance that a window may take, where a table follows; with arithmetic, half of it."""
+_TRANSFORMS = 0.3
+"""The share of the rest that approximate transforms may take."""
+_WORTH_WIDTH = 2.0
+"""A form that is too wide to simulate must be this many times cheaper than one that is not."""
+_SAMPLED = "The window's error is an estimate: the data's spectrum comes from samples on a coarser grid."
+_PROBED = "The arithmetic's error comes from probes of each polynomial piece, and its rounding from a bound."
+
+
+@dataclass(frozen=True)
+class Filtered:
+    """An encoding, a bound on its error for the given data, the filter's form and the modes that it keeps."""
+
+    encoding: Encoding
+    error: float
+    form: str
+    modes: int
+    peaks: tuple[float, ...] = ()
+
+    @property
+    def details(self) -> dict[str, float | int | str]:
+        return {"filter": self.form, "modes": self.modes}
+
+
+class Layout:
+    """What a filter acts on. This one is a field on the nodes, or two if a response turns."""
+
+    @property
+    def least_arithmetic(self) -> int:
+        """A table of fewer CX is taken without designing the arithmetic, which seldom costs less."""
+        return 30_000
+
+    def space(self, spectrum: Spectrum, responses: Sequence[Response]) -> Space:
+        return tensor(of_box(spectrum.box), interval(1 + any(response.turn for response in responses)))
+
+    def transform(self, wiring: Wiring, axis: int, reach: int) -> list[Step]:
+        return wiring.bands[axis].transform(reach)
+
+    def core(self, wiring: Wiring, responses: Sequence[Response], form: str, tolerance: float) -> Core:
+        return (computed if form == "arithmetic" else tabulated)(wiring, responses, tolerance)
+
+    def dense(self, spectrum: Spectrum, response: Response) -> Array:
+        """The classical twin."""
+        if response.turn is None:
+            return spectrum.matrix(response.scalar)
+
+        def times(wave: Callable[[Array], Array]) -> Array:
+            return spectrum.matrix(lambda x: response.scalar(x) * wave(part(response.turn, x)))
+
+        return np.block([[times(np.cos), -times(np.sin)], [times(np.sin), times(np.cos)]])
+
+
+NODAL = Layout()
+
+
+def diagonal_filter(
+    spectrum: Spectrum, terms: Sequence[Term], tolerance: float, form: str = "auto", layout: Layout = NODAL
+) -> Filtered:
+    """The block diagonal of g_l(A)/peaks[l], with alpha 1 and the label l above the grid's qubits.
+
+    Its `error` bounds Σ_l ‖(what is applied − g_l(A))·v_l‖ for vectors v_l of the given contents, and is
+    within `tolerance`. `Content(1, (None,) * dimension)` stands for every unit vector.
+    """
+    whole = [line.ring for line in spectrum.lines], 0.0
+
+    def window(share: float) -> tuple[list[int], float]:
+        gain = 2 if all(response.unitary for response, _ in terms) else 1  # the tail stays, and is wrong
+        bits, tail = narrowest(spectrum, terms, share * tolerance / gain)
+        return bits, gain * tail
+
+    def build(name: str, bits: list[int], tail: float) -> Filtered:
+        return _assembled(spectrum, layout, terms, name, bits, tail, tolerance)
+
+    if form != "auto":
+        return build(form, *(window(_TAIL) if form == "window" else whole))
+    found, narrow = [], window(_TAIL)
+    with suppress(LimitError):
+        found.append(build("table" if narrow[0] == whole[0] else "window", *narrow))
+    if sum(narrow[0]) < sum(whole[0]) <= 8:  # a flag can cost more than it saves
+        found.append(build("table", *whole))
+    if not found:
+        return build("arithmetic", *window(_TAIL / 2))
+    if min(map(_expense, found)) > layout.least_arithmetic:
+        with suppress(LimitError):
+            found.append(build("arithmetic", *window(_TAIL / 2)))
+    return min(found, key=_expense)
+
+
+def spectral_sum(
+    spectrum: Spectrum,
+    terms: Sequence[tuple[Response, Samples | Content, Encoding]],
+    tolerance: float,
+    form: str,
+    layout: Layout = NODAL,
+) -> Filtered:
+    """Σ_l g_l(A)·v_l between one pair of transforms, for each (g_l, v_l, v_l as loaded).
+
+    The `error` is that of the filter alone; a loaded vector's error adds to it, times the peak of g_l.
+    """
+    contents = [(response, _content(data, vector, spectrum, form)) for response, data, vector in terms]
+    made = diagonal_filter(spectrum, contents, tolerance, form, layout)
+    vectors = [vector for *_, vector in terms]
+    roots = [math.sqrt(peak * vector.alpha) for peak, vector in zip(made.peaks, vectors, strict=True)]
+    state = made.encoding @ vstack([v * (root / v.alpha) for v, root in zip(vectors, roots, strict=True)])
+    space = layout.space(spectrum, [response for response, _ in contents])
+    state = hstack([identity(space) * root for root in roots]) @ state
+    loading = sum(peak * vector.error for peak, vector in zip(made.peaks, vectors, strict=True))
+    return replace(made, encoding=_within(state, made.error + loading))
+
+
+def spectral_product(
+    spectrum: Spectrum,
+    factors: Sequence[Response],
+    data: Samples,
+    vector: Encoding,
+    tolerance: float,
+    form: str,
+) -> Filtered:
+    """Π_r g_r(A_r)·v for the parts A_r of A along each axis, which leave out the shift, and for |g_r| ≤ 1.
+
+    Each axis has a filter of its own, so the sizes of the tables add where they would multiply.
+    """
+    content, share = _content(data, vector, spectrum, form), tolerance / len(factors)
+    parts = [
+        diagonal_filter(Spectrum((line,)), [(response, content.along(r))], share, form)
+        for r, (line, response) in enumerate(zip(spectrum.lines, factors, strict=True))
+    ]
+    peak, error = math.prod(made.peaks[0] for made in parts), sum(made.error for made in parts)
+    state = kron(*(made.encoding for made in parts[::-1])) @ vector * peak
+    forms, modes = ", ".join(dict.fromkeys(made.form for made in parts)), math.prod(m.modes for m in parts)
+    return Filtered(_within(state, error + peak * vector.error), error, forms, modes, (peak,))
+
+
+def _within(state: Encoding, error: float) -> Encoding:
+    """The same vector with the error for its own data, in place of that for the worst data."""
+    return replace(state, error=error, _children=(state,), _coefficients=())
+
+
+def _content(data: Samples | Content, vector: Encoding, spectrum: Spectrum, form: str) -> Content:
+    """What the filter needs to know of the data, with a norm that covers the loaded vector as well."""
+    if isinstance(data, Content):
+        return replace(data, norm=data.norm + vector.error)
+    norm = data.norm() + vector.error
+    if form in ("table", "arithmetic"):
+        return Content(norm, (None,) * len(spectrum.lines))
+    return replace(Content.of(data, spectrum), norm=norm)
+
+
+def _expense(made: Filtered) -> float:
+    wide = made.encoding.block.width > SIMULATED_QUBITS
+    return made.encoding.counts().cx * (_WORTH_WIDTH if wide else 1)
+
+
+def _assembled(
+    spectrum: Spectrum,
+    layout: Layout,
+    terms: Sequence[Term],
+    form: str,
+    bits: Sequence[int],
+    tail: float,
+    tolerance: float,
+) -> Filtered:
+    """The filter on a window of `bits`, which loses `tail`. The transforms and the angles share the rest."""
+    responses = [response for response, _ in terms]
+    space, wiring = _wired(spectrum, layout.space(spectrum, responses), len(responses), bits)
+    bounds = [float(response.bound(spectrum.lowest)) for response in responses]
+    size = 1.1 * sum(bound * content.norm for bound, (_, content) in zip(bounds, terms, strict=True))
+    relative = min((tolerance - tail) / max(size, 1e-300), 0.1)
+    share = _TRANSFORMS * relative / (2 * len(bits))
+    reaches = [shortest_reach(band.line.ring, band.bits, share) for band in wiring.bands]
+    slack = 2 * sum(error for _, error in reaches)
+    core = layout.core(wiring, responses, form, relative - slack)
+    width = max(span(core.steps), wiring.free)
+    unitary = all(response.unitary for response in responses)
+    inner = core.steps + ([] if unitary else _flag(wiring.bands, core, width))
+    transforms = [step for r, (reach, _) in enumerate(reaches) for step in layout.transform(wiring, r, reach)]
+    width = max(span(inner), width)
+    steps = around(_staged("transforms", transforms, width), _staged("filter", inner, width))
+    windowed = any(band.beyond for band in wiring.bands)
+    scaled = list(zip(responses, core.peaks, strict=True))
+    exact = not (slack or core.error or (unitary and windowed))  # then no state enters or leaves the space
+    encoding = Encoding(
+        Composite("spectral filter", width, steps),
+        1.0,
+        leaking(space, space._excluded),
+        leaking(space, () if exact else space._excluded),
+        lambda: linalg.block_diag(*(layout.dense(spectrum, g) / peak for g, peak in scaled)),
+        slack + core.error + (1 + unitary) * max(outside(spectrum, g, bits) / peak for g, peak in scaled),
+        _notes=(_SAMPLED,) * (windowed and any(c.sampled for _, c in terms))
+        + (_PROBED,) * (form == "arithmetic"),
+    )
+    weight = sum(peak * content.norm for peak, (_, content) in zip(core.peaks, terms, strict=True))
+    modes = math.prod(_kept(band) for band in wiring.bands)
+    return Filtered(encoding, tail + (slack + core.error) * weight, form, modes, tuple(core.peaks))
+
+
+def _wired(spectrum: Spectrum, fields: Space, labels: int, bits: Sequence[int]) -> tuple[Space, Wiring]:
+    """The grid's qubits, those that tell fields apart, the label, and one for each ring that needs it."""
+    space = tensor(fields, interval(labels))
+    bands, start, free = [], 0, space.qubits
+    for line, count in zip(spectrum.lines, bits, strict=True):
+        own, extra = line.axis.qubits, line.ring - line.axis.qubits
+        bands.append(Band(line, count, (*range(start, start + own), *range(free, free + extra))))
+        start, free = start + own, free + extra
+    return space, Wiring(spectrum, tuple(bands), start, range(fields.qubits, space.qubits), free)
+
+
+def _flag(bands: Sequence[Band], core: Core, flag: int) -> list[Step]:
+    """Flip a fresh qubit outside the window."""
+    beyond = [qubit for band in bands for qubit in band.beyond]
+    if not core.unsound:
+        if len(beyond) <= 1:
+            return [on(CX, qubit, flag) for qubit in beyond]
+        return [flip(flag, holds(beyond, 0)), on(X, flag)]
+    index = [qubit for band in core.unsound for qubit in band.index]
+    edges = frozenset(frozenset((index.index(q), 0) for q in band.index) for band in core.unsound)
+    inside = phase_on(leaking(interval(1 << len(index)), edges), len(index) + len(beyond), pi)
+    return [*around([on(H, flag)], [when([(flag, 1)], inside, index, beyond)]), on(X, flag)]
+
+
+def _staged(stage: str, steps: Sequence[Step], width: int) -> list[Step]:
+    return [on(Billed(Composite(stage, width, steps), stage), range(width))]
+
+
+def _kept(band: Band) -> int:
+    """The number of modes in a band."""
+    axis, edge = band.line.axis, 1 << band.bits - 1
+    if not band.beyond:
+        return len(axis.nodes)
+    return 2 * edge - 1 if axis.periodic else edge - band.line.sines

@@ -1,0 +1,223 @@
+"""The modes of an operator with constant coefficients, and the gates that bring their index into a register.
+
+Every axis becomes a ring: a periodic one is one already, and any other is extended to twice its length,
+oddly at a Dirichlet end and evenly at a Neumann end. On the ring the modes are waves exp(iθj).
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, reduce
+from math import pi
+from typing import Literal
+
+import numpy as np
+from numpy.polynomial import Chebyshev
+from scipy import fft
+
+from qpde._arrays import Array, Reals
+from qpde._errors import NotApplicableError
+from qpde.discretize._data._box import Box
+from qpde.discretize._data._samples import Samples
+from qpde.discretize._grids._axis import Axis
+from qpde.discretize._grids._grid import GridOperator
+from qpde.discretize._grids._wide import NARROW, Taps, narrowed
+from qpde.discretize._operator import Operator
+from qpde.primitives._block import Block, Composite, Condition, Step, around, on
+from qpde.primitives._fourier import butterflies
+from qpde.primitives._gates import CX, H, X, Z, holds, when
+from qpde.primitives._shifts import increment
+from qpde.primitives._trigonometric import extension, modulation, negation
+from qpde.problems._couplings import extremes
+
+Function = Callable[[Reals], Array]
+
+
+@dataclass(frozen=True)
+class Line:
+    """An axis, and its real share `symbol(θ)` of the eigenvalue of a wave exp(iθj), for |θ| ≤ π.
+
+    A `rising` symbol is even and grows with |θ|. Only on a periodic axis may a symbol be other than even.
+    With `edges`, the line carries slopes on its edges, whose parity at each end is the other one.
+    """
+
+    axis: Axis
+    symbol: Function
+    rising: bool = True
+    edges: bool = False
+
+    def __post_init__(self) -> None:
+        if "robin" in (self.axis.low, self.axis.high):
+            raise NotApplicableError("no sine or cosine transform diagonalizes a Robin side")
+        if self.axis.cells & (self.axis.cells - 1):
+            raise NotApplicableError(f"grid.cells has {self.axis.cells}, which is no power of two")
+
+    @property
+    def ring(self) -> int:
+        """The qubits of the ring."""
+        return self.axis.cells.bit_length() - self.axis.periodic
+
+    @property
+    def offset(self) -> float:
+        """½ between unlike ends, where a mode fits an odd number of quarter waves, and otherwise 0."""
+        return 0.5 if self.axis.low != self.axis.high else 0.0
+
+    @property
+    def sines(self) -> bool:
+        """Whether it has nodes between two Dirichlet ends, so that no mode has θ = 0 or π."""
+        return self.axis.low == self.axis.high == "dirichlet" and not self.edges
+
+    @property
+    def places(self) -> range:
+        return self.axis.edges if self.edges else self.axis.nodes
+
+    def angles(self, k: Array) -> Reals:
+        """θ for signed wavenumbers k."""
+        return np.asarray(2 * pi * (k + self.offset) / 2.0**self.ring)
+
+    @cached_property
+    def extremes(self) -> tuple[float, float]:
+        """The least and the greatest value of the symbol, from 4,097 angles unless it is rising."""
+        first = float(self.angles(np.array(int(self.sines))))
+        angles = [first, pi] if self.rising else np.linspace(-pi, pi, 4097)
+        values = self.symbol(np.asarray(angles))
+        return float(values.min()), float(values.max())
+
+    def wavenumbers(self) -> Array:
+        """k for each coefficient of `transformed`."""
+        if self.axis.periodic:
+            return np.asarray(fft.fftfreq(self.axis.cells, 1 / self.axis.cells))
+        odd = self.axis.low == self.axis.high == ("neumann" if self.edges else "dirichlet")
+        return np.arange(len(self.places)) + odd
+
+    def transformed(self, amplitudes: Array, along: int = 0) -> Array:
+        """The coefficients of the modes, computed classically."""
+        if self.axis.periodic:
+            return np.asarray(fft.fft(amplitudes, axis=along, norm="ortho"))
+        transform = fft.dst if (self.axis.low == "dirichlet") != self.edges else fft.dct
+        kind: Literal[1, 2, 3, 4] = (4 if self.edges else 3) if self.offset else (2 if self.edges else 1)
+        return np.asarray(transform(amplitudes, kind, axis=along, norm="ortho"))
+
+
+@dataclass(frozen=True)
+class Spectrum:
+    """The eigenvalues λ = shift + Σ_r lines[r].symbol(θ_r)."""
+
+    lines: tuple[Line, ...]
+    shift: float = 0.0
+
+    @staticmethod
+    def of(operator: Operator) -> "Spectrum":
+        """λ = c + Σ_r a_r·(2/h_r)²·sin²(θ_r/2)·|q_r|². Raises `NotApplicableError` for any other operator."""
+        grid, lines = _grid_lines(operator, springs=False)
+        return Spectrum(lines, _constant(grid.reaction))
+
+    @staticmethod
+    def kinetic(operator: Operator) -> "tuple[Spectrum, Samples]":
+        """The same without the reaction, and the reaction, which may vary and holds any Robin sides."""
+        grid, lines = _grid_lines(operator, springs=True)
+        return Spectrum(lines), grid.reaction
+
+    @property
+    def box(self) -> Box:
+        axes = [line.axis for line in self.lines]
+        return Box(tuple(axis.nodes for axis in axes), tuple(axis.qubits for axis in axes))
+
+    @property
+    def lowest(self) -> float:
+        return self.shift + sum(line.extremes[0] for line in self.lines)
+
+    def eigenvalues(self, angles: Sequence[Reals]) -> Reals:
+        """λ for every choice of one angle an axis, with axis 0 fastest."""
+        shares = [line.symbol(theta) for line, theta in zip(self.lines, angles, strict=True)]
+        return np.asarray(self.shift + reduce(np.add.outer, shares[::-1])).ravel()
+
+    def matrix(self, function: Function) -> Array:
+        """function(A) as a dense matrix, for comparison."""
+        basis = reduce(np.kron, [line.transformed(np.eye(len(line.axis.nodes))) for line in self.lines[::-1]])
+        values = function(self.eigenvalues([line.angles(line.wavenumbers()) for line in self.lines]))
+        return np.asarray(basis.conj().T * values @ basis)
+
+
+def _grid_lines(operator: Operator, springs: bool) -> tuple[GridOperator, tuple[Line, ...]]:
+    """With `springs`, a Robin end is a Neumann end, since the reaction holds the rest of it."""
+    grid, taps = narrowed(operator)
+    if not isinstance(grid, GridOperator):
+        raise NotApplicableError("the transforms diagonalize finite differences on a grid, and not elements")
+
+    def line(axis: Axis, diffusion: Samples, q: Taps) -> Line:
+        if springs:
+            low, high = (kind.replace("robin", "neumann") for kind in (axis.low, axis.high))
+            axis = replace(axis, low=low, high=high)
+        a = _constant(diffusion)
+        if q == NARROW:
+            return Line(axis, lambda angles: a * axis.symbol(angles))
+        slope = (q.squared * Chebyshev([1, -1])).deriv()  # of the symbol, in cos θ
+        return Line(axis, lambda t: a * axis.symbol(t) * abs(q.symbol(t)) ** 2, extremes(slope)[1] <= 0)
+
+    return grid, tuple(map(line, grid.axes, grid.diffusion, taps))
+
+
+def _constant(coefficient: Samples) -> float:
+    low, high = coefficient.bounds()
+    if high - low > 1e-14 * abs(high):
+        raise NotApplicableError(f"{coefficient.key} varies in space")
+    return (low + high) / 2
+
+
+@dataclass(frozen=True)
+class Band:
+    """The wavenumbers −W ≤ k < W of a line, with 2W = 2^bits, and the qubits `wires` of its ring.
+
+    After `transform`, the qubits `index` hold k + W, and the qubits `beyond` are zero just inside the band.
+    The index stays in reversed order, so nothing is swapped.
+    """
+
+    line: Line
+    bits: int
+    wires: tuple[int, ...]
+
+    @property
+    def index(self) -> tuple[int, ...]:
+        return self.wires[::-1][: self.bits]
+
+    @property
+    def beyond(self) -> tuple[int, ...]:
+        return self.wires[::-1][self.bits :]
+
+    @property
+    def lopsided(self) -> bool:
+        """Whether the band holds k = −W and lacks its mirror image W."""
+        return bool(self.beyond) and not self.line.offset
+
+    @property
+    def foldable(self) -> bool:
+        """Whether k = −W, which `fold` can confuse with 0, may be ignored."""
+        line = self.line
+        return line.rising and (bool(self.beyond) or "dirichlet" in (line.axis.low, line.axis.high))
+
+    def transform(self, reach: int, on_edges: Sequence[Condition] | None = None) -> list[Step]:
+        """From the nodes, or from the edges where the conditions `on_edges` hold.
+
+        The mirror image of edge j is edge 2N − 1 − j, which is one below that of node j.
+        """
+        axis, ring = self.line.axis, self.line.ring
+        parts: list[Block] = [
+            modulation(ring, 2 ** (self.bits - 1) - self.line.offset),
+            butterflies(ring, self.bits, reach, -1),
+        ]
+        fourier = on(Composite("to modes", ring, [on(part, range(ring)) for part in parts]), self.wires)
+        if axis.periodic:
+            return [fourier]
+        *low, top = self.wires
+        ends = "neumann" in (axis.low, axis.high)
+        steps = [on(extension(ring - 1, axis.high == "dirichlet", ends), self.wires)]
+        if on_edges is not None:
+            steps = [when([*on_edges, *holds(low, 0)], H, top)] * ends + steps
+            steps += [when(on_edges, Z, top), when([*on_edges, (top, 1)], increment(ring - 1).inverse(), low)]
+        return [*steps, fourier]
+
+    def fold(self) -> list[Step]:
+        """Leave |k + offset| − offset in all of `index` but its last qubit."""
+        *low, sign = self.index
+        mirror = [on(CX, sign, q) for q in low] if self.line.offset else [on(negation(len(low)), low, sign)]
+        return around([on(X, sign)], mirror)

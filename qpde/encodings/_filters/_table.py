@@ -1,0 +1,152 @@
+"""A diagonal filter as multiplexed rotations, with one angle for each mode of a band."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import reduce
+
+import numpy as np
+
+from qpde._arrays import Array, Reals
+from qpde._errors import LimitError
+from qpde.encodings._filters._modes import Band, Spectrum
+from qpde.encodings._filters._response import Response, part
+from qpde.primitives._block import Condition, Step, around, on
+from qpde.primitives._gates import when
+from qpde.primitives._multiplexor import Diagonal, Multiplexor
+from qpde.primitives._walsh import Walsh
+
+TABLE_BITS = 20
+"""The most qubits that select an angle."""
+LEAST_PEAK = 1e-100
+"""The scale of a function that underflows at every mode."""
+_FOLDING = 16
+"""About the CX for each bit of an index that is folded and unfolded."""
+_ROUNDING, _NEGLIGIBLE = 4e-15, 1e-12
+"""The relative error of an angle in floating point, and the absolute one that is not counted."""
+
+
+@dataclass(frozen=True)
+class Wiring:
+    """The qubits of a filter: the modes, the qubit that turns, the label, and the first that is unused.
+
+    The turn takes place only where the conditions `turning` hold.
+    """
+
+    spectrum: Spectrum
+    bands: tuple[Band, ...]
+    turned: int
+    label: range
+    free: int
+    turning: tuple[Condition, ...] = ()
+
+
+@dataclass(frozen=True)
+class Core:
+    """Steps that multiply the modes by g_l/peaks[l] under the label l, within `error`.
+
+    They give no defined value at k = −W of the `unsound` bands.
+    """
+
+    steps: list[Step]
+    peaks: list[float]
+    error: float
+    unsound: tuple[Band, ...]
+
+
+def tabulated(wiring: Wiring, responses: Sequence[Response], tolerance: float) -> Core:
+    """One multiplexor for each of the damping, the phase and the turn."""
+    folded = _folded(wiring)
+    qubits = _selectors(wiring, folded)
+    eigenvalues, kept = _modes(wiring, folded)
+    error = max(rounding(part(response.cosine, eigenvalues), tolerance) for response in responses)
+    damping = [response.damping(eigenvalues) * kept for response in responses]
+    peaks = [
+        1.0 if r.unitary else max(float(abs(g).max()), LEAST_PEAK)
+        for r, g in zip(responses, damping, strict=True)
+    ]
+    angles = {
+        kind: [part(getattr(response, kind), eigenvalues) for response in responses]
+        for kind in ("phase", "turn")
+        if any(getattr(response, kind) for response in responses)
+    }
+    if not all(response.unitary for response in responses):
+        angles["damping"] = [np.arccos(g / peak) for g, peak in zip(damping, peaks, strict=True)]
+    steps, share = [], (tolerance - error) / max(len(angles), 1)
+    for kind, rows in angles.items():
+        table = np.concatenate([*rows, *rows[-1:] * ((1 << len(wiring.label)) - len(rows))])
+        series, dropped = shortened(table, share)
+        error += dropped
+        if kind == "phase":
+            steps.append(on(Diagonal(series, len(qubits)), qubits))
+        else:
+            target, where = (wiring.turned, wiring.turning) if kind == "turn" else (wiring.free, ())
+            steps.append(when(where, Multiplexor("ry", series * 2, len(qubits) + 1), qubits, target))
+    folds = [step for band in folded for step in band.fold()]
+    return Core(around(folds, steps), peaks, error, tuple(band for band in folded if band.lopsided))
+
+
+def tabulated_direction(wiring: Wiring, tolerance: float) -> Core:
+    """The turn by the angle φ with cos²φ = (the last line's symbol)/λ."""
+    folded, (*others, last) = _folded(wiring), wiring.spectrum.lines
+    qubits = _selectors(wiring, folded)
+    silent = [replace(line, symbol=np.zeros_like) for line in wiring.spectrum.lines]
+    shares = Spectrum((*others, silent[-1]), wiring.spectrum.shift), Spectrum((*silent[:-1], last))
+    rest, own = (np.sqrt(_modes(replace(wiring, spectrum=share), folded)[0]) for share in shares)
+    series, error = shortened(np.arctan2(rest, own), tolerance)
+    turn = when(wiring.turning, Multiplexor("ry", series * 2, len(qubits) + 1), qubits, wiring.turned)
+    return Core(around([step for band in folded for step in band.fold()], [turn]), [1.0], error, ())
+
+
+def _selectors(wiring: Wiring, folded: Sequence[Band]) -> list[int]:
+    index = [q for band in wiring.bands for q in (band.index[:-1] if band in folded else band.index)]
+    qubits = [*index, *wiring.label]
+    if len(qubits) > TABLE_BITS:
+        raise LimitError(
+            f"options.filter: a table of 2^{len(qubits)} angles is past the limit of 2^{TABLE_BITS}; "
+            'use "auto" or "arithmetic", or fewer cells'
+        )
+    return qubits
+
+
+def _folded(wiring: Wiring) -> list[Band]:
+    """The bands for which halving the table saves more than taking |k| costs."""
+    bits, folded = sum(band.bits for band in wiring.bands) + len(wiring.label), []
+    for band in sorted(wiring.bands, key=lambda band: band.bits):
+        cost = 2 * band.bits if band.line.offset else _FOLDING * band.bits
+        if band.foldable and band.bits > 1 and 1 << bits - 1 > cost:
+            folded.append(band)
+            bits -= 1
+    return folded
+
+
+def _modes(wiring: Wiring, folded: Sequence[Band]) -> tuple[Reals, Array]:
+    """The eigenvalue for each content of the index qubits, and whether it belongs to a mode that is kept."""
+    angles, kept = [], []
+    for band in wiring.bands:
+        edge, sines = 1 << band.bits - 1, band.line.sines
+        k = np.arange(0 if band in folded else -edge, edge)
+        kept.append(~((k == -edge) & (band.lopsided or sines) | (k == 0) & sines))
+        angles.append(band.line.angles(np.where((k == 0) & sines, 1, k)))
+    return wiring.spectrum.eigenvalues(angles), reduce(np.logical_and.outer, kept[::-1]).ravel()
+
+
+def rounding(angles: Reals, tolerance: float) -> float:
+    """The error of large angles in floating point. It may take half the tolerance."""
+    if (error := _ROUNDING * (largest := float(abs(angles).max()))) < _NEGLIGIBLE:
+        return 0.0
+    if error > tolerance / 2:
+        raise LimitError(
+            f"time: a mode turns by {largest:.3g} radians, which floating point does not hold to the "
+            "tolerance; shorten `time`, loosen the tolerance, or use fewer cells"
+        )
+    return error
+
+
+def shortened(angles: Reals, tolerance: float) -> tuple[Walsh, float]:
+    """The Walsh series of a table without its smallest terms, and a bound on its error."""
+    rounded, series = rounding(angles, tolerance), Walsh.of(angles)
+    tolerance -= rounded
+    order = np.argsort(abs(series.coefficients))
+    dropped, kept = np.split(order, [np.searchsorted(np.cumsum(abs(series.coefficients[order])), tolerance)])
+    error = rounded + float(abs(series.coefficients[dropped]).sum())
+    return Walsh(series.qubits, series.masks[kept], series.coefficients[kept]), error

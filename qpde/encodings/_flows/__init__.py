@@ -1,0 +1,1 @@
+"""Linear flows that are not unitary."""

@@ -1,0 +1,144 @@
+"""The linear flow u′ = (−iH + K)u + f(t), as every general method sees it."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import NamedTuple
+
+from qpde._errors import LimitError
+from qpde.discretize._time._profiles import Piecewise
+from qpde.encodings._algebra import conformed
+from qpde.encodings._encoding import Encoding
+from qpde.encodings._space import Space, leaking
+
+MOST_GROWTH = 20.0
+"""Past a factor of e to this power, rounding exceeds any tolerance."""
+
+
+class Varying(NamedTuple):
+    """g(t) times an encoded vector or matrix."""
+
+    profile: Piecewise
+    encoding: Encoding
+
+
+@dataclass(frozen=True, eq=False)
+class Flow:
+    """u′ = L(t)u + Σ `sources` from u(0) = `initial` to `time`, with L = centre − iH + K + Σ `drives`.
+
+    Give H and K, either of which may be absent, or −iH + K as `generator`, or all three, and each method
+    takes the cheaper form. Keep a multiple of the identity in `centre`: there it costs no queries. The
+    solvers take each encoding as exact, so its `error` belongs in `spent`.
+
+    Attributes:
+        time: The final time T.
+        tolerance: The error that u(T) may have, relative to `data_norm`.
+        data_norm: Usually ‖u(0)‖ + ∫‖f‖dt.
+        growth: An upper bound on the eigenvalues of (L + L†)/2 at all times. It may be negative.
+        initial: A vector, or the identity for the propagator.
+        sources: Vectors, whose profiles share their panels.
+        drives: The parts of L that depend on time. Only `history` takes them.
+        floor: A lower bound on the eigenvalues of (L + L†)/2, if one is better than the alphas give.
+        norm: The same for an upper bound on ‖L‖.
+        spent: The part of `tolerance` that loading and coefficients have used.
+    """
+
+    time: float
+    tolerance: float
+    data_norm: float
+    growth: float
+    initial: Encoding | None = None
+    sources: tuple[Varying, ...] = ()
+    hamiltonian: Encoding | None = None
+    dissipation: Encoding | None = None
+    generator: Encoding | None = None
+    centre: float = 0.0
+    drives: tuple[Varying, ...] = ()
+    floor: float = -math.inf
+    norm: float = math.inf
+    spent: float = 0.0
+
+    def __post_init__(self) -> None:
+        gain(self.spectrum[1], self.time)
+
+    @cached_property
+    def space(self) -> Space:
+        """The basis states that hold u."""
+        parts = (self.hamiltonian, self.dissipation, self.generator, *(part for _, part in self.drives))
+        data = (self.initial, *(part for _, part in self.sources))
+        return leaking(next(part.rows for part in (*parts, *data) if part))
+
+    def square(self, matrix: Encoding) -> Encoding:
+        """A part of the generator, from `space` to `space`."""
+        return conformed(matrix, self.space, self.space)
+
+    @property
+    def is_hermitian(self) -> bool:
+        return not (self.hamiltonian or self.generator or self.drives)
+
+    @property
+    def allowance(self) -> float:
+        """The absolute error that is left to the solver."""
+        return (self.tolerance - self.spent) * self.data_norm
+
+    @cached_property
+    def spectrum(self) -> tuple[float, float]:
+        """An interval that holds the eigenvalues of (L + L†)/2."""
+        radius = min((part.alpha for part in (self.dissipation, self.generator) if part), default=0.0)
+        radius += self._drive
+        top = min(self.growth, self.centre + radius)
+        return min(max(self.floor, self.centre - radius), top), top
+
+    def rate(self, shift: float = 0.0) -> float:
+        """An upper bound on ‖L − shift‖."""
+        bounds = [self.norm + abs(shift)]
+        if self.generator:
+            bounds.append(abs(self.centre - shift) + self.generator.alpha + self._drive)
+        if self.hamiltonian or self.dissipation or not self.generator:
+            skew = self._drive + (self.hamiltonian.alpha if self.hamiltonian else 0.0)
+            bounds.append(skew + max(abs(end - shift) for end in self.spectrum))
+        return min(bounds)
+
+    @property
+    def _drive(self) -> float:
+        return sum(profile.peak * part.alpha for profile, part in self.drives)
+
+    def solved(
+        self, state: Encoding, alpha: float, error: float, details: Mapping[str, float | int]
+    ) -> "Solved":
+        """A solver's result, from its absolute error. The price of a K that is not negative is added."""
+        top, error = self.spectrum[1], error + self.spent * self.data_norm
+        state = replace(state, error=error)
+        if top * self.time < 1e-9:
+            return Solved(state, alpha, error / self.data_norm, details)
+        price = gain(top, self.time)
+        note = (
+            f"The generator's Hermitian part may reach {top:.4g} and is shifted by that much, which divides "
+            f"the amplitude of success by up to {price:.4g}."
+        )
+        state = replace(state, _notes=(*state._notes, note))
+        return Solved(state, alpha, error / self.data_norm, {**details, "shift": top, "shift_price": price})
+
+
+@dataclass(frozen=True)
+class Solved:
+    """The encoded u(T), which carries the report's notes.
+
+    `alpha` is that of the matrix that is queried, and `error` is relative to the flow's `data_norm`.
+    """
+
+    state: Encoding
+    alpha: float
+    error: float
+    details: Mapping[str, float | int] = field(default_factory=dict)
+
+
+def gain(growth: float, time: float) -> float:
+    """A bound on the norm of the propagator over any time up to this one."""
+    if growth * time > MOST_GROWTH:
+        raise LimitError(
+            f"time: the generator's Hermitian part may reach {growth:.4g}, and a shift by that much costs a "
+            f"factor of e^{growth * time:.4g}, so that rounding exceeds any tolerance; shorten `time`"
+        )
+    return math.exp(max(growth, 0.0) * time)

@@ -1,0 +1,1 @@
+"""What the first-order and multilevel elliptic methods invert."""

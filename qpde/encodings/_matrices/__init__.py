@@ -1,0 +1,1 @@
+"""Matrices from their entries or their stencils."""

@@ -1,0 +1,73 @@
+"""The factor G = F·D^-½·N of an assembled operator, whose K is FᵀF."""
+
+import math
+from dataclasses import replace
+from functools import lru_cache
+
+from scipy import sparse
+
+from qpde.discretize._meshes._assembled import AssembledOperator
+from qpde.discretize._meshes._mass import ConsistentMass
+from qpde.encodings._encoding import Encoding
+from qpde.encodings._matrices._sparse import sparse_access
+from qpde.encodings._operators._mass import inverse_root
+from qpde.encodings._reuse import narrow_product
+from qpde.primitives._block import Composite, on
+from qpde.primitives._gates import ry
+
+
+def assembled_factor(
+    operator: AssembledOperator, tolerance: float, rate: float, shift: float
+) -> tuple[Encoding, float]:
+    """The cheapest factor of A − shift, and its distortion; see `Factor`."""
+    return _with_mass(operator, _cheapest(operator, shift), tolerance, rate)
+
+
+def physical_factor(operator: AssembledOperator, tolerance: float, rate: float) -> tuple[Encoding, float]:
+    """The factor of A whose rows are the strain, and its distortion."""
+    return _with_mass(operator, sparse_access(operator.strain_rows()), tolerance, rate)
+
+
+def neighbour_mean(operator: AssembledOperator) -> tuple[Encoding, float] | None:
+    """B with alpha 1 and the radius in A = `least_reaction` + radius·(I − B), if one query can give that."""
+    matrix = operator.semidefinite_part()
+    radius = float(matrix.diagonal().max())
+    mean = sparse.eye_array(matrix.shape[0]) * radius - matrix
+    if operator.consistent or not mean.count_nonzero():
+        return None
+    if (plain := sparse_access(mean, hermitian=True)).alpha > radius:
+        return None
+    width = plain.block.width
+    steps = [on(plain.block, range(width)), on(ry(2 * math.acos(plain.alpha / radius)), width)]
+    return replace(plain, block=Composite("mean", width + 1, steps), alpha=radius) / radius, radius
+
+
+def unfactored(operator: AssembledOperator, tolerance: float, rate: float) -> tuple[Encoding, float]:
+    """A − `least_reaction` from its own entries, and the distortion of the factor that it has in theory."""
+    matrix = sparse_access(operator.semidefinite_part(), hermitian=True)
+    if operator.consistent is None:
+        return matrix, 0.0
+    root, distortion = _root(operator.consistent, math.sqrt(matrix.alpha / rate), tolerance)
+    return replace(narrow_product(root.H, narrow_product(matrix, root)), _hermitian=True), distortion
+
+
+@lru_cache(maxsize=1)
+def _cheapest(operator: AssembledOperator, shift: float) -> Encoding:
+    """The queries grow as alpha, so the cost is alpha × CX."""
+    found = [sparse_access(operator.weighted(rows)) for rows in operator.factors(shift)]
+    return min(found, key=lambda e: e.alpha * max(e.counts().cx, 1)) if len(found) > 1 else found[0]
+
+
+def _with_mass(
+    operator: AssembledOperator, rows: Encoding, tolerance: float, rate: float
+) -> tuple[Encoding, float]:
+    if operator.consistent is None:
+        return rows, 0.0
+    root, distortion = _root(operator.consistent, rows.alpha / math.sqrt(rate), tolerance)
+    return narrow_product(rows, root), distortion
+
+
+def _root(mass: ConsistentMass, sensitivity: float, tolerance: float) -> tuple[Encoding, float]:
+    """N and the distortion that it causes."""
+    root = inverse_root(mass, min(tolerance / sensitivity, 0.01))
+    return root, root.error * sensitivity

@@ -1,0 +1,174 @@
+"""The elliptic operator A = G†G of a discrete problem, and its factor G."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from qpde._errors import InputError, NotApplicableError
+from qpde.discretize._build import grid_axes
+from qpde.discretize._grids._axis import Axis
+from qpde.discretize._grids._grid import GridOperator
+from qpde.discretize._grids._wide import NARROW, narrowed
+from qpde.discretize._meshes._assembled import AssembledOperator
+from qpde.discretize._operator import Operator
+from qpde.encodings._algebra import identity
+from qpde.encodings._arrangement import block_diagonal
+from qpde.encodings._encoding import Encoding
+from qpde.encodings._loading import multiplication
+from qpde.encodings._matrices._stencil import stencil
+from qpde.encodings._operators._assembled import assembled_factor, neighbour_mean, physical_factor, unfactored
+from qpde.encodings._operators._differences import differences, hopping
+from qpde.encodings._projector import phase_on
+from qpde.primitives._block import Composite, around, on
+from qpde.problems import Grid, Poisson
+
+Boundary = str | Mapping[str, str]
+
+
+def gradient(grid: Grid, boundary: Boundary = "dirichlet") -> Encoding:
+    """G with G†G = `laplacian`: the forward differences of all axes, stacked. alpha² = Σ 4/h_r².
+
+    `boundary` is "dirichlet", "neumann" or "periodic", or a dict of them by axis or side as in a problem.
+    The columns are the unknown nodes, with the first axis fastest, weighted by the root of their mass.
+    """
+    axes = _axes(grid, boundary)
+    return differences(axes, [1.0] * len(axes))
+
+
+def forward_difference(grid: Grid, boundary: Boundary = "dirichlet", axis: int = 0) -> Encoding:
+    """(u_{j+1} − u_j)/h along one axis, from nodes to edges, with alpha = 2/h. See `gradient`."""
+    axes = _axes(grid, boundary)
+    if axis not in range(len(axes)):
+        raise InputError(f"axis: expected 0 to {len(axes) - 1}, got {axis!r}")
+    return differences(axes, [float(r == axis) for r in range(len(axes))])
+
+
+def laplacian(grid: Grid, boundary: Boundary = "dirichlet") -> Encoding:
+    """The positive Laplacian −Δ, with alpha = Σ 4/h_r². See `gradient`."""
+    axes = _axes(grid, boundary)
+    hops = hopping(axes, [2 / axis.spacing**2 for axis in axes])
+    return Centred(hops / hops.alpha, hops.alpha, hops.alpha, 0.0).operator()
+
+
+def _axes(grid: Grid, boundary: Boundary) -> tuple[Axis, ...]:
+    axes = grid_axes(Poisson(grid, boundary=boundary))
+    if any("robin" in (axis.low, axis.high) for axis in axes):
+        raise InputError('boundary: a Robin side is "neumann" plus a `diagonal`; add that yourself')
+    return axes
+
+
+class Factor(NamedTuple):
+    """G with G†G = A − shift. Its circuit applies G′, with ‖(G′ − G)u‖² ≤ distortion²·(‖Gu‖² + rate·‖u‖²)."""
+
+    gradient: Encoding
+    distortion: float
+
+
+class Centred(NamedTuple):
+    """A = centre − radius·B, where B is Hermitian with alpha 1. `distortion` is that of its `Factor`."""
+
+    signal: Encoding
+    centre: float
+    radius: float
+    distortion: float
+
+    def operator(self) -> Encoding:
+        if not self.centre:
+            return self.signal * -self.radius
+        whole = replace(self.signal, _children=(self.signal,), _coefficients=())  # keeps its selector apart
+        return identity(self.signal.columns) * self.centre - whole * self.radius
+
+
+def least_reaction(operator: Operator) -> float:
+    """The greatest shift that leaves A − shift with a factor."""
+    if isinstance(operator, AssembledOperator):
+        return operator.least_reaction
+    grid = narrowed(operator)[0]
+    return grid.reaction.bounds()[0] if isinstance(grid, GridOperator) else 0.0
+
+
+def factor(operator: Operator, tolerance: float, rate: float, shift: float = 0.0) -> Factor:
+    """The factor of A − shift, with a distortion of at most `tolerance`.
+
+    `rate` is an eigenvalue that matters, such as the lowest, or 1/T for a diffusion over the time T.
+    """
+    if isinstance(operator, AssembledOperator):
+        return Factor(*assembled_factor(operator, tolerance, rate, shift))
+    plain, taps = narrowed(operator)
+    grid = _grid(plain)
+    reaction = grid.reaction - shift
+    if (least := reaction.bounds()[0]) < -1e-14 * max(grid.reaction.peak(), abs(shift)):
+        raise NotApplicableError(f"{reaction.key} falls to {least:.6g}, and A = G†G needs it non-negative")
+    fields = [(a, math.sqrt(a.bounds()[0])) for a in grid.diffusion]
+    if not reaction.is_zero:
+        fields.append((reaction, math.sqrt(rate)))
+    roots = [
+        multiplication(values.map(lambda v: np.sqrt(np.maximum(v, 0))), tolerance * size)
+        for values, size in fields
+    ]
+    distortion = max(root.error / size for root, (_, size) in zip(roots, fields, strict=True))
+    for r, q in enumerate(taps):
+        if q != NARROW:
+            terms = {tuple(step * (s == r) for s in range(len(taps))): weight for step, weight in q.items()}
+            roots[r] @= stencil(grid.diffusion[r].box, terms, [axis.periodic for axis in grid.axes])
+    stack = differences(grid.axes, [root.alpha for root in roots])
+    if plain is not operator or any(values.axes for values, _ in fields):
+        stack = block_diagonal([root / root.alpha for root in roots]) @ stack
+    return Factor(stack, distortion)
+
+
+def strain_factor(operator: Operator, tolerance: float, rate: float) -> Factor:
+    """The factor of A whose rows are the fields of `strains`. On a mesh another one is cheaper."""
+    if isinstance(operator, AssembledOperator):
+        return Factor(*physical_factor(operator, tolerance, rate))
+    return factor(operator, tolerance, rate)
+
+
+def centred(operator: Operator, tolerance: float, rate: float) -> Centred:
+    """A with its spectrum mapped into [−1, 1] and its lower end at 1, where polynomials resolve most.
+
+    With constant coefficients B is a mean over neighbours. Otherwise it is I − 2G†G/alpha².
+    Only a user's matrix that has no factor gets its lower end at 0: then `centre` is `least_reaction`.
+    """
+    shift = least_reaction(operator)
+    if isinstance(operator, GridOperator) and not any(
+        c.axes for c in (operator.reaction, *operator.diffusion)
+    ):
+        lines = zip(operator.diffusion, operator.axes, strict=True)
+        hops = hopping(operator.axes, [2 * a.bounds()[0] / axis.spacing**2 for a, axis in lines])
+        return Centred(hops / hops.alpha, shift + hops.alpha, hops.alpha, 0.0)
+    if isinstance(operator, AssembledOperator):
+        if mean := neighbour_mean(operator):
+            return Centred(mean[0], shift + mean[1], mean[1], 0.0)
+        if not operator.has_factor:
+            matrix, distortion = unfactored(operator, tolerance, rate)
+            return Centred(matrix / -matrix.alpha, shift, matrix.alpha, distortion)
+    root, distortion = factor(operator, tolerance, rate, shift)
+    radius = root.alpha**2 / 2
+    return Centred(reflected(root), shift + radius, radius, distortion)
+
+
+def reflected(root: Encoding) -> Encoding:
+    """I − 2G†G/alpha² with alpha 1: a reflection about the rows, between G and its adjoint."""
+    width = root.block.width
+    reflection = on(phase_on(root.rows, width, math.pi), range(width))
+    relative = root.error / root.alpha
+    return Encoding(
+        Composite("reflection", width, around([on(root.block, range(width))], [reflection])),
+        1.0,
+        root.columns,
+        root.columns,
+        lambda: np.eye(root.columns.size) - 2 * root.H.matrix() @ root.matrix() / root.alpha**2,
+        2 * relative * (2 + relative),
+        True,
+        (root,),
+    )
+
+
+def _grid(operator: Operator) -> GridOperator:
+    if not isinstance(operator, GridOperator):
+        raise NotApplicableError("it needs a grid")
+    return operator

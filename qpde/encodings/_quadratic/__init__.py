@@ -1,0 +1,1 @@
+"""Carleman lifting of quadratic systems."""

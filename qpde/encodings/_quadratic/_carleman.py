@@ -1,0 +1,141 @@
+"""Carleman lifting: a quadratic system as a linear flow of u, u⊗u/γ, u⊗u⊗u/γ², … up to a level."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property, reduce
+from operator import add
+from typing import NamedTuple
+
+from numpy.polynomial import chebyshev, legendre
+
+from qpde._arrays import Reals
+from qpde._errors import InputError
+from qpde.encodings._algebra import identity
+from qpde.encodings._encoding import Encoding
+from qpde.encodings._flows._flow import Flow, Solved, Varying, gain
+from qpde.encodings._flows._solvers import SOLVERS, solve
+from qpde.encodings._quadratic._lift import (
+    first_level,
+    lifted_forcing,
+    lifted_generator,
+    lifted_state,
+    physical,
+)
+from qpde.encodings._quadratic._majorant import Majorant
+from qpde.encodings._quadratic._slots import Slots
+from qpde.encodings._space import leaking
+
+TRUNCATION = 0.5
+"""Its share of the tolerance, if that chooses the level."""
+_PROBES = 256
+
+
+class Forcing(NamedTuple):
+    """f₀ as a sum of `sources`, with a bound `error` on ∫‖f₀ − their exact sum‖dt."""
+
+    sources: tuple[Varying, ...] = ()
+    steady: bool = True
+    error: float = 0.0
+
+    @property
+    def peak(self) -> float:
+        """A bound on ‖f₀‖. By Ehlich and Zeller, a polynomial is near its peak at some Chebyshev point."""
+
+        def top(series: Reals) -> float:
+            values = legendre.legval(chebyshev.chebpts1(_PROBES), series)
+            return float(abs(values).max()) / math.cos(math.pi * (len(series) - 1) / (2 * _PROBES))
+
+        return sum(max(map(top, g.series)) * (f.alpha + f.error) for g, f in self.sources)
+
+
+@dataclass(frozen=True)
+class Lifting:
+    """u′ = f₀ + (centre + linear)·u + quadratic·(u⊗u), truncated at `level`. `bounds` are its norms."""
+
+    linear: Encoding | None
+    centre: float
+    quadratic: Encoding | None
+    initial: Encoding | None
+    forcing: Forcing
+    bounds: Majorant
+    level: int
+
+    @cached_property
+    def scale(self) -> float:
+        return self.bounds.scale(self.level)
+
+    @cached_property
+    def slots(self) -> Slots:
+        parts = (self.linear, self.quadratic, self.initial, *(f for _, f in self.forcing.sources))
+        return Slots(leaking(next(part.rows for part in parts if part)), self.level)
+
+    @cached_property
+    def flow(self) -> Flow:
+        """The lifted system with a tolerance of 1 and a `data_norm` of 1, so that `spent` is absolute."""
+        slots, time, sources = self.slots, self.bounds.time, self.forcing.sources
+        generator, centre, drives = self._generator()
+        start = self.initial and lifted_state(slots, self.initial, self.scale)._billed("loading")
+        miss = (generator.error if generator else 0.0) + sum(g.peak * part.error for g, part in drives)
+        floor, top = self.bounds.spectrum(self.level, self.scale)
+        drift = math.expm1(min(time * miss + self.level * self.forcing.error / self.scale, 100))
+        data = [(1.0, start)] if start else []
+        data += [(g.weight, f) for g, f in sources]
+        loading = self.forcing.error + sum(weight * f.error for weight, f in data)
+        spent = gain(top, time) * (loading * (1 + drift) + drift * sum(w * f.alpha for w, f in data))
+        lifted = tuple(Varying(g, first_level(slots, f)) for g, f in sources)
+        parts = {"generator": generator, "centre": centre, "drives": drives, "floor": floor - miss}
+        return Flow(time, 1.0, 1.0, top + miss, start, lifted, spent=spent, **parts)  # type: ignore[arg-type]
+
+    def _generator(self) -> tuple[Encoding | None, float, tuple[Varying, ...]]:
+        slots, linear, centre = self.slots, self.linear, self.centre
+        if linear is None and centre:  # then filled and empty slots differ by a sign alone
+            linear, centre = identity(slots.base) * (centre / 2), centre / 2
+        parts = [lifted_generator(slots, linear, centre, self.quadratic and self.quadratic * self.scale)]
+        sources = self.forcing.sources if self.level > 1 else ()
+        drives = tuple(Varying(g, lifted_forcing(slots, f / self.scale)) for g, f in sources)
+        if self.forcing.steady:
+            parts, drives = parts + [part for _, part in drives], ()
+        terms = [part for part in parts if part]
+        return reduce(add, terms) if terms else None, self.level * centre, drives
+
+    def solved(self, solver: str, tolerance: float, data_norm: float, key: str) -> Solved:
+        """Level 1 at the final time, within a relative tolerance of the truncated system's."""
+        flow = replace(self.flow, tolerance=tolerance, data_norm=data_norm, spent=self.flow.spent / data_norm)
+        if flow.spent > 0.9 * tolerance:
+            raise InputError(
+                f"tolerance: the encoded data already err by {flow.spent:.2g} in the lifted system; "
+                "loosen it or refine them"
+            )
+        if flow.drives and solver in SOLVERS.keys() - {"history"}:
+            raise InputError(
+                f"{key}: a forcing that depends on time enters the lifted generator, and {solver} needs a "
+                'constant one; choose "history" or "auto"'
+            )
+        name, solved = solve(flow, solver, key)
+        bound, ratio = self.bounds.error(self.level) / data_norm, self.bounds.ratio
+        details = {
+            "level": self.level,
+            "lifted_unknowns": self.slots.space.size,
+            "scale": self.scale,
+            "physical_weight": self.bounds.weight(self.level, self.scale),
+            **({"ratio": ratio} if ratio < math.inf else {}),
+            **({"truncation_bound": bound} if bound < math.inf else {}),
+        }
+        state = physical(self.slots, solved.state)
+        state = replace(state, _notes=(self._note(name, bound),))
+        return Solved(state, solved.alpha, solved.error, {**details, **solved.details})
+
+    def _note(self, solver: str, bound: float) -> str:
+        ratio, weight = self.bounds.ratio, self.bounds.weight(self.level, self.scale)
+        dissipation = (
+            f"R = {ratio:.3g}" if ratio < math.inf else "F₁ does not damp every mode, so R is infinite"
+        )
+        truncation = (
+            f"the truncation errs by at most {bound:.2g} of the data"
+            if bound < math.inf
+            else "no bound on the truncation holds up to this time"
+        )
+        return (
+            f"The system is lifted to level {self.level} and evolved by {solver}. {dissipation}, and "
+            f"{truncation}. The physical level starts with {weight:.0%} of the weight."
+        )

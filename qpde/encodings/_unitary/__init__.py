@@ -1,0 +1,1 @@
+"""Unitary evolution."""
