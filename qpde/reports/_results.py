@@ -29,9 +29,9 @@ def observables_view(observables: Mapping[str, Estimate], classical: Mapping[str
             rows.append(
                 (label, _digits(value), _range(interval) if found.shots else "exact", _digits(known), *spent)
             )
-    return table(
-        "Observables", rows, ("name", "value", "95% interval", "classical", "shots", "runs", "queries")
-    )
+    header = ("name", "value", "95% interval", "classical", "shots", "runs", "queries")
+    shown = len(header) if any(found.shots for found in observables.values()) else 4
+    return table("Observables", [row[:shown] for row in rows], header[:shown])
 
 
 def eigenvalues_view(peaks: Sequence[Peak], classical: Sequence[float | None]) -> Table:

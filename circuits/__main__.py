@@ -1,0 +1,64 @@
+"""Regenerate the gallery, or with --check name the files that are stale: python -m circuits [--check]."""
+
+import argparse
+import sys
+from pathlib import Path
+
+import qpde
+from circuits._files import GALLERY, changes
+from circuits._primitives import primitive_files
+from circuits._problems import entries, index, missing_methods, problem_files, starter_files
+
+PICTURE = GALLERY.parent / "docs" / "picture.png"
+"""For the README. Fonts differ between machines, so the check leaves it out."""
+
+
+def main(check: bool) -> int:
+    starters = starter_files()
+    if stale := changes(starters, prune=False):  # the entries are read from these copies
+        if check:
+            return _complain(stale)
+        _apply(stale)
+    found = entries()
+    wanted = starters | primitive_files() | {GALLERY / "README.md": index(found)}
+    for entry in found:
+        wanted |= problem_files(entry)
+    stale = changes(wanted, prune=True)
+    if not check:
+        _apply(stale)
+        qpde.run(qpde.compile(qpde.load(GALLERY / "demo.toml"))).plot(PICTURE)
+    missing = missing_methods(found)
+    for equation, method in missing:
+        print(
+            f"no problem uses this method: write circuits/{equation}/{method}.toml.",
+            file=sys.stderr,
+        )
+    if check and stale:
+        return _complain(stale)
+    if not missing:
+        print(f"The {len(wanted)} generated files for {len(found)} problems are up to date.")
+    return int(bool(missing))
+
+
+def _apply(stale: dict[Path, str | None]) -> None:
+    for path, text in stale.items():
+        print("removed" if text is None else "wrote", path.relative_to(GALLERY.parent))
+        if text is None:
+            path.unlink()
+        else:
+            path.parent.mkdir(exist_ok=True)
+            path.write_text(text, encoding="utf-8", newline="\n")
+
+
+def _complain(stale: dict[Path, str | None]) -> int:
+    for path, text in stale.items():
+        state = "left over" if text is None else "stale" if path.exists() else "missing"
+        print(f"{state}: {path.relative_to(GALLERY.parent)}", file=sys.stderr)
+    print("Run `make circuits`, and commit what it changes.", file=sys.stderr)
+    return 1
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(prog="python -m circuits", description="Regenerate the gallery.")
+    parser.add_argument("--check", action="store_true", help="write nothing, and fail if a file is stale")
+    sys.exit(main(parser.parse_args().check))

@@ -1,0 +1,97 @@
+"""The gallery's problems: their reports, their OpenQASM and the index."""
+
+from itertools import groupby
+from pathlib import Path
+from typing import NamedTuple
+
+import qpde
+from circuits._files import GALLERY, MARK, qasm
+from circuits._primitives import primitive_index
+from qpde.cli._new import STARTERS
+from qpde.methods._table import METHODS
+
+MOST_GATES = 2500
+"""A circuit with more gets no OpenQASM file."""
+
+_INTRODUCTION = f"""\
+<!-- {MARK} from circuits/_problems.py. -->
+# Gallery
+
+There is a problem file for every equation and method. Beside each is its report with a drawing of the
+circuit, and OpenQASM 3 if the circuit has at most {MOST_GATES:,} gates.
+
+```sh
+qpde solve circuits/wave/factored.toml --plot wave.png
+qpde estimate circuits/poisson/huge.toml --compare
+qpde new heat    # writes the heat starter into heat.toml
+```
+
+The problems differ, so their counts do not rank the methods: `qpde estimate FILE --compare` does. "Qubits" is
+the width on Aer, and CX is counted with work qubits. The angles in the OpenQASM are rounded to eight
+decimals; `qpde export` writes them in full, with a manifest that decodes the state.
+
+`make circuits` regenerates all but the problem files and meshes, and `make check-circuits` names what is
+stale. The first line of a problem file is its summary here. Each `starter.toml` is a
+copy from `qpde/cli/starters`.
+"""
+_HEADER = "| File | Problem | Method | Qubits | CX | |\n|---|---|---|--:|--:|---|"
+
+
+class Entry(NamedTuple):
+    path: Path
+    program: qpde.Program
+    report: qpde.Report
+
+    @property
+    def small(self) -> bool:
+        return self.report.cx + self.report.one_qubit <= MOST_GATES
+
+
+def starter_files() -> dict[Path, str]:
+    return {
+        GALLERY
+        / name
+        / "starter.toml": f"{source.read_text('utf-8')}\n# {MARK}: `qpde new {name}` writes this.\n"
+        for name, source in STARTERS.items()
+    }
+
+
+def entries() -> list[Entry]:
+    """By equation in the order of the table, with the starter first."""
+    programs = {path: qpde.compile(qpde.load(path)) for path in sorted(GALLERY.rglob("*.toml"))}
+    found = [Entry(path, program, program.cost()) for path, program in programs.items()]
+    return sorted(found, key=lambda e: (list(METHODS).index(e.report.equation), e.path.stem != "starter"))
+
+
+def missing_methods(found: list[Entry]) -> list[tuple[str, str]]:
+    used = {(entry.report.equation, entry.report.method) for entry in found}
+    return [(eq, method) for eq, methods in METHODS.items() for method in methods if (eq, method) not in used]
+
+
+def problem_files(entry: Entry) -> dict[Path, str]:
+    path, program, report = entry
+    if program.problem.observe:
+        report = program.cost(precision=1e-3)
+    files = {path.with_suffix(".txt"): f"{MARK} from {path.name}.\n\n{program.draw()}\n\n{report}\n"}
+    return files | ({path.with_suffix(".qasm"): qasm(program.encoding.block)} if entry.small else {})
+
+
+def index(found: list[Entry]) -> str:
+    lines = [_INTRODUCTION]
+    for equation, group in groupby(found, lambda entry: entry.report.equation):
+        lines += [
+            f"## `{equation}`\n",
+            "| File | Problem | Method | Qubits | CX | |",
+            "|---|---|---|--:|--:|---|",
+        ]
+        lines += [*map(_row, group), ""]
+    return "\n".join([*lines, *primitive_index(), ""])
+
+
+def _row(entry: Entry) -> str:
+    path, _, report = entry
+    stem = path.relative_to(GALLERY).with_suffix("").as_posix()
+    summary = path.read_text(encoding="utf-8").partition("\n")[0].lstrip("# ").replace("|", r"\|")
+    links = f"[report]({stem}.txt)" + f", [OpenQASM]({stem}.qasm)" * entry.small
+    figures = f"`{report.method}` | {report.qubits - report.work_qubits} | {report.cx:,}"
+    return f"| [{path.stem}]({stem}.toml) | {summary} | {figures} | {links} |"
