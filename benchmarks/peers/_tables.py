@@ -30,7 +30,7 @@ COLUMNS = {
 LAYOUTS = {
     ("laplacian",): (
         "Block encodings of tridiag(−1, 2, −1) on n qubits",
-        "Each tool's cheapest way. The error is from a run on a random vector, at n = 4. "
+        "Each tool's cheapest way. The error is the worst of its ways on a random vector, at n = 4. "
         "Unitaria's Dirichlet matrix has 2ⁿ − 1 rows and the others 2ⁿ; its projector is not counted.",
     ),
     ("bpx",): (
@@ -39,7 +39,8 @@ LAYOUTS = {
     ),
     ("poisson", "heat"): (
         f"−u″ = 1, and u_t = u″ from u = 1 to T = {HEAT_TIME}, with zero ends, at tolerance {TOLERANCE:g}",
-        "* is extrapolated: CX a query × degree. Errors are against closed forms, up to a global phase. "
+        "* is extrapolated: CX a query × degree, for Qrisp without the projectors. "
+        "Errors are against closed forms, up to a global phase. "
         "Qrisp and PennyLane have one cell more, since their registers hold 2ⁿ unknowns. "
         "No peer takes a PDE: each is handed its matrix, the condition number and, for heat, the polynomial. "
         "Build includes the lowering. Aer runs the peers' `cx` and `u` gates, and qpde's `aer` lowering; "

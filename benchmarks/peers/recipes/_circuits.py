@@ -7,7 +7,7 @@ import numpy as np
 from qiskit import QuantumCircuit, transpile
 from qiskit_aer import AerSimulator
 
-from benchmarks.peers._answers import distance, second_difference, timed
+from benchmarks.peers._answers import TOLERANCE, distance, second_difference, timed
 
 CHECKED_BITS = 4
 MOST_CX = 400_000
@@ -47,33 +47,42 @@ def statevector(circuit, start=None):
     return state.reshape([2] * circuit.num_qubits).transpose(axes).ravel()
 
 
-def cheapest(ways, *arguments):
-    """The encoding with the fewest CX that any of the named ways builds, and its figures."""
+def by_gates(ways, *arguments):
+    """What each of the named ways builds, with its figures: the fewest CX first."""
     found = []
     for name, way in ways.items():
         encoded, seconds = timed(lambda way=way: way(*arguments))
-        found.append((encoded, {"way": name, "build": seconds, **size(encoded.circuit)}))
-    return min(found, key=lambda pair: pair[1]["cx"])
+        figures = {"way": name, "build": seconds, "alpha": float(encoded.alpha), **size(encoded.circuit)}
+        found.append((encoded, figures))
+    return sorted(found, key=lambda pair: pair[1]["cx"])
+
+
+def _laplacian_error(encoded, periodic):
+    vector = np.random.default_rng(0).normal(size=len(encoded.columns))
+    vector /= np.linalg.norm(vector)
+    start = np.zeros(2**encoded.circuit.num_qubits, complex)
+    start[encoded.columns] = vector
+    found = encoded.alpha * statevector(encoded.circuit, start)[encoded.rows]
+    return distance(found, second_difference(vector, periodic))
 
 
 def laplacian_figures(ways, bits, periodic):
-    """The cheapest way's figures. A small one is also run on a random vector."""
-    encoded, figures = cheapest(ways, bits, periodic)
-    yield {**figures, "alpha": float(encoded.alpha)}
+    """The cheapest way's figures. At a small size every way is run, since another may win at a larger one."""
+    found = by_gates(ways, bits, periodic)
+    yield found[0][1]
     if bits <= CHECKED_BITS:
-        vector = np.random.default_rng(0).normal(size=len(encoded.columns))
-        vector /= np.linalg.norm(vector)
-        start = np.zeros(2**encoded.circuit.num_qubits, complex)
-        start[encoded.columns] = vector
-        found = encoded.alpha * statevector(encoded.circuit, start)[encoded.rows]
-        yield {"error": distance(found, second_difference(vector, periodic))}
+        yield judged(max(_laplacian_error(encoded, periodic) for encoded, _ in found), 1e-8)
 
 
-def solution_figures(build, error, query=None, degree=None):
-    """Build a solution and run it. With a query's circuit, CX a query × degree stands in until then."""
+def judged(error, allowed=TOLERANCE):
+    return {"error": error} if error <= allowed else {"error": error, "status": "inaccurate"}
+
+
+def solution_figures(build, error, step=None, degree=None):
+    """Build a solution and run it. With `step`, the CX of one query, step × degree stands in until then."""
     yield {"queries": degree}
-    if query is not None:
-        guess = size(query)["cx"] * degree
+    if step is not None:
+        guess = step * degree
         yield {"cx": guess, "extrapolated": True}
         if guess > MOST_CX:
             yield {"status": f"not built: past {MOST_CX:,} CX"}
@@ -82,7 +91,7 @@ def solution_figures(build, error, query=None, degree=None):
     yield {"build": seconds, "extrapolated": False, **size(encoded.circuit)}
     amplitudes, seconds = timed(lambda: statevector(encoded.circuit)[encoded.rows])
     success = float(np.linalg.norm(amplitudes) ** 2)
-    yield {"simulation": seconds, "success": success, "error": error(encoded.alpha * amplitudes)}
+    yield {"simulation": seconds, "success": success, **judged(error(encoded.alpha * amplitudes))}
 
 
 def _load_plugins():

@@ -9,7 +9,7 @@ from numpy.polynomial import chebyshev
 from qiskit import QuantumCircuit
 
 from benchmarks.peers import _answers as answers
-from benchmarks.peers.recipes._circuits import Encoded, laplacian_figures, lowered, solution_figures
+from benchmarks.peers.recipes._circuits import Encoded, laplacian_figures, lowered, size, solution_figures
 
 INDEX, FLAG = ["index 1", "index 0"], "flag"
 GATES = {"CNOT": "cx", "CZ": "cz", "Toffoli": "ccx", "Hadamard": "h", "PhaseShift": "p", "SWAP": "swap"}
@@ -76,8 +76,7 @@ def poisson(cells, way):
 
     bits, series = cells.bit_length() - 1, _inverse_series(answers.condition(cells + 1))
     queries = [build(_register(bits, periodic=False)) for build in WAYS.values()]
-    pairs = [(query, _encoded(query, bits, 4).circuit) for query in queries]
-    query, circuit = min(pairs, key=lambda pair: pair[1].count_ops()["cx"])
+    query = min(queries, key=lambda query: size(_encoded(query, bits, 4).circuit)["cx"])
 
     def projector(angle):
         """e^{±i·angle(2Π − 1)}, with the sign from the flag, whose |+⟩ keeps the polynomial's real part."""
@@ -98,4 +97,5 @@ def poisson(cells, way):
         ]
         return _encoded(operations, bits, scale * np.sqrt(cells) / (4 * (cells + 1) ** 2))
 
-    return solution_figures(build, answers.poisson_error, circuit, len(series) - 1)
+    step = size(_encoded([*query, projector(0.1)], bits, 4).circuit)["cx"]
+    return solution_figures(build, answers.poisson_error, step, len(series) - 1)

@@ -7,7 +7,7 @@ import numpy as np
 
 import qpde
 from benchmarks.peers import _answers as answers
-from benchmarks.peers.recipes._circuits import Encoded, cheapest, laplacian_figures, size
+from benchmarks.peers.recipes._circuits import Encoded, by_gates, judged, laplacian_figures, size
 from qpde import encodings
 from qpde.discretize._grids._axis import Axis
 from qpde.encodings._inverses._multilevel import Multilevel
@@ -32,7 +32,7 @@ def laplacian(bits, periodic):
 
 def bpx(levels):
     ways = {"bpx": lambda: _encoded(Multilevel([Axis(2**levels)], levels).gradient(), small=False)}
-    yield cheapest(ways)[1]
+    yield by_gates(ways)[0][1]
 
 
 def _solve(equation, cells, data, method, error):
@@ -47,7 +47,7 @@ def _solve(equation, cells, data, method, error):
     (program, circuit), seconds = answers.timed(build)
     yield {"build": seconds, **size(circuit)}
     result, seconds = answers.timed(lambda: qpde.run(program))
-    yield {"simulation": seconds, "success": result.success, "error": error(result.fields["u"])}
+    yield {"simulation": seconds, "success": result.success, **judged(error(result.fields["u"]))}
     yield {"queries": program.cost().queries}
 
 

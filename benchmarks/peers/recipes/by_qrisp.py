@@ -10,7 +10,7 @@ from qrisp.algorithms.gqsp import GQET
 from qrisp.block_encodings import BlockEncoding
 
 from benchmarks.peers import _answers as answers
-from benchmarks.peers.recipes._circuits import Encoded, laplacian_figures, lowered, solution_figures
+from benchmarks.peers.recipes._circuits import Encoded, laplacian_figures, lowered, size, solution_figures
 
 ADDERS = {"fourier_adder": qrisp.fourier_adder, "gidney_adder": qrisp.gidney_adder}
 
@@ -40,13 +40,15 @@ def _stencil(adder, periodic, centre, side):
 def _encoded(encoding, bits, load=False):
     """The lowered circuit, with the operand on its lowest qubits, applied to all ones if `load`."""
     operand = qrisp.QuantumFloat(bits)
-    if load:
-        qrisp.h(operand)
+    qrisp.h(operand)  # on fresh qubits its compiler would shorten a Fourier transform
     encoding.apply(operand)
     compiled = operand.qs.compile()
     places = [compiled.qubits.index(qubit) for qubit in operand]
     order = places + [place for place in range(len(compiled.qubits)) if place not in places]
-    circuit = QuantumCircuit(len(order)).compose(compiled.to_qiskit(), np.argsort(order).tolist())
+    circuit = QuantumCircuit(len(order))
+    if not load:
+        circuit.h(range(bits))
+    circuit.compose(compiled.to_qiskit(), np.argsort(order).tolist(), inplace=True)
     alpha = float(encoding.alpha) * (2 ** (bits / 2) if load else 1)
     return Encoded(lowered(circuit), alpha, range(2**bits), range(2**bits))
 
@@ -56,10 +58,10 @@ def _laplacian(adder, bits, periodic):
 
 
 def _best_stencil(bits, centre, side):
-    """The Dirichlet stencil by the adder with fewer gates, and one query of it."""
+    """The Dirichlet stencil by the adder with fewer gates, and its CX."""
     stencils = [_stencil(adder, False, centre, side) for adder in ADDERS.values()]
-    pairs = [(stencil, _encoded(stencil, bits).circuit) for stencil in stencils]
-    return min(pairs, key=lambda pair: pair[1].count_ops()["cx"])
+    pairs = [(stencil, size(_encoded(stencil, bits).circuit)["cx"]) for stencil in stencils]
+    return min(pairs, key=lambda pair: pair[1])
 
 
 def laplacian(bits, periodic):
@@ -89,3 +91,6 @@ def heat(cells, way):
         return _encoded(GQET(matrix, series, kind="Chebyshev", rescale=False), bits, load=True)
 
     return solution_figures(build, answers.heat_error, degree=2 * (len(series) - 1))  # a step holds U and U†
+
+
+_laplacian(qrisp.gidney_adder, 2, periodic=True)  # its compiled kernels load on first use, as imports do

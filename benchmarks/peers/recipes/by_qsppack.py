@@ -2,16 +2,19 @@
 
 import qsppack
 
-from benchmarks.peers._answers import phase_figures, response_error
+from benchmarks.peers._answers import phase_figures
 
 ERROR = 1e-10
 
 
 def phases(series):
-    def solve(series):
-        return qsppack.solve(series[::2], 0, {"method": "NLFT", "N": length})[0]
+    for doublings in (3, 5, 7):
+        length = 2 ** (len(series).bit_length() + doublings)
 
-    length = 2 ** (len(series).bit_length() + 2)
-    while response_error(solve(series), series) > ERROR and length < 2**22:
-        length *= 2
-    yield {"way": f"NLFT, N = {length:,}", **phase_figures(solve, series)}
+        def solve(series, length=length):
+            return qsppack.solve(series[::2], 0, {"method": "NLFT", "N": length})[0]
+
+        figures = phase_figures(solve, series)
+        yield {"way": f"NLFT, N = {length:,}", **figures}
+        if figures["error"] <= ERROR:
+            return

@@ -11,9 +11,10 @@ from benchmarks.peers import _answers as answers
 from benchmarks.peers.recipes._circuits import (
     CHECKED_BITS,
     Encoded,
-    cheapest,
+    by_gates,
     laplacian_figures,
     lowered,
+    size,
     solution_figures,
 )
 
@@ -60,6 +61,11 @@ def _gradient(bits):
     return (ut.Identity(dim=2**bits) - ut.Increment(bits=bits))[:, :-1]
 
 
+def _step(matrix):
+    """The CX of a query with its projector."""
+    return size(_encoded(ut.QSVT(matrix, np.array([0.1, 0.2, 0.1]))).circuit)["cx"] // 2
+
+
 def laplacian(bits, periodic):
     def build(spare, *problem):
         return _encoded(_laplacian(*problem), spare)
@@ -71,20 +77,20 @@ def laplacian(bits, periodic):
 def poisson(cells, way):
     """A⁻¹ from the Laplacian, or as G⁺G⁺† from the gradient, as in the BPX example.
 
-    `Pseudoinverse` takes an absolute tolerance. Over the least singular value, it is the relative one.
+    `Pseudoinverse` takes an absolute tolerance: the relative one over the least singular value.
     """
     bits, factors = cells.bit_length() - 1, {"Pseudoinverse of A": 1, "Pseudoinverse of G, twice": 2}[way]
     matrix = _laplacian(bits, periodic=False) if factors == 1 else _gradient(bits)
     kappa, error = answers.condition(cells) ** (1 / factors), answers.TOLERANCE / factors
 
     def build():
-        inverse = ut.Pseudoinverse(matrix, kappa, error * kappa / matrix.normalization**2)
+        inverse = ut.Pseudoinverse(matrix, kappa, error * kappa / matrix.normalization)
         load = ut.Ones(cells - 1)
         encoded = _encoded(inverse @ (load if factors == 1 else inverse.adjoint() @ load))
         return encoded._replace(alpha=encoded.alpha / cells**2)
 
     terms = int(np.ceil(np.log(error / 2) / np.log((kappa - 1) / (kappa + 1))))  # as its `qcheb_poly`
-    return solution_figures(build, answers.poisson_error, _encoded(matrix).circuit, factors * (2 * terms - 1))
+    return solution_figures(build, answers.poisson_error, _step(matrix), factors * (2 * terms - 1))
 
 
 def heat(cells, way):
@@ -97,7 +103,7 @@ def heat(cells, way):
         polynomial = np.polynomial.Chebyshev(even, domain=[-2, 2])
         return _encoded(ut.QSVT(gradient, polynomial) @ ut.Ones(cells - 1))
 
-    return solution_figures(build, answers.heat_error, _encoded(gradient).circuit, len(even) - 1)
+    return solution_figures(build, answers.heat_error, _step(gradient), len(even) - 1)
 
 
 def bpx(levels):
@@ -109,4 +115,4 @@ def bpx(levels):
             whole, spread = ut.BlockHorizontal(whole, _gradient(level) & spread), spread & half
         return _encoded(whole)
 
-    yield cheapest({"BlockHorizontal of the levels": build})[1]
+    yield by_gates({"BlockHorizontal of the levels": build})[0][1]
