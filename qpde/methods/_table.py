@@ -18,6 +18,7 @@ GENERAL = {
     "schrodingerization": "general._schrodingerization",
     "moment": "general._moment",
     "history": "general._history",
+    "taylor": "general._taylor",
 }
 """They take any linear flow."""
 
