@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import qpde
-from circuits._files import GALLERY, MARK, qasm
+from circuits._files import GALLERY, MARK, machine_dependent, qasm
 from circuits._primitives import primitive_index
 from qpde.cli._new import STARTERS
 from qpde.methods._table import METHODS
@@ -18,7 +18,9 @@ _INTRODUCTION = f"""\
 # Gallery
 
 There is a problem file for every equation and method. Beside each is its report with a drawing of the
-circuit, and OpenQASM 3 if the circuit has at most {MOST_GATES:,} gates.
+circuit, and OpenQASM 3 if the circuit has at most {MOST_GATES:,} gates. Where data is loaded as a
+matrix-product state, a few gates depend on the machine's BLAS. Those problems have no OpenQASM here, and the
+check lets their gate counts differ a little.
 
 ```sh
 qpde solve circuits/wave/factored.toml --plot wave.png
@@ -27,14 +29,14 @@ qpde new heat    # writes the heat starter into heat.toml
 ```
 
 The problems differ, so their counts do not rank the methods: `qpde estimate FILE --compare` does. "Qubits" is
-the width on Aer, and CX is counted with work qubits. The angles in the OpenQASM are rounded to eight
+the width on Aer, without work qubits. The angles in the OpenQASM are rounded to eight
 decimals; `qpde export` writes them in full, with a manifest that decodes the state.
 
 `make circuits` regenerates all but the problem files and meshes, and `make check-circuits` names what is
 stale. The first line of a problem file is its summary here. Each `starter.toml` is a
 copy from `qpde/cli/starters`.
 """
-_HEADER = "| File | Problem | Method | Qubits | CX | |\n|---|---|---|--:|--:|---|"
+_HEADER = "| File | Problem | Method | Qubits | Queries | |\n|---|---|---|--:|--:|---|"
 
 
 class Entry(NamedTuple):
@@ -44,7 +46,9 @@ class Entry(NamedTuple):
 
     @property
     def small(self) -> bool:
-        return self.report.cx + self.report.one_qubit <= MOST_GATES
+        return self.report.cx + self.report.one_qubit <= MOST_GATES and not machine_dependent(
+            str(self.report)
+        )
 
 
 def starter_files() -> dict[Path, str]:
@@ -93,5 +97,5 @@ def _row(entry: Entry) -> str:
     stem = path.relative_to(GALLERY).with_suffix("").as_posix()
     summary = path.read_text(encoding="utf-8").partition("\n")[0].lstrip("# ").replace("|", r"\|")
     links = f"[report]({stem}.txt)" + f", [OpenQASM]({stem}.qasm)" * entry.small
-    figures = f"`{report.method}` | {report.qubits - report.work_qubits} | {report.cx:,}"
+    figures = f"`{report.method}` | {report.qubits - report.work_qubits} | {report.queries:,}"
     return f"| [{path.stem}]({stem}.toml) | {summary} | {figures} | {links} |"

@@ -25,6 +25,9 @@ def files(monkeypatch):
         ("error 1.2e-15\n───", "error   3e-16\n────", True),
         ("error 0.00099", "error 0.0005", False),
         ("CX 1,234", "CX 1,235", False),
+        ("CX 1,234\na matrix-product state", "CX 1,235\na matrix-product state", True),
+        ("CX 1,234\na matrix-product state", "CX 1,534\na matrix-product state", False),
+        ("qubits 12\na matrix-product state", "qubits 13\na matrix-product state", False),
         ("filter table", "filter window", False),
     ],
 )
