@@ -76,7 +76,7 @@ def _cell(figures, key):
         return f"{value:.1e}"
     if key == "cx" and figures.get("extrapolated"):
         return f"{value:,}*"
-    return number(round(value) if key in ("memory", "cx", "queries") else float(f"{value:.3g}"))
+    return number(round(value) if key in ("memory", "cx", "queries", "cost") else float(f"{value:.3g}"))
 
 
 def _section(title, note, cases):

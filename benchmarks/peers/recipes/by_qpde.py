@@ -32,7 +32,8 @@ def laplacian(bits, periodic):
 
 def bpx(levels):
     ways = {"bpx": lambda: _encoded(Multilevel([Axis(2**levels)], levels).gradient(), small=False)}
-    yield by_gates(ways)[0][1]
+    figures = by_gates(ways)[0][1]
+    yield figures | {"alpha": figures["alpha"] / 2**levels}  # of differences, without the factor 1/h
 
 
 def _solve(equation, cells, data, method, error):

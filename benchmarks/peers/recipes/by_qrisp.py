@@ -85,12 +85,18 @@ def poisson(cells, way):
 def heat(cells, way):
     """A polynomial of tridiag(½, 0, ½), which has half the α and one term fewer than the Laplacian."""
     bits, series = cells.bit_length() - 1, answers.heat_series(cells + 1)
-    matrix, _ = _best_stencil(bits, 0, 0.5)
+    mean, _ = _best_stencil(bits, 0, 0.5)
+
+    def hermitian(index, *others):
+        """Z exchanges the two shifts. That makes the unitary Hermitian, and halves the queries of a step."""
+        mean.unitary(index, *others)
+        qrisp.z(index)
 
     def build():
+        matrix = BlockEncoding(1, [qrisp.QuantumFloat(1), qrisp.QuantumBool()], hermitian, is_hermitian=True)
         return _encoded(GQET(matrix, series, kind="Chebyshev", rescale=False), bits, load=True)
 
-    return solution_figures(build, answers.heat_error, degree=2 * (len(series) - 1))  # a step holds U and U†
+    return solution_figures(build, answers.heat_error, degree=len(series) - 1)
 
 
 _laplacian(qrisp.gidney_adder, 2, periodic=True)  # its compiled kernels load on first use, as imports do
