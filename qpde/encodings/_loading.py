@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from qpde import _limits
 from qpde._errors import InputError, LimitError
 from qpde.discretize._data._probes import Probes
 from qpde.discretize._data._samples import Samples
-from qpde.discretize._data._sums import SMALL_TABLE, too_rough
+from qpde.discretize._data._sums import SMALL_TABLE, incompressible
 from qpde.discretize._meshes._mass import as_assembled
 from qpde.encodings._algebra import identity
 from qpde.encodings._encoding import Encoding
@@ -23,7 +24,8 @@ from qpde.encodings._forms import (
     _products,
     _table,
 )
-from qpde.encodings._forms._form import Form, as_diagonal, cheapest
+from qpde.encodings._forms._form import ROUNDING, Form, as_diagonal
+from qpde.encodings._forms._recurring import Request, recurs, widened
 from qpde.encodings._operators._mass import normalized
 from qpde.encodings._space import of_box
 from qpde.primitives._block import Composite, on
@@ -33,6 +35,7 @@ _QUICK_TABLE = 1 << 12
 """A table up to this size is tried first. A larger one is tried last, if the others leave it a chance."""
 _FOURIER_AXES = 6
 _MOST_HALVINGS = 40
+_REMEMBERED = 128
 
 
 def load(samples: Samples, tolerance: float) -> Encoding:
@@ -58,9 +61,14 @@ def multiplication(samples: Samples, tolerance: float) -> Encoding:
 class _Contest:
     """The forms found so far for some data."""
 
-    def __init__(self, samples: Samples, entries: int, tolerance: float) -> None:
+    def __init__(self, samples: Samples, entries: int, tolerance: float, spectators: int = 0) -> None:
         self._samples, self._entries, self._tolerance = samples, entries, tolerance
+        self._spectators = spectators
         self._forms: list[Form] = []
+
+    @property
+    def best(self) -> Form | None:
+        return min(self._forms, key=lambda form: form.cost(self._spectators), default=None)
 
     def enter(self, forms: Iterable[Form]) -> None:
         with suppress(LimitError):  # a form that is past its limits leaves the field to the others
@@ -68,22 +76,23 @@ class _Contest:
 
     def above(self, cx: float) -> bool:
         """Whether a form that takes about this many CX may still win."""
-        return (best := cheapest(self._forms)) is None or best.cx > cx
+        return (best := self.best) is None or best.cx > cx
 
     def wants_large_table(self) -> bool:
         return _QUICK_TABLE < self._entries <= _limits.TABLE_ENTRIES and self.above(self._entries / 16)
 
     def winner(self) -> Form:
-        if (best := cheapest(self._forms)) is None:
-            raise too_rough(self._samples.key, self._entries)
+        if (best := self.best) is None:
+            samples = self._samples
+            raise incompressible(samples.key, samples.box, samples.axes, samples.survey())
         return best
 
 
 def _state(samples: Samples, tolerance: float) -> Form:
     qubits = sum(samples.box.qubits)
     contest = _Contest(samples, samples.box.size, tolerance)
-    contest.enter(_products.states(samples, tolerance, _state))
-    if not contest.above(float("inf")) and samples.box.size > _QUICK_TABLE:
+    contest.enter(_products.states(samples, tolerance, _factor if recurs(samples.box) else _state))
+    if contest.best and samples.box.size > _QUICK_TABLE:
         return contest.winner()
     if samples.box.size <= _QUICK_TABLE and contest.above(2 * qubits):
         contest.enter(_table.states(samples, tolerance))
@@ -98,22 +107,48 @@ def _state(samples: Samples, tolerance: float) -> Form:
     return contest.winner()
 
 
-class _Diagonals:
-    """The search for one diagonal, whose parts share a limit on the number of pieces."""
+def _factor(samples: Samples, tolerance: float) -> Form:
+    if samples.box.dimension == 1:
+        return _line_state(Request.of(samples, tolerance))
+    return _state(samples, tolerance)
 
-    def __init__(self) -> None:
-        self._halvings = 0
+
+@lru_cache(maxsize=_REMEMBERED)
+def _line_state(request: Request) -> Form:
+    return _state(request.samples, request.tolerance)
+
+
+@lru_cache(maxsize=_REMEMBERED)
+def _line_diagonal(request: Request, spectators: int) -> Form:
+    return _Diagonals(spectators).choose(request.samples, request.tolerance)
+
+
+class _Diagonals:
+    """The search for one diagonal, whose parts share a limit on the number of pieces.
+
+    `spectators` counts the qubits of the grid's other axes, if the samples have been cut down to one.
+    """
+
+    def __init__(self, spectators: int = 0) -> None:
+        self._halvings, self._spectators = 0, spectators
 
     def choose(self, samples: Samples, tolerance: float) -> Form:
         if (constant := _constant(samples, tolerance)) is not None:
             return constant
+        if len(samples.axes) == 1 and recurs(samples.box):
+            (r,), qubits = samples.axes, samples.box.qubits
+            request = Request.of(samples.within(range(r, r + 1)), tolerance)
+            return widened(_line_diagonal(request, sum(qubits) - qubits[r]), samples)
+        return self._searched(samples, tolerance)
+
+    def _searched(self, samples: Samples, tolerance: float) -> Form:
         entries, qubits = samples.box.count(samples.axes), sum(samples.box.qubits[r] for r in samples.axes)
-        contest, probes = _Contest(samples, entries, tolerance), Probes(samples)
+        contest, probes = _Contest(samples, entries, tolerance, self._spectators), Probes(samples)
         if entries <= _QUICK_TABLE:
             contest.enter(_table.diagonals(samples, tolerance))
         if contest.above(6 * qubits):
             contest.enter(_pieces.constants(probes))
-        if samples.box.size > _QUICK_TABLE and contest.above(12 * qubits):
+        if samples.box.size << self._spectators > _QUICK_TABLE and contest.above(12 * qubits):
             contest.enter(_polynomial.diagonals(probes, tolerance))
         if contest.above(8 * qubits):
             contest.enter(_products.diagonals(samples, tolerance, self.choose))
@@ -155,11 +190,12 @@ def _spread(samples: Samples) -> float:
 
 
 def _reported(form: Form, samples: Samples, verb: str, size: float) -> Encoding:
-    """The form's encoding, with notes on which form it is and how far its error can be trusted."""
-    encoding, key = form.encoding, samples.key
-    error = f"a relative error of {encoding.error / size:.2g}" if encoding.error else "no error but rounding"
-    how = ", which is sampled on adaptive panels and at seeded random nodes, not bounded" * form.sampled
-    notes = [f"{key} {verb} as {form.name}, with {error}{how}."]
+    """The form's encoding, with notes on its kind and its error, unless it is a small exact one."""
+    encoding, key, notes = form.encoding, samples.key, []
+    if encoding.error > ROUNDING * size or form.sampled or samples.box.count(samples.axes) > _QUICK_TABLE:
+        error = f"relative error {encoding.error / size:.2g}" if encoding.error else "exact"
+        how = " (sampled, not bounded)" * form.sampled
+        notes.append(f"{key} {verb} as {form.name}: {error}{how}.")
     if form.rough:
         notes.append(
             f"{key} is rough: no compressed form meets the tolerance, so its gates grow with the grid."

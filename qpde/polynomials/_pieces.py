@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cache, lru_cache, partial
 
 import numpy as np
 
@@ -10,6 +11,8 @@ from qpde._arrays import Reals
 from qpde._errors import LimitError
 
 Function = Callable[[Reals], Reals]
+_Probe = Callable[[int, int], Reals]
+"""From the start of an interval and its number of free bits to a function's values at its probes."""
 
 _DEGREES = (12, 8, 6, 4, 3, 2, 1, 0)
 _PROBES = 48
@@ -66,10 +69,10 @@ def fit(functions: Sequence[Function], bits: int, tolerance: float, relative: fl
     Half of that goes to the polynomials, a quarter to the digits of τ and a quarter to rounding. A piece is
     checked on all of its inputs if they are few, and otherwise on Chebyshev points.
     """
-    best = None
+    best, probes = None, [cache(partial(_probed, function)) for function in functions]
     for degree in (degree for degree in _DEGREES if degree < 1 << bits - 1):
         most = _MOST_PIECES if best is None else min(_MOST_PIECES, int(best.cost / 7))
-        found = _bisected(functions, bits, degree, tolerance, relative, most)
+        found = _bisected(probes, bits, degree, tolerance, relative, most)
         if found is None or (best and found.cost > 1.5 * best.cost):
             break
         best = found if best is None or found.cost < best.cost else best
@@ -81,30 +84,48 @@ def fit(functions: Sequence[Function], bits: int, tolerance: float, relative: fl
     return best
 
 
+def _offsets(free: int) -> Reals:
+    """Where an interval of 2^free inputs is probed."""
+    size = 2.0**free
+    return np.arange(size) if size <= _PROBES else np.rint(_CHEBYSHEV * (size - 1))
+
+
+def _probed(function: Function, start: int, free: int) -> Reals:
+    return function(float(start) + _offsets(free))
+
+
+@lru_cache(maxsize=1024)
+def _least_squares(free: int, degree: int) -> tuple[Reals, Reals, Reals]:
+    """The powers of τ at the probes, and Q and R⁻¹ of their factorization QR."""
+    offsets = _offsets(free)
+    powers = np.vander(2 * offsets / 2.0**free - 1, min(degree + 1, len(offsets)), increasing=True)
+    basis, triangle = np.linalg.qr(powers)
+    return powers, basis, np.asarray(np.linalg.inv(triangle), dtype=float)
+
+
 def _bisected(
-    functions: Sequence[Function], bits: int, degree: int, tolerance: float, relative: float, most: int
+    probes: Sequence[_Probe], bits: int, degree: int, tolerance: float, relative: float, most: int
 ) -> Pieces | None:
     """Halve each interval until a polynomial fits it, or give up past `most` pieces."""
-    label, pieces = (len(functions) - 1).bit_length(), []
+    label, pieces = (len(probes) - 1).bit_length(), []
     pending = [
-        ((*(index >> bit & 1 for bit in reversed(range(label))), sign), function, -sign << bits - 1, bits - 1)
-        for index, function in enumerate(functions)
+        ((*(index >> bit & 1 for bit in reversed(range(label))), sign), probe, -sign << bits - 1, bits - 1)
+        for index, probe in enumerate(probes)
         for sign in (0, 1)
     ]
     while pending:
-        prefix, function, start, free = pending.pop()
-        size = 2.0**free
-        offsets = np.arange(size) if size <= _PROBES else np.rint(_CHEBYSHEV * (size - 1))
-        values = function(float(start) + offsets)
+        prefix, probe, start, free = pending.pop()
+        values = probe(start, free)
         allowed = tolerance + relative * float(abs(values).min())
-        powers = np.vander(2 * offsets / size - 1, min(degree + 1, len(offsets)), increasing=True)
-        coefficients = np.linalg.lstsq(powers, values - values[0])[0]
-        if abs(powers @ coefficients - (values - values[0])).max() <= 0.45 * allowed:
+        powers, basis, solver = _least_squares(free, degree)
+        rise = values - values[0]
+        coefficients = solver @ (rise @ basis)
+        if abs(powers @ coefficients - rise).max() <= 0.45 * allowed:
             slope = float(abs(coefficients) @ np.arange(len(coefficients)))
             coefficients[0] += values[0]
             pieces.append(Piece(prefix, coefficients, math.ceil(math.log2(max(8 * slope / allowed, 1)))))
         elif len(pieces) + len(pending) > most:
             return None
         else:
-            pending += [((*prefix, bit), function, start + (bit << free - 1), free - 1) for bit in (0, 1)]
+            pending += [((*prefix, bit), probe, start + (bit << free - 1), free - 1) for bit in (0, 1)]
     return Pieces(tuple(sorted(pieces, key=lambda piece: piece.prefix)), bits, degree, tolerance)

@@ -45,7 +45,7 @@ def lines_of(samples: Samples) -> list[Line]:
     if _sums.size(rule) <= _sums.SMALL_TABLE:
         train = _train.of_table(_sums.table(samples.evaluate, rule), list(rule))
     else:
-        train = _train.added([_sums.train(term, rule, survey, samples.key) for term in samples.terms])
+        train = _train.added([_sums.train(term, rule, survey, box, samples.key) for term in samples.terms])
     return [Line(core.transpose(1, 0, 2), rule[r], box.qubits[r]) for r, core in train.items()]
 
 

@@ -47,7 +47,7 @@ class Panels:
         """Σ f(j) over the range is Σ weights·f(nodes)."""
         if self.complete:
             return np.broadcast_to(1.0, len(self.range))
-        return np.concatenate([(high - low) * gauss(high - low)[1][0] for low, high in pairwise(self.cuts)])
+        return np.concatenate([(high - low) * gauss(high - low)[1] for low, high in pairwise(self.cuts)])
 
     def interpolate(self, values: Array, points: Indices) -> Array:
         """At ascending `points`, from `values` at the nodes along its first axis. Zero outside the range."""
@@ -59,7 +59,8 @@ class Panels:
             if len(known) == length:
                 result[inside] = known[points[inside] - low]
             else:
-                result[inside] = np.tensordot(interpolation(length, points[inside] - low), known, 1)
+                flat = interpolation(length, points[inside] - low) @ known.reshape(ORDER, -1)
+                result[inside] = flat.reshape(-1, *known.shape[1:])
         return result
 
 
@@ -79,17 +80,24 @@ def _gram(length: int, offsets: Indices) -> Reals:
 
 @lru_cache(maxsize=4096)
 def gauss(length: int) -> tuple[Indices, Reals]:
-    """The integers nearest to the Gauss nodes of a sum, and the map from values there to coefficients.
-
-    The first coefficient is the mean.
-    """
+    """The integers nearest to the Gauss nodes of a sum, and the weights that give the mean."""
     if length <= SHORT:
-        return np.arange(length), np.full((1, length), 1 / length)
+        return np.arange(length), np.full(length, 1 / length)
     roots = np.linalg.eigvalsh(np.diag(_recurrence(length), -1))
     offsets = np.rint((roots * length + length - 1) / 2).astype(np.int64)
-    return offsets, np.asarray(np.linalg.inv(_gram(length, offsets)), dtype=float)
+    return offsets, np.asarray(np.linalg.inv(_gram(length, offsets))[0], dtype=float)
 
 
 def interpolation(length: int, offsets: Indices) -> Reals:
     """The matrix from the values at the nodes of a long panel to those at `offsets`."""
-    return _gram(length, offsets) @ gauss(length)[1]
+    nodes, weights = gauss(length)[0], _barycentric(length)
+    distances = offsets[:, None] - nodes
+    rows = weights / np.where(distances, distances, 1e-200)  # at a node, its own term outweighs the others
+    return np.asarray(rows / rows.sum(axis=1, keepdims=True))
+
+
+@lru_cache(maxsize=4096)
+def _barycentric(length: int) -> Reals:
+    """1/Π_{k≠j} (x_j − x_k) for the nodes of a long panel, up to a common factor."""
+    nodes = gauss(length)[0]
+    return np.asarray(1 / ((nodes[:, None] - nodes) / length + np.eye(ORDER)).prod(axis=1))

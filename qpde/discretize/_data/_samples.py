@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -124,8 +124,9 @@ class Samples:
         return next(iter(self.merged().terms), Term(0.0))
 
     def within(self, axes: range) -> "Samples":
-        """The factors of a single term that lie on a run of axes, as a tensor on those axes alone."""
+        """A tensor that depends on no axes but this run of them, on a box of those alone."""
 
+        @cache
         def moved(factor: Factor) -> Factor:
             own = tuple(r - axes.start for r in factor.axes)
             return Factor(
@@ -133,7 +134,12 @@ class Samples:
             )
 
         box = Box(self.box.ranges[axes.start : axes.stop], self.box.qubits[axes.start : axes.stop])
-        return Samples.product(map(moved, self.terms[0].part(axes).factors), box, self.key)
+        return Samples(box, tuple(Term(t.weight, tuple(map(moved, t.factors))) for t in self.terms), self.key)
+
+    def part(self, axes: Sequence[int]) -> "Samples":
+        """The factors of a single term that touch `axes`, without its weight."""
+        (term,) = self.terms
+        return self._with([term.part(axes)])
 
     def _with(self, terms: Iterable[Term]) -> "Samples":
         return Samples(self.box, _terms.collect(terms), self.key)

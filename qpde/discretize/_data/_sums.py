@@ -1,7 +1,7 @@
 """Sums and extremes of terms over a box: by tables where they are small, else on the panels of a survey."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from functools import reduce
 from operator import mul
 
@@ -30,15 +30,21 @@ def rule_for(factors: Iterable[Factor], axes: Sequence[int], box: Box, key: str)
         return {r: Panels.of(box.ranges[r]) for r in axes}, Survey()
     survey = survey_of(factors, box)
     if any(survey.cuts.get(r, ()) is None and box.shape[r] > TABLE_ENTRIES for r in axes):
-        raise too_rough(key, box.count(axes))
+        raise incompressible(key, box, axes, survey)
     return survey.panels(box, axes), survey
 
 
-def too_rough(key: str, count: int) -> LimitError:
+def incompressible(key: str, box: Box, axes: Collection[int], survey: Survey) -> LimitError:
+    """The refusal of data on `axes` that has no short form. Its survey tells why."""
+    if len(axes) < 2 or any(survey.cuts.get(r, ()) is None for r in axes):
+        cause = "is too rough to compress (it has a curved jump or kink, noise or very many oscillations)"
+        cure = "smooth the data, or align its jumps with the axes"
+    else:
+        cause = f"is smooth between its jumps, if any, but couples {len(axes)} axes too closely to compress"
+        cure = "loosen the tolerance, or give a short sum of products of functions of one coordinate"
     return LimitError(
-        f"{key}: the data is too rough to compress (it has a curved jump or kink, noise or very many "
-        f"oscillations), and a table of its {count:.3g} values is past the limit of {TABLE_ENTRIES:,}. Use "
-        "fewer cells, smooth the data, or align its jumps with the axes."
+        f"{key}: the data {cause}, and a table of its {box.count(axes):.3g} values is past the limit of "
+        f"{TABLE_ENTRIES:,}. Use fewer cells, {cure}."
     )
 
 
@@ -56,7 +62,7 @@ def table(function: Tensor, rule: Rule) -> Array:
     return np.broadcast_to(function(_train.grid(rule)), [len(panels.nodes) for panels in rule.values()])
 
 
-def train(term: Term, rule: Rule, survey: Survey, key: str) -> Train:
+def train(term: Term, rule: Rule, survey: Survey, box: Box, key: str) -> Train:
     """The term at the nodes. Its factors of a single axis only scale the cores."""
     coupled = Term(1.0, tuple(factor for factor in term.factors if len(factor.axes) > 1))
     part = {r: panels for r, panels in rule.items() if r in coupled.axes}
@@ -66,7 +72,7 @@ def train(term: Term, rule: Rule, survey: Survey, key: str) -> Train:
     elif part and all(survey.cuts.get(r, ()) is not None for r in part):
         found = _train.by_cross(coupled, part, survey)
     if found is None or len(found) < len(part):
-        raise too_rough(key, math.prod(len(panels.range) for panels in part.values()))
+        raise incompressible(key, box, part, survey)
     cores: Train = {}
     rank = 1
     for r, panels in rule.items():
@@ -96,7 +102,7 @@ def _gram(parts: Sequence[Term], axes: tuple[int, ...], box: Box, key: str) -> A
     factors = dict.fromkeys(factor for part in parts for factor in part.factors)
     rule, survey = rule_for(factors, axes, box, key)
     if not is_tabled(rule):
-        trains = [train(part, rule, survey, key) for part in parts]
+        trains = [train(part, rule, survey, box, key) for part in parts]
         return np.array([[_train.inner(left, right, rule) for right in trains] for left in trains])
     longest = max(rule, key=lambda r: len(rule[r].nodes))
     step = max(1, _SLAB * len(rule[longest].nodes) // size(rule))
@@ -129,7 +135,7 @@ def _extremes(part: Term, box: Box, key: str, of: Callable[[Array], Array]) -> t
         order = np.argsort(values, axis=None)
         starts = dict(zip(rule, np.unravel_index(_both_ends(order), values.shape), strict=True))
     elif any(survey.cuts.get(r, ()) is None for r in rule):
-        raise too_rough(key, box.count(rule))
+        raise incompressible(key, box, rule, survey)
     else:
         tried = survey.points(rule, 2048)
         order = np.argsort(of(part({r: rule[r].nodes[tried[r]] for r in rule})))

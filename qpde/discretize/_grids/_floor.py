@@ -123,7 +123,7 @@ def _project(values: Samples, modes: Sequence[Modes], counts: Sequence[int]) -> 
         bases = {r: np.array([wave(p.nodes) * p.weights for wave in waves[r]]) for r, p in rule.items()}
         shape = [counts[r] if r in axes else 1 for r in range(box.dimension)]
         projected = {
-            part: contracted(train(part, rule, survey, values.key), bases).T.reshape(shape)
+            part: contracted(train(part, rule, survey, box, values.key), bases).T.reshape(shape)
             for part in set(parts)
         }
         products = [product * projected[part] for product, part in zip(products, parts, strict=True)]

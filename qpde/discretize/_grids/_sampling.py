@@ -1,8 +1,9 @@
 """A problem's data at the nodes, at the edge midpoints and on the sides of a grid."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import cache, cached_property, lru_cache, partial
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from qpde.discretize._data._survey import Survey
 from qpde.discretize._grids._axis import Axis
 from qpde.problems._data import Data
 from qpde.problems._expression import Expression, evaluate
+from qpde.problems._formula import Formula
 from qpde.problems._names import naming
 
 Function = Callable[[Sequence[Array]], Array]
@@ -35,7 +37,7 @@ def on_nodes(data: Data, axes: Sequence[Axis], time: float = 0.0) -> Samples:
     box = unknowns(axes)
     if data.array is not None:
         return Samples.of(_at_unknowns(data.array, axes, data.key), box, data.key)
-    return _Points(axes, box).sample(data, time)
+    return _Points(tuple(axes), box).sample(data, time)
 
 
 def on_edges(data: Data, axes: Sequence[Axis], r: int) -> Samples:
@@ -43,7 +45,7 @@ def on_edges(data: Data, axes: Sequence[Axis], r: int) -> Samples:
     axis = axes[r]
     box = unknowns(axes).replace(r, axis.edges)
     if data.array is None:
-        return _Points(axes, box, midpoints=r).sample(data, 0.0)
+        return _Points(tuple(axes), box, midpoints=r).sample(data, 0.0)
     values = _at_unknowns(data.array, axes, data.key, keep=r)
     nodes = axis.nodes if values.shape[r] == len(axis.nodes) else axis.all_nodes
     edges, mode = np.arange(axis.cells) - nodes.start, "wrap" if axis.periodic else "clip"
@@ -60,7 +62,8 @@ def on_side(data: Data, axes: Sequence[Axis], r: int, end: int, time: float = 0.
             array = array.take(node, axis=r)
         values = _at_unknowns(array, [*axes[:r], *axes[r + 1 :]], data.key)
         return Samples.of(np.expand_dims(values, r), box, data.key)
-    return _Points(axes, box.replace(r, range(node, node + 1))).sample(data, time).at(r, node).on(box)
+    side = _Points(tuple(axes), box.replace(r, range(node, node + 1)))
+    return side.sample(data, time).at(r, node).on(box)
 
 
 def _at_unknowns(array: Array, axes: Sequence[Axis], key: str, keep: int | None = None) -> Array:
@@ -92,7 +95,7 @@ class _UndefinedPartError(Exception):
 class _Points:
     """The points that the register values of `box` stand for: nodes, or the `midpoints` of one axis."""
 
-    axes: Sequence[Axis]
+    axes: tuple[Axis, ...]
     box: Box
     midpoints: int | None = None
 
@@ -101,18 +104,15 @@ class _Points:
             return Samples.full(data.constant, self.box, data.key)
         used = tuple(sorted(data.axes(len(self.axes))))
         if data.formula is not None:
-            separate = Separation(partial(self._subtree, data, time), self.box.count(used) > TABLE_ENTRIES)
-            try:
-                values = separate(data.formula.tree)
-                if all(np.isfinite(term.weight) for term in values.terms):
-                    return values
-            except _UndefinedPartError:
-                pass
+            with suppress(_UndefinedPartError):
+                return _separated(self, data.formula, data.key, time)
         tree = data.formula.tree if data.formula else None
         hints = partial(self._hints, tree, used, time, data.key)
         return self._factor(partial(data.evaluate, time=time), used, data.key, hints)
 
-    def _subtree(self, data: Data, time: float, node: Expression) -> Samples:
+    def subtree(self, data: Data, time: float, node: Expression) -> Samples:
+        """One part of a formula as a single factor."""
+
         def function(point: Sequence[Array]) -> Array:
             with naming(data.key):
                 values = evaluate(node, point, time)
@@ -148,11 +148,16 @@ class _Points:
         return Survey(landmarks=tuple(marks), notes=(note,))
 
     def _coordinates(self, used: Sequence[int], indices: Sequence[Indices]) -> list[Array]:
+        """On all axes. Those not `used` stay at their first point."""
         given = dict(zip(used, indices, strict=True))
-        return [
-            axis.coordinates(given.get(r, np.array(self.box.ranges[r][0])) + 0.5 * (r == self.midpoints))
-            for r, axis in enumerate(self.axes)
-        ]
+        return [self._place(r, given[r]) if r in given else first for r, first in enumerate(self._corner)]
+
+    def _place(self, r: int, j: Indices) -> Array:
+        return self.axes[r].coordinates(j + 0.5 * (r == self.midpoints))
+
+    @cached_property
+    def _corner(self) -> list[Array]:
+        return [self._place(r, np.array(values[0])) for r, values in enumerate(self.box.ranges)]
 
     def _factor(
         self, function: Function, used: tuple[int, ...], key: str, hints: Callable[[], Survey]
@@ -192,3 +197,24 @@ class _Points:
             if abs(value) > abs(nudged - value) * (_ULPS / _NUDGE):
                 return False
         return True
+
+
+@lru_cache(maxsize=64)
+def _separated(points: _Points, formula: Formula, key: str, time: float) -> Samples:
+    """A formula as a sum of products. All the methods that `auto` tries share it, and what is found of it."""
+    nodes = _Points(points.axes, unknowns(points.axes))
+
+    def whole(node: Expression) -> Samples:
+        unmoved = points.midpoints is not None and points.midpoints not in axes_of(node)
+        return _subtree(nodes if unmoved else points, formula, key, time, node).on(points.box)
+
+    values = Separation(whole, points.box.count(formula.axes) > TABLE_ENTRIES)(formula.tree)
+    if not all(np.isfinite(term.weight) for term in values.terms):
+        raise _UndefinedPartError
+    return values
+
+
+@lru_cache(maxsize=64)
+def _subtree(points: _Points, formula: Formula, key: str, time: float, node: Expression) -> Samples:
+    """The edges of all axes share the parts of a formula that do not depend on their own coordinate."""
+    return points.subtree(Data(key, formula=formula), time, node)

@@ -12,7 +12,7 @@ from qpde._arrays import Array, Indices
 from qpde._errors import LimitError
 from qpde._limits import TABLE_ENTRIES
 from qpde.discretize._data._samples import SMALL_TABLE, Box, Factor, Samples
-from qpde.discretize._data._sums import rule_for, size, too_rough
+from qpde.discretize._data._sums import incompressible, rule_for, size
 from qpde.discretize._data._terms import groups
 from qpde.discretize._data._train import grid
 from qpde.discretize._grids._axis import Axis, Modes
@@ -111,7 +111,7 @@ class Stencil:
         else:
             ends = np.union1d(along.cuts, np.linspace(0, cells, pieces + 1).astype(np.int64))
         if len(ends) * size(rule) > TABLE_ENTRIES + size(rule):
-            raise too_rough(a.key, a.box.size)
+            raise incompressible(a.key, a.box, a.axes, a.survey())
         across = {s: np.array(values[0]) for s, values in enumerate(a.box.ranges)} | grid(rule)
         edges = [ends[:-1]] if along.complete else [ends[:-1], (ends[:-1] + ends[1:]) // 2, ends[1:] - 1]
         values = (a(*(across | {r: j.reshape(-1, *[1] * len(rule))}).values()) for j in edges)

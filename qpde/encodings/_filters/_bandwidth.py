@@ -7,6 +7,7 @@ single axes, and never forms the filtered data.
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -20,9 +21,9 @@ from qpde.encodings._filters._modes import Line, Spectrum
 from qpde.encodings._filters._response import Response
 
 _COARSE = 1 << 16
-"""The cells on which an axis is sampled if it is too long."""
+"""The cells on which an axis is sampled if it has more than twice as many."""
 _LONGEST = 1 << 20
-"""The most cells of an axis that is transformed whole."""
+"""The most cells of an axis that is transformed whole if those samples miss something."""
 
 
 @dataclass(frozen=True)
@@ -38,9 +39,8 @@ class Content:
 
     @staticmethod
     def of(data: Samples, spectrum: Spectrum) -> "Content":
-        power = tuple(_power(data, r, line) for r, line in enumerate(spectrum.lines))
-        pairs = zip(spectrum.lines, power, strict=True)
-        return Content(data.norm(), power, any(x.axis.cells > _LONGEST and p is not None for x, p in pairs))
+        power, sampled = zip(*(_power(data, r, line) for r, line in enumerate(spectrum.lines)), strict=True)
+        return Content(data.norm(), power, any(sampled))
 
     def along(self, axis: int) -> "Content":
         return replace(self, power=(self.power[axis],))
@@ -86,19 +86,33 @@ def _losses(spectrum: Spectrum, r: int, response: Response, content: Content) ->
     return np.append(tails[np.searchsorted(edges, 2.0 ** np.arange(line.ring - 1))], 0.0)
 
 
-def _power(data: Samples, r: int, line: Line) -> Reals | None:
-    """Σ |coefficient|² over each shell of axis r, and over everything on the other axes."""
+def _power(data: Samples, r: int, line: Line) -> tuple[Reals | None, bool]:
+    """Σ |coefficient|² over each shell of axis r and all of the other axes, and whether it was sampled."""
     edges = shells(line)
-    try:
-        if line.axis.cells > _LONGEST:
-            fine, (data, line) = data, _coarsened(data, r, line)
-            if not _resolves(data, fine, r):
-                return None
-        power = _marginal(data, r, line)
-    except LimitError:  # the function's own tail still bounds the error
-        return None
-    shell = np.searchsorted(edges, abs(line.wavenumbers()), side="right") - 1
-    return np.asarray(np.bincount(shell, power, len(edges)), dtype=float)
+
+    def binned(values: Samples, along: Line) -> Reals:
+        power = _marginal(values, r, along)
+        shell = np.searchsorted(edges, abs(along.wavenumbers()), side="right") - 1
+        return np.asarray(np.bincount(shell, power, len(edges)), dtype=float)
+
+    with suppress(LimitError):  # the function's own tail still bounds the error
+        if line.axis.cells > 2 * _COARSE:
+            samples, coarse = _coarsened(data, r, line)
+            if _resolves(samples, data, r):
+                return _continued(binned(samples, coarse), edges, 2.0 ** (coarse.ring - 1)), True
+        if line.axis.cells <= _LONGEST:
+            return binned(data, line), False
+    return None, False
+
+
+def _continued(power: Reals, edges: Reals, highest: float) -> Reals:
+    """The power with shells past the `highest` wavenumber of the samples, where it falls as a jump's does.
+
+    A jump has the power c/k², so all wavenumbers past K hold as much as the octave below K.
+    """
+    octave = power[(highest / 2 <= edges) & (edges < highest)].sum()
+    beyond = octave * highest / np.maximum(edges, highest)
+    return np.asarray(power - np.diff(beyond, append=0.0))
 
 
 def _marginal(data: Samples, r: int, line: Line) -> Reals:

@@ -8,7 +8,7 @@ from numpy.polynomial.chebyshev import chebvander
 
 from qpde._arrays import Array
 from qpde.discretize._data._samples import Samples
-from qpde.encodings._forms._form import Chooser, Form, as_diagonal, joined
+from qpde.encodings._forms._form import Chooser, Form, as_diagonal, joined, unqueried
 from qpde.encodings._qsvt import qsvt
 from qpde.polynomials import Polynomial
 
@@ -35,7 +35,8 @@ def diagonals(samples: Samples, tolerance: float, choose: Chooser) -> Iterator[F
     if (fit := _fitted(lambda x: function(centre + alpha * x), reach, tolerance / 2)) is not None:
         polynomial, error = fit
         result = qsvt(inner.encoding, polynomial)
-        diagonal = as_diagonal(samples, result.block, result.alpha, error + slope * inner.encoding.error)
+        error += slope * inner.encoding.error
+        diagonal = as_diagonal(samples, unqueried(result.block), result.alpha, error)
         name = f"a polynomial of degree {polynomial.degree} in another diagonal"
         yield replace(joined(diagonal, name, inner.cx * polynomial.degree, [inner]), sampled=True)
 

@@ -1,6 +1,6 @@
 """One way to load some data, and what it costs."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,8 +10,10 @@ from qpde.discretize._data._box import Box
 from qpde.discretize._data._samples import Samples
 from qpde.encodings._encoding import Encoding
 from qpde.encodings._space import POINT, leaking, of_box
-from qpde.primitives._block import Block
+from qpde.primitives._block import Billed, Block
 
+ROUNDING = 1e-13
+"""An error this small against the peak is rounding, and meets any tolerance."""
 _OTHER_CX = 30
 """For each qubit of the register: the rest of a circuit, which a greater alpha makes run more often too."""
 _LEAK_CX = 8
@@ -35,21 +37,18 @@ class Form:
     rough: bool = False
     """Whether it holds a large table that nothing compresses."""
 
-    @property
-    def cost(self) -> float:
+    def cost(self, spectators: int) -> float:
+        """What it adds to a circuit whose register has `spectators` more qubits than its own."""
         rows, ancillas, cx = self.encoding.rows, self.encoding.ancillas, self.cx
         if rows._leaks:
             cx, ancillas = cx + _LEAK_CX * rows.qubits, ancillas + 1
-        width = _ANCILLA**ancillas if rows.qubits < _limits.SIMULATED_QUBITS else 1
-        return (cx + _OTHER_CX * rows.qubits + 6 * ancillas) * self.encoding.alpha * width
+        qubits = rows.qubits + spectators
+        width = _ANCILLA**ancillas if qubits < _limits.SIMULATED_QUBITS else 1
+        return (cx + _OTHER_CX * qubits + 6 * ancillas) * self.encoding.alpha * width
 
 
 Chooser = Callable[[Samples, float], Form]
 """The cheapest form of some data within a tolerance. It raises `LimitError` if there is none."""
-
-
-def cheapest(forms: Iterable[Form]) -> Form | None:
-    return min(forms, key=lambda form: form.cost, default=None)
 
 
 def joined(encoding: Encoding, name: str, cx: float, parts: list[Form]) -> Form:
@@ -71,6 +70,11 @@ def as_vector(samples: Samples, block: Block, alpha: float, error: float, leaks:
 def as_diagonal(samples: Samples, block: Block, alpha: float, error: float) -> Encoding:
     space = of_box(samples.box)
     return Encoding(block, alpha, space, space, lambda: np.diag(samples.flat()), error, samples.is_real)
+
+
+def unqueried(block: Block) -> Block:
+    """The block without the queries inside it, which are to data and not to the problem's matrix."""
+    return Billed(block, "coefficients", query=None)
 
 
 def register(box: Box, axis: int) -> range:

@@ -10,16 +10,13 @@ from qpde._arrays import Array, Indices
 from qpde.discretize._data._probes import Probes
 from qpde.discretize._data._samples import Samples
 from qpde.discretize._data._series import Series, Waves, fitted
-from qpde.encodings._forms._form import Form, as_diagonal, as_vector, register
+from qpde.encodings._forms._form import ROUNDING, Form, as_diagonal, as_vector, register
 from qpde.primitives._block import Composite, Step, around, on
 from qpde.primitives._fourier import qft
 from qpde.primitives._gates import H, phase_if
 from qpde.primitives._multiplexor import Diagonal, Multiplexor
 from qpde.primitives._preparation import prepare, prepare_state
 from qpde.primitives._walsh import Walsh
-
-_ROUNDING = 1e-13
-"""An error this small against the peak is rounding, and meets any tolerance."""
 
 
 def states(samples: Samples, tolerance: float) -> Iterator[Form]:
@@ -51,7 +48,7 @@ def diagonals(probes: Probes, tolerance: float) -> Iterator[Form]:
     samples, system = probes.samples, sum(probes.samples.box.qubits)
     peak = abs(probes.values[probes.top])
     for spare in (0, 1):
-        if (series := fitted(probes, max(tolerance, _ROUNDING * peak), spare=spare)) is None:
+        if (series := fitted(probes, max(tolerance, ROUNDING * peak), spare=spare)) is None:
             return
         ramps, places = [], []
         for r, waves in series.waves.items():

@@ -15,12 +15,11 @@ from qpde.discretize._data._probes import Probes
 from qpde.discretize._data._samples import Box, Factor, Samples
 from qpde.encodings._algebra import combination, identity
 from qpde.encodings._encoding import Encoding
-from qpde.encodings._forms._form import Form, as_diagonal, register
-from qpde.encodings._forms._fourier import _ROUNDING
+from qpde.encodings._forms._form import ROUNDING, Form, as_diagonal, register, unqueried
 from qpde.encodings._qsvt import qsvt
 from qpde.encodings._space import of_box
 from qpde.polynomials import Polynomial
-from qpde.primitives._block import Billed, Composite
+from qpde.primitives._block import Composite
 from qpde.primitives._gates import phase_if
 
 _DEGREES = (1, 2, 3, 4, 5, 6, 8, 11, 16, 22, 32)
@@ -43,7 +42,7 @@ def diagonals(probes: Probes, tolerance: float) -> Iterator[Form]:
         fitted = _line(box, r, *series)
     else:
         fitted = qsvt(_line(box, r, 0.0, 1.0), Polynomial.from_chebyshev(series))
-        fitted = replace(fitted, block=Billed(fitted.block, "coefficients", query=None))
+        fitted = replace(fitted, block=unqueried(fitted.block))
     diagonal = as_diagonal(samples, fitted.block, fitted.alpha, min(error, tolerance))
     name = f"a polynomial of degree {degree} in the coordinate"
     yield Form(diagonal, name, diagonal.counts().cx, not probes.complete)
@@ -55,11 +54,11 @@ def _fits(probes: Probes, s: Reals, tolerance: float) -> Iterator[tuple[Array, f
     The data may cover a part of the register only. A ridge then keeps the series small on the rest.
     """
     values, peak = probes.values, abs(probes.values[probes.top])
-    allowed = max(tolerance, _ROUNDING * peak)
+    allowed = max(tolerance, ROUNDING * peak)
     for degree in _DEGREES:
         basis, ridge = chebvander(s, degree), np.diag(allowed / peak * np.arange(degree + 1))
         series = np.linalg.lstsq(np.vstack([basis, ridge]), np.pad(values, (0, degree + 1)), rcond=0)[0]
-        series[abs(series) < _ROUNDING / 10 * peak] = 0.0
+        series[abs(series) < ROUNDING / 10 * peak] = 0.0
         error = probes.margin * float(abs(basis @ series - values).max())
         if error <= allowed and series[1:].any():
             yield series, error

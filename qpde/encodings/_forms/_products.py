@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import reduce
-from itertools import pairwise
+from itertools import pairwise, starmap
 from operator import matmul
 
 from qpde.discretize._data._probes import Probes
@@ -31,7 +31,7 @@ def states(samples: Samples, tolerance: float, choose: Chooser) -> Iterator[Form
     cuts = [r for r in range(box.dimension + 1) if not any(f.axes[0] < r <= f.axes[-1] for f in term.factors)]
     if len(cuts) == 2:
         return
-    parts = [whole.within(range(low, high)) for low, high in pairwise(cuts)]
+    parts = [whole.part(axes).within(axes) for axes in starmap(range, pairwise(cuts))]
     share = _share(tolerance / samples.norm(), len(parts))
     forms = [choose(part, share * part.norm()) for part in parts]
     state = kron(*(form.encoding for form in reversed(forms))) * term.weight
@@ -44,7 +44,7 @@ def diagonals(samples: Samples, tolerance: float, choose: Chooser) -> Iterator[F
     if len(whole.terms) > 1 or len(partition := groups(whole.factors)) < 2:
         return
     term = whole.terms[0]
-    parts = [Samples(whole.box, (term.part(axes),), whole.key) for axes in partition]
+    parts = [whole.part(axes) for axes in partition]
     share = _share(tolerance / whole.peak(), len(parts))
     forms = [choose(part, share * part.peak()) for part in parts]
     diagonal = reduce(matmul, (form.encoding for form in forms)) * term.weight

@@ -15,7 +15,7 @@ from qpde.encodings._space import of_box
 from qpde.encodings._tables import tabulated_diagonal
 from qpde.primitives._block import Composite, on
 from qpde.primitives._multiplexor import Multiplexor
-from qpde.primitives._preparation import _level, prepare_state
+from qpde.primitives._preparation import prepare_state, tree_level
 from qpde.primitives._walsh import Walsh
 
 _TRUNCATED_ENTRIES = 1 << 17
@@ -38,7 +38,7 @@ def states(samples: Samples, tolerance: float) -> Iterator[Form]:
     if tolerance and samples.is_real and whole.cx > 4 and len(table) <= _TRUNCATED_ENTRIES:
         levels, error = _truncated_tree(table / norm, tolerance / norm)
         width = len(levels)
-        gates = [_level(angles, np.ones(len(angles), dtype=bool)) for angles in levels]
+        gates = [tree_level(angles, np.ones(len(angles), dtype=bool)) for angles in levels]
         steps = [on(gate, range(width - k, width), width - 1 - k) for k, gate in enumerate(gates)]
         state = as_vector(samples, Composite("prepare", width, steps), norm, error * norm, leaks=True)
         yield _named(Form(state, "a truncated Walsh series", sum(gate._cx for gate in gates)), len(table))
