@@ -5,8 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from qpde.primitives._block import Block, Target
-from qpde.primitives._lowering import Flat, Operation, flatten
+from qpde.primitives._lowering import flatten
 from qpde.primitives._multiplexor import diagonal_phases
+from qpde.primitives._operation import Flat, Operation
 
 
 def qasm_lines(block: Block, target: Target) -> Iterator[str]:

@@ -15,7 +15,7 @@ from qpde.encodings._projector import flag_outside
 from qpde.encodings._space import Space, interval, leaking
 from qpde.primitives import _block
 from qpde.primitives._block import Block, Composite, Step, around, on
-from qpde.primitives._checks import numbers, qubits_for, whole
+from qpde.primitives._checks import listed, numbers, qubits_for, whole
 from qpde.primitives._foreign import Unitary, as_block
 from qpde.primitives._gates import CX
 from qpde.primitives._multiplexor import Diagonal
@@ -48,7 +48,7 @@ def lcu(coefficients: ArrayLike, terms: Sequence[Encoding | Unitary]) -> Encodin
 
     A term is an encoding, a block, or a Qiskit circuit or gate.
     """
-    weights = numbers(coefficients, "coefficients")
+    weights, terms = numbers(coefficients, "coefficients"), listed(terms, "terms", "encodings or circuits")
     if len(weights) != len(terms):
         raise InputError(f"coefficients: there are {len(weights)} for {len(terms)} terms; give one each")
     return combination(weights.tolist(), [t if isinstance(t, Encoding) else unitary(t) for t in terms])

@@ -10,10 +10,10 @@ from scipy import linalg
 
 from qpde._errors import InputError
 from qpde.encodings._algebra import conformed, placement, product_error
-from qpde.encodings._encoding import Encoding
+from qpde.encodings._encoding import Encoding, require_encoding
 from qpde.encodings._space import Space, labelled, leaking, tensor, widened
 from qpde.primitives._block import Composite, Step, is_identity, on
-from qpde.primitives._checks import qubits_for
+from qpde.primitives._checks import listed, qubits_for
 from qpde.primitives._gates import X
 from qpde.primitives._multiplexor import multiplexed_rotation
 from qpde.primitives._preparation import prepare_state
@@ -49,7 +49,7 @@ def _kron(high: Encoding, low: Encoding) -> Encoding:
 
 def vstack(blocks: Sequence[Encoding]) -> Encoding:
     """The blocks one above the other, with alpha² = Σ alpha_j². The qubits above their rows tell which."""
-    first, *others = _encodings(blocks, "blocks")
+    first, *others = blocks = _encodings(blocks, "blocks")
     if any(block.columns.size != first.columns.size for block in others):
         raise InputError(f"blocks: the shapes {[block.shape for block in blocks]} cannot be stacked")
     if not others:
@@ -97,6 +97,7 @@ def block_diagonal(blocks: Sequence[Encoding]) -> Encoding:
 
 def dilation(encoding: Encoding) -> Encoding:
     """The Hermitian dilation [[0, A†], [A, 0]], with the same alpha. Its unitary is Hermitian too."""
+    require_encoding(encoding)
     both, label = block_diagonal([encoding, encoding.H]), encoding._system
     rows, columns = encoding.shape
     steps = [on(both.block, range(both.block.width)), on(X, label)]
@@ -129,6 +130,7 @@ def _without_identities(steps: list[Step]) -> list[Step]:
 
 
 def _encodings(values: Sequence[Encoding], key: str) -> list[Encoding]:
-    if not values or not all(isinstance(value, Encoding) for value in values):
-        raise InputError(f"{key}: expected one or more encodings; `encode` makes one from an array")
-    return list(values)
+    encodings = listed(values, key, "encodings")
+    for encoding in encodings:
+        require_encoding(encoding, key)
+    return encodings

@@ -3,20 +3,22 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from numbers import Complex
-from typing import TYPE_CHECKING, cast
+from numbers import Number
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import sparse
 
 from qpde import _limits
 from qpde._arrays import Array
 from qpde._errors import InputError, LimitError
 from qpde.encodings._space import Space
 from qpde.primitives._block import Basis, Billed, Block
+from qpde.primitives._checks import Tree, numbers, shallow_enough, whole
 from qpde.primitives._counts import Counts
 
 if TYPE_CHECKING:
@@ -24,11 +26,12 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False)
-class Encoding:
+class Encoding(Tree):
     """A matrix A with ‖A − alpha·U[rows, columns]‖ ≤ error, where U is the unitary `block`.
 
     A vector is a matrix with one column, so U prepares it from |0…0⟩. Encodings combine as NumPy matrices
-    do: `A @ B`, `A + B`, `A - B`, `2j * A`, `A / 3`, `A ** 2` and `A.H`.
+    do: `A @ B`, `A + B`, `A - B`, `2j * A`, `A / 3`, `A ** 2` and `A.H`. An array on one side of `@`, `+`
+    or `-` is encoded first.
     """
 
     block: Block
@@ -61,6 +64,7 @@ class Encoding:
     def _system(self) -> int:
         return max(self.rows.qubits, self.columns.qubits)
 
+    @shallow_enough()
     def matrix(self) -> Array:
         """A, computed classically for comparison. `simulate` gives what the circuit does."""
         if math.prod(self.shape) > 4 * _limits.TABLE_ENTRIES:
@@ -113,40 +117,63 @@ class Encoding:
     def __matmul__(self, other: Encoding | ArrayLike) -> Encoding:
         from qpde.encodings._algebra import product
         from qpde.encodings._reuse import narrow_product
-        from qpde.encodings._tables import vector
 
-        right = other if isinstance(other, Encoding) else vector(other)
+        right = _operand(other)
         wide_state = right.columns.size == 1 and right.ancillas >= 4  # made once, so a flag costs little
         return narrow_product(self, right) if wide_state else product(self, right)
 
-    def __add__(self, other: Encoding) -> Encoding:
+    def __rmatmul__(self, other: ArrayLike) -> Encoding:
+        is_row = not sparse.issparse(other) and numbers(other, "operand", ndim=None).ndim == 1
+        return (_operand(np.conj(other)).H if is_row else _operand(other)) @ self
+
+    def __add__(self, other: Encoding | ArrayLike) -> Encoding:
+        return self._plus(1, other)
+
+    __radd__ = __add__
+
+    def __sub__(self, other: Encoding | ArrayLike) -> Encoding:
+        return self._plus(-1, other)
+
+    def __rsub__(self, other: ArrayLike) -> Encoding:
+        return -self + other
+
+    def _plus(self, sign: int, other: Encoding | ArrayLike) -> Encoding:
         from qpde.encodings._algebra import combination
 
-        return combination([1, 1], [self, other]) if isinstance(other, Encoding) else NotImplemented
+        if isinstance(other, Number) and other == 0:  # where `sum` starts
+            return self
+        return combination([1, sign], [self, _operand(other)])
 
     def __mul__(self, factor: complex) -> Encoding:
         from qpde.encodings._algebra import combination
 
-        if not isinstance(cast(object, factor), Complex):
-            return NotImplemented
-        return combination([factor], [self])
+        return combination([_scalar(factor, "factor")], [self])
 
     __rmul__ = __mul__
+
+    def __pos__(self) -> Encoding:
+        return self
 
     def __neg__(self) -> Encoding:
         return self * -1
 
-    def __sub__(self, other: Encoding) -> Encoding:
-        return self + -other
-
     def __truediv__(self, divisor: complex) -> Encoding:
-        return self * (1 / divisor)
+        if not (number := _scalar(divisor, "divisor")):
+            raise InputError("divisor: it is zero; divide by another number")
+        return self * (1 / number)
+
+    def __rtruediv__(self, dividend: object) -> Encoding:
+        raise InputError("divisor: it is an encoding; multiply by its `inverse`")
 
     def __pow__(self, exponent: int) -> Encoding:
-        if not isinstance(exponent, int) or exponent < 1:
-            raise InputError(f"exponent: expected a positive integer, got {exponent!r}; see `inverse`")
-        if exponent == 1:
-            return self
+        from qpde.encodings._algebra import identity
+
+        if (exponent := whole(exponent, "exponent", -math.inf)) < 0:
+            raise InputError(f"exponent: {exponent} is negative; take a power of the `inverse`")
+        if self.rows.size != self.columns.size:
+            raise InputError(f"only a square matrix has powers, and this one has the shape {self.shape}")
+        if exponent <= 1:
+            return self if exponent else identity(self.columns)
         half = self ** (exponent // 2)
         return replace(half @ half @ self if exponent % 2 else half @ half, _hermitian=self._hermitian)
 
@@ -155,3 +182,36 @@ class Encoding:
             f"<Encoding {self.block.name}: {self.shape[0]} × {self.shape[1]}, alpha {self.alpha:.6g}, "
             f"{self.ancillas} ancillas, error {self.error:.2g}>"
         )
+
+
+def require_encoding(value: object, key: str = "encoding") -> None:
+    if not isinstance(value, Encoding):
+        raise InputError(
+            f"{key}: expected an encoding, got {type(value).__name__}; "
+            "`encode` makes one from an array, and `unitary` from a circuit"
+        )
+
+
+def _scalar(value: complex, key: str) -> complex:
+    if not (isinstance(value, Number | np.ndarray) and np.ndim(value) == 0):
+        raise InputError(f"{key}: expected a number, got {type(value).__name__}; matrices multiply with @")
+    scalar: complex = numbers(value, key, ndim=0).item()
+    return scalar
+
+
+def _operand(value: Encoding | ArrayLike) -> Encoding:
+    """The other side of a sum or a product."""
+    from qpde.encodings._matrices._encode import encode
+    from qpde.encodings._tables import vector
+
+    if isinstance(value, Encoding):
+        return value
+    if sparse.issparse(value):
+        return encode(value)
+    if not isinstance(value, Number | Sequence | np.ndarray) and not hasattr(value, "__array__"):
+        require_encoding(value, "operand")
+    if (array := numbers(value, "operand", ndim=None)).ndim == 0:
+        raise InputError(
+            f"operand: a number is no matrix; write {value} * A, or A + {value} * identity(size)"
+        )
+    return vector(array) if array.ndim == 1 else encode(array)

@@ -26,11 +26,11 @@ def phase_on(space: Space, width: int, angle: float) -> Block:
     return Composite("projector phase", width, steps)
 
 
-def flag_outside(qubits: int, cubes: Collection[Cube]) -> Block:
-    """Flip a further qubit where the register lies in one of the cubes."""
+def flag_outside(qubits: int, cubes: Collection[Cube], zeros: Collection[int] = ()) -> Block:
+    """Flip a further qubit where the register lies in one of the cubes, or one of `zeros` is not zero."""
 
     def steps(target: Target) -> list[Step]:
-        compute, terms = _indicator((), cubes, qubits + 1, target.work, {})
+        compute, terms = _indicator(zeros, cubes, qubits + 1, target.work, {})
         return [*around(compute, [flip(qubits, conditions) for _, conditions in terms]), on(X, qubits)]
 
     return Composite("flag", qubits + 1, steps)

@@ -13,7 +13,7 @@ from qpde._errors import InputError
 from qpde.encodings._algebra import conformed, identity, placement
 from qpde.encodings._alternation import Alternation
 from qpde.encodings._arrangement import hstack, vstack
-from qpde.encodings._encoding import Encoding
+from qpde.encodings._encoding import Encoding, require_encoding
 from qpde.encodings._space import Space, labelled, leaking, widened
 from qpde.polynomials import Polynomial
 from qpde.primitives._block import Composite, around, is_identity, on
@@ -27,6 +27,7 @@ def qsvt(encoding: Encoding, polynomial: Polynomial, solver: str = "nlft") -> En
     An odd polynomial gives Σ p(σ)|u⟩⟨v| and an even one Σ p(σ)|v⟩⟨v|. For a Hermitian A both are p(A/alpha),
     and there the polynomial needs no parity. `solver` finds the phases: "nlft" or "pyqsp".
     """
+    require_encoding(encoding)
     if not isinstance(polynomial, Polynomial):
         raise InputError("polynomial: expected a Polynomial, such as Polynomial.from_chebyshev([0, 1])")
     return multiplexed_qsvt(encoding, [polynomial], solver) * _weight(polynomial)
@@ -39,6 +40,7 @@ def matrix_function(
 
     If A is not Hermitian, f must be even or odd, and acts on the singular values as in `qsvt`.
     """
+    require_encoding(encoding)
 
     def scaled(x: Array) -> Array:
         return function(encoding.alpha * x)
@@ -56,6 +58,7 @@ def inverse(encoding: Encoding, smallest: float, tolerance: float = 1e-6) -> Enc
     `smallest` is a lower bound on the singular values that are not zero. The queries grow as
     alpha/smallest.
     """
+    require_encoding(encoding)
     gap = float(numbers(smallest, "smallest", ndim=0, real=True)) / encoding.alpha
     if not 0 < gap <= 1 + 1e-12:
         raise InputError(

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import reduce
+from functools import lru_cache, reduce
 
 import numpy as np
 
@@ -66,6 +66,7 @@ POINT = interval(1)
 """The single column of a vector."""
 
 
+@lru_cache(maxsize=256)
 def of_box(box: Box) -> Space:
     return reduce(tensor, map(interval, box.ranges, box.qubits), POINT)
 

@@ -4,9 +4,11 @@ import numpy as np
 from scipy import linalg
 
 from qpde._arrays import Array
-from qpde.encodings._encoding import Encoding
+from qpde._limits import require_simulable
+from qpde.encodings._encoding import Encoding, require_encoding
 from qpde.encodings._space import covered
 from qpde.primitives._block import Basis
+from qpde.primitives._checks import qubits_for
 from qpde.primitives._simulation import images
 
 _ROUNDING = 1e-10
@@ -16,6 +18,8 @@ _AMPLITUDES = 1 << 18
 
 def simulate(encoding: Encoding, basis: Basis = "aer") -> Array:
     """alpha·U[rows, columns], from running the circuit on Aer. A single column comes back as a vector."""
+    require_encoding(encoding)
+    require_simulable(encoding.block.width + qubits_for(encoding.columns.size))  # all columns run at once
     outputs = _outputs(encoding, np.eye(encoding.columns.size), basis, None)[encoding.rows.indices()]
     return outputs[:, 0] if encoding.columns.size == 1 else outputs
 
@@ -26,6 +30,7 @@ def verify(encoding: Encoding, basis: Basis = "aer", max_qubits: int | None = No
     A wide circuit is tried on a few seeded random vectors. If the distance is past the encoding's `error`,
     this raises an `AssertionError` that names the innermost part at fault.
     """
+    require_encoding(encoding)
     distance, fault = _inspect(encoding, basis, max_qubits)
     if fault:
         for child in encoding._children:
@@ -36,8 +41,9 @@ def verify(encoding: Encoding, basis: Basis = "aer", max_qubits: int | None = No
 
 def _inspect(encoding: Encoding, basis: Basis, max_qubits: int | None) -> tuple[float, str]:
     qubits = encoding.counts(max_qubits).qubits if basis == "cx" else encoding.block.width
-    distances = []
-    for side in (encoding, encoding.H):
+    require_simulable(qubits)
+    matrix, distances = encoding.matrix(), []
+    for side, expected in ((encoding, matrix), (encoding.H, matrix.conj().T)):
         size = side.columns.size
         count = min(size, max(_AMPLITUDES >> qubits, 1))
         probes = (
@@ -46,7 +52,7 @@ def _inspect(encoding: Encoding, basis: Basis, max_qubits: int | None) -> tuple[
             else linalg.orth(np.random.default_rng(0).normal(size=(size, count)))
         )
         outputs, rows = _outputs(side, probes, basis, max_qubits), side.rows.indices()
-        distances.append(float(linalg.norm(outputs[rows] - side.matrix() @ probes, 2)))
+        distances.append(float(linalg.norm(outputs[rows] - expected @ probes, 2)))
         if distances[-1] > side.error + _ROUNDING * side.alpha:
             return distances[-1], f"is {distances[-1]:.3g} from its matrix"
         states = np.arange(1 << side.rows.qubits)

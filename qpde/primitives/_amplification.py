@@ -12,12 +12,13 @@ import numpy as np
 from qpde import _limits
 from qpde._errors import InputError, LimitError
 from qpde.primitives._block import Block, Composite, Condition, Step, around, on
-from qpde.primitives._checks import numbers, whole
+from qpde.primitives._checks import listed, numbers, whole
 from qpde.primitives._foreign import Unitary, as_block
 from qpde.primitives._gates import holds, phase_if
 from qpde.primitives._phase_estimation import phase_estimation
 
 Good = Mapping[int, int]
+_MOST_ROUNDS = 10**15
 
 
 def grover(prepare: Unitary, good: Good) -> Block:
@@ -41,7 +42,7 @@ def oblivious_amplify(unitary: Unitary, ancillas: Iterable[int], probability: fl
     V must be unitary. The default is one round, for an encoding with alpha = 2.
     """
     block = as_block(unitary)
-    clean = marked(dict.fromkeys(ancillas, 0), block.width, "ancillas")
+    clean = clean_qubits(ancillas, block.width, "ancillas")
     return _exact(block, clean, clean, probability)
 
 
@@ -80,12 +81,18 @@ def iterate(block: Block, oracle: Step) -> Block:
 
 
 def marked(good: Good, width: int, key: str = "good") -> list[Condition]:
+    """The conditions that a user's mapping states."""
     if not isinstance(good, Mapping) or not good:
         raise InputError(f"{key}: name at least one qubit, and for `good` its bit, as in {{0: 1}}")
     for qubit, bit in good.items():
         if whole(qubit, key, 0) >= width or bit not in (0, 1):
             raise InputError(f"{key}: got qubit {qubit} and bit {bit!r}; give 0 to {width - 1}, and 0 or 1")
     return sorted((int(qubit), int(bit)) for qubit, bit in good.items())
+
+
+def clean_qubits(qubits: Iterable[int], width: int, key: str) -> list[Condition]:
+    """The conditions that these qubits are zero."""
+    return marked({whole(qubit, key, 0): 0 for qubit in listed(qubits, key, "qubits")}, width, key)
 
 
 def _round(block: Block, start: Sequence[Condition], oracle: Step, angle: float) -> list[Step]:
@@ -95,6 +102,10 @@ def _round(block: Block, start: Sequence[Condition], oracle: Step, angle: float)
 def _exact(block: Block, start: Sequence[Condition], end: Sequence[Condition], probability: float) -> Block:
     sine = math.sqrt(_probability(probability, "probability"))
     rounds, wires = math.ceil(math.pi / (4 * math.asin(sine)) - 0.5 - 1e-9), range(block.width)
+    if rounds > _MOST_ROUNDS:
+        raise LimitError(
+            f"probability: it takes {rounds:.3g} rounds, whose phase is lost to rounding; raise it"
+        )
     if rounds == 0:
         return block
     angle = 2 * math.asin(min(math.sin(math.pi / (4 * rounds + 2)) / sine, 1.0))

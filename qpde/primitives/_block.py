@@ -12,8 +12,10 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 from qpde._errors import InputError, LimitError
+from qpde.primitives._checks import Tree, shallow_enough, whole
 from qpde.primitives._counts import Counts, in_stage, total
-from qpde.primitives._lowering import Operation, build_circuit
+from qpde.primitives._lowering import build_circuit
+from qpde.primitives._operation import Operation
 
 if TYPE_CHECKING:
     from qiskit.circuit import Gate, QuantumCircuit
@@ -58,7 +60,7 @@ class Opening(NamedTuple):
     known: dict[frozenset[Condition], Condition]
 
 
-class Block:
+class Block(Tree):
     """A unitary on `width` qubits, of which qubit 0 is the least significant.
 
     `circuit()` gives it as a Qiskit circuit, and `QuantumCircuit.append` takes it as it is.
@@ -81,9 +83,10 @@ class Block:
 
     def controlled(self, count: int = 1, state: int | None = None) -> Block:
         """This block where `count` new qubits, which come first, hold `state` (by default all ones)."""
-        state = (1 << max(count, 0)) - 1 if state is None else state
-        if count < 0 or not 0 <= state < 1 << count:
-            raise InputError(f"state: {count} control qubits cannot hold {state}")
+        count = whole(count, "count", least=0)
+        state = (1 << count) - 1 if state is None else whole(state, "state", least=0)
+        if state >> count:
+            raise InputError(f"state: {count} control qubits cannot hold {state}; give less than 2^{count}")
         if count == 0:
             return self
         if ("control", count, state) not in self._memo:
@@ -91,10 +94,12 @@ class Block:
         block: Block = self._memo["control", count, state]
         return block
 
+    @shallow_enough()
     def counts(self, max_qubits: int | None = None) -> Counts:
         """The gate counts of `circuit("cx", max_qubits)`, found without building it."""
         return self._count(self._target("cx", max_qubits))
 
+    @shallow_enough()
     def circuit(self, basis: Basis = "cx", max_qubits: int | None = None) -> QuantumCircuit:
         """The Qiskit circuit, global phase included.
 
@@ -141,13 +146,13 @@ class Block:
     def _target(self, basis: Basis, max_qubits: int | None = None) -> Target:
         if basis not in ("cx", "aer"):
             raise InputError(f'basis: expected "cx" or "aer", got {basis!r}')
-        if max_qubits is not None and max_qubits < self.width:
+        most = math.inf if max_qubits is None else whole(max_qubits, "max_qubits", least=0)
+        if most < self.width:
             raise LimitError(
                 f"max_qubits: the circuit needs {self.width} qubits even without work qubits, "
                 f"and {max_qubits} are allowed; allow more or state a smaller problem"
             )
-        spare = math.inf if max_qubits is None else max_qubits - self.width
-        return Target(basis, spare if basis == "cx" else 0)
+        return Target(basis, most - self.width if basis == "cx" else 0)
 
     def _lowered(self, target: Target) -> tuple[Sequence[Step], int]:
         """The steps, and the number of work qubits that they name themselves."""

@@ -4,20 +4,34 @@ from functools import cache
 from typing import TypeAlias
 
 from qiskit import QuantumCircuit, synthesis
-from qiskit.circuit import ControlledGate, Gate, Operation
+from qiskit.circuit import (
+    AnnotatedOperation,
+    Barrier,
+    ControlledGate,
+    ControlModifier,
+    Delay,
+    Gate,
+    Instruction,
+    InverseModifier,
+    Operation,
+)
+from qiskit.circuit.library import HGate, IGate, XGate
 
+from qpde._arrays import Array
 from qpde._errors import InputError
 from qpde.primitives._block import Block, Composite, Step, identity, on
+from qpde.primitives._checks import numbers
 from qpde.primitives._gates import H, X, mcx, phase, phase_if, ry, rz
 
 Unitary: TypeAlias = Block | QuantumCircuit | Gate
+_EULER = synthesis.OneQubitEulerDecomposer("ZYZ")
 
 
 def as_block(unitary: Unitary) -> Block:
     """A block as it is, or a Qiskit circuit or gate as a block."""
     if isinstance(unitary, Block):
         return unitary
-    if isinstance(unitary, Gate):
+    if isinstance(unitary, Instruction | AnnotatedOperation):
         return _from_operation(unitary)
     if not isinstance(unitary, QuantumCircuit):
         raise InputError(f"expected a block, a QuantumCircuit or a Gate, got {type(unitary).__name__}")
@@ -40,8 +54,11 @@ def frugal_mcx(controls: int, clean: bool) -> Block:
 
 
 def _from_operation(operation: Operation) -> Block:
-    if operation.name in ("barrier", "id", "delay"):
+    """By its class and never by its name, which a user's gate may share with a standard one."""
+    if isinstance(operation, Barrier | Delay | IGate):
         return identity(operation.num_qubits)
+    if isinstance(operation, AnnotatedOperation):
+        return _from_annotated(operation)
     if isinstance(operation, Gate) and operation.is_parameterized():
         raise InputError(f"the gate {operation.name!r} has unbound parameters; assign them first")
     if isinstance(operation, ControlledGate) and _is_plain_mcx(operation):
@@ -57,17 +74,38 @@ def _from_operation(operation: Operation) -> Block:
     return as_block(definition)
 
 
+def _from_annotated(operation: AnnotatedOperation) -> Block:
+    block = _from_operation(operation.base_op)
+    for modifier in operation.modifiers:
+        if isinstance(modifier, InverseModifier):
+            block = block.inverse()
+        elif isinstance(modifier, ControlModifier):
+            block = block.controlled(modifier.num_ctrl_qubits, modifier.ctrl_state)
+        elif (power := int(modifier.power)) == modifier.power:
+            factor = on(block.inverse() if power < 0 else block, range(block.width), times=abs(power))
+            block = Composite(block.name, block.width, [factor] if power else [])
+        else:
+            raise InputError(f"the power {modifier.power} of {block.name!r} has no gates; transpile it first")
+    return block
+
+
 def _is_plain_mcx(gate: ControlledGate) -> bool:
-    return bool(gate.base_gate.base_class.__name__ == "XGate" and gate.num_qubits == gate.num_ctrl_qubits + 1)
+    return bool(gate.base_gate.base_class is XGate and gate.num_qubits == gate.num_ctrl_qubits + 1)
 
 
 def _from_one_qubit_gate(gate: Gate) -> Block:
-    if known := {"XGate": X, "HGate": H}.get(gate.base_class.__name__):
+    if known := {XGate: X, HGate: H}.get(gate.base_class):
         return known
-    theta, phi, lam, angle = synthesis.OneQubitEulerDecomposer("ZYZ").angles_and_phase(gate.to_matrix())
+    matrix = numbers(gate.to_matrix(), f"the gate {gate.name!r}", ndim=2)
+    return one_qubit(matrix, gate.name)
+
+
+def one_qubit(matrix: Array, name: str) -> Block:
+    """A 2 × 2 unitary as at most three rotations and a phase."""
+    theta, phi, lam, angle = _EULER.angles_and_phase(matrix.astype(complex))
     steps: list[Step]
     if abs(theta) < 1e-15:
         steps, angle = [on(phase(phi + lam), 0)], angle - (phi + lam) / 2
     else:
         steps = [on(turn(by), 0) for turn, by in ((rz, lam), (ry, theta), (rz, phi)) if by]
-    return Composite(gate.name, 1, [*steps, phase_if(angle)] if abs(angle) > 1e-15 else steps)
+    return Composite(name, 1, [*steps, phase_if(angle)] if abs(angle) > 1e-15 else steps)

@@ -6,7 +6,7 @@ from math import pi
 
 from qpde._errors import InputError
 from qpde.primitives._block import Block, Composite, on
-from qpde.primitives._checks import numbers, whole
+from qpde.primitives._checks import numbers, register_width
 from qpde.primitives._gates import SWAP, H, phase_if
 
 
@@ -16,7 +16,10 @@ def qft(qubits: int, tolerance: float = 0.0) -> Block:
     The smallest rotations are left out as long as their angles sum to at most `tolerance`, which then
     bounds the error in the spectral norm. That leaves O(n log(n/tolerance)) gates.
     """
-    width, allowed = whole(qubits, "qubits"), float(numbers(tolerance, "tolerance", ndim=0, real=True))
+    width, allowed = (
+        register_width(qubits, "qubits"),
+        float(numbers(tolerance, "tolerance", ndim=0, real=True)),
+    )
     if allowed < 0:
         raise InputError(f"tolerance: expected zero or a positive number, got {tolerance!r}")
     reach, _ = shortest_reach(width, width, allowed)

@@ -10,7 +10,7 @@ from math import pi
 
 from qpde.primitives._block import Block, Composite, Condition, Step, Target, around, on
 from qpde.primitives._counts import Counts
-from qpde.primitives._lowering import Operation
+from qpde.primitives._operation import Operation
 
 GENERIC_ANGLE = 1.0
 """Stands in an outline for an angle that has not been computed."""

@@ -15,7 +15,7 @@ from qpde._arrays import Array
 from qpde.primitives._block import Block, Step, Target, control_steps, on
 from qpde.primitives._checks import qubits_for
 from qpde.primitives._gates import CX
-from qpde.primitives._preparation import _level
+from qpde.primitives._preparation import tree_level
 from qpde.primitives._synthesis import completed, demultiplexed, small_unitary, unitary_cx
 
 
@@ -93,7 +93,7 @@ def _site(core: Array) -> tuple[Array, Block, Array, Block | None, Array]:
     (zero, one), angles, (first, _) = linalg.cossin(completed(isometry), size, size, separate=True)
     if real and size <= 2 and (np.linalg.det(zero.T @ one) > 0) == (size == 2):
         angles[0], one[:, 0] = -angles[0], -one[:, 0]
-    turn = _level(2 * angles.astype(float), np.ones(size, dtype=bool))
+    turn = tree_level(2 * angles.astype(float), np.ones(size, dtype=bool))
     if real and size == 1:
         return first, turn, zero, None, np.eye(1)
     if real and size == 2:  # zero⁻¹·one is now a reflection, which is X in another basis

@@ -13,8 +13,8 @@ from qpde._arrays import Indices, Reals
 from qpde._errors import InputError
 from qpde.primitives._block import Block, Composite, Step, Target, around, control_steps, on
 from qpde.primitives._checks import numbers
-from qpde.primitives._gates import CX, GENERIC_ANGLE, H, Rotation, S, X, phase_if
-from qpde.primitives._lowering import Operation, classify
+from qpde.primitives._gates import CX, GENERIC_ANGLE, H, Rotation, S, X, phase_if, ry
+from qpde.primitives._operation import Operation, classify
 from qpde.primitives._walsh import Walsh
 
 _ENTRIES_PER_TERM = 256
@@ -101,14 +101,38 @@ class Multiplexor(Block):
         return [] if self._trailing is None else [on(CX, self._trailing, self.width - 1)]
 
     def _controlled_steps(self, count: int, state: int, target: Target) -> Sequence[Step]:
-        if count > 1:  # half the rotation, and the other half reversed unless the controls flip it
-            half = on(Multiplexor(self._rotation, self._angles * 0.5, self.width), range(self.width))
-            toggle = on(X, self.width - 1)
-            return control_steps([*around([half], [toggle]), toggle, *self._tail()], count, state)
+        if count > 1:
+            half = Multiplexor(self._rotation, self._angles * 0.5, self.width)
+            return control_steps([*_by_halves(half), *self._tail()], count, state)
         angles = self._angles.where(-1, state)
         shifted = Walsh(tuple(qubit + 1 for qubit in angles.qubits), angles.masks, angles.coefficients)
         rotation = on(Multiplexor(self._rotation, shifted, self.width + 1), range(self.width + 1))
         return [rotation, *control_steps(self._tail(), 1, state)]
+
+
+class FullMultiplexor(Block):
+    """Stands in an outline for a `Multiplexor` with all 2ⁿ terms, and counts alike without listing them."""
+
+    def __init__(self, selectors: int) -> None:
+        super().__init__("multiplexed ry", selectors + 1)
+
+    def _steps(self, target: Target) -> Sequence[Step]:
+        last = self.width - 1
+        # A closed Gray code toggles each bit half as often as the one before, and the highest twice.
+        steps = [on(CX, bit, last, times=max(1 << last - 1 - bit, 2)) for bit in range(last)]
+        gates = Composite(self.name, self.width, [*steps, on(ry(GENERIC_ANGLE), last, times=1 << last)])
+        return [on(gates, range(self.width))]
+
+    def _controlled_steps(self, count: int, state: int, target: Target) -> Sequence[Step]:
+        if count > 1:
+            return control_steps(_by_halves(self), count, state)
+        return [on(FullMultiplexor(self.width), range(self.width + 1))]
+
+
+def _by_halves(half: Block) -> list[Step]:
+    """Half a rotation of the last qubit, and the other half reversed unless two NOT gates are applied."""
+    toggle = on(X, half.width - 1)
+    return [*around([on(half, range(half.width))], [toggle]), toggle]
 
 
 class Diagonal(Block):

@@ -6,7 +6,7 @@ import numpy as np
 
 from qpde._errors import InputError
 from qpde.primitives._block import Block, Composite, on
-from qpde.primitives._checks import whole
+from qpde.primitives._checks import register_width
 from qpde.primitives._foreign import Unitary, as_block
 from qpde.primitives._fourier import qft
 from qpde.primitives._gates import H, phase, phase_if, when
@@ -22,7 +22,7 @@ def phase_estimation(unitary: Unitary, bits: int, window: str = "uniform") -> Bl
     The chance of missing by k ticks falls as k⁻² with the "uniform" window, as k⁻⁴ with "sine" and as k⁻⁶
     with "hann". Only the first is sharp where θ·2^bits is an integer.
     """
-    block, start = as_block(unitary), windowed_clock(whole(bits, "bits"), window)
+    block, start = as_block(unitary), windowed_clock(register_width(bits, "bits"), window)
     clock = range(block.width, block.width + start.width)
     powers = [
         when([(qubit, 1)], block, range(block.width))._replace(times=1 << place)

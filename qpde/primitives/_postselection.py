@@ -4,8 +4,8 @@ from collections.abc import Iterable, Sequence
 
 from qiskit import ClassicalRegister, QuantumCircuit
 
-from qpde._errors import InputError
-from qpde.primitives._amplification import marked
+from qpde.primitives._amplification import clean_qubits
+from qpde.primitives._checks import listed
 from qpde.primitives._foreign import Unitary, as_block
 
 
@@ -15,11 +15,9 @@ def repeated_postselection(steps: Sequence[Unitary], flags: Iterable[int]) -> Qu
     The readings go to the register "flags", step after step. A shot succeeds if that is all zero, and the
     probability of this is the product of those of the steps.
     """
-    if not isinstance(steps, Sequence) or not steps:
-        raise InputError("steps: expected a list of one or more circuits, such as [step] * 3")
-    blocks = [as_block(step) for step in steps]
+    blocks = [as_block(step) for step in listed(steps, "steps", "circuits, such as [step] * 3")]
     width = max(block.width for block in blocks)
-    qubits = [qubit for qubit, _ in marked(dict.fromkeys(flags, 0), width, "flags")]
+    qubits = [qubit for qubit, _ in clean_qubits(flags, width, "flags")]
     readings = ClassicalRegister(len(blocks) * len(qubits), "flags")
     circuit = QuantumCircuit(width, name="repeated_postselection")
     circuit.add_register(readings)

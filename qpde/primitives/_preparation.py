@@ -11,7 +11,7 @@ from qpde import _limits
 from qpde._arrays import Array, Reals
 from qpde._errors import InputError, LimitError
 from qpde.primitives._block import Block, Composite, Step, on
-from qpde.primitives._checks import numbers, qubits_for, whole
+from qpde.primitives._checks import numbers, per_axis, qubits_for
 from qpde.primitives._multiplexor import Diagonal, Multiplexor
 from qpde.primitives._walsh import Walsh
 
@@ -45,11 +45,14 @@ def grover_rudolph(integral: Callable[..., float], qubits: int | Sequence[int]) 
     count an axis, the first axis takes the lowest qubits, and the call is `integral(a1, b1, a2, b2, …)`.
     The density need not be normalized.
     """
-    counts = [whole(n, "qubits") for n in (qubits if isinstance(qubits, Sequence) else [qubits])]
-    if 1 << sum(counts) > _limits.TABLE_ENTRIES:
+    counts = per_axis(qubits, "qubits")
+    if sum(counts) > qubits_for(_limits.TABLE_ENTRIES):
         raise LimitError(f"qubits: 2^{sum(counts)} cells are past the limit of {_limits.TABLE_ENTRIES:,}")
     cells = [[(j / 2**n, (j + 1) / 2**n) for j in range(1 << n)] for n in reversed(counts)]
-    shares = [integral(*(end for side in reversed(box) for end in side)) for box in product(*cells)]
+    try:
+        shares = [integral(*(end for side in reversed(box) for end in side)) for box in product(*cells)]
+    except TypeError as error:
+        raise InputError(f"integral: {error}; give a function of two ends for each axis") from error
     masses = numbers(shares, "integral", real=True)
     if masses.min() < -1e-12 * masses.max() or masses.max() <= 0:
         raise InputError("integral: a density must be non-negative, and positive somewhere")
@@ -62,13 +65,13 @@ def _tree(values: Reals) -> list[Step]:
     for qubit in range(width):
         low, high = values[0::2], values[1::2]
         values = np.hypot(low, high)
-        level = _level(2 * np.arctan2(high, low), values > 0)
+        level = tree_level(2 * np.arctan2(high, low), values > 0)
         if len(level._angles.masks) or level._trailing is not None:
             steps.append(on(level, range(qubit + 1, width), qubit))
     return steps[::-1]
 
 
-def _level(angles: Reals, matters: Array) -> Multiplexor:
+def tree_level(angles: Reals, matters: Array) -> Multiplexor:
     """The cheaper of two multiplexors that agree on |0⟩, since X·Ry(π − θ)|0⟩ = Ry(θ)|0⟩."""
     controls = qubits_for(len(angles))
     series = Walsh.fitting(angles, matters, range(controls))

@@ -2,9 +2,8 @@
 
 from collections.abc import Sequence
 
-from qpde._errors import InputError
 from qpde.primitives._block import Block, Composite, Step, Target, is_identity, on, undo
-from qpde.primitives._checks import qubits_for
+from qpde.primitives._checks import listed, qubits_for
 from qpde.primitives._foreign import Unitary, as_block
 from qpde.primitives._gates import CX, both, holds, when
 from qpde.primitives._multiplexor import Multiplexor
@@ -16,9 +15,7 @@ def select(unitaries: Sequence[Unitary]) -> Block:
 
     A narrower unitary acts on the lowest qubits, and a selector past the last does nothing.
     """
-    blocks = [as_block(unitary) for unitary in unitaries]
-    if not blocks:
-        raise InputError("unitaries: give at least one")
+    blocks = [as_block(unitary) for unitary in listed(unitaries, "unitaries", "blocks or circuits")]
     width = max(block.width for block in blocks)
     selector = qubits_for(len(blocks))
     tree = _Select(blocks, width, selector)

@@ -6,7 +6,7 @@ from functools import cache
 
 from qpde._errors import InputError
 from qpde.primitives._block import Block, Composite, Condition, Step, Target, around, identity, on, undo
-from qpde.primitives._checks import qubits_for, whole
+from qpde.primitives._checks import qubits_for, register_width, whole
 from qpde.primitives._gates import CX, X, both, flip, holds, zeros_to_ones
 
 
@@ -17,7 +17,7 @@ def shift(size: int, by: int = 1) -> Block:
     made of unit shifts.
     """
     size = whole(size, "size", least=2)
-    by, width = whole(by, "by", -math.inf) % size, qubits_for(size)
+    by, width = whole(by, "by", -math.inf) % size, register_width(qubits_for(size), "size")
     if size == 1 << width:
         return add_constant(width, by)
     if 2 * by > size:
@@ -29,7 +29,7 @@ def shift(size: int, by: int = 1) -> Block:
 
 def add_constant(qubits: int, constant: int) -> Block:
     """|j⟩ → |j + constant mod 2ⁿ⟩ on n qubits, in O(n) gates with work qubits."""
-    width = whole(qubits, "qubits")
+    width = register_width(qubits, "qubits")
     constant = whole(constant, "constant", -math.inf) % (1 << width)
     digits = _signed_digits(constant, width)
     increments = [

@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from qiskit import QuantumCircuit
+from qiskit.circuit import QuantumCircuit, Qubit
 
 from qpde._arrays import Array
 from qpde._errors import LimitError
@@ -12,26 +12,35 @@ from qpde.primitives._checks import qubits_for
 
 AER_DEFAULTS = {"fusion_enable": False}
 """The time of Aer's fusion pass can grow as the cube of a circuit's length, and it gains little here."""
+_SLICE = 4096
+"""Instructions in one run. Aer holds about a kilobyte for each, and much more for a diagonal."""
 
 
 def statevector(circuit: QuantumCircuit, initial: Array | None = None, **options: Any) -> Array:
-    """Run a circuit without measurements from |0…0⟩, or from `initial`, which may have further qubits."""
+    """Run a circuit without measurements from |0…0⟩, or from `initial`, which may have further qubits.
+
+    A long circuit runs in slices, unless a copy of the state would take more memory than that saves.
+    """
     from qiskit_aer import AerSimulator  # counting gates does not wait for Aer to load
 
-    qubits = circuit.num_qubits if initial is None else len(initial).bit_length() - 1
+    qubits = circuit.num_qubits if initial is None else qubits_for(len(initial))
     require_simulable(qubits)
-    run = QuantumCircuit(qubits)
-    if initial is not None:
-        run.set_statevector(initial)
-    run.compose(circuit, range(circuit.num_qubits), inplace=True, copy=False)
-    run.global_phase = 0  # Aer drops it when the state is set, so it is applied below
-    run.save_statevector()
-    result = AerSimulator(**{"method": "statevector", **AER_DEFAULTS, **options}).run(run, shots=1).result()
-    if not result.success:  # Aer reports a lack of memory this way, without raising
-        raise LimitError(f"Aer could not simulate {qubits} qubits: {result.status}; try `qpde estimate`")
-    state = np.asarray(result.get_statevector())
-    state *= np.exp(1j * circuit.global_phase)
-    return state
+    simulator = AerSimulator(**{"method": "statevector", **AER_DEFAULTS, **options})
+    length, resumes = max(len(circuit), 1), simulator.options.method in ("automatic", "statevector")
+    stride, state = max(_SLICE, 1 << qubits >> 4) if resumes else length, initial
+    for start in range(0, length, stride):
+        run = QuantumCircuit(circuit.qubits, [Qubit() for _ in range(qubits - circuit.num_qubits)])
+        if state is not None:
+            run.set_statevector(state / np.linalg.norm(state))  # Aer refuses a norm that has drifted
+        for instruction in circuit.data[start : start + stride]:
+            run._append(instruction)  # Qiskit's documented fast path for checked instructions
+        run.save_statevector()
+        result = simulator.run(run, shots=1).result()
+        if not result.success:  # Aer reports a lack of memory this way, without raising
+            raise LimitError(f"Aer could not simulate {qubits} qubits: {result.status}; try `qpde estimate`")
+        state = final = np.asarray(result.get_statevector(), dtype=complex)
+    final *= np.exp(1j * circuit.global_phase)  # Aer would drop it where the state is set
+    return final
 
 
 def images(circuit: QuantumCircuit, states: Array) -> Array:

@@ -3,16 +3,15 @@
 from functools import cache
 
 import numpy as np
-from qiskit.circuit.library import CXGate, UnitaryGate
-from qiskit.quantum_info import Operator
+from qiskit.circuit.library import CXGate
 from qiskit.synthesis import TwoQubitBasisDecomposer
 from scipy import linalg
 
 from qpde._arrays import Array
 from qpde.primitives._block import Block, Composite, on
 from qpde.primitives._checks import qubits_for
-from qpde.primitives._foreign import as_block
-from qpde.primitives._gates import phase_if
+from qpde.primitives._foreign import one_qubit
+from qpde.primitives._gates import CX, phase_if
 from qpde.primitives._multiplexor import multiplexed_rotation
 
 
@@ -22,11 +21,9 @@ def small_unitary(matrix: Array) -> Block:
     if width == 0:
         return Composite("unitary", 0, [phase_if(float(np.angle(matrix.item())))])
     if width == 1:
-        return as_block(UnitaryGate(matrix, check_input=False))
-    if width == 2:
-        circuit = _two_qubits()(matrix.astype(complex), approximate=False)
-        if np.abs(Operator(circuit).data - matrix).max() < 1e-13:  # it rounds a nearly special matrix
-            return as_block(circuit)
+        return one_qubit(matrix, "unitary")
+    if width == 2 and (block := _by_three_cx(matrix)):
+        return block
     after, angles, before = linalg.cossin(matrix, half, half, separate=True)
     low, whole = range(width - 1), range(width)
     sides = [
@@ -52,6 +49,20 @@ def demultiplexed(zero: Array, one: Array) -> tuple[Array, Block, Array]:
 def completed(isometry: Array) -> Array:
     """A unitary whose first columns are these."""
     return np.hstack([isometry, np.linalg.qr(isometry, mode="complete")[0][:, isometry.shape[1] :]])
+
+
+def _by_three_cx(matrix: Array) -> Block | None:
+    """Qiskit's decomposition, unless that has rounded a nearly special matrix."""
+    circuit = _two_qubits()(matrix.astype(complex), approximate=False)
+    steps, product = [], np.exp(1j * circuit.global_phase) * np.eye(4)
+    for item in circuit.data:
+        qubits = [circuit.find_bit(qubit).index for qubit in item.qubits]
+        gate = item.matrix
+        steps.append(on(CX if len(qubits) == 2 else one_qubit(gate, item.name), qubits))
+        order = [0, 2, 1, 3] if qubits[0] else [0, 1, 2, 3]  # puts the gate's first qubit lowest
+        product[order] = (gate @ product[order].reshape(-1, len(gate), 4)).reshape(4, 4)
+    exact = abs(product - matrix).max() < 1e-13
+    return Composite("unitary", 2, [*steps, phase_if(circuit.global_phase)]) if exact else None
 
 
 @cache

@@ -6,7 +6,7 @@ from math import pi
 
 from qpde._errors import InputError
 from qpde.primitives._block import Block, Composite, on
-from qpde.primitives._checks import whole
+from qpde.primitives._checks import register_width, whole
 from qpde.primitives._fourier import qft
 from qpde.primitives._gates import CX, H, X, Z, holds, phase, phase_if, when
 from qpde.primitives._shifts import increment
@@ -85,4 +85,4 @@ def _quarter_wave(n: int, tolerance: float) -> Block:
 def _checked(qubits: int, type: int) -> int:
     if whole(type, "type") > 3:
         raise InputError(f"type: expected 1, 2 or 3, got {type!r}")
-    return whole(qubits, "qubits")
+    return register_width(qubits, "qubits")

@@ -7,7 +7,8 @@ from scipy import io, linalg, sparse
 
 from qpde._errors import InputError, LimitError
 from qpde.discretize._data._samples import Box, Samples
-from qpde.encodings import _sparse, encode, inverse, qsvt, simulate, toeplitz, verify
+from qpde.encodings import encode, inverse, qsvt, simulate, toeplitz, verify
+from qpde.encodings._matrices import _sparse
 from qpde.encodings._matrices._stencil import stencil
 from qpde.polynomials import Polynomial, approximate
 

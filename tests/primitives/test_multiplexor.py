@@ -6,6 +6,7 @@ from scipy.linalg import block_diag, expm
 
 from qpde.primitives import diagonal_phases, multiplexed_rotation, select, shift
 from qpde.primitives._block import identity
+from qpde.primitives._multiplexor import FullMultiplexor
 from qpde.primitives._pauli import pauli_string
 
 ANGLES = np.random.default_rng(2).uniform(-4, 4, 8)
@@ -45,3 +46,10 @@ def test_select_merges_multiplexors():
     block = select([multiplexed_rotation("y", ANGLES[:4]), multiplexed_rotation("y", ANGLES[4:])])
     assert_block(block, block_diag(rotations("y", ANGLES[:4]), rotations("y", ANGLES[4:])))
     assert block.counts().cx == 8
+
+
+@pytest.mark.parametrize("selectors", [0, 1, 4])
+@pytest.mark.parametrize("controls", [0, 1, 3])
+def test_a_full_multiplexor_counts_as_a_generic_one(selectors, controls):
+    generic = multiplexed_rotation("y", np.random.default_rng(0).normal(size=1 << selectors))
+    assert FullMultiplexor(selectors).controlled(controls).counts() == generic.controlled(controls).counts()

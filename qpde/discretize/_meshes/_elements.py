@@ -31,7 +31,9 @@ class Rule:
     def gram(self, coefficient: Reals | None = None) -> Reals:
         """The element matrices Σ w·Bᵀ·a·B, for one matrix a a cell."""
         mapped = self.values if coefficient is None else coefficient[:, None] @ self.values
-        return np.asarray(np.einsum("cq,cqdi,cqdj->cij", self.weights, self.values, mapped))
+        shape = len(mapped), -1, mapped.shape[-1]
+        weighted = self.weights[:, :, None, None] * self.values
+        return np.asarray(weighted.reshape(shape).transpose(0, 2, 1) @ mapped.reshape(shape))
 
 
 @dataclass(frozen=True)

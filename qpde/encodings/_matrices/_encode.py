@@ -19,7 +19,7 @@ from qpde.encodings._matrices._sparse import sparse_access
 from qpde.encodings._matrices._stencil import Coefficient, Offset, stencil
 from qpde.encodings._space import interval, leaking
 from qpde.encodings._tables import diagonal
-from qpde.primitives._checks import numbers, qubits_for, whole
+from qpde.primitives._checks import numbers, per_axis, qubits_for, whole
 from qpde.primitives._fourier import qft
 from qpde.problems._names import suggestion
 
@@ -62,9 +62,9 @@ def toeplitz(
     If `periodic`, the diagonals wrap around. With a `size` for each of several axes, the first of which
     runs fastest, each k is a tuple. The gates grow as the logarithm of the size.
     """
-    sizes = [whole(n, "size") for n in (size if isinstance(size, Sequence) else [size])]
-    wraps = list(periodic) if isinstance(periodic, Sequence) else [periodic] * len(sizes)
-    if not sizes or len(wraps) != len(sizes) or not all(isinstance(w, bool | np.bool_) for w in wraps):
+    sizes = per_axis(size, "size")
+    wraps = list(periodic) if np.iterable(periodic) else [periodic] * len(sizes)
+    if len(wraps) != len(sizes) or not all(isinstance(w, bool | np.bool_) for w in wraps):
         raise InputError(f"periodic: expected True, False or one of them an axis, got {periodic!r}")
     if not isinstance(diagonals, Mapping) or not diagonals:
         raise InputError("diagonals: expected a dict from offsets to numbers, such as {-1: -1, 0: 2, 1: -1}")

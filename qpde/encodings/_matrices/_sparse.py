@@ -13,7 +13,7 @@ alpha² ≤ ‖A‖₁‖A‖∞, and powers of |A|ᵀ|A| applied to y bring alp
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -27,7 +27,7 @@ from qpde.encodings._space import Space, interval, leaking
 from qpde.primitives._block import Block, Step, Target, on, undo
 from qpde.primitives._checks import qubits_for
 from qpde.primitives._gates import GENERIC_ANGLE
-from qpde.primitives._multiplexor import Diagonal, Multiplexor
+from qpde.primitives._multiplexor import Diagonal, FullMultiplexor, Multiplexor
 from qpde.primitives._routing import route, switched_qubits
 from qpde.primitives._walsh import Walsh
 
@@ -175,7 +175,7 @@ class _SparseAccess(Block):
         return self._gates(None)
 
     def _gates(self, tables: Iterator[_Table] | None) -> list[Step]:
-        width, stand_ins = self._address, dict[int, Block]()
+        width, stand_in = self._address, cache(FullMultiplexor)
 
         def series(count: int) -> Walsh:
             if tables is None:
@@ -189,9 +189,8 @@ class _SparseAccess(Block):
 
         def turn(qubit: int, controls: Sequence[int]) -> Step:
             count = len(controls)
-            if tables is not None or count not in stand_ins:
-                stand_ins[count] = Multiplexor("ry", series(count), count + 1)
-            return on(stand_ins[count], controls, qubit)
+            block = stand_in(count) if tables is None else Multiplexor("ry", series(count), count + 1)
+            return on(block, controls, qubit)
 
         def network(qubits: list[int]) -> list[Step]:
             return [turn(qubit, [q for q in range(width) if q != qubit]) for qubit in qubits]

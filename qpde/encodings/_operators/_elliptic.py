@@ -23,6 +23,7 @@ from qpde.encodings._operators._assembled import assembled_factor, neighbour_mea
 from qpde.encodings._operators._differences import differences, hopping
 from qpde.encodings._projector import phase_on
 from qpde.primitives._block import Composite, around, on
+from qpde.primitives._checks import whole
 from qpde.problems import Grid, Poisson
 
 Boundary = str | Mapping[str, str]
@@ -41,7 +42,7 @@ def gradient(grid: Grid, boundary: Boundary = "dirichlet") -> Encoding:
 def forward_difference(grid: Grid, boundary: Boundary = "dirichlet", axis: int = 0) -> Encoding:
     """(u_{j+1} − u_j)/h along one axis, from nodes to edges, with alpha = 2/h. See `gradient`."""
     axes = _axes(grid, boundary)
-    if axis not in range(len(axes)):
+    if whole(axis, "axis", least=0) >= len(axes):
         raise InputError(f"axis: expected 0 to {len(axes) - 1}, got {axis!r}")
     return differences(axes, [float(r == axis) for r in range(len(axes))])
 
@@ -54,6 +55,8 @@ def laplacian(grid: Grid, boundary: Boundary = "dirichlet") -> Encoding:
 
 
 def _axes(grid: Grid, boundary: Boundary) -> tuple[Axis, ...]:
+    if not isinstance(grid, Grid):
+        raise InputError(f"grid: expected a grid such as qpde.Grid([32, 32]), got {type(grid).__name__}")
     axes = grid_axes(Poisson(grid, boundary=boundary))
     if any("robin" in (axis.low, axis.high) for axis in axes):
         raise InputError('boundary: a Robin side is "neumann" plus a `diagonal`; add that yourself')
@@ -78,8 +81,8 @@ class Centred(NamedTuple):
     def operator(self) -> Encoding:
         if not self.centre:
             return self.signal * -self.radius
-        whole = replace(self.signal, _children=(self.signal,), _coefficients=())  # keeps its selector apart
-        return identity(self.signal.columns) * self.centre - whole * self.radius
+        signal = replace(self.signal, _children=(self.signal,), _coefficients=())  # keeps its selector apart
+        return identity(self.signal.columns) * self.centre - signal * self.radius
 
 
 def least_reaction(operator: Operator) -> float:
