@@ -19,8 +19,12 @@ Piece = tuple[float, Array]
 """A duration, and the Chebyshev coefficients of f over it, one row a degree."""
 
 _DEGREE = 32
-_ACCURACY = 1e-14
+_NODES = np.cos(np.pi * np.arange(_DEGREE + 1) / _DEGREE)
+_GAUSS = legendre.leggauss(48)
+_ACCURACY, _EPSILON = 1e-14, math.ulp(1.0)
 _MOST_PIECES = 4000
+_DENSE = 128
+"""Up to this size a dense product is quicker than a sparse one."""
 _DECAY = 40.0
 """e^-40 is below rounding."""
 
@@ -56,22 +60,45 @@ def integrate(
 
 
 def _interpolate(forcing: Callable[[float], Array], time: float) -> Iterator[Piece]:
-    """Polynomial pieces of f in order of time, halved until the error's integral is below rounding."""
-    nodes = (1 + np.cos(np.pi * np.arange(_DEGREE + 1) / _DEGREE)) / 2
-    scale = max(np.linalg.norm(forcing(t)) for t in time * nodes[1::3])
+    """Polynomial pieces of f in order of time, split until the error's integral is below rounding."""
+    scale = max(np.linalg.norm(forcing(t)) for t in time * (1 + _NODES[1::3]) / 2)
     pending = list(pairwise(np.linspace(0.0, time, 5)))[::-1]
     for _ in range(_MOST_PIECES):
         start, stop = pending.pop()
-        coefficients = _chebyshev(np.array([forcing(t) for t in start + (stop - start) * nodes]))
+        times = np.clip(start + (stop - start) * (1 + _NODES) / 2, start, stop)
+        values = np.array([forcing(t) for t in times])
+        coefficients = _chebyshev(values)
         sizes = np.linalg.norm(coefficients, axis=1)
         scale = max(scale, sizes.max())
         if sizes[-4:].max() * (stop - start) > _ACCURACY * scale * time:
-            pending += [((start + stop) / 2, stop), (start, (start + stop) / 2)]
+            before, after = _jump(forcing, times, values, _EPSILON * time) or [(start + stop) / 2] * 2
+            pending += [(low, high) for low, high in ((after, stop), (start, before)) if low < high]
             continue
         yield stop - start, coefficients[: np.flatnonzero(sizes > _ACCURACY * scale / 10).max(initial=-1) + 1]
         if not pending:
             return
     raise LimitError("data.source: it or the boundary data varies too fast in time. Give a shorter time.")
+
+
+def _jump(
+    forcing: Callable[[float], Array], times: Reals, values: Array, resolution: float
+) -> tuple[float, float] | None:
+    """The times on either side of a jump, if the greatest step between the falling `times` holds one.
+
+    Bisection keeps the half with the greater step. Where f is continuous, that step soon shrinks.
+    """
+    steps = np.linalg.norm(np.diff(values, axis=0), axis=1)
+    place = int(steps.argmax())
+    (after, before), (late, early) = times[place : place + 2], values[place : place + 2]
+    while after - before > resolution:
+        value = forcing(middle := (before + after) / 2)
+        if np.linalg.norm(value - early) > np.linalg.norm(late - value):
+            after, late = middle, value
+        else:
+            before, early = middle, value
+        if np.linalg.norm(late - early) < steps[place] / 2:
+            return None
+    return before, after
 
 
 def _chebyshev(values: Array) -> Array:
@@ -86,9 +113,12 @@ def _general_step(generator: sparse.csr_array, y: Array, piece: Piece) -> Array:
     if not len(coefficients):
         return np.asarray(expm_multiply(generator * duration, y))
 
+    degrees = np.arange(len(coefficients))
+    matrix = generator.toarray() if y.size <= _DENSE else generator
+
     def slope(t: float, state: Array) -> Array:
-        basis = chebyshev.chebvander(2 * t / duration - 1, len(coefficients) - 1)[0]
-        return np.asarray(generator @ state + basis @ coefficients)
+        basis = np.cos(degrees * math.acos(min(2 * t / duration - 1, 1.0)))
+        return np.asarray(matrix @ state + basis @ coefficients)
 
     start = y.astype(np.result_type(generator.dtype, y, coefficients, float))
     scale = np.abs(y).max() + duration * np.abs(coefficients).max()
@@ -119,18 +149,16 @@ def _hermitian_step(generator: sparse.csr_array, y: Array, piece: Piece, growth:
 
 def _halves(piece: Piece) -> Iterator[Piece]:
     duration, coefficients = piece
-    nodes = np.cos(np.pi * np.arange(_DEGREE + 1) / _DEGREE)
     for centre in (-0.5, 0.5):
-        basis = chebyshev.chebvander(centre + nodes / 2, _DEGREE)[:, : len(coefficients)]
+        basis = chebyshev.chebvander(centre + _NODES / 2, _DEGREE)[:, : len(coefficients)]
         yield duration / 2, _chebyshev(basis)[: len(coefficients)] @ coefficients
 
 
 def _responses(rates: Reals, duration: float, count: int) -> Reals:
     """For each rate λ: e^{λτ}, then g_k(λ) = ∫₀^τ e^{λs} T_k(1 − 2s/τ) ds for k < `count`."""
-    nodes, weights = legendre.leggauss(48)
     reach = _DECAY / np.maximum(-rates, _DECAY / duration)
     integrals = np.zeros((rates.size, count))
-    for node, weight in zip(nodes, weights, strict=True) if count else ():
+    for node, weight in zip(*_GAUSS, strict=True) if count else ():
         s = reach * (node + 1) / 2
         basis = chebyshev.chebvander(1 - 2 * s / duration, count - 1)
         integrals += (weight * reach / 2 * np.exp(rates * s))[:, None] * basis

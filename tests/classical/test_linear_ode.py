@@ -25,3 +25,16 @@ def test_agrees_with_the_matrix_exponential(hermitian, forcing):
     result = integrate(sparse.csr_array(matrix), y, 1.0, given, growth=9.0 if hermitian else None)
     expected = expm(matrix) @ y + forced
     np.testing.assert_allclose(result, expected, rtol=0, atol=2e-12 * max(1, np.abs(expected).max()))
+
+
+@pytest.mark.parametrize("switch", [0.0, 0.3, 0.5, 1.0])
+def test_a_jump_is_found_with_few_values_of_the_load(switch):
+    times = []
+
+    def load(t):
+        times.append(t)
+        return np.array([np.cos(t) + (t > switch) + (t >= 1)])
+
+    result = integrate(sparse.csr_array((1, 1)), np.zeros(1), 1.0, load)
+    assert result[0] == pytest.approx(np.sin(1) + 1 - switch, abs=1e-13)
+    assert len(times) < 500
