@@ -96,12 +96,8 @@ def test_moving_boundary_data_and_a_travelling_source(method):
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("source", ["x", "x*cos(9*t)"])
 def test_sources_are_counted_past_any_degree_that_could_be_built(method, source):
-    assert (
-        qpde.compile(Heat(Grid([256]), diffusion=1e12, reaction=3, source=source, time=1), method)
-        .cost()
-        .queries
-        > 1e8
-    )
+    problem = Heat(Grid([256]), boundary="neumann", diffusion=1e12, reaction=3, source=source, time=1)
+    assert qpde.compile(problem, method).cost().queries > 1e8
 
 
 @pytest.mark.parametrize(
@@ -112,3 +108,12 @@ def test_gaussian_means_of_waves(data):
     result = solved(Heat(Grid([5]), initial="exp(-x)", **{"time": 0.03} | data), "gaussian")
     assert result.errors["algorithm"] <= 1e-3
     assert result.success >= result.program.cost().success_bound
+
+
+@pytest.mark.parametrize("method", [*METHODS, "gaussian", "spectral"])
+def test_a_long_run_stops_once_it_has_settled(method):
+    result = solved(Heat(Grid([4]), initial="x", source=1, time=900), method, 1e-4)
+    x, report = result.points["u"][:, 0], result.program.cost()
+    np.testing.assert_allclose(result.fields["u"], x * (1 - x) / 2, atol=3e-4)
+    assert result.errors["algorithm"] <= report.error_bound < 1e-6
+    assert result.success >= report.success_bound > 1e-3

@@ -44,12 +44,15 @@ class Signal:
 class Diffusion:
     """The operator A and the data of a heat problem without advection."""
 
+    transient = 0.0
+    """A bound on how far the solution moves after `time`, where that falls short of the problem's."""
+
     def __init__(self, problem: Heat) -> None:
         require_symmetric(problem)
         self.operator, self.time, self.tolerance = discretize(problem), problem.final_time, problem.tolerance
         self.initial = self.operator.amplitudes(problem.initial)
-        self._least = 0.0 if self.operator.singular else self.operator.lowest
-        allowed = HISTORY_SHARE * self.tolerance / max(self.growth(self._least), 1)
+        self.least = 0.0 if self.operator.singular else self.operator.lowest
+        allowed = HISTORY_SHARE * self.tolerance / max(self.growth(self.least), 1)
         self.history = load_history(problem, self.operator, problem.source, self.time, allowed)
         require_data(self.history, self.initial, Samples(self.operator.box, key=problem.source.key))
         self.data_norm = self.initial.norm() + self.history.norm
@@ -74,7 +77,7 @@ class Diffusion:
         if not self.initial.is_zero:
             initial = load(self.initial, SHARE * self.tolerance * self.initial.norm() / gain)
             terms.insert(0, Term(Impulse(self.time), initial))
-        spent = max(self.growth(self._least), 1) * self.history.error
+        spent = max(self.growth(self.least), 1) * self.history.error + self.transient
         spent += gain * _SENSITIVITY * distortion * self.data_norm
         return Budget(terms, self.tolerance, self.data_norm, spent, gain)
 
@@ -150,8 +153,8 @@ class Diffusion:
 
     def _ceilings(self) -> tuple[float, float]:
         """Upper bounds on the norms of the free and of the driven part."""
-        driven = sum(self.envelope(g, self._least) * vector.norm() for g, vector in self.history.sources)
-        gain = self.growth(self._least)
+        driven = sum(self.envelope(g, self.least) * vector.norm() for g, vector in self.history.sources)
+        gain = self.growth(self.least)
         return gain * self.initial.norm(), driven + max(gain, 1) * self.history.error
 
     def _floor(self, data: Samples, response: Callable[[Array], Array]) -> float:

@@ -7,14 +7,15 @@ from functools import partial
 
 from qpde.encodings._operators._elliptic import centred, least_reaction
 from qpde.methods._construction import Construction
-from qpde.methods.parabolic._diffusion import Signal, diffusion
+from qpde.methods.parabolic._diffusion import Signal
+from qpde.methods.parabolic._settling import settling_diffusion
 from qpde.polynomials import exponential
 from qpde.polynomials._one_sided import one_sided, switched
 from qpde.problems import Heat
 
 
 def construct(problem: Heat) -> Construction:
-    flow = diffusion(problem)
+    flow = settling_diffusion(problem)
     shift = least_reaction(flow.operator)
     form = centred(flow.operator, flow.allowed_distortion(shift), 1 / flow.time)
     if form.centre == shift:  # a user's matrix without a factor

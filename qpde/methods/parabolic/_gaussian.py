@@ -21,7 +21,7 @@ from qpde.encodings._tables import vector
 from qpde.encodings._unitary._averaging import averaged, joint_waves, sine_nodes
 from qpde.methods._construction import Construction
 from qpde.methods._duhamel import Budget
-from qpde.methods.parabolic._diffusion import diffusion
+from qpde.methods.parabolic._settling import settling_diffusion
 from qpde.polynomials._checks import confirm
 from qpde.polynomials._oscillations import bessel_degree
 from qpde.polynomials._truncation import shortened
@@ -41,7 +41,7 @@ class Mean(NamedTuple):
 
 
 def construct(problem: Heat) -> Construction:
-    flow = diffusion(problem)
+    flow = settling_diffusion(problem)
     shift = least_reaction(flow.operator)
     gradient, distortion = factor(flow.operator, flow.allowed_distortion(shift), 1 / flow.time, shift)
     budget = flow.budget(shift, distortion)

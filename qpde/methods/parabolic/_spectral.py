@@ -14,12 +14,13 @@ from qpde.encodings._filters._filter import Filtered, spectral_product, spectral
 from qpde.encodings._filters._modes import Spectrum
 from qpde.encodings._filters._response import Response
 from qpde.methods._construction import Construction
-from qpde.methods.parabolic._diffusion import Diffusion, diffusion
+from qpde.methods.parabolic._diffusion import Diffusion
+from qpde.methods.parabolic._settling import settling_diffusion
 from qpde.problems import Heat
 
 
 def construct(problem: Heat) -> Construction:
-    flow = diffusion(problem)
+    flow = settling_diffusion(problem)
     spectrum = Spectrum.of(flow.operator)
     budget = flow.budget(spectrum.lowest)
     vectors, allowed = [term.vector for term in budget.terms], budget.allowance * budget.normalization
