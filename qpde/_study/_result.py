@@ -9,6 +9,7 @@ from pathlib import Path
 from statistics import linear_regression
 from typing import TYPE_CHECKING, Any
 
+from qpde._html import as_html
 from qpde._output import PathLike, as_cell, check_destination, replacing
 from qpde._study import _file
 from qpde._study._point import CIRCUIT_ERRORS, Point
@@ -129,6 +130,11 @@ class Study:
 
     def __repr__(self) -> str:
         return f"<Study of {self.equation} against {self.parameter}: {len(self.points)} points>"
+
+    def _repr_html_(self) -> str:
+        from qpde._study._view import study_view
+
+        return as_html(study_view(self))
 
     def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
         printer.text(str(self))

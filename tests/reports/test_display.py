@@ -81,6 +81,7 @@ def test_html_is_well_formed_and_names_stay_text():
     problem = ROD.replace(observe=qpde.Observable(name, weight="x < 0.5"))
     program = qpde.compile(problem, "spectral")
     shown = [(problem, name), (program, "transforms"), (qpde.run(program), name)]
+    shown.append((qpde.study(problem, cells=[4, 8], methods="spectral", progress=False), "spectral"))
     for thing, words in [*shown, (program.cost(0.01), name), (qpde.compare(problem), "No advantage")]:
         page = ElementTree.fromstring(f"<div>{thing._repr_html_()}</div>")
         assert words in "".join(page.itertext())
