@@ -7,7 +7,7 @@ import qpde
 from benchmarks._shared import exponent, show, timed
 from qpde.encodings import identity, linear_ode, propagator, simulate, toeplitz
 
-METHODS = ["lchs", "schrodingerization", "moment", "history"]
+METHODS = ["lchs", "schrodingerization", "moment", "history", "taylor"]
 TIME = 0.2
 
 

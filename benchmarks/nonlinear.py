@@ -1,5 +1,7 @@
 """Carleman lifting on the forced Burgers problem of Liu et al. (PNAS 2021, Fig. 1), and Cole–Hopf."""
 
+from functools import partial
+
 import numpy as np
 
 import qpde
@@ -61,25 +63,36 @@ def counted():
         for level in PUBLISHED
     ]
     header = ("level", "forced", "qubits", "queries", "CX", "normalization")
-    show("Whole circuits up to T = 3 at tolerance 0.1: counted, not run", header, rows)
+    show("Whole circuits up to T = 3 at tolerance 0.001: counted, not run", header, rows)
 
 
 def whole(problem, forced):
-    try:
-        report = qpde.compile(problem if forced else problem.replace(source=0), tolerance=0.1).cost()
-    except qpde.LimitError:
-        return "", "", "past the limit on steps", ""
+    report = qpde.compile(problem if forced else problem.replace(source=0), tolerance=1e-3).cost()
     return report.qubits, report.queries, report.cx, f"{report.normalization:.3g}"
 
 
 def simulated():
-    """On so coarse a grid the convection nearly vanishes, and with it the truncation error."""
-    program = qpde.compile(forced_burgers(4, 0.25, level=2), tolerance=0.05)
-    result, seconds = timed(lambda: qpde.run(program))
-    errors = (f"{result.errors[kind]:.2g}" for kind in ("algorithm", "truncation"))
-    row = (program.encoding.block.width, program.cost().cx, *errors, f"{seconds:.0f}")
-    header = ("qubits", "CX", "circuit error", "truncation error", "CPU s")
-    show("On Aer: 5 points up to T = 0.25, at level 2 and tolerance 0.05", header, [row])
+    """On 5 points the convection nearly vanishes, and with it the truncation error."""
+    rows = []
+    for cells, time, forced, tolerance in ((4, 0.25, True, 0.05), (15, 0.5, False, 0.01)):
+        problem = forced_burgers(cells, time, level=2)
+        program = qpde.compile(problem if forced else problem.replace(source=0), tolerance=tolerance)
+        result, seconds = timed(partial(qpde.run, program))
+        errors = (f"{result.errors[kind]:.2g}" for kind in ("algorithm", "truncation"))
+        case = (cells + 1, time, "yes" if forced else "no", tolerance)
+        rows.append((*case, program.encoding.block.width, program.cost().cx, *errors, f"{seconds:.0f}"))
+    header = (
+        "points",
+        "T",
+        "forced",
+        "tolerance",
+        "qubits",
+        "CX",
+        "circuit error",
+        "truncation error",
+        "CPU s",
+    )
+    show("On Aer, at level 2", header, rows)
 
 
 def transformed():

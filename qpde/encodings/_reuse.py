@@ -2,10 +2,9 @@
 
 from qpde.encodings._algebra import conformed, product, product_error
 from qpde.encodings._encoding import Encoding
-from qpde.encodings._projector import _indicator
+from qpde.encodings._projector import flag_outside
 from qpde.encodings._space import Space, leaking
-from qpde.primitives._block import Block, Composite, Step, Target, around, on
-from qpde.primitives._gates import X, flip
+from qpde.primitives._block import Block, Composite, on
 
 
 def narrow_product(left: Encoding, right: Encoding) -> Encoding:
@@ -32,10 +31,6 @@ def narrow_product(left: Encoding, right: Encoding) -> Encoding:
 def in_turn(first: Block, between: Space, second: Block) -> Block:
     """Two blocks on the same lowest qubits, and a flag above for a state outside the space between them."""
     width = max(first.width, second.width)
-
-    def flag(target: Target) -> list[Step]:
-        compute, terms = _indicator(range(between.qubits, width), between._leaks, width + 1, target.work, {})
-        return [*around(compute, [flip(width, conditions) for _, conditions in terms]), on(X, width)]
-
-    blocks = (first, Composite("flag", width + 1, flag), second)
+    flag = flag_outside(width, between._leaks, range(between.qubits, width))
+    blocks = (first, flag, second)
     return Composite("product", width + 1, [on(block, range(block.width)) for block in blocks])

@@ -1,10 +1,12 @@
 """Which method compiles a problem."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 from qpde._errors import InputError, LimitError, NotApplicableError
+from qpde.encodings._preference import preferred
 from qpde.methods._construction import Construction
-from qpde.methods._table import METHODS, construct
+from qpde.methods._table import GENERAL, METHODS, construct
 from qpde.problems import Problem
 from qpde.problems._names import suggestion
 
@@ -36,8 +38,14 @@ def choose(problem: Problem, max_qubits: int | None) -> Choice:
 
 def candidates(problem: Problem, max_qubits: int | None) -> dict[str, Construction | InputError]:
     """For each method of the equation, its construction or why there is none."""
+    return _tried(problem, METHODS[problem.equation], max_qubits)
+
+
+def _tried(
+    problem: Problem, methods: Iterable[str], max_qubits: int | None
+) -> dict[str, Construction | InputError]:
     found: dict[str, Construction | InputError] = {}
-    for method in METHODS[problem.equation]:
+    for method in methods:
         try:
             construction = construct(problem, method)
             construction.state.counts(max_qubits)
@@ -54,16 +62,38 @@ def expense(construction: Construction, max_qubits: int | None) -> float:
 
 
 def _cheapest(problem: Problem, max_qubits: int | None) -> Choice:
-    found = candidates(problem, max_qubits)
+    found = _contenders(problem, max_qubits)
     usable = {name: built for name, built in found.items() if isinstance(built, Construction)}
     if not usable:
         raise _refusal({name: reason for name, reason in found.items() if isinstance(reason, InputError)})
     costs = {name: expense(built, max_qubits) for name, built in usable.items()}
-    best, *others = sorted(costs, key=costs.__getitem__)
-    if not others:
-        return Choice(best, usable[best], "the only method that applies")
-    ratio = costs[others[0]] / costs[best]
-    return Choice(best, usable[best], f"the cheapest; the next is {others[0]}, at {ratio:.3g} times the cost")
+    cheapest, *others = sorted(costs, key=costs.__getitem__)
+    best = preferred(costs, {name: built.state for name, built in usable.items()})
+    if best != cheapest:
+        ratio = costs[best] / costs[cheapest]
+        reason = f"far easier to simulate than the cheapest, {cheapest}, at {ratio:.3g} times the cost"
+    elif others:
+        reason = (
+            f"the cheapest; the next is {others[0]}, at {costs[others[0]] / costs[best]:.3g} times the cost"
+        )
+    elif len(found) < len(METHODS[problem.equation]):
+        reason = "the only method for a symmetric operator that applies"
+    else:
+        reason = "the only method that applies"
+    return Choice(best, usable[best], reason)
+
+
+def _contenders(problem: Problem, max_qubits: int | None) -> dict[str, Construction | InputError]:
+    """The candidates that can win.
+
+    For heat with a symmetric operator, its own methods take √τ queries where the general ones take τ.
+    """
+    if problem.equation != "heat":
+        return candidates(problem, max_qubits)
+    own = _tried(problem, [name for name in METHODS["heat"] if name not in GENERAL], max_qubits)
+    if any(isinstance(built, Construction) for built in own.values()):
+        return own
+    return own | _tried(problem, GENERAL, max_qubits)
 
 
 def _refusal(reasons: dict[str, InputError]) -> InputError:

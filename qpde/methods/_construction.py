@@ -8,7 +8,7 @@ from typing import NamedTuple, Protocol, TypeVar, runtime_checkable
 import numpy as np
 
 from qpde._arrays import Array, Indices, Reals
-from qpde._errors import NotApplicableError
+from qpde._errors import InputError, NotApplicableError
 from qpde.discretize._data._box import Box
 from qpde.discretize._data._samples import Samples
 from qpde.encodings._encoding import Encoding
@@ -151,17 +151,21 @@ class Construction:
 
 
 def once_a_problem(build: Callable[[P], T]) -> Callable[[P], T]:
-    """Remember the result for the latest problem, which the methods that `auto` tries then share."""
-    latest: list[tuple[P, T]] = []
+    """Remember the result or the refusal for the latest problem, for all the methods that `auto` tries."""
+    latest: list[tuple[P, T | InputError]] = []
 
     @wraps(build)
     def remembering(problem: P) -> T:
-        for known, result in latest:
-            if known is problem:
-                return result
-        result = build(problem)
-        latest[:] = [(problem, result)]
-        return result
+        entry = next((entry for entry in latest if entry[0] is problem), None)
+        if entry is None:
+            try:
+                entry = problem, build(problem)
+            except InputError as refusal:
+                entry = problem, refusal
+            latest[:] = [entry]
+        if isinstance(outcome := entry[1], InputError):
+            raise outcome
+        return outcome
 
     return remembering
 

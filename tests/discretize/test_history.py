@@ -1,14 +1,14 @@
 import numpy as np
 import pytest
-from scipy import integrate, linalg
+from scipy import integrate
 
 from qpde import Grid, Heat, InputError
 from qpde.discretize._build import discretize
 from qpde.discretize._data._samples import Box
-from qpde.discretize._time._history import load_history, tabled_history
+from qpde.discretize._time._history import load_history
+from qpde.discretize._time._profiles import Piecewise
+from qpde.discretize._time._steps import step_means
 from qpde.discretize._time._time_factors import time_factors
-from qpde.encodings import simulate
-from qpde.encodings._emission import emission
 
 
 def history_of(source, tolerance=1e-6, cells=(12,), **keys):
@@ -69,16 +69,24 @@ def test_histories_that_cannot_be_resolved_are_refused(source, cells, message):
         history_of(source, cells=cells)
 
 
-def test_the_clock_form_solves_a_non_normal_ode():
-    generator = np.array([[-1, 2, 0], [0, -2, 1j], [0.5, 0, -1]])
+@pytest.mark.parametrize("count", [7, 3 << 56])
+def test_the_means_over_the_steps_of_a_clock(count):
+    profile = Piecewise(np.array([0, 0.5, 2]), (np.array([1.0]), np.array([0.0, 3.0])))
+    means = step_means(profile, range(2, count + 2), Box((range(count + 4),), (60,)), 0.7)
+    for j in (0, count // 4, count - 1):
+        start, step = 2 * j / count, 2 / count
 
-    def force(t):
-        return np.array([np.cos(3 * t), 1j * t, t < 0.4])
+        def value(s, start=start, step=step):
+            t = start + s * step
+            return (1 if t < 0.5 else 4 * t - 5) * np.exp(-0.7 * t)
 
-    history = tabled_history(force, Box((range(3),), (2,)), 1.0, 1e-4, "f")
-    emitted = emission(history, linalg.norm(generator, 2), 1e-4)
-    parts = zip(simulate(emitted.clock), emitted.times, simulate(emitted.state).reshape(-1, 3), strict=True)
-    found = sum(c * linalg.expm((1 - s) * generator) @ b for c, s, b in parts)
-    exact = integrate.quad_vec(lambda s: linalg.expm((1 - s) * generator) @ force(s), 0, 1, points=[0.4])[0]
-    assert linalg.norm(found - exact) <= emitted.error <= 2e-4 * history.norm
-    assert emitted.clock.alpha * emitted.state.alpha < 1.8 * history.norm
+        expected = integrate.quad(value, 0, 1, points=[0.75])[0]
+        assert means(np.array(j + 2)) == pytest.approx(expected, abs=1e-10)
+    assert not means(np.array([0, 1, count + 2, count + 3])).any()
+
+
+def test_the_peak_of_a_profile_is_tight():
+    series = np.random.default_rng(0).normal(size=17)
+    profile = Piecewise(np.array([0.0, 1.0]), (series,))
+    peak = abs(np.polynomial.legendre.legval(np.linspace(-1, 1, 20001), series)).max()
+    assert peak <= profile.peak <= 1.01 * peak

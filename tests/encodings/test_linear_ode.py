@@ -8,23 +8,14 @@ from scipy.integrate import solve_ivp
 from scipy.linalg import expm
 
 from qpde import InputError
-from qpde.encodings import (
-    _lchs,
-    _moments,
-    _nodes,
-    _schrodingerization,
-    encode,
-    identity,
-    simulate,
-    toeplitz,
-    verify,
-)
+from qpde.encodings import encode, identity, kron, simulate, toeplitz, vector, verify
+from qpde.encodings._flows import _history, _lchs, _moments, _nodes, _schrodingerization
 from qpde.encodings._flows._dilated import Demand
 from qpde.encodings._flows._input import as_flow
 from qpde.encodings._flows._linear_ode import linear_ode, propagator
 from qpde.encodings._flows._step_error import fewest_steps
 
-METHODS = ["lchs", "schrodingerization", "moment", "history"]
+METHODS = ["lchs", "schrodingerization", "moment", "history", "taylor"]
 DESIGNS = [_lchs._dilation, _schrodingerization._dilation, _moments._ring]
 JORDAN = np.array([[-0.5, 0.8], [0.0, -0.4]])
 
@@ -65,7 +56,7 @@ def test_error_follows_the_tolerance(method):
     assert errors[1] < errors[0] / 10
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", METHODS[:4])
 def test_an_unstable_flow_is_shifted_at_a_price(method):
     matrix, start = non_normal(5, top=0.7, norm=0.3)
     solution = linear_ode(matrix, start, 1.0, method=method, tolerance=3e-2)
@@ -115,7 +106,7 @@ def test_a_given_triple():
         propagator(JORDAN, 3.0, triple=chain(2, 1.0))
 
 
-@pytest.mark.parametrize("method", ["lchs", "history"])
+@pytest.mark.parametrize("method", ["lchs", "history", "taylor"])
 @pytest.mark.parametrize(
     "generator",
     [
@@ -145,7 +136,7 @@ def test_the_whole_history_with_a_generator_that_depends_on_time():
     assert np.linalg.norm(found - exact, axis=1).max() <= 4e-2 * 1.25
 
 
-@pytest.mark.parametrize("method", ["lchs", "history"])
+@pytest.mark.parametrize("method", ["lchs", "history", "taylor"])
 def test_a_source_that_switches_on_without_initial_data(method):
     solution = linear_ode(JORDAN, None, 1.0, source=lambda t: [0, t > 0.5], method=method, tolerance=5e-2)
     exact = np.linalg.solve(JORDAN, expm(0.5 * JORDAN) - np.eye(2))[:, 1]
@@ -219,3 +210,30 @@ def test_the_steps_bound_the_error_of_crank_nicolson(stiffness, frequency, stren
         found = np.linalg.solve(np.eye(6) - half, found + half @ found + force * integral)
     exact = integrated(lambda t: matrix, start, lambda t: force * np.cos(frequency * t), [1.0])[0]
     assert np.linalg.norm(found - exact) <= bound + flow.spent * flow.data_norm
+
+
+@pytest.mark.parametrize("output", ["final", "history"])
+def test_a_clock_whose_functions_of_time_are_compressed(monkeypatch, output):
+    monkeypatch.setattr(_history, "_TABLED_STEPS", 0)
+
+    def generator(t):
+        return np.array([[0.8 * np.cos(3 * t)]])
+
+    def source(t):
+        return np.array([1.0 - t])
+
+    solution = linear_ode(generator, [1], 0.5, source=source, tolerance=5e-2, output=output)
+    found = simulate(solution).ravel()
+    times = np.linspace(0, 0.5, len(found)) if output == "history" else [0.5]
+    assert abs(found - integrated(generator, [1], source, times)[:, 0]).max() <= 5e-2 * 1.375
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_source_is_counted_at_any_size(method):
+    size = 1 << 24
+    upwind = (toeplitz({-1: 1}, size, periodic=True) - identity(size)) * size
+    start = kron(*[vector([1, 1])] * 24)
+    encoded = linear_ode(upwind, start, 1.0, source=start, method=method, growth=0.0)
+    assert encoded.counts().queries > size
+    assert encoded.alpha < 12 * start.alpha
+    assert encoded.error <= 1e-3 * 2 * start.alpha * (1 + 1e-9)

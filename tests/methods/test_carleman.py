@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
@@ -7,7 +9,7 @@ from qpde import Burgers, Grid, InputError, ReactionDiffusion
 from qpde.classical._reference import reference
 from qpde.discretize._nonlinear._quadratic import Semidiscrete
 from qpde.encodings import verify
-from qpde.methods.nonlinear._carleman import _quadratic
+from qpde.methods.nonlinear._carleman import _lifting, _quadratic
 
 LOGISTIC = ReactionDiffusion(
     Grid([2]), diffusion=0.05, reaction=0.6, quadratic=1, initial=0.5, time=0.4, level=2, tolerance=0.02
@@ -126,3 +128,40 @@ def test_a_query_grows_slowly_with_the_level_and_the_grid():
 def test_burgers_refuses_an_end_that_its_convection_does_not_define():
     with pytest.raises(InputError, match="Dirichlet or periodic"):
         qpde.compile(Burgers(Grid([4]), boundary="neumann", initial=1, time=1, level=2))
+
+
+@pytest.mark.parametrize("level", [2, 3])
+@pytest.mark.parametrize(
+    "problem",
+    [
+        Burgers(Grid([7]), diffusion=0.02, initial="sin(2*pi*x)", source="exp(-90*(x - 0.3)^2)", time=1),
+        Burgers(Grid([5]), boundary="periodic", diffusion="0.1 + x", initial="x", source=1, time=1),
+        ReactionDiffusion(Grid([7]), diffusion=0.05, reaction=-1, quadratic="3 - x", initial=1, time=1),
+    ],
+    ids=["dirichlet", "periodic", "reaction"],
+)
+def test_diffusion_lowers_the_shift_and_it_still_bounds_the_growth(problem, level):
+    system = Semidiscrete(problem.replace(level=level))
+    lifting = _lifting(system, system.history(1e-9), 1e-9)
+    lifted = lifting.flow.generator.matrix()
+    growth = np.linalg.eigvalsh(lifted + lifted.conj().T)[-1] / 2 + lifting.flow.centre
+    from_norms = replace(lifting.bounds, smoothing=None).spectrum(level, lifting.scale)[1]
+    assert growth <= lifting.flow.growth <= from_norms
+    assert lifting.flow.growth < 0.9 * from_norms or not isinstance(problem, Burgers)
+
+
+def test_the_published_forced_problem_is_counted_at_level_four():
+    speed = 15**-0.5
+    data = {"initial": f"-{speed}*sin(2*pi*x)", "source": f"{speed}*exp(-512*(x - 0.25)^2)*cos(2*pi*t)"}
+    problem = Burgers(Grid([15], origin=[-0.5]), diffusion=speed / 20, time=3, level=4, **data)
+    report = qpde.compile(problem, tolerance=1e-3).cost()
+    assert report.details["steps"] > 1e6
+    assert report.details["shift_price"] < 1e3
+    assert report.cx < 1e4 * report.queries
+
+
+def test_three_levels_stay_narrow():
+    data = {"diffusion": 0.1, "reaction": 0.5, "quadratic": -1, "initial": "0.8*sin(pi*x)"}
+    program = qpde.compile(ReactionDiffusion(Grid([4]), time=0.3, level=3, **data), tolerance=0.01)
+    assert program.encoding.block.width <= 16
+    assert qpde.run(program).errors["algorithm"] <= 0.01

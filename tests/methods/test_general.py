@@ -4,7 +4,7 @@ from scipy.linalg import expm
 
 import qpde
 
-METHODS = ["lchs", "schrodingerization", "moment", "history"]
+METHODS = ["lchs", "schrodingerization", "moment", "history", "taylor"]
 NODES = np.arange(1, 4) / 4
 LAPLACIAN = 16 * (2 * np.eye(3) - np.eye(3, k=1) - np.eye(3, k=-1))
 

@@ -10,7 +10,9 @@ from scipy.integrate import solve_ivp
 import qpde
 from qpde import Grid, InputError, Liouville, Observable
 from qpde.discretize._nonlinear._phase_space import PhaseSpace
+from qpde.encodings import verify
 from qpde.encodings._operators._koopman_von_neumann import hamiltonian
+from qpde.encodings._operators._upwinding import upwind_diffusion
 from qpde.encodings._verification import simulate
 
 MEANS = [Observable("q", weight="x"), Observable("p", weight="y")]
@@ -239,3 +241,17 @@ def test_counts_without_tables():
 def test_refusals(changes, message):
     with pytest.raises(InputError, match=message):
         qpde.compile(logistic(8, **changes))
+
+
+@pytest.mark.parametrize(
+    ("cells", "boundary"), [([4, 3], "dirichlet"), ([3, 4], "periodic"), ([5, 2], "periodic")]
+)
+def test_the_diffusion_of_upwinding_has_the_least_alpha(cells, boundary):
+    grid = qpde.Grid(cells, origin=[-0.4, -0.5])
+    keys = {"flow": ["y + x*x", "-sin(3*x)"], "initial": 1, "time": 1, "scheme": "upwind"}
+    space = PhaseSpace(qpde.Liouville(grid, boundary=boundary, **keys))
+    centre, diffusion = upwind_diffusion(space, 1e-9)
+    expected = (space.centered.matrix() - space.forward.matrix()).toarray()
+    np.testing.assert_allclose(simulate(diffusion) + centre * np.eye(len(expected)), expected, atol=1e-8)
+    assert verify(diffusion) < 1e-8
+    assert diffusion.alpha == pytest.approx(-centre)

@@ -31,7 +31,7 @@ class ColeHopf:
             raise NotApplicableError("the source or the boundary data depends on time")
         self._viscosity = viscosity = problem.diffusion.constant.real
         system.operator.require_data(system.initial, system.load(0.0))
-        sides = () if self._axis.periodic else enumerate(problem.sides()[0])
+        sides = () if self._axis.periodic else enumerate(problem._sides()[0])
         ends = [self._real(on_side(side.value, system.axes, 0, end))[0] for end, side in sides]
         exponent = self._antiderivative(system.operator.nodal(problem.initial), ends) / (2 * viscosity)
         if np.ptp(exponent) > _MOST_CONTRAST:

@@ -1,5 +1,6 @@
 """Burgers' and the reaction–diffusion equation on a grid: y′ = b(t) − Ay + Q(y∘y) for y = M^½u."""
 
+import math
 from functools import cached_property
 
 import numpy as np
@@ -8,7 +9,9 @@ from scipy import sparse
 from qpde._errors import NotApplicableError
 from qpde.discretize._build import discretize, grid_axes
 from qpde.discretize._data._samples import Factor, Samples
+from qpde.discretize._grids._grid import GridOperator
 from qpde.discretize._grids._sampling import on_side
+from qpde.discretize._nonlinear._smoothing import Smoothing
 from qpde.discretize._time._history import History, load_history, steady_history, tabled_history
 from qpde.problems._nonlinear import Burgers, Quadratic, ReactionDiffusion
 
@@ -22,7 +25,7 @@ class Semidiscrete:
     def __init__(self, problem: Quadratic) -> None:
         self.problem, self.axes = problem, grid_axes(problem)
         self._convects = isinstance(problem, Burgers)
-        if self._convects and {self.axes[0].low, self.axes[0].high} - {"dirichlet", "periodic"}:
+        if self._convects and not self._is_closed:
             raise NotApplicableError("the convection of Burgers' equation takes Dirichlet or periodic ends")
         self.operator = discretize(problem)
         self.initial = self.operator.amplitudes(problem.initial)
@@ -48,7 +51,7 @@ class Semidiscrete:
         """b at a time."""
         values, axis = self.operator.load(self.problem.source, time), self.axes[0]
         for end in self._inflows:
-            data = on_side(self.problem.sides()[0][end].value, self.axes, 0, end, time)
+            data = on_side(self.problem._sides()[0][end].value, self.axes, 0, end, time)
             values += data * data * self._at(axis.nodes[-end]) * ((1 - 2 * end) * axis.spacing**-0.5 / 4)
         return values
 
@@ -62,10 +65,25 @@ class Semidiscrete:
         box, key = self.operator.box, problem.source.key
         return tabled_history(lambda at: self.load(at).flat(), box, time, tolerance, key)
 
+    def smoothing(self, history: History) -> Smoothing | None:
+        """Its bounds need second differences on one axis, periodic or between Dirichlet ends."""
+        operator, (axis, *others) = self.operator, self.axes
+        if others or type(operator) is not GridOperator or not self._is_closed:
+            return None
+        if (hopping := operator.diffusion[0].bounds()[0] / axis.spacing**2) <= 0:
+            return None
+        load = sum(g.peak * f.map(np.abs).sum().real for g, f in history.sources)
+        ring = axis.cells if axis.periodic else math.inf
+        return Smoothing(hopping, operator.reaction.bounds()[0], ring, self._convects, load)
+
+    @property
+    def _is_closed(self) -> bool:
+        return {self.axes[0].low, self.axes[0].high} <= {"dirichlet", "periodic"}
+
     @cached_property
     def _inflows(self) -> list[int]:
         """The ends whose data the convection reads."""
-        ends = enumerate(self.problem.sides()[0]) if self._convects else ()
+        ends = enumerate(self.problem._sides()[0]) if self._convects else ()
         return [end for end, side in ends if side.kind == "dirichlet" and side.value.constant != 0]
 
     def _at(self, node: int) -> Samples:

@@ -1,6 +1,5 @@
 """Functions of time as piecewise Legendre series, and their integrals against a propagator."""
 
-import bisect
 import heapq
 import math
 from collections.abc import Callable
@@ -10,8 +9,8 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from numpy.polynomial import legendre
-from scipy.special import roots_legendre
+from numpy.polynomial import chebyshev, legendre
+from scipy.special import exprel
 
 from qpde._arrays import Array, Reals
 from qpde._errors import LimitError
@@ -22,10 +21,10 @@ _POINTS = -np.cos(np.pi * np.arange(2 * _DEGREE + 1) / (2 * _DEGREE))
 """On each panel the even ones fix the interpolant, and the odd ones test it."""
 _INTERPOLATION = np.linalg.inv(legendre.legvander(_POINTS[::2], _DEGREE))
 _NODES, _WEIGHTS = legendre.leggauss(48)
+_PEAK_PROBES = chebyshev.chebpts1(256)
 _SLOW = 32
 """Up to this exponent over half a panel the Gauss rule is exact. Past it, recursion is stable."""
 _MOST_PANELS = 1000
-_MOST_NODES = 1 << 16
 
 
 @dataclass(frozen=True)
@@ -38,6 +37,10 @@ class Impulse:
     def response(self, rates: Array) -> Array:
         """e^{−λT} for each rate λ."""
         return np.asarray(np.exp(-self.time * np.asarray(rates)))
+
+    def response_bound(self, rate: float) -> float:
+        """Its modulus for all rates whose real part is at least this one, kept from underflow."""
+        return math.exp(max(-rate * self.time, -200))
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,10 +83,22 @@ class Piecewise:
         weights, values = self.sampled
         return float(weights @ abs(values)) * (1.01 if values.min() < 0 < values.max() else 1.0)
 
-    @property
+    @cached_property
     def peak(self) -> float:
-        """A bound on |g|."""
-        return max(float(abs(series).sum()) for series in self.series)
+        """A bound on |g|. By Ehlich and Zeller, a polynomial is near its peak at some Chebyshev point."""
+
+        def top(series: Reals) -> float:
+            margin = math.cos(math.pi * (len(series) - 1) / (2 * len(_PEAK_PROBES)))
+            return float(abs(legendre.legval(_PEAK_PROBES, series)).max()) / margin
+
+        return max(map(top, self.series))
+
+    def response_bound(self, rate: float) -> float:
+        """A bound on the modulus of `response` for all rates whose real part is at least this one."""
+        exponent = -rate * self.time
+        return min(
+            self.weight * math.exp(max(exponent, 0.0)), self.peak * self.time * float(exprel(exponent))
+        )
 
     def response(self, rates: Array) -> Array:
         """∫₀ᵀ e^{−λ(T−s)} g(s) ds for each rate λ, real or complex, exactly however large it is."""
@@ -93,25 +108,6 @@ class Piecewise:
             half = (stop - start) / 2
             total += half * np.exp(-flat * (self.time - stop)) * _moment(series, flat * half)
         return total.reshape(np.shape(rates))
-
-    def rule(self, frequency: float, tolerance: float) -> tuple[Reals, Reals]:
-        """Gauss nodes and weights for ∫ U(T − s) g(s) ds, to within `tolerance`·∫|g|.
-
-        The n-th derivative of the propagator U must be at most `frequency`ⁿ in norm.
-        """
-        times, weights, left = [], [], _MOST_NODES
-        for (start, stop), series in zip(pairwise(self.edges), self.series, strict=True):
-            half = (stop - start) / 2
-            count = (len(series) + _interpolation_degree(frequency * half, tolerance / 4) + 1) // 2
-            if (left := left - count) < 0:
-                raise LimitError(
-                    f"time: the source's quadrature needs more than {_MOST_NODES:,} nodes; "
-                    "shorten `time` or use fewer cells"
-                )
-            nodes, shares = roots_legendre(count)
-            times.append(start + half * (nodes + 1))
-            weights.append(half * shares)
-        return np.concatenate(times), np.concatenate(weights)
 
 
 Profile = Impulse | Piecewise
@@ -182,12 +178,3 @@ def _moment(series: Reals, exponents: Array) -> Array:
         previous, current = current, previous - (2 * n + 1) / fast * current
     result[~slow] = total
     return result
-
-
-def _interpolation_degree(phase: float, tolerance: float) -> int:
-    """The least n with 2(phase/2)ⁿ⁺¹/(n + 1)! ≤ `tolerance`, the error of Chebyshev interpolation."""
-
-    def suffices(n: int) -> bool:
-        return (n + 1) * math.log(max(phase, 1e-300) / 2) - math.lgamma(n + 2) <= math.log(tolerance / 2)
-
-    return bisect.bisect_left(range(4 * _MOST_NODES), True, key=suffices)

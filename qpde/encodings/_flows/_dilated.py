@@ -5,7 +5,7 @@ propagator at η = i. So the scalar problem settles the error even though H and 
 ∫|μ| for any measure μ whose Fourier transform on that interval is ⟨l|e^{iηx}|r⟩ − e^{−x}. Where that residual
 is convex and decreasing, this is its value at 0, by Pólya's criterion.
 
-The qubits are the system's, then those of η, then a clock if there is a source.
+The qubits are the system's, then those of η, then a label for the vectors if there are sources.
 """
 
 import math
@@ -16,32 +16,30 @@ from operator import add
 from typing import NamedTuple
 
 import numpy as np
-from numpy.polynomial import chebyshev
 from scipy.optimize import brentq, minimize
 from scipy.special import erfcinv
 
-from qpde import _limits
 from qpde._arrays import Array, Reals
-from qpde._errors import LimitError, NotApplicableError
-from qpde.discretize._time._profiles import _interpolation_degree
+from qpde._errors import LimitError
+from qpde.discretize._time._profiles import Impulse, Profile
 from qpde.encodings._algebra import identity, placement
 from qpde.encodings._arrangement import kron
 from qpde.encodings._encoding import Encoding
-from qpde.encodings._flows._flow import Flow, Solved, gain
+from qpde.encodings._flows._flow import Flow, Solved
 from qpde.encodings._flows._nodes import Nodes, phase_table
+from qpde.encodings._qsvt import selected_sum
 from qpde.encodings._space import leaking, tensor
-from qpde.encodings._tables import diagonal, vector
-from qpde.encodings._unitary._averaging import averaged, joint_evolution
-from qpde.encodings._unitary._evolution import LEAST_TOLERANCE
+from qpde.encodings._unitary._evolution import LEAST_TOLERANCE, complex_functions
+from qpde.polynomials._oscillations import Phasor, phasor_mean, propagator
 from qpde.primitives._block import Composite, around, on
 from qpde.primitives._checks import qubits_for
 from qpde.primitives._gates import H
 from qpde.primitives._select import select
 
-_QUADRATURE, _DILATION = 0.1, 0.75
-"""Their shares of what is left of the tolerance, in turn. The evolution has the rest."""
-_MOST_PHASE = 4000
-"""‖L‖·T with a source, whose clock has a table of about as many times."""
+_DILATION = 0.75
+"""Its share of the tolerance. The evolution has the rest."""
+_TRUNCATION = 0.8
+"""Of the evolution's share. Its angles have the rest."""
 _MOST_QUBITS = 61
 _PROJECTOR_CX = 6
 """What each ancilla of a query adds to the projector that follows it."""
@@ -69,50 +67,61 @@ class Dilation(NamedTuple):
     details: Mapping[str, float | int]
 
 
-class _Clock(NamedTuple):
-    """u(T) ≈ Σ_m e^{t_m·(L − top)}·Σ_k weights[k, m]·vectors[k] to `error`, for 2ⁿ `times` t_m."""
-
-    times: Reals
-    weights: Reals
-    vectors: list[Encoding]
-    error: float
-
-    @property
-    def sizes(self) -> Reals:
-        return np.asarray([v.alpha for v in self.vectors] @ abs(self.weights))
-
-
 def dilated(flow: Flow, design: Callable[[Demand], Dilation]) -> Solved:
-    """u(T) from one evolution, which serves every η and every time of Duhamel's integral."""
-    if flow.drives:
-        raise NotApplicableError("the generator depends on time, which only history takes")
-    clock, (floor, top) = _clock(flow), flow.spectrum
-    mass, allowance = float(clock.sizes.sum()), flow.allowance - clock.error
-    tolerance = min(_DILATION * allowance / mass, 0.1)
+    """u(T) from one run of queries, which serves every η and every source.
+
+    For each η, Duhamel's integral is a function of H + η(K − top), so it needs no clock. Without sources the
+    multiple of the identity in that matrix is a mere phase, and costs no queries.
+    """
+    flow.require_steady()
+    floor, top = flow.spectrum
+    queried = flow.recentred(top) if flow.sources else flow
+    mass = sum(profile.response_bound(-top) * vector.alpha for profile, vector in flow.terms)
+    tolerance = min(_DILATION * flow.allowance / mass, 0.1)
     _require_reachable(tolerance)
-    if coupling := flow.dissipation or flow.generator:
+    if coupling := queried.dissipation or queried.generator:
         fixed = 2 * math.log(1 / tolerance) / flow.time + (flow.hamiltonian.alpha if flow.hamiltonian else 0)
         dilation = design(Demand(flow.time * (top - floor), tolerance, fixed / coupling.alpha))
     else:
         one = identity(1)
         dilation = Dilation(Nodes(one, one, lambda: np.zeros(1)), one, one, 0.0, 0.0, {})
-    left, inputs = _ends(flow, clock, dilation)
-    whole = left.alpha * sum(right.alpha * v.alpha for right, v in inputs)
-    precision = min((allowance - mass * dilation.error) / whole, 0.1)
+    normalization = dilation.left.alpha * dilation.right.alpha
+    precision = min((flow.allowance / mass - dilation.error) / normalization, 0.01)
     _require_reachable(precision)
-    joint = kron(
-        _phases(clock.times * (top - flow.centre) + dilation.delay, dilation.nodes), identity(flow.space)
-    )
-    if hamiltonian := _hamiltonian(flow, dilation.nodes):
-        joint = joint_evolution(diagonal(clock.times / flow.time), hamiltonian, flow.time, precision) @ joint
-    details = {**dilation.details, "dilation_normalization": dilation.left.alpha * dilation.right.alpha}
+    hamiltonian = _hamiltonian(queried, dilation.nodes)
+    evolved = _evolved(flow, hamiltonian, dilation.right._billed("dilation"), precision)
+    phases = _phases(dilation.delay + flow.time * (top - queried.centre), dilation.nodes)
+    state = kron((dilation.left.H @ phases)._billed("dilation"), identity(flow.space)) @ evolved
+    details = {**dilation.details, "dilation_normalization": normalization}
     if coupling:
         details |= {"auxiliary_qubits": dilation.nodes.qubits, "largest_node": dilation.nodes.real.alpha}
     if flow.sources:
-        details |= {"source_vectors": len(flow.sources), "clock_qubits": qubits_for(len(clock.times))}
-    error = clock.error + mass * dilation.error + whole * precision
-    state = averaged(joint, flow.space, left, inputs)
+        details |= {"source_vectors": len(flow.sources)}
+    error = mass * (dilation.error + normalization * precision)
     return flow.solved(state, hamiltonian.alpha if hamiltonian else 1.0, error, details)
+
+
+def _evolved(flow: Flow, hamiltonian: Encoding | None, right: Encoding, tolerance: float) -> Encoding:
+    """Σ_k ∫ g_k(t)·e^{(T − t)(top − i·hamiltonian)}dt·(|r⟩⊗v_k), to a tolerance relative to its terms."""
+    top = flow.spectrum[1]
+    starts = [(profile, kron(right, flow.column(vector))) for profile, vector in flow.terms]
+    if hamiltonian is None:
+        weights = [(float(g.response(np.array(-top))), v) for g, v in starts]
+        return reduce(add, (v * (weight or tolerance * 1e-100) for weight, v in weights))
+    phasors = [_phasor(profile, top, hamiltonian.alpha, _TRUNCATION * tolerance) for profile, _ in starts]
+    terms = [(g.response_bound(-top) * p.scale, v) for (g, v), p in zip(starts, phasors, strict=True)]
+    space = leaking(hamiltonian.columns)
+    return selected_sum(complex_functions(hamiltonian, phasors), terms, space, space)
+
+
+def _phasor(profile: Profile, top: float, alpha: float, tolerance: float) -> Phasor:
+    """∫ g(t)·e^{(T − t)(top − i·alpha·x)}dt over its bound."""
+    if isinstance(profile, Impulse):
+        return propagator(-alpha * profile.time, tolerance)
+    bound = profile.response_bound(-top)
+    return phasor_mean(
+        lambda x: profile.response(1j * alpha * x - top) / bound, alpha * profile.time, tolerance, 1.0
+    )
 
 
 def cheapest_kernel(
@@ -134,15 +143,9 @@ def cheapest_kernel(
         def excess(reach: float) -> float:
             return error(c, s, reach) - demand.tolerance
 
-        return (
-            c,
-            s,
-            math.inf
-            if excess(high) > 0
-            else low
-            if excess(low) < 0
-            else brentq(excess, low, high, rtol=1e-9),
-        )
+        if excess(high) > 0:
+            return c, s, math.inf
+        return c, s, low if excess(low) < 0 else brentq(excess, low, high, rtol=1e-9)
 
     def cost(point: Reals) -> float:
         c, s, reach = parameters(point)
@@ -171,67 +174,11 @@ def _require_reachable(tolerance: float) -> None:
         )
 
 
-def _clock(flow: Flow) -> _Clock:
-    """The initial vector at the time T, and the sources at the nodes of a quadrature rule."""
-    top, first = flow.spectrum[1], int(flow.initial is not None)
-    times, weights, error = np.full(first, flow.time), np.ones((first, first)), 0.0
-    if flow.sources:
-        if flow.rate() * flow.time > _MOST_PHASE:
-            raise LimitError(
-                f"time: with a source, a dilation takes ‖L‖·T up to {_MOST_PHASE:,}, and this is "
-                f"{flow.rate() * flow.time:.4g}; shorten `time`, or use fewer cells or another method"
-            )
-        error = _QUADRATURE * flow.allowance
-        whole = gain(top, flow.time) * sum(g.weight * v.alpha for g, v in flow.sources)
-        nodes, driven = _rule(flow, error / whole)
-        active = driven.any(axis=0)
-        times = np.append(times, flow.time - nodes[active])
-        weights = np.pad(driven[:, active], (first, 0))
-        weights[:first, :first] = 1
-    padding = (1 << qubits_for(len(times))) - len(times)
-    weights = np.pad(weights * np.exp(np.maximum(top * times, -200)), ((0, 0), (0, padding)))
-    vectors = [v for v in (flow.initial, *(v for _, v in flow.sources)) if v]
-    return _Clock(np.pad(times, (0, padding), mode="edge"), weights, vectors, error)
-
-
-def _rule(flow: Flow, tolerance: float) -> tuple[Reals, Reals]:
-    """Times, and weights for each source, for Duhamel's integral.
-
-    Where rough profiles take many Gauss nodes, the propagator is interpolated at fewer Chebyshev nodes.
-    """
-    nodes, shares = flow.sources[0].profile.rule(flow.rate(), tolerance / 2)
-    weights = np.array([shares * profile(nodes) for profile, _ in flow.sources])
-    degree = _interpolation_degree(flow.rate() * flow.time / 2, tolerance / 4)
-    if degree + 1 >= len(nodes) or degree * max(degree, len(nodes)) > _limits.TABLE_ENTRIES:
-        return nodes, weights
-    points = chebyshev.chebpts1(degree + 1)
-    moments = weights @ chebyshev.chebvander(2 * nodes / flow.time - 1, degree)
-    return flow.time * (points + 1) / 2, np.linalg.solve(chebyshev.chebvander(points, degree).T, moments.T).T
-
-
-def _ends(flow: Flow, clock: _Clock, dilation: Dilation) -> tuple[Encoding, list[tuple[Encoding, Encoding]]]:
-    """⟨l| with the clock, and each vector with its own |r⟩.
-
-    The vectors are added as a linear combination. Its alpha is least if the initial vector and the sources
-    share the clock as their sizes to the power ⅔.
-    """
-    shares = clock.sizes
-    for group in np.split(shares, [int(flow.initial is not None)]):
-        group /= np.cbrt(group.sum())
-    roots = np.sqrt(shares)
-    rights = (vector(row / np.where(roots > 0, roots, 1)) for row in clock.weights)
-    inputs = [
-        (kron(r, dilation.right)._billed("dilation"), v) for r, v in zip(rights, clock.vectors, strict=True)
-    ]
-    return kron(vector(roots), dilation.left)._billed("dilation"), inputs
-
-
-def _phases(delays: Reals, nodes: Nodes) -> Encoding:
-    """e^{iη·delay} for each time of the clock. It stands for the multiples of the identity in K."""
-    qubits = nodes.qubits + qubits_for(len(delays))
-    if abs(delays).max() * nodes.real.alpha < 1e-13 or not nodes.qubits:
-        return identity(1 << qubits)
-    return phase_table(qubits, lambda: np.outer(delays, nodes.values()).ravel())._billed("dilation")
+def _phases(delay: float, nodes: Nodes) -> Encoding:
+    """e^{iη·delay}."""
+    if abs(delay) * nodes.real.alpha < 1e-13 or not nodes.qubits:
+        return identity(1 << nodes.qubits)
+    return phase_table(nodes.qubits, lambda: delay * nodes.values())
 
 
 def _hamiltonian(flow: Flow, nodes: Nodes) -> Encoding | None:

@@ -3,12 +3,13 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, reduce
+from operator import add
 from typing import NamedTuple
 
-from qpde._errors import LimitError
-from qpde.discretize._time._profiles import Piecewise
-from qpde.encodings._algebra import conformed
+from qpde._errors import LimitError, NotApplicableError
+from qpde.discretize._time._profiles import Impulse, Piecewise, Profile
+from qpde.encodings._algebra import conformed, identity
 from qpde.encodings._encoding import Encoding
 from qpde.encodings._space import Space, leaking
 
@@ -74,6 +75,36 @@ class Flow:
         return conformed(matrix, self.space, self.space)
 
     @property
+    def terms(self) -> list[tuple[Profile, Encoding]]:
+        """The sources, after the initial vector as one that acts at time 0 alone."""
+        return [*([(Impulse(self.time), self.initial)] if self.initial else []), *self.sources]
+
+    def recentred(self, centre: float) -> "Flow":
+        """The same flow with another centre. A K that is absent stays so, and the flow then keeps its own."""
+        if centre == self.centre or not (self.dissipation or self.generator):
+            return self
+        rest = identity(self.space) * (self.centre - centre)
+        dissipation = self.square(self.dissipation) + rest if self.dissipation else self.hamiltonian and rest
+        generator = self.generator and self.square(self.generator) + rest
+        return replace(self, centre=centre, dissipation=dissipation, generator=generator)
+
+    def column(self, vector: Encoding) -> Encoding:
+        """The initial vector or a source, with its rows on `space`."""
+        return conformed(vector, self.space, vector.columns)
+
+    def uncentred(self) -> Encoding | None:
+        """−iH + K as one encoding."""
+        if self.generator:
+            return self.square(self.generator)
+        parts = [self.dissipation, self.hamiltonian and -1j * self.hamiltonian]
+        terms = [self.square(part) for part in parts if part]
+        return reduce(add, terms) if terms else None
+
+    def require_steady(self) -> None:
+        if self.drives:
+            raise NotApplicableError("the generator depends on time, which only history takes")
+
+    @property
     def is_hermitian(self) -> bool:
         return not (self.hamiltonian or self.generator or self.drives)
 
@@ -105,14 +136,22 @@ class Flow:
         return sum(profile.peak * part.alpha for profile, part in self.drives)
 
     def solved(
-        self, state: Encoding, alpha: float, error: float, details: Mapping[str, float | int]
+        self,
+        state: Encoding,
+        alpha: float,
+        error: float,
+        details: Mapping[str, float | int],
+        shift: float | None = None,
     ) -> "Solved":
-        """A solver's result, from its absolute error. The price of a K that is not negative is added."""
-        top, error = self.spectrum[1], error + self.spent * self.data_norm
+        """A solver's result, from its absolute error. The price of a K that is not negative is added.
+
+        The `shift` is the top of `spectrum` unless it is given.
+        """
+        top, error = self.spectrum[1] if shift is None else shift, error + self.spent * self.data_norm
         state = replace(state, error=error)
         if top * self.time < 1e-9:
             return Solved(state, alpha, error / self.data_norm, details)
-        price = gain(top, self.time)
+        price = math.exp(top * self.time)
         note = (
             f"The generator's Hermitian part may reach {top:.4g} and is shifted by that much, which divides "
             f"the amplitude of success by up to {price:.4g}."

@@ -16,17 +16,20 @@ from operator import add
 from typing import NamedTuple
 
 import numpy as np
-from numpy.polynomial import legendre
 
 from qpde import polynomials
-from qpde._arrays import Array, Reals
+from qpde._arrays import Array
 from qpde._errors import LimitError
-from qpde.discretize._time._profiles import Piecewise
-from qpde.encodings._algebra import conformed, identity
+from qpde.discretize._data._box import Box
+from qpde.discretize._data._samples import Samples
+from qpde.discretize._data._terms import Factor
+from qpde.discretize._time._steps import step_means
+from qpde.encodings._algebra import identity
 from qpde.encodings._arrangement import kron
 from qpde.encodings._encoding import Encoding
 from qpde.encodings._flows._flow import Flow, Solved, gain
 from qpde.encodings._flows._step_error import fewest_steps
+from qpde.encodings._loading import load, multiplication
 from qpde.encodings._projector import flag_outside
 from qpde.encodings._qsvt import qsvt
 from qpde.encodings._space import POINT, Space, interval, leaking, raised, tensor
@@ -39,8 +42,10 @@ from qpde.primitives._shifts import add_constant, increment
 
 _STEPPING = 0.8
 """Of the tolerance. The steps grow as its inverse root, and the inverse's degree only as a logarithm."""
-_MOST_TABLED_STEPS = 1 << 15
-_NODES, _WEIGHTS = legendre.leggauss(12)
+_PROFILES = 0.04
+"""Of the tolerance, for each of three kinds of function on the clock: sources, drives and the shift."""
+_TABLED_STEPS = 1 << 9
+"""Up to here those functions are exact tables. Past it they are compressed as data on a grid are."""
 
 
 class Clock(NamedTuple):
@@ -72,9 +77,43 @@ class Clock(NamedTuple):
 
         return Encoding(Composite("clock", width, gates), count**-0.5, self.space, POINT, entries)
 
-    def table(self, values: Reals) -> Reals:
-        """One value a step, over the whole register."""
-        return np.pad(values, (self.ramp, (1 << self.space.qubits) - self.ramp - self.steps))
+    @property
+    def stepping(self) -> range:
+        return range(self.ramp, self.ramp + self.steps)
+
+    def box(self, rows: range | None = None) -> Box:
+        return Box((range(self.size) if rows is None else rows,), (self.space.qubits,))
+
+    def mask(self) -> Encoding:
+        """P."""
+        gates = flag_outside(self.space.qubits, interval(self.stepping, self.space.qubits)._excluded)
+        ends = (self.ramp, self.copies - 1)
+        return Encoding(
+            gates, 1.0, self.space, self.space, lambda: np.diag(np.pad(np.ones(self.steps), ends))
+        )
+
+    def column(self, values: Samples, tolerance: float) -> Encoding:
+        """A value for each row, to an absolute tolerance."""
+        if self.steps > _TABLED_STEPS:
+            return load(values, tolerance)
+        table = np.pad(values.flat(), (0, (1 << self.space.qubits) - self.size))
+        return Encoding(prepare_state(table), values.norm(), self.space, POINT, values.flat)
+
+    def diagonal(self, values: Samples, tolerance: float) -> Encoding:
+        """The same as a diagonal matrix, for values on the first rows."""
+        if self.steps > _TABLED_STEPS:
+            return multiplication(values, tolerance)
+        size, qubits = values.box.size, self.space.qubits
+        table, matters = np.pad(values.flat(), (0, (1 << qubits) - size)), np.arange(1 << qubits) < size
+        return tabulated_diagonal(table, matters, range(qubits), interval(size, qubits), values.flat)
+
+    def drive(self, means: Samples, tolerance: float) -> Encoding:
+        """The diagonal of values that are zero off the steps. Without a table, P makes those jumps."""
+        if self.steps <= _TABLED_STEPS:
+            return self.diagonal(means, tolerance)
+        smooth = multiplication(means.on(self.box(self.stepping)), tolerance)
+        whole = replace(smooth, rows=self.space, columns=self.space, _matrix=lambda: np.diag(means.flat()))
+        return whole @ self.mask()
 
 
 def history(flow: Flow, whole: bool = False, parts: int | None = None) -> Solved:
@@ -88,23 +127,24 @@ def history(flow: Flow, whole: bool = False, parts: int | None = None) -> Solved
     steps, stepping = fewest_steps(
         flow, shift, _STEPPING * flow.allowance / price, parts or 1, whole and not parts
     )
-    if steps > _MOST_TABLED_STEPS and (flow.sources or flow.drives or (whole and shift)):
-        raise LimitError(
-            f"time: history tabulates functions of time for at most {_MOST_TABLED_STEPS:,} steps, and this "
-            f"takes {steps:,}; shorten `time`, loosen the tolerance or use another method"
-        )
     clock = _padded(steps, flow.initial is not None, whole)
-    system, load = _system(flow, clock, shift), _load(flow, clock, shift)
-    # No block of the inverse exceeds 1 in norm, so it is bounded by the inverse of I − S.
-    gap = 2 * math.sin(math.pi / (4 * clock.size + 2)) / system.alpha
     data = sum(g.weight * v.alpha for g, v in flow.sources) + (flow.initial.alpha if flow.initial else 0.0)
-    size = data * math.sqrt(clock.size / clock.copies)
-    relative = min((flow.allowance / price - stepping) / size, 0.1)
-    solution = qsvt(system.H, polynomials.inverse(gap, relative)) / system.alpha @ load
+    share = min(_PROFILES * flow.allowance / price / data, 0.01)
+    generator = _generator(flow, clock, shift, share / flow.time)
+    right, loading = _load(flow, clock, shift, share)
+    drift = flow.time * generator.error if generator else 0.0
+    # No block of the exact inverse exceeds 1 in norm, so it is bounded by the inverse of I − S.
+    bound = (data + loading) / (1 - drift)  # on each row of the solution
+    system = _system(flow, clock, generator)
+    gap = (2 * math.sin(math.pi / (4 * clock.size + 2)) - drift / steps) / system.alpha
     if whole:
-        reading = _slices(clock, shift * flow.time)
+        reading = _slices(clock, shift * flow.time, share * price)
     else:
         reading = clock.spread(clock.size - clock.copies, clock.copies).H * price
+    spent = stepping + (bound - data) + bound * reading.error / price
+    size = bound * math.sqrt(clock.size / clock.copies) * (1 + reading.error / price)
+    relative = min((flow.allowance / price - spent) / size, 0.1)
+    solution = qsvt(system.H, polynomials.inverse(gap, relative)) / system.alpha @ right
     state = kron(reading._billed("clock"), identity(flow.space)) @ solution
     details = {
         "steps": steps,
@@ -112,7 +152,7 @@ def history(flow: Flow, whole: bool = False, parts: int | None = None) -> Solved
         "clock_qubits": clock.space.qubits,
         "condition": 1 / gap,
     }
-    return flow.solved(state, system.alpha, price * (stepping + relative * size), details)
+    return flow.solved(state, system.alpha, price * (spent + relative * size), details)
 
 
 def _padded(steps: int, initial: bool, whole: bool) -> Clock:
@@ -123,36 +163,30 @@ def _padded(steps: int, initial: bool, whole: bool) -> Clock:
     return min(clocks, key=lambda clock: (clock.size + 0.5) ** 2 / math.sqrt(clock.ramp * clock.copies))
 
 
-def _generator(flow: Flow, clock: Clock, shift: float) -> Encoding | None:
-    """P⊗(L − shift), with each step's mean of what depends on time."""
+def _generator(flow: Flow, clock: Clock, shift: float, tolerance: float) -> Encoding | None:
+    """P⊗(L − shift), with each step's mean of what depends on time. Its `error` is that of those means."""
     parts = (
         [flow.generator]
         if flow.generator
         else [flow.dissipation, flow.hamiltonian and -1j * flow.hamiltonian]
     )
-    steady = [
-        replace(part, _children=(part,), _coefficients=()) for part in parts if part
-    ]  # keeps selectors apart
+    # Sums among the parts are not merged into this one, so they keep selectors of their own.
+    steady = [replace(part, _children=(part,), _coefficients=()) for part in parts if part]
     if flow.centre != shift:
         steady.append(identity(flow.space) * (flow.centre - shift))
-    space, terms = clock.space, []
-    stepping = interval(range(clock.ramp, clock.ramp + clock.steps), space.qubits)
-    if steady:
-        gates = flag_outside(space.qubits, stepping._excluded)
-        mask = Encoding(
-            gates, 1.0, space, space, lambda: np.diag(clock.table(np.ones(clock.steps))[: clock.size])
-        )
-        terms.append(kron(mask, reduce(add, map(flow.square, steady))))
+    terms = [kron(clock.mask(), reduce(add, map(flow.square, steady)))] if steady else []
+    error = 0.0
     for profile, part in flow.drives:
-        if (means := clock.table(_integrals(profile, clock.steps, 0.0) * clock.steps / flow.time)).any():
-            terms.append(kron(_diagonal(means, space), flow.square(part)))
-    return reduce(add, terms) if terms else None
+        if not (means := step_means(profile, clock.stepping, clock.box())).is_zero:
+            drive = clock.drive(means, tolerance / (len(flow.drives) * part.alpha))
+            terms.append(kron(drive, flow.square(part)))
+            error += drive.error * part.alpha
+    return replace(reduce(add, terms), error=error) if terms else None
 
 
-def _system(flow: Flow, clock: Clock, shift: float) -> Encoding:
+def _system(flow: Flow, clock: Clock, generator: Encoding | None) -> Encoding:
     """One controlled shift serves both terms: it leaves (I ± S)/2 in the two states of a qubit."""
     space, step = tensor(flow.space, clock.space), flow.time / clock.steps
-    generator = _generator(flow, clock, shift)
     inner = -step * generator if generator else identity(space)
     weight = inner.alpha if generator else 0.0
     register, width = range(flow.space.qubits, space.qubits), inner.block.width
@@ -176,19 +210,24 @@ def _system(flow: Flow, clock: Clock, shift: float) -> Encoding:
     )
 
 
-def _load(flow: Flow, clock: Clock, shift: float) -> Encoding:
-    """u(0) in equal parts on the ramp, and on each step its integral of the source."""
+def _load(flow: Flow, clock: Clock, shift: float, relative: float) -> tuple[Encoding, float]:
+    """u(0) in equal parts on the ramp, and on each step its integral of the source.
+
+    Also a bound on the sum over the rows of the errors in those integrals.
+    """
     pairs = [(clock.spread(0, clock.ramp), flow.initial)] if flow.initial else []
+    root = math.sqrt(clock.size)
     for profile, vector in flow.sources:
-        if (table := clock.table(_integrals(profile, clock.steps, shift))).any():
-            norm, entries = float(np.linalg.norm(table)), table[: clock.size].copy
-            pairs.append((Encoding(prepare_state(table), norm, clock.space, POINT, entries), vector))
+        integrals = step_means(profile, clock.stepping, clock.box(), shift) * (flow.time / clock.steps)
+        if not integrals.is_zero:
+            pairs.append((clock.column(integrals, relative * profile.weight / root), vector))
     if not pairs:
         raise LimitError("tolerance: the source cancels within each step of history; tighten it")
-    return reduce(add, (kron(c._billed("clock"), conformed(v, flow.space, v.columns)) for c, v in pairs))
+    whole = reduce(add, (kron(column._billed("clock"), flow.column(v)) for column, v in pairs))
+    return whole, root * sum(column.error * v.alpha for column, v in pairs)
 
 
-def _slices(clock: Clock, exponent: float) -> Encoding:
+def _slices(clock: Clock, exponent: float, tolerance: float) -> Encoding:
     """The rows from u(0) to u(T), moved to the start of the register and with the shift undone."""
     space, first = interval(clock.steps + 1, clock.space.qubits), clock.ramp - 1
     block = add_constant(space.qubits, -first)
@@ -196,24 +235,6 @@ def _slices(clock: Clock, exponent: float) -> Encoding:
     moved = Encoding(block, 1.0, rows, columns, lambda: np.eye(space.size, clock.size, first))
     if not exponent:
         return moved
-    return (
-        _diagonal(np.exp(exponent * np.minimum(np.arange(1 << space.qubits) / clock.steps, 1)), space) @ moved
-    )
-
-
-def _diagonal(table: Reals, space: Space) -> Encoding:
-    matters = np.arange(len(table)) < space.size
-    return tabulated_diagonal(table, matters, range(space.qubits), space, lambda: table[: space.size])
-
-
-def _integrals(profile: Piecewise, steps: int, shift: float) -> Reals:
-    """∫ g(t)·e^{−shift·t} dt over each step, by a Gauss rule on its pieces."""
-    ends = np.linspace(0, profile.edges[-1], steps + 1)
-    cuts, totals = np.union1d(ends, profile.edges), np.zeros(steps)
-    for start, stop, series in zip(profile.edges, profile.edges[1:], profile.series, strict=False):
-        edges = cuts[(start <= cuts) & (cuts <= stop)]
-        halves = np.diff(edges) / 2
-        times = edges[:-1, None] + np.outer(halves, _NODES + 1)
-        values = legendre.legval(2 * (times - start) / (stop - start) - 1, series) * np.exp(-shift * times)
-        np.add.at(totals, np.searchsorted(ends, edges[:-1], "right") - 1, halves * (values @ _WEIGHTS))
-    return totals
+    growth = Factor((0,), lambda j: np.exp(exponent * j / clock.steps))
+    values = Samples.product([growth], clock.box(range(space.size)), "The shift")
+    return clock.diagonal(values, tolerance) @ moved

@@ -38,7 +38,8 @@ def linear_ode(
         initial: u(0), as an array or an encoded vector. With a source it may be None.
         time: The final time.
         source: f, as an array, an encoded vector, or a function from a time to an array.
-        method: "lchs", "schrodingerization", "moment" or "history". "auto" takes the least CX × alpha.
+        method: "lchs", "schrodingerization", "moment", "history" or "taylor". "auto" takes the least
+            CX × alpha, or at about that cost one that is far easier to simulate.
         tolerance: A bound on the error, relative to ‖u(0)‖ + ∫‖f‖dt. For an encoding its alpha is the norm.
         growth: An upper bound on the eigenvalues of (L + L†)/2. It is computed for up to 1,024 rows, and a
             larger encoding needs it. If it is positive, alpha grows by e^{growth·time}.

@@ -1,6 +1,7 @@
 """The general methods by name."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from functools import partial
 
 from qpde._errors import InputError, LimitError, NotApplicableError
 from qpde.encodings._flows._flow import Flow, Solved
@@ -8,6 +9,8 @@ from qpde.encodings._flows._history import history
 from qpde.encodings._flows._lchs import lchs
 from qpde.encodings._flows._moments import moment
 from qpde.encodings._flows._schrodingerization import schrodingerization
+from qpde.encodings._flows._taylor import taylor
+from qpde.encodings._preference import preferred
 from qpde.problems._names import suggestion
 
 SOLVERS: dict[str, Callable[[Flow], Solved]] = {
@@ -15,28 +18,39 @@ SOLVERS: dict[str, Callable[[Flow], Solved]] = {
     "schrodingerization": schrodingerization,
     "moment": moment,
     "history": history,
+    "taylor": taylor,
 }
 
 
-def solve(flow: Flow, method: str = "auto", key: str = "method") -> tuple[str, Solved]:
-    """The named solver's result, or for "auto" the one with the least CX × alpha, and its name."""
+def solve(
+    flow: Flow, method: str = "auto", key: str = "method", others: Mapping[str, Flow] | None = None
+) -> tuple[str, Solved]:
+    """The named solver's result, or for "auto" the one that is `preferred` by CX × alpha, and its name.
+
+    `others` has the same flow in other variables, for the solvers that do better with those.
+    """
+    runs = {name: partial(solver, (others or {}).get(name, flow)) for name, solver in SOLVERS.items()}
     if not isinstance(method, str) or method not in ("auto", *SOLVERS):
         raise InputError(
             f"{key}: there is no method {method!r}. {suggestion(str(method), ['auto', *SOLVERS])}"
         )
     if method != "auto":
         try:
-            return method, SOLVERS[method](flow)
+            return method, runs[method]()
         except NotApplicableError as reason:
             raise InputError(f"{key}: {method} does not apply, as {reason}.") from None
     found, limits = {}, []
-    for name, solver in SOLVERS.items():
+    for name, run in runs.items():
         try:
-            found[name] = solver(flow)
+            found[name] = run()
         except LimitError as limit:
             limits.append(limit)
         except NotApplicableError:
             continue
     if not found:
         raise limits[0]
-    return min(found.items(), key=lambda item: max(item[1].state.counts().cx, 1) * item[1].state.alpha)
+    states = {name: solved.state for name, solved in found.items()}
+    best = preferred(
+        {name: max(state.counts().cx, 1) * state.alpha for name, state in states.items()}, states
+    )
+    return best, found[best]

@@ -1,14 +1,12 @@
 """Carleman lifting: a quadratic system as a linear flow of u, u⊗u/γ, u⊗u⊗u/γ², … up to a level."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 from operator import add
 from typing import NamedTuple
 
-from numpy.polynomial import chebyshev, legendre
-
-from qpde._arrays import Reals
 from qpde._errors import InputError
 from qpde.encodings._algebra import identity
 from qpde.encodings._encoding import Encoding
@@ -27,7 +25,6 @@ from qpde.encodings._space import leaking
 
 TRUNCATION = 0.5
 """Its share of the tolerance, if that chooses the level."""
-_PROBES = 256
 
 
 class Forcing(NamedTuple):
@@ -39,18 +36,16 @@ class Forcing(NamedTuple):
 
     @property
     def peak(self) -> float:
-        """A bound on ‖f₀‖. By Ehlich and Zeller, a polynomial is near its peak at some Chebyshev point."""
-
-        def top(series: Reals) -> float:
-            values = legendre.legval(chebyshev.chebpts1(_PROBES), series)
-            return float(abs(values).max()) / math.cos(math.pi * (len(series) - 1) / (2 * _PROBES))
-
-        return sum(max(map(top, g.series)) * (f.alpha + f.error) for g, f in self.sources)
+        """A bound on ‖f₀‖."""
+        return sum(g.peak * (f.alpha + f.error) for g, f in self.sources)
 
 
 @dataclass(frozen=True)
 class Lifting:
-    """u′ = f₀ + (centre + linear)·u + quadratic·(u⊗u), truncated at `level`. `bounds` are its norms."""
+    """u′ = f₀ + (centre + linear)·u + quadratic·(u⊗u), truncated at `level`. `bounds` are its norms.
+
+    `solver` decides the scale γ: the Taylor series pays more for a large one than the other solvers do.
+    """
 
     linear: Encoding | None
     centre: float
@@ -59,10 +54,11 @@ class Lifting:
     forcing: Forcing
     bounds: Majorant
     level: int
+    solver: str = "auto"
 
     @cached_property
     def scale(self) -> float:
-        return self.bounds.scale(self.level)
+        return self.bounds.scale(self.level, series=self.solver == "taylor")
 
     @cached_property
     def slots(self) -> Slots:
@@ -98,20 +94,33 @@ class Lifting:
         terms = [part for part in parts if part]
         return reduce(add, terms) if terms else None, self.level * centre, drives
 
-    def solved(self, solver: str, tolerance: float, data_norm: float, key: str) -> Solved:
-        """Level 1 at the final time, within a relative tolerance of the truncated system's."""
+    def _budgeted(self, tolerance: float, data_norm: float) -> Flow:
         flow = replace(self.flow, tolerance=tolerance, data_norm=data_norm, spent=self.flow.spent / data_norm)
         if flow.spent > 0.9 * tolerance:
             raise InputError(
                 f"tolerance: the encoded data already err by {flow.spent:.2g} in the lifted system; "
                 "loosen it or refine them"
             )
+        return flow
+
+    def solved(self, tolerance: float, data_norm: float, key: str) -> Solved:
+        """Level 1 at the final time, within a relative tolerance of the truncated system's."""
+        flow, solver = self._budgeted(tolerance, data_norm), self.solver
         if flow.drives and solver in SOLVERS.keys() - {"history"}:
             raise InputError(
                 f"{key}: a forcing that depends on time enters the lifted generator, and {solver} needs a "
                 'constant one; choose "history" or "auto"'
             )
-        name, solved = solve(flow, solver, key)
+        series, others = replace(self, solver="taylor"), {}
+        if solver == "auto" and not flow.drives:
+            with suppress(
+                InputError
+            ):  # then the data are too coarse for that scale, and the common one serves
+                others["taylor"] = series._budgeted(tolerance, data_norm)
+        name, solved = solve(flow, solver, key, others)
+        return (series if name in others else self)._reported(name, solved, data_norm)
+
+    def _reported(self, name: str, solved: Solved, data_norm: float) -> Solved:
         bound, ratio = self.bounds.error(self.level) / data_norm, self.bounds.ratio
         details = {
             "level": self.level,

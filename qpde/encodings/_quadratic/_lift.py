@@ -7,13 +7,14 @@ are and remain, nor the bounds k‖F₂‖ and k‖f₀‖ on the blocks.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import reduce
 
 import numpy as np
 
-from qpde._arrays import Array
-from qpde.encodings._algebra import _prepare_select, conformed
+from qpde._arrays import Array, Reals
+from qpde.encodings._algebra import conformed
 from qpde.encodings._encoding import Encoding
 from qpde.encodings._quadratic._slots import Slots
 from qpde.encodings._space import POINT, leaking
@@ -21,18 +22,24 @@ from qpde.primitives._block import Block, Composite, around, on
 from qpde.primitives._checks import qubits_for
 from qpde.primitives._gates import X, flip, ry, when
 from qpde.primitives._preparation import prepare
+from qpde.primitives._select import select
 
 
 def lifted_generator(
     slots: Slots, linear: Encoding | None, centre: float, quadratic: Encoding | None
 ) -> Encoding | None:
-    """The lifted F₁ = centre + `linear` and F₂, less K·centre. Its alpha is K·(max(α₁, |centre|) + α₂)."""
+    """The lifted F₁ = centre + `linear` and F₂, less K·centre.
+
+    Its alpha is K·max(α₁, |centre|) + (K − 1)·α₂, since F₂ never writes to the last slot.
+    """
     count, quadratic = slots.count, quadratic if slots.count > 1 else None
     terms = [slots.linear(linear, centre)] if linear else []
     terms += [(slots.quadratic(quadratic), quadratic.alpha)] if quadratic else []
     if not terms:
         return None
     blocks, alphas = zip(*terms, strict=True)
+    positions = [count] * bool(linear) + [count - 1] * bool(quadratic)
+    shares = np.array([alpha * (np.arange(count) < n) for alpha, n in zip(alphas, positions, strict=True)])
     parts = tuple(part for part in (linear, quadratic) if part)
 
     def matrix() -> Array:
@@ -42,15 +49,15 @@ def lifted_generator(
             whole = _matrix(slots, shifted, 0) - count * centre * np.eye(len(whole))
         return np.asarray(whole + (_matrix(slots, quadratic.matrix(), 1) if quadratic else 0))
 
-    block = _over_positions(slots, _prepare_select(alphas, np.zeros(len(terms)), list(blocks)), True)
+    block = _over_positions(slots, blocks, shares, True)
     rows, error = slots.leaking if quadratic else slots.space, count * sum(part.error for part in parts)
-    return Encoding(block, count * sum(alphas), rows, slots.space, matrix, error, _children=parts)
+    return Encoding(block, float(shares.sum()), rows, slots.space, matrix, error, _children=parts)
 
 
 def lifted_forcing(slots: Slots, vector: Encoding) -> Encoding:
     """The blocks by which f₀ feeds each level from the one below. There must be two levels or more."""
     return Encoding(
-        _over_positions(slots, slots.forcing(vector), False),
+        _over_positions(slots, [slots.forcing(vector)], np.ones((1, slots.count)), False),
         slots.count * vector.alpha,
         slots.leaking,
         slots.space,
@@ -115,14 +122,17 @@ def physical(slots: Slots, state: Encoding) -> Encoding:
     )
 
 
-def _over_positions(slots: Slots, first: Block, both_sides: bool) -> Block:
-    """The mean over j of S_j·first·S_j, or of S_j·first, where S_j swaps the slots 0 and j."""
-    if slots.count == 1:
+def _over_positions(slots: Slots, blocks: Sequence[Block], shares: Reals, both_sides: bool) -> Block:
+    """The mean of S_j·B_i·S_j, or of S_j·B_i, with the weights shares[i, j]. S_j swaps the slots 0 and j."""
+    first, bits = select(blocks), qubits_for(slots.count)
+    label = range(first.width, first.width + bits)
+    if not label:
         return first
-    label = range(first.width, first.width + qubits_for(slots.count))
     swap, act = on(slots.exchange, range(slots.qubits), label), on(first, range(first.width))
     inner = around([swap], [act]) if both_sides else [act, swap]
-    return Composite("lift", label.stop, around([on(prepare(np.ones(slots.count)), label)], inner))
+    weights = prepare(np.pad(shares, ((0, 0), (0, (1 << bits) - slots.count))).ravel())
+    which = range(first.width - qubits_for(len(blocks)), first.width)
+    return Composite("lift", label.stop, around([on(weights, label, which)], inner))
 
 
 def _matrix(slots: Slots, factor: Array, rise: int) -> Array:

@@ -10,9 +10,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
+from qpde._arrays import Array, Reals
 from qpde._errors import LimitError, NotApplicableError
+from qpde.discretize._nonlinear._smoothing import Smoothing
 
 MOST_LEVELS = 32
+_COARSE = np.geomspace(1e-30, 1, 128)
 
 
 @dataclass(frozen=True)
@@ -20,6 +23,7 @@ class Majorant:
     """x′ = forcing + growth·x + quadratic·x² from x = `initial` to `time`.
 
     `growth` and `floor` enclose the eigenvalues of (F₁ + F₁†)/2. The others bound the norms at all times.
+    With `smoothing`, F₁ = −A is Hermitian, and F₂(u⊗u) = Q(u∘u).
     """
 
     time: float
@@ -28,6 +32,7 @@ class Majorant:
     growth: float
     floor: float
     quadratic: float
+    smoothing: Smoothing | None = None
 
     @property
     def ratio(self) -> float:
@@ -88,22 +93,53 @@ class Majorant:
         k = np.arange(1.0, level + 1)
         coupling = (k[:-1] * scale * self.quadratic + k[1:] * self.forcing / scale) / 2
         low, high = (linalg.eigvalsh_tridiagonal(k * end, coupling) for end in (self.floor, self.growth))
-        return float(low[0]), float(high[-1])
+        top, least = float(high[-1]), max(self.growth, level * self.growth)
+        if self.smoothing and top - least > 1e-6 * abs(least):
+            shifts = least + np.maximum((top - least) * _COARSE, 1e-7 * abs(least))
+            for _ in range(2):
+                enough = np.append(self._absorbed(self.smoothing, level, scale, shifts[:-1]), True)
+                first = int(enough.argmax())
+                top = float(shifts[first])
+                shifts = np.linspace(shifts[max(first - 1, 0)], top, len(shifts))
+        return float(low[0]), top
+
+    def _absorbed(self, smoothing: Smoothing, level: int, scale: float, shifts: Reals) -> Array:
+        """For which shifts σ the dissipation outweighs the couplings between the levels.
+
+        Let E_k = ⟨z_k, (σ − lifted F₁)z_k⟩, which gives each slot of level k the matrix A + σ/k. F₂ and f₀
+        add at most 2c_k·√(E_k·E_{k+1}), so the tridiagonal matrix of 1 and −c_k must have positive pivots.
+        On a fine grid the c_k stay bounded, though ‖F₂‖ does not.
+        """
+        k = np.arange(1.0, level + 1)[:, None]
+        s = shifts / k
+        resolvent = 1 / (s - self.growth)
+        image, entry = (np.minimum(bound(s), resolvent) for bound in (smoothing.image, smoothing.diagonal))
+        load = np.minimum(self.forcing**2 * resolvent, smoothing.load**2 * entry)
+        down = scale * self.quadratic * np.sqrt(image[:-1] * entry[1:])
+        up = np.sqrt(load[1:] * k[1:] * resolvent[:-1] / k[:-1]) / scale
+        pivots, positive = np.ones(len(shifts)), np.ones(len(shifts), dtype=bool)
+        for coupling in (down + up) / 2:
+            pivots = 1 - coupling**2 / np.where(positive, pivots, 1)
+            positive &= pivots > 0
+        return positive
 
     def weight(self, level: int, scale: float) -> float:
         """The share of level 1 in the squared norm of the lifted initial state."""
         return 1 / float(np.sum((self.initial / scale) ** (2 * np.arange(level))))
 
-    def scale(self, level: int) -> float:
+    def scale(self, level: int, series: bool = False) -> float:
         """The γ for which the system of u/γ is cheapest, by a model of queries over amplitude.
 
         A large γ leaves the weight in level 1, but it multiplies F₂, and with it the shift and alpha.
+        For the Taylor `series` the shift is all that F₂ and f₀ add to alpha.
         """
         unit, spread = self.initial + self.forcing * self.time, (self.growth - self.floor) / 2
 
         def cost(scale: float) -> float:
             size = self.initial / math.sqrt(self.weight(level, scale)) + self.forcing * self.time
-            queries = 1 + self.time * level * (spread + scale * self.quadratic + self.forcing / scale)
-            return math.log(size * queries) + max(self.spectrum(level, scale)[1], 0.0) * self.time
+            coupling = (level - 1) * scale * self.quadratic + level * (level > 1) * self.forcing / scale
+            queries = 1 + self.time * (level * spread + coupling)
+            shift = coupling if series else max(self.spectrum(level, scale)[1], 0.0)
+            return math.log(size * queries) + shift * self.time
 
         return float(min(unit * np.geomspace(1 / 16, 64, 61), key=cost))

@@ -71,8 +71,8 @@ def quadratic_ode(
     except NotApplicableError as reason:
         raise InputError(f"level: {reason}.") from None
     truncation = 0.0 if level else bounds.error(count)
-    lifting = Lifting(first, centre, second, start, forcing, bounds, count)
-    state = lifting.solved(solver, tolerance - truncation / data_norm, data_norm, "solver").state
+    lifting = Lifting(first, centre, second, start, forcing, bounds, count, solver)
+    state = lifting.solved(tolerance - truncation / data_norm, data_norm, "solver").state
     return replace(state, error=state.error + truncation)
 
 

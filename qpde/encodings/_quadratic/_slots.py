@@ -13,10 +13,10 @@ from itertools import pairwise
 
 from qpde.encodings._algebra import conformed
 from qpde.encodings._encoding import Encoding
-from qpde.encodings._projector import _indicator
+from qpde.encodings._projector import flag_outside
 from qpde.encodings._space import POINT, Cube, Space, leaking, raised, tensor
-from qpde.primitives._block import Block, Composite, Step, Target, around, identity, on
-from qpde.primitives._gates import CX, SWAP, X, flip, holds, phase_if, ry, when
+from qpde.primitives._block import Block, Composite, Step, around, identity, on
+from qpde.primitives._gates import CX, SWAP, X, holds, phase_if, ry, when
 from qpde.primitives._select import select
 
 _ONE = 1 - 1e-14
@@ -149,10 +149,5 @@ class Slots:
     def _flag(zeros: Sequence[int], cubes: Collection[Cube], flag: int) -> Step:
         """Flip the flag unless `zeros` are zero and no cube holds."""
         read = sorted({*zeros, *(qubit for cube in cubes for qubit, _ in cube)})
-        local, width = [frozenset((read.index(q), bit) for q, bit in cube) for cube in cubes], len(read)
-
-        def steps(target: Target) -> list[Step]:
-            compute, terms = _indicator(map(read.index, zeros), local, width + 1, target.work, {})
-            return [*around(compute, [flip(width, conditions) for _, conditions in terms]), on(X, width)]
-
-        return on(Composite("flag", width + 1, steps), read, flag)
+        local = [frozenset((read.index(q), bit) for q, bit in cube) for cube in cubes]
+        return on(flag_outside(len(read), local, [read.index(q) for q in zeros]), read, flag)

@@ -1,7 +1,6 @@
-"""⟨l| e^{−iT(H + diag(η)⊗K)} |r⟩: a weighted mean of evolutions, encoded once and evolved once.
+"""⟨l| e^{−iT·diag(η)⊗K} |r⟩: a weighted mean of evolutions, encoded once and evolved once.
 
-Gaussian averaging, LCHS, Schrödingerization and moment matching all have this shape. The register of η lies
-right above the system's.
+The register of η lies right above the system's.
 """
 
 import math
@@ -18,24 +17,9 @@ from qpde.encodings._arrangement import kron
 from qpde.encodings._encoding import Encoding
 from qpde.encodings._qsvt import padded
 from qpde.encodings._space import Space, interval, widened
-from qpde.encodings._unitary._evolution import evolve, wave_evolution
+from qpde.encodings._unitary._evolution import wave_evolution
 from qpde.primitives._multiplexor import Multiplexor
 from qpde.primitives._walsh import Walsh
-
-
-def joint_evolution(
-    auxiliary: Encoding,
-    coupling: Encoding,
-    time: float,
-    tolerance: float,
-    hamiltonian: Encoding | None = None,
-) -> Encoding:
-    """e^{−iT(I⊗H + F⊗K)} for Hermitian matrices. The `auxiliary` F is diag(η), or any other."""
-    generator = kron(auxiliary, coupling)
-    if hamiltonian is not None:
-        free = conformed(hamiltonian, coupling.rows, coupling.columns)
-        generator += kron(identity(auxiliary.columns), free)
-    return evolve(generator, time, tolerance, "gqsp")
 
 
 def joint_waves(nodes: Encoding, factor: Encoding, time: float, tolerance: float) -> Encoding:

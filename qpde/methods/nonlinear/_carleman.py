@@ -1,6 +1,7 @@
 """Burgers' and the reaction–diffusion equation by Carleman lifting of y′ = b(t) − Ay + Q(y∘y)."""
 
 import math
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any, cast
 
@@ -37,14 +38,14 @@ def construct(problem: Quadratic) -> Construction:
         raise LimitError(f"options.level: {problem.level} is past the limit; give at most {MOST_LEVELS}")
     system, accuracy = Semidiscrete(problem), _DATA * problem.tolerance / 4
     while True:  # how much the lifted system magnifies an error is known only once it is built
-        history = system.history(accuracy)
+        history = _history(system, accuracy)
         lifting, data_norm = _lifting(system, history, accuracy), system.initial.norm() + history.norm
         truncation = 0.0 if problem.level else lifting.bounds.error(lifting.level) / data_norm
         excess = lifting.flow.spent / (_DATA * (problem.tolerance - truncation) * data_norm)
         if excess <= 1 or accuracy <= _FINEST:
             break
         accuracy = max(accuracy / min(2 * excess, 1e3), _FINEST)
-    solved = lifting.solved(problem.solver, problem.tolerance - truncation, data_norm, "options.solver")
+    solved = lifting.solved(problem.tolerance - truncation, data_norm, "options.solver")
     real = history.is_real and all(values.is_real for values in (system.initial, *system.bands.values()))
     floor, ceiling = _norms(system, lifting)
     return Construction(
@@ -75,6 +76,19 @@ def _surrogate(problem: Quadratic, level: int) -> Surrogate:
     return Surrogate(problem.replace(level=level), problem.replace(level=None), "truncation")
 
 
+def _history(system: Semidiscrete, accuracy: float) -> History:
+    """The load, with finer profiles where those need no further vectors.
+
+    A long clock compresses a profile, which it cannot do to a tolerance below the seams of its pieces.
+    """
+    coarse = system.history(accuracy)
+    if not coarse.steady:
+        with suppress(LimitError):
+            fine = system.history(max(accuracy / 1000, _FINEST))
+            return fine if len(fine.sources) == len(coarse.sources) else coarse
+    return coarse
+
+
 def _lifting(system: Semidiscrete, history: History, accuracy: float) -> Lifting:
     """The system with its data and coefficients encoded to a relative accuracy."""
     problem, operator, time = system.problem, system.operator, system.problem.final_time
@@ -91,12 +105,13 @@ def _lifting(system: Semidiscrete, history: History, accuracy: float) -> Lifting
         0.0 if operator.singular else -operator.lowest,
         -operator.highest,
         quadratic.alpha + quadratic.error if quadratic else 0.0,
+        system.smoothing(history),
     )
     data_norm = size + history.norm
     level = problem.level or bounds.level(TRUNCATION * problem.tolerance * data_norm, "options.level")
     initial = None if system.initial.is_zero else load(system.initial, accuracy * size)
     linear = form.signal * form.radius
-    return Lifting(linear, -form.centre, quadratic, initial, forcing, bounds, level)
+    return Lifting(linear, -form.centre, quadratic, initial, forcing, bounds, level, problem.solver)
 
 
 def _quadratic(system: Semidiscrete, accuracy: float) -> Encoding | None:

@@ -6,12 +6,14 @@ from collections.abc import Callable
 from qpde._errors import NotApplicableError
 from qpde._limits import TABLE_ENTRIES
 from qpde.discretize._data._samples import Samples
+from qpde.discretize._first_order._bands import is_free
 from qpde.discretize._nonlinear._phase_space import PhaseSpace
 from qpde.encodings._encoding import Encoding
 from qpde.encodings._flows._flow import Flow, Solved, gain
 from qpde.encodings._loading import load
 from qpde.encodings._operators._advection import Generator, whole_generator
 from qpde.encodings._operators._koopman_von_neumann import hamiltonian
+from qpde.encodings._operators._upwinding import upwind_diffusion
 from qpde.encodings._unitary._evolution import complex_functions
 from qpde.methods._construction import Construction, Field
 from qpde.methods.general._model import Model
@@ -43,7 +45,10 @@ def forward(problem: Liouville) -> Model:
     def generator(tolerance: float) -> Generator:
         if unitary:
             return Generator(hamiltonian=hamiltonian(space, tolerance))
-        return whole_generator(space.forward, tolerance)
+        if any(map(is_free, space.axes)):
+            return whole_generator(space.forward, tolerance)
+        centre, diffusion = upwind_diffusion(space, tolerance / 2)
+        return Generator(centre, None, hamiltonian(space, tolerance / 2), diffusion)
 
     flow = budgeted(problem, generator, 0.0, lambda relative: load(space.amplitudes, relative), 1.0)
     floor = 1.0 if unitary else max(math.exp(flow.time * flow.spectrum[0]), _upwind_floor(space))
