@@ -64,9 +64,7 @@ def test_an_indefinite_operator_is_inverted_directly():
         qpde.compile(problem, "factored")
 
 
-@pytest.mark.parametrize(
-    ("method", "cells"), [("factored", [8, 16, 32]), ("direct", [4, 8])]
-)
+@pytest.mark.parametrize(("method", "cells"), [("factored", [8, 16, 32]), ("direct", [4, 8])])
 def test_second_order_convergence(method, cells):
     source = "pi^2 * (1+x) * sin(pi*x) - pi * cos(pi*x)"
     errors = []
@@ -126,3 +124,19 @@ def test_a_degree_past_the_limit_is_counted_but_not_built():
 def test_auto_solves_a_negative_definite_operator():
     result = solved(Poisson(Grid([3]), reaction=-40, source=1), "auto")
     np.testing.assert_allclose(result.fields["u"], [1 / (9 - 40)] * 2, rtol=2e-3)
+
+
+@pytest.mark.parametrize(("cells", "reaction"), [(2, -1), (7, -1e-9), (8, -5)])
+def test_factored_takes_a_negative_reaction_while_the_operator_is_definite(cells, reaction):
+    problem = qpde.Poisson(qpde.Grid([cells]), source="x", reaction=reaction)
+    result = qpde.run(qpde.compile(problem, "factored", 1e-4))
+    size = cells - 1
+    matrix = (2 * cells**2 + reaction) * np.eye(size) - cells**2 * (np.eye(size, k=1) + np.eye(size, k=-1))
+    exact = np.linalg.solve(matrix, np.arange(1, cells) / cells)
+    assert np.linalg.norm(result.fields["u"] - exact) <= 1e-4 * np.linalg.norm(exact)
+    assert result.success >= result.program.cost().success_bound
+
+
+def test_factored_leaves_a_nearly_singular_operator_to_direct():
+    with pytest.raises(qpde.InputError, match=r"cancels too much.*direct"):
+        qpde.compile(qpde.Poisson(qpde.Grid([8]), source="x", reaction=-9.5), "factored")

@@ -190,3 +190,11 @@ LINE = {"domain": Grid([8]), "initial": "x", "time": 0.1}
 def test_refusals_say_why(problem, method, reason):
     with pytest.raises(InputError, match=reason):
         qpde.compile(problem, method)
+
+
+def test_centred_differences_on_two_periodic_cells_only_add_up_the_source():
+    data = {"velocity": [1], "initial": "1 + x", "source": "t", "time": 0.3, "scheme": "centered"}
+    result = qpde.run(
+        qpde.compile(qpde.Transport(qpde.Grid([2]), boundary="periodic", **data), "hamiltonian")
+    )
+    np.testing.assert_allclose(result.fields["u"], [1.045, 1.545], atol=1e-12)

@@ -4,8 +4,11 @@ That holds if each component of the velocity is constant along its own axis, or 
 symmetrizable systems. The queries grow as T/h.
 """
 
+import numpy as np
+
 from qpde._errors import NotApplicableError
 from qpde.discretize._time._profiles import Impulse
+from qpde.encodings._algebra import combination
 from qpde.encodings._flows._flow import Flow, Solved
 from qpde.encodings._qsvt import selected_sum
 from qpde.encodings._unitary._evolution import complex_functions
@@ -26,12 +29,13 @@ def _evolved(flow: Flow) -> Solved:
     """Duhamel's principle, with one function of H for each datum and a single run of queries."""
     if flow.generator or flow.centre:
         raise NotApplicableError("a Neumann or Robin side lets the flow in or out, so it is not unitary")
-    if not flow.hamiltonian:
-        raise NotApplicableError("nothing moves on this grid, so there is no Hamiltonian")
     terms = [Term(Impulse(flow.time), flow.initial)] if flow.initial else []
     terms += [Term(*source) for source in flow.sources]
     # The gain is 0, since `spent` holds the error of loading already.
     budget = Budget(terms, flow.tolerance, flow.data_norm, flow.spent * flow.data_norm, gain=0.0)
+    if not flow.hamiltonian:  # as on two periodic cells, where the neighbours cancel
+        integrals = [profile.response(np.zeros(1)).item() for profile, _ in terms]
+        return Solved(combination(integrals, [vector for _, vector in terms]), 0.0, flow.spent, {"degree": 0})
     alpha, space = flow.hamiltonian.alpha, flow.space
     phasors = [oscillation(profile, alpha, budget.allowance) for profile, _ in terms]
     weighted = [(phasor.scale, vector) for phasor, (_, vector) in zip(phasors, terms, strict=True)]

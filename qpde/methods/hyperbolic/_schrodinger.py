@@ -10,6 +10,9 @@ from functools import partial
 import numpy as np
 
 from qpde._arrays import Array
+from qpde.discretize._grids._grid import GridOperator
+from qpde.discretize._grids._wide import narrowed
+from qpde.discretize._operator import Operator
 from qpde.discretize._time._profiles import Impulse, Profile
 from qpde.encodings._loading import load
 from qpde.encodings._operators._elliptic import centred, least_reaction
@@ -25,8 +28,8 @@ from qpde.problems import Schrodinger
 def construct(problem: Schrodinger) -> Construction:
     flow = dynamics(problem)
     time, tolerance, history = flow.time, flow.tolerance, flow.history
-    # ‖G′†G′ − G†G‖ ≤ 3‖G‖‖G′ − G‖, and a distortion bounds the last factor by √(‖G‖² + 1/T) times itself.
-    sensitivity = 3 * (time * (flow.operator.highest - least_reaction(flow.operator)) + 1)
+    # On inexact rows ‖G′†G′ − G†G‖ ≤ 3‖G‖‖G′ − G‖, and the last factor is below distortion·√(‖G‖² + 1/T).
+    sensitivity = 3 * (time * (_inexact_top(flow.operator) - least_reaction(flow.operator)) + 1)
     form = centred(flow.operator, SHARE * tolerance / sensitivity, 1 / time)
 
     def part(profile: Profile, turn: complex, x: Array) -> Array:
@@ -54,3 +57,11 @@ def construct(problem: Schrodinger) -> Construction:
         budget.error([phasor.error for phasor in phasors]),
         {"degree": max(phasor.degree for phasor in phasors), **budget.details(history)},
     )
+
+
+def _inexact_top(operator: Operator) -> float:
+    """A bound on the part of A that is loaded approximately: only the potential, if a is constant."""
+    grid = narrowed(operator)[0]
+    if isinstance(grid, GridOperator) and not any(a.axes for a in grid.diffusion):
+        return grid.reaction.bounds()[1]
+    return operator.highest
