@@ -1,34 +1,16 @@
-"""The BPX preconditioner: its gates, the growth of its queries, and where it overtakes `factored`."""
+"""The BPX preconditioner: the growth of its queries, and where it overtakes `factored`."""
 
 import qpde
 from benchmarks._shared import exponent, show
-from qpde.discretize._grids._axis import Axis
-from qpde.encodings._inverses._multilevel import Multilevel
 from qpde.methods._choice import expense
 from qpde.methods._table import construct
 
-UNITARIA = {3: (843, 17), 4: (4015, 21), 5: (10299, 23)}
-"""CX of Unitaria 0.3.0's BPX gradient at Qiskit's level 2, and the degree of its 1/x, by the levels."""
 TOLERANCE = 1e-2
 
 
 def problem(levels, dimension, method):
     grid = qpde.Grid([2**levels] * dimension)
     return qpde.Poisson(grid, source=1, method=method, tolerance=TOLERANCE)
-
-
-def beside_unitaria():
-    rows = []
-    for levels, (cx, degree) in UNITARIA.items():
-        query = Multilevel([Axis(2**levels)], levels).gradient().counts().cx
-        whole = construct(problem(levels, 1, "bpx"), "bpx").state.counts()
-        rows.append([2**levels - 1, cx, query, degree, whole.queries, cx * degree, whole.cx])
-    header = ["unknowns", "Unitaria CX a query", "qpde", "Unitaria degree", "qpde", "Unitaria CX × degree"]
-    show(
-        f"1D, qpde at tolerance {TOLERANCE:g}; Unitaria's figures are recorded, not rerun",
-        [*header, "qpde, whole circuit"],
-        [[f"{v:,}" for v in r] for r in rows],
-    )
 
 
 def beside_factored(dimension, sizes):
@@ -48,7 +30,6 @@ def beside_factored(dimension, sizes):
 
 
 def main():
-    beside_unitaria()
     beside_factored(1, [*range(2, 11), 15, 20])
     beside_factored(2, [*range(2, 11), 15, 20])
     print("In 2D, bpx solves the Q1 problem and factored the five-point one.")

@@ -105,7 +105,8 @@ def one_qubit(matrix: Array, name: str) -> Block:
     theta, phi, lam, angle = _EULER.angles_and_phase(matrix.astype(complex))
     steps: list[Step]
     if abs(theta) < 1e-15:
-        steps, angle = [on(phase(phi + lam), 0)], angle - (phi + lam) / 2
+        steps = [on(phase(phi + lam), 0)] if abs(phi + lam) > 1e-15 else []
+        angle -= (phi + lam) / 2
     else:
         steps = [on(turn(by), 0) for turn, by in ((rz, lam), (ry, theta), (rz, phi)) if by]
     return Composite(name, 1, [*steps, phase_if(angle)] if abs(angle) > 1e-15 else steps)

@@ -14,10 +14,11 @@ _ROUNDING = 1e-15
 
 def walsh_transform(values: Reals) -> Reals:
     """Σ_m (−1)^popcount(m & j)·values[m] for each j, in O(N log N)."""
-    result = np.array(values, dtype=float)
-    for bit in range(len(result).bit_length() - 1):
-        pairs = result.reshape(-1, 2, 1 << bit)
-        pairs[:, 0], pairs[:, 1] = pairs[:, 0] + pairs[:, 1], pairs[:, 0] - pairs[:, 1]
+    result, spare, half = np.array(values, dtype=float), np.empty(len(values)), len(values) // 2
+    for _ in range(len(result).bit_length() - 1):  # transform the lowest bit, and move it to the top
+        np.add(result[0::2], result[1::2], out=spare[:half])
+        np.subtract(result[0::2], result[1::2], out=spare[half:])
+        result, spare = spare, result
     return result
 
 

@@ -98,7 +98,7 @@ def test_sum_qls_counts_a_long_chain():
 @pytest.mark.parametrize(
     ("terms", "message"),
     [
-        ([], "terms: expected one or more"),
+        ([], "terms: expected a list of one or more"),
         ([np.eye(2)], r"terms\[0\]: expected a matrix and"),
         ([(np.eye(2), [0]), ([[1, -1], [-1, 1]], [1])], r"terms\[1\].*not positive definite"),
         ([(-np.eye(2), [0])], "not positive definite"),

@@ -18,7 +18,7 @@ from qpde.encodings._matrices._encode import encode
 from qpde.encodings._qsvt import inverse
 from qpde.encodings._space import interval
 from qpde.primitives._block import Composite, on
-from qpde.primitives._checks import numbers, whole
+from qpde.primitives._checks import listed, numbers, whole
 
 _MOST_LOCAL_QUBITS = 6
 """A term is factored classically and encoded entry by entry, so it has to be small."""
@@ -51,10 +51,8 @@ def sum_qls(
     `qubits` qubits, by default up to the highest one named. With the Cholesky factors H_j = L_j·L_j†,
     L = [L_1 ⋯ L_J], and R stacks θ_j·L_j⁻¹ with the shares Σ θ_j = 1 that make its alpha least.
     """
-    listed = list(terms) if isinstance(terms, Iterable) else []
-    if not listed:
-        raise InputError("terms: expected one or more pairs of a matrix and its qubits")
-    checked = [_term(term, f"terms[{j}]") for j, term in enumerate(listed)]
+    pairs = listed(terms, "terms", "pairs of a matrix and its qubits")
+    checked = [_term(term, f"terms[{j}]") for j, term in enumerate(pairs)]
     named = 1 + max(max(wires) for _, wires, _ in checked)
     width = named if qubits is None else whole(qubits, "qubits", named)
     if width > _MOST_QUBITS:
