@@ -20,8 +20,6 @@ from qpde.discretize._operator import Operator
 from qpde.problems import Condition, Data, Matrices, Mesh, Problem
 
 _ROUNDING = 1e-14
-_MOST_AXES = 32
-"""NumPy broadcasts no more."""
 _MOST_QUBITS = 900
 """Past this the number of nodes and the mass of one leave the range of floating point."""
 
@@ -38,12 +36,10 @@ Coefficient = Data | Squared | float
 
 def grid_axes(problem: Problem) -> tuple[Axis, ...]:
     grid = problem._grid
-    lines = zip(grid.cells, grid.lengths, grid.origin, problem.sides(), strict=True)
+    lines = zip(grid.cells, grid.lengths, grid.origin, problem._sides(), strict=True)
     axes = tuple(Axis(n, length, origin, low.kind, high.kind) for n, length, origin, (low, high) in lines)
-    if len(axes) > _MOST_AXES or sum(axis.qubits for axis in axes) > _MOST_QUBITS:
-        raise LimitError(
-            f"grid.cells: the limits are {_MOST_AXES} axes and 2^{_MOST_QUBITS} nodes. Use fewer."
-        )
+    if sum(axis.qubits for axis in axes) > _MOST_QUBITS:
+        raise LimitError(f"grid.cells: the grid is past the limit of 2^{_MOST_QUBITS} nodes. Use fewer.")
     return axes
 
 
@@ -62,7 +58,7 @@ def discretize(
         return MeshOperator(problem, problem.domain, *powers)
     if isinstance(problem.domain, Matrices):
         return MatrixOperator(problem, problem.domain, *powers)
-    axes, sides = grid_axes(problem), problem.sides()
+    axes, sides = grid_axes(problem), problem._sides()
     stencil = Stencil(
         axes,
         diffusion=tuple(
@@ -75,7 +71,9 @@ def discretize(
         ),
     )
     if wide and is_bilinear(problem):
-        raise NotApplicableError(f"{wide} needs finite differences, not Q1 elements")
+        raise NotApplicableError(
+            f"{wide} needs finite differences, not the Q1 elements of options.elements or of bpx in 2D"
+        )
     if wide:
         return WideOperator(stencil, sides, axis_taps(problem, stencil))
     if is_bilinear(problem):
@@ -92,8 +90,7 @@ def _power(coefficient: Coefficient, key: str) -> Power:
 
 def _sample(coefficient: Coefficient, key: str, sampler: Callable[[Data], Samples]) -> Samples:
     if isinstance(coefficient, Squared):
-        root = _sample(coefficient.data, key, sampler)
-        return root.map(np.square) if len(root.terms) > 1 and root.fits_table else root * root
+        return _sample(coefficient.data, key, sampler).squared()
     return _real(sampler(coefficient if isinstance(coefficient, Data) else Data.of(coefficient, key)))
 
 

@@ -31,9 +31,8 @@ def fluxes(problem: Poisson, operator: Operator, potential: Samples) -> list[Flu
     """The components for nodal values u on a grid. Other operators' factors have no such rows."""
     if not isinstance(operator, GridOperator):
         return []
-    with np.errstate(invalid="ignore"):  # in the root of a negative reaction, whose block is left out
-        blocks = strains(operator, potential, problem)
-    return [Flux(strain, a.map(np.sqrt)) for strain, a in zip(blocks, operator.diffusion, strict=False)]
+    blocks = strains(operator, potential, problem)  # that of a reaction comes last, and is left out
+    return [Flux(strain, a.sqrt()) for strain, a in zip(blocks, operator.diffusion, strict=False)]
 
 
 def grounded_load(problem: Poisson) -> Samples:

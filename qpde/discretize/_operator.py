@@ -21,6 +21,9 @@ class Operator(ABC):
     Vectors and matrices list the unknowns by increasing register index.
     """
 
+    described = "a mesh or matrices"
+    """What the problem has, for the refusal of a method that needs something else."""
+
     @property
     @abstractmethod
     def box(self) -> Box:

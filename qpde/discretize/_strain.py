@@ -9,10 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from qpde._arrays import Array, Indices, Reals
-from qpde._errors import NotApplicableError
 from qpde.discretize._data._samples import Box, Factor, Samples
-from qpde.discretize._grids._grid import Axis, GridOperator
-from qpde.discretize._grids._sampling import on_edges, on_side, unknowns
+from qpde.discretize._grids._grid import Axis, three_point
+from qpde.discretize._grids._sampling import on_edges, on_side, points_of, unknowns
 from qpde.discretize._grids._wide import narrowed
 from qpde.discretize._meshes._assembled import PointSet, register
 from qpde.discretize._meshes._mesh import MeshOperator
@@ -43,11 +42,7 @@ class Edges:
         return Samples.product(across, self.box) * math.sqrt(self.axes[self.direction].spacing)
 
     def points(self) -> Reals:
-        self.box.require_table("grid.cells")
-        lines = [
-            a.coordinates(self.box.along(r) + 0.5 * (r == self.direction)) for r, a in enumerate(self.axes)
-        ]
-        return np.stack([line.ravel(order="F") for line in np.broadcast_arrays(*lines)], axis=1)
+        return points_of(self.axes, self.box, self.direction)
 
     def nodal(self, data: Data, time: float = 0.0) -> Samples:
         return on_edges(data.steady(), self.axes, self.direction)
@@ -68,7 +63,7 @@ class Edges:
         """The slope of the function that is the problem's data on the Dirichlet nodes and zero elsewhere."""
         r, slope = self.direction, Samples(self.box)
         axis = self.axes[r]
-        for end, side in enumerate(problem.sides()[r]):
+        for end, side in enumerate(problem._sides()[r]):
             if side.kind == "dirichlet":
 
                 def step(j: Indices, end: int = end) -> Array:
@@ -99,16 +94,15 @@ def strains(
         parts = operator.strain(displacement, problem, time).items()
         return [Strain(name, nodes, 0, values) for name, (nodes, values) in parts]
     operator, taps = narrowed(operator)
-    if not isinstance(operator, GridOperator):
-        raise NotApplicableError("a strain needs a grid or a mesh")
+    operator = three_point(operator)
     qubits, found = sum(operator.box.qubits), []
     for r, stiffness in enumerate(operator.diffusion):
         edges = Edges(operator.axes, r)
         slope = edges.slope(displacement) + (edges.boundary_slope(problem, time) if problem else 0.0)
-        values = taps[r].along(r, slope) * stiffness.map(np.sqrt) * edges.root_mass
+        values = taps[r].along(r, slope) * stiffness.sqrt() * edges.root_mass
         found.append(Strain(f"strain_{axis_name(r, len(operator.axes))}", edges, r << qubits, values))
     if not operator.reaction.is_zero:
-        values = displacement * operator.reaction.map(np.sqrt) * operator.root_mass
+        values = displacement * operator.reaction.sqrt() * operator.root_mass
         found.append(Strain("strain_mass", operator, len(found) << qubits, values))
     return found
 

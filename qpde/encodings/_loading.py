@@ -1,6 +1,6 @@
 """The data of a discrete problem as vectors and diagonal matrices, each in its cheapest form."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from functools import lru_cache
@@ -9,9 +9,10 @@ import numpy as np
 
 from qpde import _limits
 from qpde._errors import InputError, LimitError
+from qpde.discretize._data._jumps import best_cut
 from qpde.discretize._data._probes import Probes
 from qpde.discretize._data._samples import Samples
-from qpde.discretize._data._sums import SMALL_TABLE, incompressible
+from qpde.discretize._data._sums import incompressible
 from qpde.discretize._meshes._mass import as_assembled
 from qpde.encodings._algebra import identity
 from qpde.encodings._encoding import Encoding
@@ -139,6 +140,10 @@ class _Diagonals:
             (r,), qubits = samples.axes, samples.box.qubits
             request = Request.of(samples.within(range(r, r + 1)), tolerance)
             return widened(_line_diagonal(request, sum(qubits) - qubits[r]), samples)
+        if tolerance and not samples.fits_table and _composition.summands(samples) > _FOURIER_AXES:
+            with suppress(LimitError):  # no other form takes a function of so long a sum, unless it is linear
+                for form in _composition.diagonals(samples, tolerance, self.choose):
+                    return form
         return self._searched(samples, tolerance)
 
     def _searched(self, samples: Samples, tolerance: float) -> Form:
@@ -158,12 +163,20 @@ class _Diagonals:
             contest.enter(_products.sums(samples, tolerance, self.choose))
         if tolerance and len(samples.axes) > 2 and contest.above(max(_QUICK_TABLE, 60 * qubits)):
             contest.enter(_composition.diagonals(samples, tolerance, self.choose))
-        if self._halvings < _MOST_HALVINGS and contest.above(max(60 * qubits, 8 ** len(samples.axes) * 40)):
-            self._halvings += 1
-            contest.enter(_pieces.halves(probes, tolerance, self.choose))
+        if contest.above(max(60 * qubits, 8 ** len(samples.axes) * 40)):
+            contest.enter(self._halved(probes, tolerance, needed=contest.best is None))
         if contest.wants_large_table():
             contest.enter(_table.diagonals(samples, tolerance))
         return contest.winner()
+
+    def _halved(self, probes: Probes, tolerance: float, needed: bool) -> Iterator[Form]:
+        """Halving smooth data on more than two axes is slow and seldom helps, so it is a last resort."""
+        if self._halvings >= _MOST_HALVINGS or (cut := best_cut(probes)) is None:
+            return
+        promising = cut.sharp or len(probes.samples.axes) <= 2
+        if promising or needed:
+            self._halvings += 1 if promising else _MOST_HALVINGS // 4
+            yield from _pieces.halves(probes.samples, cut, tolerance, self.choose)
 
 
 def _constant(samples: Samples, tolerance: float) -> Form | None:
@@ -179,8 +192,9 @@ def _constant(samples: Samples, tolerance: float) -> Form | None:
         if value
         else as_diagonal(samples, Composite("zero", width + 1, [on(X, width)]), 1e-300, 0.0)
     )
-    sampled = samples.box.count(samples.axes) > SMALL_TABLE
-    return Form(as_diagonal(samples, encoding.block, encoding.alpha, error), "a constant", 0, sampled)
+    return Form(
+        as_diagonal(samples, encoding.block, encoding.alpha, error), "a constant", 0, samples.is_sampled
+    )
 
 
 def _spread(samples: Samples) -> float:
@@ -200,6 +214,4 @@ def _reported(form: Form, samples: Samples, verb: str, size: float) -> Encoding:
         notes.append(
             f"{key} is rough: no compressed form meets the tolerance, so its gates grow with the grid."
         )
-    if samples.box.count(samples.axes) > SMALL_TABLE:
-        notes += samples.survey().notes
-    return replace(encoding, _notes=tuple(notes), _coefficients=())
+    return replace(encoding, _notes=(*notes, *samples.notes), _coefficients=())

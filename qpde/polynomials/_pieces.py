@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cache, lru_cache, partial
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -11,8 +11,6 @@ from qpde._arrays import Reals
 from qpde._errors import LimitError
 
 Function = Callable[[Reals], Reals]
-_Probe = Callable[[int, int], Reals]
-"""From the start of an interval and its number of free bits to a function's values at its probes."""
 
 _DEGREES = (12, 8, 6, 4, 3, 2, 1, 0)
 _PROBES = 48
@@ -41,7 +39,7 @@ class Pieces:
     degree: int
     tolerance: float
 
-    @property
+    @cached_property
     def digits(self) -> int:
         return max(1, *(piece.digits for piece in self.pieces)) if self.degree else 0
 
@@ -50,7 +48,7 @@ class Pieces:
         """The binary places with which rounding in Horner's rule takes a quarter of the tolerance."""
         return math.ceil(math.log2((self.degree * (self.digits + 0.5) + 0.5) * 4 / self.tolerance))
 
-    @property
+    @cached_property
     def magnitude(self) -> float:
         """A bound on every partial result of Horner's rule."""
         return max(float(abs(piece.coefficients).sum()) for piece in self.pieces) + self.tolerance
@@ -69,10 +67,10 @@ def fit(functions: Sequence[Function], bits: int, tolerance: float, relative: fl
     Half of that goes to the polynomials, a quarter to the digits of τ and a quarter to rounding. A piece is
     checked on all of its inputs if they are few, and otherwise on Chebyshev points.
     """
-    best, probes = None, [cache(partial(_probed, function)) for function in functions]
+    best = None
     for degree in (degree for degree in _DEGREES if degree < 1 << bits - 1):
         most = _MOST_PIECES if best is None else min(_MOST_PIECES, int(best.cost / 7))
-        found = _bisected(probes, bits, degree, tolerance, relative, most)
+        found = _bisected(functions, bits, degree, tolerance, relative, most)
         if found is None or (best and found.cost > 1.5 * best.cost):
             break
         best = found if best is None or found.cost < best.cost else best
@@ -90,8 +88,10 @@ def _offsets(free: int) -> Reals:
     return np.arange(size) if size <= _PROBES else np.rint(_CHEBYSHEV * (size - 1))
 
 
-def _probed(function: Function, start: int, free: int) -> Reals:
-    return function(float(start) + _offsets(free))
+def _probed(function: Function, starts: Sequence[int], free: int) -> Reals:
+    """The values at the probes of each interval, as rows."""
+    inputs = np.array(starts, dtype=float)[:, None] + _offsets(free)
+    return function(inputs.ravel()).reshape(inputs.shape)
 
 
 @lru_cache(maxsize=1024)
@@ -104,28 +104,37 @@ def _least_squares(free: int, degree: int) -> tuple[Reals, Reals, Reals]:
 
 
 def _bisected(
-    probes: Sequence[_Probe], bits: int, degree: int, tolerance: float, relative: float, most: int
+    functions: Sequence[Function], bits: int, degree: int, tolerance: float, relative: float, most: int
 ) -> Pieces | None:
     """Halve each interval until a polynomial fits it, or give up past `most` pieces."""
-    label, pieces = (len(probes) - 1).bit_length(), []
-    pending = [
-        ((*(index >> bit & 1 for bit in reversed(range(label))), sign), probe, -sign << bits - 1, bits - 1)
-        for index, probe in enumerate(probes)
-        for sign in (0, 1)
-    ]
-    while pending:
-        prefix, probe, start, free = pending.pop()
-        values = probe(start, free)
-        allowed = tolerance + relative * float(abs(values).min())
-        powers, basis, solver = _least_squares(free, degree)
-        rise = values - values[0]
-        coefficients = solver @ (rise @ basis)
-        if abs(powers @ coefficients - rise).max() <= 0.45 * allowed:
-            slope = float(abs(coefficients) @ np.arange(len(coefficients)))
-            coefficients[0] += values[0]
-            pieces.append(Piece(prefix, coefficients, math.ceil(math.log2(max(8 * slope / allowed, 1)))))
-        elif len(pieces) + len(pending) > most:
-            return None
-        else:
-            pending += [((*prefix, bit), probe, start + (bit << free - 1), free - 1) for bit in (0, 1)]
+    label, pieces = (len(functions) - 1).bit_length(), []
+    for index, function in enumerate(functions):
+        head = tuple(index >> bit & 1 for bit in reversed(range(label)))
+        starts, free = [0, -1 << bits - 1], bits - 1
+        while starts:
+            if len(pieces) + len(starts) > max(most, 2 * len(functions)):
+                return None
+            halves = []
+            fits = _fitted(_probed(function, starts, free), free, degree, tolerance, relative)
+            for start, found in zip(starts, fits, strict=True):
+                if found is None:
+                    halves += [start, start + (1 << free - 1)]
+                else:
+                    prefix = (start >> bit & 1 for bit in reversed(range(free, bits)))
+                    pieces.append(Piece((*head, *prefix), *found))
+            starts, free = halves, free - 1
     return Pieces(tuple(sorted(pieces, key=lambda piece: piece.prefix)), bits, degree, tolerance)
+
+
+def _fitted(
+    values: Reals, free: int, degree: int, tolerance: float, relative: float
+) -> list[tuple[Reals, int] | None]:
+    """For each row of probed values, the coefficients and the digits of τ, if a polynomial fits it."""
+    powers, basis, solver = _least_squares(free, degree)
+    allowed, rises = tolerance + relative * abs(values).min(axis=1), values - values[:, :1]
+    coefficients = rises @ basis @ solver.T
+    fits = abs(coefficients @ powers.T - rises).max(axis=1) <= 0.45 * allowed
+    slopes = abs(coefficients) @ np.arange(len(solver))
+    digits = np.ceil(np.log2(np.maximum(8 * slopes / allowed, 1)))
+    coefficients[:, 0] += values[:, 0]
+    return [(row, int(n)) if ok else None for row, n, ok in zip(coefficients, digits, fits, strict=True)]

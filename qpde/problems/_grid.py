@@ -9,7 +9,8 @@ from qpde._errors import InputError, LimitError
 from qpde.problems._names import checked_call
 from qpde.problems._numbers import integer, is_list, listed, positive, real
 
-MOST_AXES = 1000
+MOST_AXES = 32
+"""NumPy broadcasts no more."""
 MOST_CELLS = 1 << 62
 """Along one axis, so that a node's number fits a machine integer."""
 
@@ -58,7 +59,7 @@ def _cells(value: object) -> tuple[int, ...]:
     if len(given) == 0:
         raise InputError("grid.cells: empty. Give the number of cells along each axis, such as [32, 32].")
     if len(given) > MOST_AXES:
-        raise LimitError(f"grid.cells: {len(given)} axes are past the limit of {MOST_AXES}. Use fewer.")
+        raise LimitError(f"grid.cells: {len(given)} axes are past the limit of {MOST_AXES} axes. Use fewer.")
     cells = tuple(integer(count, "grid.cells", least=2) for count in given)
     if max(cells) > MOST_CELLS:
         raise LimitError("grid.cells: an axis has more than the limit of 2^62 cells. Use fewer.")

@@ -15,7 +15,7 @@ SIDES = (("left", "right"), ("bottom", "top"), ("back", "front"))
 
 def assemble(problem):
     """M, K, the load and the points, edge by edge over all nodes, with Dirichlet nodes eliminated last."""
-    grid, sides = problem.domain, problem.sides()
+    grid, sides = problem.domain, problem._sides()
     h = np.divide(grid.lengths, grid.cells)
     periodic = [low.kind == "periodic" for low, _ in sides]
     counts = [n + (not p) for n, p in zip(grid.cells, periodic, strict=True)]
@@ -233,4 +233,26 @@ def test_rounding_does_not_make_a_reaction_negative():
 def test_axes_are_limited():
     assert discretize(Poisson(Grid([4] * 32), diffusion="1+x32")).lowest > 32 * 9
     with pytest.raises(LimitError, match="32 axes"):
-        discretize(Poisson(Grid([4] * 33)))
+        Grid([4] * 33)
+
+
+@pytest.mark.parametrize(("cells", "sampled"), [(2**17, False), (2**18, True)])
+def test_notes_say_when_the_bounds_are_sampled(cells, sampled):
+    assert (
+        "sampled" in " ".join(discretize(Poisson(Grid(cells), diffusion="where(x<.5, 1, 2)")).notes)
+    ) == sampled
+
+
+@pytest.mark.parametrize("speed", ["2+x*y", "x*y-2"])
+def test_the_root_of_a_squared_speed_is_its_modulus(speed):
+    wave = Wave(Grid([2**20] * 2), initial=1, speed=speed, time=1)
+    root = discretize(wave, Squared(wave.speed)).diffusion[0].sqrt()
+    assert root.bounds() == pytest.approx((2, 3) if speed == "2+x*y" else (1, 2), abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("reaction", "least"), [("1+x*x+y*y", 1 - 2 / 32), ("1+x*x", 1), ("where((x<.5)&(y<.5), 1, 9)", 1)]
+)
+def test_only_a_smooth_minimum_on_several_axes_gets_headroom(reaction, least):
+    operator = discretize(Poisson(Grid([2**20] * 2), reaction=reaction))
+    assert operator.least_reaction == pytest.approx(least, abs=1e-5)

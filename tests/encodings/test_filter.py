@@ -9,10 +9,11 @@ from qpde.discretize._build import discretize
 from qpde.discretize._data._samples import Factor, Samples
 from qpde.discretize._grids._axis import Axis
 from qpde.encodings import verify
-from qpde.encodings._filters._bandwidth import Content, narrowest
+from qpde.encodings._filters._bandwidth import Content, narrowest, shells
 from qpde.encodings._filters._filter import diagonal_filter
 from qpde.encodings._filters._modes import Line, Spectrum
 from qpde.encodings._filters._response import Response
+from qpde.problems import Data
 
 HEAT = Response(lambda x: np.exp(-0.01 * x))
 RESPONSES = {
@@ -135,6 +136,16 @@ def test_coarse_samples_are_not_trusted_with_an_aliased_wave(waves, seen):
     assert (power is not None) == seen
     if seen:
         assert power[3] == pytest.approx(2**20)
+
+
+def test_coarse_samples_do_not_hide_the_tail_of_a_jump():
+    operator = operator_of([2**19], x="periodic")
+    box, spectrum = operator.nodal(Data.of("x < 0.3", "data")), Spectrum.of(operator)
+    content, power = Content.of(box, spectrum), abs(np.fft.fft(box.flat(), norm="ortho")) ** 2
+    edges, k = shells(spectrum.lines[0]), abs(spectrum.lines[0].wavenumbers())
+    assert content.sampled
+    for least in (2**8, 2**15, 2**17):
+        assert 0.99 <= content.power[0][edges >= least].sum() / power[k >= least].sum() <= 4
 
 
 @pytest.mark.parametrize("name", RESPONSES)

@@ -5,12 +5,21 @@ from scipy.stats import unitary_group
 
 from qpde._errors import InputError, LimitError
 from qpde.discretize._data._bits import by_bits, lines_of
+from qpde.discretize._data._jumps import best_cut
 from qpde.discretize._data._probes import Probes
 from qpde.discretize._data._samples import Box, Samples
 from qpde.discretize._data._series import fitted
 from qpde.discretize._grids._axis import Axis
 from qpde.discretize._grids._sampling import on_nodes
-from qpde.encodings._forms import _composition, _fourier, _matrix_product, _pieces, _products, _table
+from qpde.encodings._forms import (
+    _composition,
+    _fourier,
+    _matrix_product,
+    _pieces,
+    _products,
+    _recurring,
+    _table,
+)
 from qpde.encodings._loading import _Diagonals, _state, load, multiplication
 from qpde.encodings._verification import verify
 from qpde.primitives._block import Composite, on
@@ -55,7 +64,7 @@ def test_each_form_holds_its_samples(name):
 
 def test_smooth_pieces_and_a_zero_piece():
     samples = sampled("where(x<.3,0,2+sin(2*pi*x))", 128)
-    [form] = _pieces.halves(Probes(samples), 1e-2, CHOOSE)
+    [form] = _pieces.halves(samples, best_cut(Probes(samples)), 1e-2, CHOOSE)
     assert verify(form.encoding) <= 1e-2
     assert_counts_match(form.encoding.block.controlled())
 
@@ -145,8 +154,42 @@ def test_notes_say_what_was_sampled_and_what_is_rough():
     assert "is rough" in " ".join(multiplication(noise, 1e-3)._all_notes())
 
 
+def test_small_exact_data_needs_no_note():
+    assert not list(load(sampled("1+x", 8), 0.0)._all_notes())
+    assert not list(multiplication(sampled("1+x", 8), 0.0)._all_notes())
+
+
+@pytest.mark.parametrize("formula", ["exp(x)*exp(y)", "exp(x)*exp(2*y)", "2+sin(3*y)", "x-3*y*y"])
+def test_profiles_found_on_their_own_axis_act_on_the_right_qubits(formula, monkeypatch):
+    monkeypatch.setattr(_recurring, "TABLE_ENTRIES", 1)
+    samples = sampled(formula, 8, 8)
+    for encoding in (load(samples, 0.01), multiplication(samples, 0.01)):
+        assert encoding.error <= 0.01
+        verify(encoding)
+
+
+def test_equal_profiles_are_one_request():
+    def request(formula, tolerance):
+        return _recurring.Request.of(sampled(formula, 2**20), tolerance)
+
+    first = request("exp(x)", 1e-3)
+    assert 0.8e-3 < first.tolerance <= 1e-3
+    assert request("exp(abs(x))", 1e-3 + 1e-16) == first
+    assert request("exp(x)", 1e-4) != first != request(f"exp(x)+{BUMP}", 1e-3)
+
+
+def test_a_function_of_a_long_sum_makes_no_queries_to_the_matrix():
+    samples = sampled(f"sqrt(1+{'+'.join(f'x{r}' for r in range(1, 9))})", *[2**20] * 8)
+    assert samples.bounds() == pytest.approx((np.sqrt(1 + 8 / 2**20), np.sqrt(9 - 8 / 2**20)), rel=1e-14)
+    diagonal = multiplication(samples, 1e-3)
+    assert "polynomial" in " ".join(diagonal._all_notes())
+    assert diagonal.counts().queries == 0
+
+
 def test_refusals():
     with pytest.raises(LimitError, match="data: the data is too rough"):
         load(sampled("x*x+y*y<.5", 2**30, 2**30), 1.0)
+    with pytest.raises(LimitError, match="is smooth.*couples 7 axes"):
+        multiplication(sampled(lambda *x: np.sin(sum(x)), *[16] * 7), 1e-3)
     with pytest.raises(InputError, match="zero"):
         load(sampled("0", 8), 0.1)

@@ -117,3 +117,20 @@ def test_a_coefficient_that_varies_keeps_fourth_order():
 def test_refusals(keys, message):
     with pytest.raises(InputError, match=message):
         qpde.compile(Wave(Grid([8]), **RING | START | keys))
+
+
+@pytest.mark.parametrize(
+    ("keys", "method", "cause"),
+    [
+        ({"order": 4}, "pseudoinverse", "wide stencil"),
+        ({"order": 4, "elements": "differences"}, "bpx", "wide stencil"),
+        *[
+            ({"elements": "q1"}, method, "Q1 elements")
+            for method in ("factored", "direct", "spectral", "mixed")
+        ],
+    ],
+)
+def test_a_refusal_names_the_discretization(keys, method, cause):
+    problem = Poisson(Grid([4, 4]), source=1, boundary={"y": "periodic"}, **keys)
+    with pytest.raises(InputError, match=f"the problem has (a )?{cause}"):
+        qpde.compile(problem, method)

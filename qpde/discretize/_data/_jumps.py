@@ -7,6 +7,7 @@ import numpy as np
 from qpde._arrays import Array
 from qpde.discretize._data import _sums
 from qpde.discretize._data._probes import Probes
+from qpde.discretize._data._samples import Samples
 
 _ROUNDING = 1e-14
 
@@ -36,8 +37,23 @@ def plateaus(probes: Probes) -> Plateaus | None:
     return Plateaus(cuts, table)
 
 
-def best_cut(probes: Probes) -> tuple[int, int] | None:
-    """An axis and a value at which to halve the data: a jump or a kink, or else the middle of its panels."""
+def has_edges(samples: Samples) -> bool:
+    """Whether the data jumps or bends anywhere."""
+    if None in samples.survey().cuts.values():
+        return True
+    cut = best_cut(Probes(samples))
+    return cut is not None and cut.sharp
+
+
+class Cut(NamedTuple):
+    axis: int
+    value: int
+    sharp: bool
+    """Whether the data has a jump or a kink there."""
+
+
+def best_cut(probes: Probes) -> Cut | None:
+    """Where to halve the data: at a jump or a kink, or else in the middle of its panels."""
     samples, choices = probes.samples, []
     for r, panels in samples.survey().panels(samples.box, samples.axes).items():
         if not len(cuts := np.array(panels.cuts[1:-1], dtype=np.int64)):
@@ -47,5 +63,5 @@ def best_cut(probes: Probes) -> tuple[int, int] | None:
         left, across, right = np.abs(np.diff(values, 3, axis=1)).max(axis=2).reshape(-1, 3, 3).max(axis=2).T
         sharp = cuts[across > 30 * np.minimum(left, right) + _ROUNDING * np.abs(values).max()]
         among = sharp if len(sharp) else cuts
-        choices.append((len(sharp), len(cuts), r, int(among[len(among) // 2])))
-    return max(choices)[2:] if choices else None
+        choices.append((len(sharp), len(cuts), Cut(r, int(among[len(among) // 2]), len(sharp) > 0)))
+    return max(choices)[2] if choices else None

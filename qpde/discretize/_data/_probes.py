@@ -58,10 +58,17 @@ class Probes:
         samples, peak = self.samples, self.values[self.top].item()
         if len(samples.axes) < 2 or not peak or not (self.complete or None not in self.survey.cuts.values()):
             return None
+        top, few = (
+            {r: j[self.top] for r, j in self.points.items()},
+            {r: j[-64:] for r, j in self.points.items()},
+        )
+        crossing = math.prod(samples.evaluate(top | {r: few[r]}) / peak for r in samples.axes)
+        if np.abs(crossing - self.values[-64:] / peak).max() > 1e-13:  # most data fails at a few points
+            return None
 
         def line(r: int) -> Samples:
             others = (s for s in samples.axes if s != r)
-            return reduce(lambda part, s: part.at(s, int(self.points[s][self.top])), others, samples)
+            return reduce(lambda part, s: part.at(s, int(top[s])), others, samples)
 
         lines = [line(r) * (1 / peak) if place else line(r) for place, r in enumerate(samples.axes)]
         product = math.prod(part.evaluate(self.points) for part in lines)

@@ -25,6 +25,8 @@ class Samples:
     box: Box
     terms: tuple[Term, ...] = ()
     key: str = "data"
+    _root: tuple[Term, ...] = ()
+    """The terms of its square root, if it was made by squaring them."""
 
     @staticmethod
     def full(value: complex, box: Box, key: str = "data") -> "Samples":
@@ -92,11 +94,21 @@ class Samples:
         return self.box.count(self.axes) <= TABLE_ENTRIES
 
     @property
+    def is_sampled(self) -> bool:
+        """Whether its extremes and sums come from panels and a search, rather than from every value."""
+        return self.box.count(self.axes) > SMALL_TABLE
+
+    @property
     def factors(self) -> list[Factor]:
         return list(dict.fromkeys(factor for term in self.terms for factor in term.factors))
 
     def survey(self) -> Survey:
         return survey_of(self.factors, self.box)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """For the report: what sampling may have missed."""
+        return Survey.union(factor.hints() for factor in self.factors).notes if self.is_sampled else ()
 
     def summands(self) -> list["Samples"]:
         """The finest split into a sum of tensors that share no axis. A constant is one of them."""
@@ -175,6 +187,18 @@ class Samples:
         factor = Factor(self.axes, mapped, self.survey, smooth, lambda: self.composition(function))
         return Samples.product([factor], self.box, self.key)
 
+    def squared(self) -> "Samples":
+        """On a huge grid it stays a sum of products, and remembers a root that is nowhere negative."""
+        if self.fits_table:
+            return self.map(np.square) if len(self.terms) > 1 else self * self
+        return replace(self * self, _root=self.terms if self.bounds()[0] >= 0 else ())
+
+    def sqrt(self) -> "Samples":
+        """The root of real values. Those that rounding has made negative count as zero."""
+        if self._root:
+            return self._with(self._root)
+        return self.map(lambda values: np.sqrt(np.maximum(values, 0)))
+
     def composition(self, function: Callable[[Array], Array]) -> Composition:
         """`function` of the values as g(s), with as much as can be moved from s into g."""
         if len(self.factors) > 1 or not self.factors or (inner := self.factors[0].composition()) is None:
@@ -236,8 +260,24 @@ class Samples:
 
     @cached_property
     def _bounds(self) -> tuple[float, float]:
+        if self.is_sampled and (ends := self._monotone_bounds()):
+            return ends
         extremes = [_sums.extremes(part._single(), self.box, self.key) for part in self.summands()]
         return math.fsum(low for low, _ in extremes), math.fsum(high for _, high in extremes)
+
+    def _monotone_bounds(self) -> tuple[float, float] | None:
+        """The bounds of g(s) from those of s, if g is strictly monotone between them."""
+        if len(self.factors) > 1 or self.factors[0].composition() is None:
+            return None
+        function, terms = self.composition(np.real)
+        if not (argument := Samples(self.box, terms, self.key)).is_real:
+            return None
+        with np.errstate(all="ignore"):  # s need not take the values in between
+            values = function(np.linspace(*argument.bounds(), 4097))
+            steps = np.diff(values)
+        if np.isfinite(values).all() and (np.all(steps > 0) or np.all(steps < 0)):
+            return float(values.min()), float(values.max())
+        return None
 
     def _single(self) -> Term:
         return self.terms[0] if len(self.terms) == 1 else self._merged()

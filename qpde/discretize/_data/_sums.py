@@ -121,7 +121,11 @@ def extremes(term: Term, box: Box, key: str, of: Callable[[Array], Array] = np.r
     """The least and the greatest of a real term, or of its modulus: products of its groups' extremes."""
     low = high = float(of(np.asarray(term.weight)))
     for axes in groups(term.factors):
-        corners = np.outer([low, high], _extremes(term.part(axes), box, key, of))
+        part = term.part(axes)
+        known, question = part.factors[0].extremes, (part.factors[1:], of, *(box.ranges[r] for r in axes))
+        if question not in known:
+            known[question] = _extremes(part, box, key, of)
+        corners = np.outer([low, high], known[question])
         low, high = float(corners.min()), float(corners.max())
     return low, high
 

@@ -1,6 +1,6 @@
 """Products of functions of a few axes each."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import reduce
 from operator import mul
@@ -25,6 +25,10 @@ class Factor:
     """Whether the hints need no refining."""
     composition: "Callable[[], Composition | None]" = field(default=lambda: None, compare=False)
     _surveys: dict[tuple[range, ...], Survey] = field(default_factory=dict, compare=False, repr=False)
+    extremes: dict[Hashable, tuple[float, float]] = field(
+        default_factory=dict, init=False, compare=False, repr=False
+    )
+    """Those found so far of products that begin with this factor."""
 
     def survey(self, box: Box) -> Survey:
         ranges = () if self.resolved else tuple(box.ranges[r] for r in self.axes)

@@ -12,14 +12,14 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from qpde._arrays import Array, Reals
+from qpde._arrays import Array
 from qpde._errors import NotApplicableError
 from qpde.discretize._data._samples import Box, Samples
 from qpde.discretize._grids._axis import Axis
 from qpde.discretize._grids._grid import GridOperator
+from qpde.discretize._grids._nodes import OnGrid, Sides
 from qpde.discretize._grids._sampling import on_edges, on_nodes, on_side
-from qpde.discretize._grids._stencil import Stencil
-from qpde.discretize._operator import Operator
+from qpde.discretize._grids._stencil import Stencil, sampling_notes
 from qpde.problems import Condition, Data, Problem
 
 
@@ -43,43 +43,27 @@ def on_cells(data: Data, axes: Sequence[Axis]) -> Samples:
     return Samples.of((sides[0] + sides[1]) / 2, box, data.key)
 
 
-class BilinearOperator(Operator):
+class BilinearOperator(OnGrid):
     """A = M^-½ K M^-½ for the Q1 stiffness matrix K. Nodes and masses are those of the finite differences."""
 
-    def __init__(self, stencil: Stencil, sides: Sequence[Sequence[Condition]], diffusion: Samples) -> None:
-        self.axes, self.diffusion = stencil.axes, diffusion
+    described = "Q1 elements (options.elements)"
+
+    def __init__(self, stencil: Stencil, sides: Sides, diffusion: Samples) -> None:
+        super().__init__(stencil, sides)
+        self.diffusion = diffusion
         if not stencil.reaction.is_zero or stencil.singular:
             raise NotApplicableError(
                 "Q1 elements (options.elements) need a Dirichlet side, and take no reaction or Robin side"
             )
         self._given = [
             (r, end, side.value)
-            for r, pair in enumerate(sides)
-            for end, side in enumerate(pair)
+            for r, end, side in self._boundary()
             if side.kind == "dirichlet" and side.value.constant != 0
         ]
         zero = Condition.of("dirichlet", "boundary")
         grounded = [[zero if side.kind == "dirichlet" else side for side in pair] for pair in sides]
         unit = replace(stencil, diffusion=tuple(Samples.full(1.0, a.box) for a in stencil.diffusion))
         self._five_point = GridOperator(unit, [(low, high) for low, high in grounded])
-
-    @property
-    def box(self) -> Box:
-        return self._five_point.box
-
-    def points(self) -> Reals:
-        return self._five_point.points()
-
-    @property
-    def mass(self) -> Samples:
-        return self._five_point.mass
-
-    @cached_property
-    def root_mass(self) -> Samples:
-        return self._five_point.root_mass
-
-    def nodal(self, data: Data, time: float = 0.0) -> Samples:
-        return self._five_point.nodal(data, time)
 
     def load(self, source: Data, time: float = 0.0) -> Samples:
         values = self._five_point.load(source, time)
@@ -99,9 +83,6 @@ class BilinearOperator(Operator):
             np.moveaxis(total, r, 0)[-end] += values.table().ravel()
         return ((total if total.imag.any() else total.real) / np.maximum(sides, 1)).ravel(order="F")
 
-    def load_depends_on_time(self, source: Data) -> bool:
-        return self._five_point.load_depends_on_time(source) or any(g.time_dependent for *_, g in self._given)
-
     @cached_property
     def _strains(self) -> sparse.csr_array:
         """From the values on all nodes to the three terms whose squares are each cell's energy."""
@@ -119,10 +100,6 @@ class BilinearOperator(Operator):
     def matrix(self) -> sparse.csr_array:
         gradient = self.gradient()
         return sparse.csr_array(gradient.T @ gradient)
-
-    @property
-    def singular(self) -> bool:
-        return False
 
     @cached_property
     def _extremes(self) -> list[float]:
@@ -152,6 +129,7 @@ class BilinearOperator(Operator):
             "The discrete problem, and so the classical solution, is that of Q1 elements with lumped mass, "
             f"not of the five-point stencil. Its eigenvalues lie in [{self.lowest:.6g}, {self.highest:.6g}], "
             "by the closed form for the least and the greatest diffusion.",
+            *sampling_notes([self.diffusion]),
         )
 
 

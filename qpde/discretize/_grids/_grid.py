@@ -1,41 +1,24 @@
 """The finite-difference operator on a vertex-centred grid."""
 
-import math
-from collections.abc import Sequence
 from functools import cached_property
 
-import numpy as np
 from scipy import sparse
 
-from qpde._arrays import Reals
 from qpde._errors import NotApplicableError
-from qpde.discretize._data._samples import Box, Samples
-from qpde.discretize._grids import _floor, _spectrum
+from qpde.discretize._data._jumps import has_edges
+from qpde.discretize._data._samples import Samples
+from qpde.discretize._grids import _assembly, _floor, _spectrum
 from qpde.discretize._grids._axis import Axis
-from qpde.discretize._grids._sampling import on_nodes, on_side
-from qpde.discretize._grids._stencil import Stencil
+from qpde.discretize._grids._nodes import OnGrid
 from qpde.discretize._operator import Operator
-from qpde.problems._boundary import Condition
-from qpde.problems._data import Data
 
-__all__ = ["Axis", "GridOperator"]
+__all__ = ["Axis", "GridOperator", "three_point"]
+
+_HEADROOM = 1 / 32
 
 
-class GridOperator(Operator):
+class GridOperator(OnGrid):
     """A = Σ_r D_r† diag(a_r) D_r + diag(reaction), with D_r = `axes[r].difference()` on axis r."""
-
-    def __init__(self, stencil: Stencil, sides: Sequence[tuple[Condition, Condition]]) -> None:
-        self._stencil = stencil
-        self._sides = [
-            (r, end, condition)
-            for r, pair in enumerate(sides)
-            for end, condition in enumerate(pair)
-            if condition.kind != "periodic"
-        ]
-
-    @property
-    def axes(self) -> tuple[Axis, ...]:
-        return self._stencil.axes
 
     @property
     def diffusion(self) -> tuple[Samples, ...]:
@@ -47,74 +30,24 @@ class GridOperator(Operator):
         """The nodal reaction, plus the Robin coefficient times face weight over mass."""
         return self._stencil.reaction
 
-    @property
-    def box(self) -> Box:
-        return self._stencil.box
-
-    def points(self) -> Reals:
-        self.box.require_table("grid.cells")
-        lines = np.broadcast_arrays(
-            *(axis.coordinates(self.box.along(r)) for r, axis in enumerate(self.axes))
-        )
-        return np.stack([line.ravel(order="F") for line in lines], axis=1)
-
-    @property
-    def mass(self) -> Samples:
-        return self._stencil.mass
-
     @cached_property
-    def root_mass(self) -> Samples:
-        return self._stencil.root_mass
+    def least_reaction(self) -> float:
+        """The reaction's minimum, or a little less where √(reaction − minimum) would have no short form.
 
-    def nodal(self, data: Data, time: float = 0.0) -> Samples:
-        return on_nodes(data, self.axes, time)
-
-    def load(self, source: Data, time: float = 0.0) -> Samples:
-        values = self.nodal(source, time)
-        for r, end, condition in self._sides:
-            flux = on_side(condition.value, self.axes, r, end, time)
-            if not flux.terms:
-                continue
-            if condition.kind == "dirichlet":  # the value g drives the flux a·g/h through the last edge
-                axis = self.axes[r]
-                flux *= self.diffusion[r].at(r, axis.edges[-end]).on(self.box) * (1 / axis.spacing)
-            values += flux * self._stencil.delta(r, end)
-        return values * self.root_mass
-
-    def load_depends_on_time(self, source: Data) -> bool:
-        return source.time_dependent or any(condition.value.time_dependent for *_, condition in self._sides)
-
-    def _fluxes(self) -> list[sparse.csr_array]:
-        """√a_r·D_r for each axis."""
-        self.box.require_table("grid.cells")
-        blocks = []
-        for r, (axis, a) in enumerate(zip(self.axes, self.diffusion, strict=True)):
-            below, above = (
-                sparse.eye_array(math.prod(s)) for s in (self.box.shape[:r], self.box.shape[r + 1 :])
-            )
-            difference = sparse.kron(above, sparse.kron(axis.difference(), below, "csr"), "csr")
-            blocks.append(sparse.csr_array(sparse.diags_array(np.sqrt(a.flat())) @ difference))
-        return blocks
+        That root has a cone at a smooth minimum in several dimensions, which only a table can hold.
+        """
+        c = self.reaction
+        low, high = c.bounds()
+        is_product = len(c.terms) == 1 and abs(low) <= 1e-14 * high
+        if c.fits_table or len(c.axes) < 2 or is_product or has_edges(c):
+            return low
+        return low - _HEADROOM * (high - low)
 
     def matrix(self) -> sparse.csr_array:
-        fluxes = sparse.vstack(self._fluxes())
-        return sparse.csr_array(fluxes.T @ fluxes + sparse.diags_array(self.reaction.flat()))
+        return _assembly.matrix(self._stencil, (axis.difference() for axis in self.axes))
 
     def gradient(self) -> sparse.csr_array:
-        """√a_r·D_r stacked by axis, and below them diag(√reaction) unless it is zero."""
-        if (least := self.reaction.bounds()[0]) < 0:
-            raise NotApplicableError(
-                f"{self.reaction.key}: it falls to {least:.6g}, and the operator factors as G†G only where "
-                "it is not negative. Choose a method that works on the operator itself."
-            )
-        blocks = self._fluxes()
-        if not self.reaction.is_zero:
-            blocks.append(sparse.csr_array(sparse.diags_array(np.sqrt(self.reaction.flat()))))
-        return sparse.csr_array(sparse.vstack(blocks))
-
-    @property
-    def singular(self) -> bool:
-        return self._stencil.singular
+        return _assembly.gradient(self._stencil, (axis.difference() for axis in self.axes))
 
     @cached_property
     def _lowest(self) -> _spectrum.Bound:
@@ -145,4 +78,14 @@ class GridOperator(Operator):
         return (
             f"The operator's {which} lie in [{self.lowest:.6g}, {self.highest:.6g}]. The lower bound comes "
             f"from {self._lowest[1]}, the upper from the greatest coefficients.",
+            *self._stencil.notes,
         )
+
+
+def three_point(operator: Operator) -> GridOperator:
+    """The operator, for a method that takes no other kind."""
+    if not isinstance(operator, GridOperator):
+        raise NotApplicableError(
+            f"it needs three-point differences on a grid, and the problem has {operator.described}"
+        )
+    return operator

@@ -7,7 +7,7 @@ from functools import cache, cached_property, lru_cache, partial
 
 import numpy as np
 
-from qpde._arrays import Array, Indices
+from qpde._arrays import Array, Indices, Reals
 from qpde._errors import InputError
 from qpde._limits import TABLE_ENTRIES
 from qpde.discretize._data import _sums, _train
@@ -31,6 +31,13 @@ _ULPS = 8 * 2.0**-52
 
 def unknowns(axes: Sequence[Axis]) -> Box:
     return Box(tuple(axis.nodes for axis in axes), tuple(axis.qubits for axis in axes))
+
+
+def points_of(axes: Sequence[Axis], box: Box, midpoints: int | None = None) -> Reals:
+    """The coordinates of a box of nodes, or of the edges along one axis, by increasing register index."""
+    box.require_table("grid.cells")
+    lines = [axis.coordinates(box.along(r) + 0.5 * (r == midpoints)) for r, axis in enumerate(axes)]
+    return np.stack([line.ravel(order="F") for line in np.broadcast_arrays(*lines)], axis=1)
 
 
 def on_nodes(data: Data, axes: Sequence[Axis], time: float = 0.0) -> Samples:

@@ -1,4 +1,4 @@
-"""Rigorous bounds on the spectrum of a stencil, from formulas and sums over its coefficients."""
+"""Bounds on the spectrum of a stencil. They are rigorous as far as its coefficients' sums are exact."""
 
 import math
 from collections.abc import Iterator, Sequence

@@ -1,7 +1,7 @@
 """The coefficients of the finite-difference operator, and its action on lazy tensors."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial, reduce
 from typing import NamedTuple
@@ -84,10 +84,18 @@ class Stencil:
         grounded = any("dirichlet" in (axis.low, axis.high) for axis in self.axes)
         return not grounded and not self.faces and self.volume.is_zero
 
+    @property
+    def _coefficients(self) -> list[Samples]:
+        return [self.volume, *self.diffusion, *(rho for *_, rho in self.faces)]
+
     @cached_property
     def separable(self) -> bool:
         """Whether all coefficients are constant, so that products of `weakest` modes are eigenvectors."""
-        return not any(c.axes for c in (self.volume, *self.diffusion, *(rho for *_, rho in self.faces)))
+        return not any(c.axes for c in self._coefficients)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return sampling_notes(self._coefficients)
 
     @cached_property
     def weakest(self) -> tuple[Modes, ...]:
@@ -157,6 +165,16 @@ class Stencil:
     def inner(self, u: Samples, v: Samples) -> complex:
         """The inner product of the trapezoid rule."""
         return u.inner(v * self.mass)
+
+
+def sampling_notes(coefficients: Iterable[Samples]) -> tuple[str, ...]:
+    """For the report: which coefficients have too many values for the spectral bounds to read them all."""
+    if not (keys := " and ".join(dict.fromkeys(c.key for c in coefficients if c.is_sampled))):
+        return ()
+    return (
+        f"The spectral bounds are estimates: past {SMALL_TABLE:,} values, the extremes and sums of {keys} "
+        "are sampled on adaptive panels.",
+    )
 
 
 def _extended(u: Callable[[Indices], Array], j: Indices, domain: range, periodic: bool) -> Array:

@@ -5,7 +5,7 @@ negative has such a polynomial q, whatever the signs of its couplings.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 from operator import add
@@ -16,11 +16,13 @@ from scipy import sparse
 
 from qpde._arrays import Array, Reals
 from qpde._errors import InputError, LimitError, NotApplicableError
-from qpde.discretize._data._samples import Box, Samples
+from qpde.discretize._data._samples import Samples
+from qpde.discretize._grids import _assembly
 from qpde.discretize._grids._grid import GridOperator
+from qpde.discretize._grids._nodes import OnGrid, Sides
 from qpde.discretize._grids._stencil import Stencil
 from qpde.discretize._operator import Operator
-from qpde.problems import Condition, Data, Grid, Problem
+from qpde.problems import Grid, Problem
 from qpde.problems._couplings import extremes, stiffening
 
 _FOURTH_ORDER = (4 / 3, -1 / 12)
@@ -92,7 +94,7 @@ def wide_key(problem: Problem) -> str | None:
     key = f"options.{given[0]}"
     if len(given) > 1:
         raise InputError(f"{key}: options.order = 4 is a stencil too. Remove one of them.")
-    if not isinstance(problem.domain, Grid) or all(low.kind != "periodic" for low, _ in problem.sides()):
+    if not isinstance(problem.domain, Grid) or all(low.kind != "periodic" for low, _ in problem._sides()):
         raise InputError(f"{key}: it acts on a grid's periodic axes, and there is none. Remove it.")
     return key
 
@@ -109,60 +111,26 @@ def axis_taps(problem: Problem, stencil: Stencil) -> tuple[Taps, ...]:
     return tuple(taps if axis.periodic else NARROW for axis in stencil.axes)
 
 
-class WideOperator(Operator):
+class WideOperator(OnGrid):
     """A = Σ_r D_r† q_r(S_r)† diag(a_r) q_r(S_r) D_r + diag(reaction). `plain` is the same with q = 1."""
 
-    def __init__(self, stencil: Stencil, sides: Sequence[tuple[Condition, Condition]], taps: Sequence[Taps]):
-        self._stencil, self._sides, self.taps = stencil, sides, tuple(taps)
-        self.plain = GridOperator(stencil, sides)
+    described = "a wide stencil (options.stencil or options.order)"
 
-    @property
-    def box(self) -> Box:
-        return self.plain.box
+    def __init__(self, stencil: Stencil, sides: Sides, taps: Sequence[Taps]) -> None:
+        super().__init__(stencil, sides)
+        self.plain, self.taps = GridOperator(stencil, sides), tuple(taps)
 
-    def points(self) -> Reals:
-        return self.plain.points()
-
-    @property
-    def mass(self) -> Samples:
-        return self.plain.mass
-
-    @cached_property
-    def root_mass(self) -> Samples:
-        return self.plain.root_mass
-
-    def nodal(self, data: Data, time: float = 0.0) -> Samples:
-        return self.plain.nodal(data, time)
-
-    def load(self, source: Data, time: float = 0.0) -> Samples:
-        return self.plain.load(source, time)
-
-    def load_depends_on_time(self, source: Data) -> bool:
-        return self.plain.load_depends_on_time(source)
-
-    def _fluxes(self) -> sparse.csr_array:
-        self.box.require_table("grid.cells")
-        blocks, shape = [], self.box.shape
-        for r, (axis, a, q) in enumerate(zip(self.plain.axes, self.plain.diffusion, self.taps, strict=True)):
+    def _differences(self) -> Iterator[sparse.csr_array]:
+        """q_r(S_r)·D_r for each axis."""
+        for axis, q in zip(self.axes, self.taps, strict=True):
             edges, difference = np.arange(axis.cells), axis.difference()
-            line = reduce(add, (weight * difference[(edges + i) % axis.cells] for i, weight in q.items()))
-            below, above = (sparse.eye_array(math.prod(part)) for part in (shape[:r], shape[r + 1 :]))
-            blocks.append(
-                sparse.diags_array(np.sqrt(a.flat())) @ sparse.kron(above, sparse.kron(line, below))
-            )
-        return sparse.csr_array(sparse.vstack(blocks))
+            yield reduce(add, (weight * difference[(edges + i) % axis.cells] for i, weight in q.items()))
 
     def matrix(self) -> sparse.csr_array:
-        fluxes = self._fluxes()
-        return sparse.csr_array(fluxes.T @ fluxes + sparse.diags_array(self.plain.reaction.flat()))
+        return _assembly.matrix(self._stencil, self._differences())
 
     def gradient(self) -> sparse.csr_array:
-        fluxes = self._fluxes()
-        return sparse.csr_array(sparse.vstack([fluxes, self.plain.gradient()[fluxes.shape[0] :]]))
-
-    @property
-    def singular(self) -> bool:
-        return self.plain.singular
+        return _assembly.gradient(self._stencil, self._differences())
 
     def _compared(self, end: int) -> GridOperator:
         """A three-point operator that lies below (0) or above (1) this one."""
@@ -200,6 +168,7 @@ class WideOperator(Operator):
         return (
             "The stencil is wide on the periodic axes, and has three points on any other. The eigenvalues, "
             f"but for a zero, lie in [{self.lowest:.6g}, {self.highest:.6g}], by comparison.",
+            *self._stencil.notes,
         )
 
 

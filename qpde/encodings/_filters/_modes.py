@@ -142,7 +142,9 @@ def _grid_lines(operator: Operator, springs: bool) -> tuple[GridOperator, tuple[
     """With `springs`, a Robin end is a Neumann end, since the reaction holds the rest of it."""
     grid, taps = narrowed(operator)
     if not isinstance(grid, GridOperator):
-        raise NotApplicableError("the transforms diagonalize finite differences on a grid, and not elements")
+        raise NotApplicableError(
+            f"the transforms diagonalize finite differences on a grid, and the problem has {grid.described}"
+        )
 
     def line(axis: Axis, diffusion: Samples, q: Taps) -> Line:
         if springs:

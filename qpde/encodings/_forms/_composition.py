@@ -8,11 +8,17 @@ from numpy.polynomial.chebyshev import chebvander
 
 from qpde._arrays import Array
 from qpde.discretize._data._samples import Samples
+from qpde.discretize._data._terms import groups
 from qpde.encodings._forms._form import Chooser, Form, as_diagonal, joined, unqueried
 from qpde.encodings._qsvt import qsvt
 from qpde.polynomials import Polynomial
 
-_DEGREES = (2, 3, 4, 6, 8, 11, 16, 22, 32, 45, 64, 90, 128)
+_DEGREES = (1, 2, 3, 4, 6, 8, 11, 16, 22, 32, 45, 64, 90, 128)
+
+
+def summands(samples: Samples) -> int:
+    """The number of terms on separate axes in the s for which the samples are known to be g(s)."""
+    return len(groups(samples.composition(np.asarray).terms))
 
 
 def diagonals(samples: Samples, tolerance: float, choose: Chooser) -> Iterator[Form]:
@@ -22,16 +28,18 @@ def diagonals(samples: Samples, tolerance: float, choose: Chooser) -> Iterator[F
     if terms == samples.terms or not (samples.is_real and argument.is_real):
         return
     low, high = argument.bounds()
+    centre, radius = (low + high) / 2, (high - low) / 2
+    if _fitted(lambda x: function(centre + radius * x), 1.0, tolerance / 2) is None:
+        return  # g is not smooth, whichever form s takes
     between = np.linspace(low, high, 4097)
     slope = 1.5 * float(np.abs(np.gradient(function(between), between)).max())
     parts = [part for part in argument.summands() if part.axes]
     centred = [
-        (part - sum(part.bounds()) / 2).merged() if len(parts) > 1 else part - (low + high) / 2
-        for part in parts
+        (part - sum(part.bounds()) / 2).merged() if len(parts) > 1 else part - centre for part in parts
     ]
     inner = choose(sum(centred[1:], centred[0]), tolerance / (2 * slope))
-    centre, alpha = (low + high) / 2, inner.encoding.alpha
-    reach = min((high - low) / (2 * alpha), 1.0)
+    alpha = inner.encoding.alpha
+    reach = min(radius / alpha, 1.0)
     if (fit := _fitted(lambda x: function(centre + alpha * x), reach, tolerance / 2)) is not None:
         polynomial, error = fit
         result = qsvt(inner.encoding, polynomial)

@@ -5,8 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from qpde.discretize._data._jumps import best_cut, plateaus
+from qpde.discretize._data._jumps import Cut, plateaus
 from qpde.discretize._data._probes import Probes
+from qpde.discretize._data._samples import Samples
 from qpde.encodings._arrangement import block_diagonal
 from qpde.encodings._forms._form import Chooser, Form, as_diagonal, joined, register
 from qpde.encodings._space import interval, of_box
@@ -42,12 +43,10 @@ def constants(probes: Probes) -> Iterator[Form]:
     yield Form(as_diagonal(samples, block, values.alpha, 0.0), name, block.counts().cx, not probes.complete)
 
 
-def halves(probes: Probes, tolerance: float, choose: Chooser) -> Iterator[Form]:
+def halves(samples: Samples, at: Cut, tolerance: float, choose: Chooser) -> Iterator[Form]:
     """One comparator, and on either side of it whichever form is cheapest there."""
-    samples, box = probes.samples, probes.samples.box
-    if (best := best_cut(probes)) is None:
-        return
-    (r, cut), space = best, of_box(box)
+    box, r, cut = samples.box, at.axis, at.value
+    space = of_box(box)
     sides = range(box.ranges[r].start, cut), range(cut, box.ranges[r].stop)
     forms = [choose(samples.on(box.replace(r, side)), tolerance) for side in sides]
     both = block_diagonal([replace(form.encoding, rows=space, columns=space) for form in forms])

@@ -10,7 +10,7 @@ import numpy as np
 from qpde._errors import InputError, NotApplicableError
 from qpde.discretize._build import grid_axes
 from qpde.discretize._grids._axis import Axis
-from qpde.discretize._grids._grid import GridOperator
+from qpde.discretize._grids._grid import GridOperator, three_point
 from qpde.discretize._grids._wide import NARROW, narrowed
 from qpde.discretize._meshes._assembled import AssembledOperator
 from qpde.discretize._operator import Operator
@@ -90,7 +90,7 @@ def least_reaction(operator: Operator) -> float:
     if isinstance(operator, AssembledOperator):
         return operator.least_reaction
     grid = narrowed(operator)[0]
-    return grid.reaction.bounds()[0] if isinstance(grid, GridOperator) else 0.0
+    return grid.least_reaction if isinstance(grid, GridOperator) else 0.0
 
 
 def factor(operator: Operator, tolerance: float, rate: float, shift: float = 0.0) -> Factor:
@@ -101,17 +101,14 @@ def factor(operator: Operator, tolerance: float, rate: float, shift: float = 0.0
     if isinstance(operator, AssembledOperator):
         return Factor(*assembled_factor(operator, tolerance, rate, shift))
     plain, taps = narrowed(operator)
-    grid = _grid(plain)
+    grid = three_point(plain)
     reaction = grid.reaction - shift
     if (least := reaction.bounds()[0]) < -1e-14 * max(grid.reaction.peak(), abs(shift)):
         raise NotApplicableError(f"{reaction.key} falls to {least:.6g}, and A = G†G needs it non-negative")
     fields = [(a, math.sqrt(a.bounds()[0])) for a in grid.diffusion]
     if not reaction.is_zero:
         fields.append((reaction, math.sqrt(rate)))
-    roots = [
-        multiplication(values.map(lambda v: np.sqrt(np.maximum(v, 0))), tolerance * size)
-        for values, size in fields
-    ]
+    roots = [multiplication(values.sqrt(), tolerance * size) for values, size in fields]
     distortion = max(root.error / size for root, (_, size) in zip(roots, fields, strict=True))
     for r, q in enumerate(taps):
         if q != NARROW:
@@ -169,9 +166,3 @@ def reflected(root: Encoding) -> Encoding:
         True,
         (root,),
     )
-
-
-def _grid(operator: Operator) -> GridOperator:
-    if not isinstance(operator, GridOperator):
-        raise NotApplicableError("it needs a grid")
-    return operator

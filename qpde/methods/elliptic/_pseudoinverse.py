@@ -9,8 +9,7 @@ import math
 from functools import reduce
 from operator import add
 
-from qpde._errors import NotApplicableError
-from qpde.discretize._grids._grid import GridOperator
+from qpde.discretize._grids._grid import three_point
 from qpde.encodings._inverses._right_inverse import right_inverse
 from qpde.encodings._operators._elliptic import factor
 from qpde.encodings._qsvt import qsvt
@@ -28,8 +27,7 @@ _SHARE = 0.1
 def construct(problem: Poisson) -> Construction:
     require_symmetric(problem)
     linear = system(problem)
-    if not isinstance(grid := linear.operator, GridOperator):
-        raise NotApplicableError("its right inverse sums along the axes of a grid, and it needs that stencil")
+    grid = three_point(linear.operator)
     split, share = split_load(problem), _SHARE * linear.tolerance
     least = linear.floor * linear.load.norm()  # at most ‖u‖
     root = math.sqrt(linear.gap)
