@@ -4,10 +4,10 @@ State a problem, `compile` it, and `run` or `export` the program. The layers ben
 `qpde.primitives`, `qpde.encodings` and `qpde.polynomials`.
 """
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from qpde._errors import InputError, LimitError, NotApplicableError
+from qpde._lazy import lazy
 
 if TYPE_CHECKING:
     from qpde import encodings, polynomials, primitives
@@ -93,37 +93,49 @@ __all__ = [
 
 # Names load on first use, so that `qpde --help` and a refused file do not wait for Qiskit.
 _HOMES = {
-    "draw": "_program",
-    "Study": "_study._result",
-    "study": "_study._run",
-    "Ranking": "reports._ranking",
-    "compare": "_program",
-    "JobError": "backends._job_error",
-    "assess": "backends._assessment",
+    "Burgers": "problems",
     "DeviceReport": "backends._assessment",
-    "fetch": "backends._fetch",
-    "JobResult": "backends._fetch",
-    "submit": "backends._submit",
-    "Job": "backends._submit",
+    "Eigen": "problems",
     "Estimate": "readout._estimate",
+    "Grid": "problems",
+    "Heat": "problems",
+    "Job": "backends._submit",
+    "JobError": "backends._job_error",
+    "JobResult": "backends._fetch",
+    "Liouville": "problems",
+    "Matrices": "problems",
+    "Mesh": "problems",
+    "Observable": "problems",
     "Peak": "methods._clock",
+    "Poisson": "problems",
+    "Problem": "problems",
     "Program": "_program",
+    "Ranking": "reports._ranking",
+    "ReactionDiffusion": "problems",
     "Report": "reports._report",
     "Result": "backends._result",
+    "Schrodinger": "problems",
+    "Study": "_study._result",
+    "Transport": "problems",
+    "Wave": "problems",
+    "assess": "backends._assessment",
+    "compare": "_program",
     "compile": "_program",
+    "draw": "_program",
+    "encodings": "encodings",
     "estimate_probability": "backends._amplitude",
     "export": "backends._export",
+    "fetch": "backends._fetch",
+    "load": "problems",
+    "polynomials": "polynomials",
+    "primitives": "primitives",
     "run": "backends._run",
+    "study": "_study._run",
+    "submit": "backends._submit",
 }
 
 if not TYPE_CHECKING:
-
-    def __getattr__(name: str) -> Any:
-        if name not in __all__:
-            raise AttributeError(f"module 'qpde' has no attribute {name!r}")
-        if name in ("encodings", "polynomials", "primitives"):
-            return import_module(f"qpde.{name}")
-        return getattr(import_module(f"qpde.{_HOMES.get(name, 'problems')}"), name)
+    __getattr__ = lazy(__name__, _HOMES)
 
 
 def __dir__() -> list[str]:

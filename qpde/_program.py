@@ -86,7 +86,7 @@ def compile(
         amplify: Raise the success probability, as far as a bound on the solution's norm allows. A
             number is such a bound, as from measuring the norm; the result is wrong if it is too low.
     """
-    problem = _overridden(problem, method=method, tolerance=tolerance)
+    problem = checked_problem(problem, method=method, tolerance=tolerance)
     budget = None if max_qubits is None else whole(max_qubits, "max_qubits")
     choice = _amplified(problem, budget, amplify) if amplify else choose(problem, budget)
     choice.construction.state.block._target("cx", budget)  # refuses a budget that is too small
@@ -107,7 +107,7 @@ def compare(
         precision: Also count what it takes to measure each observable, or else the norm, that well.
     """
     return ranking(
-        _overridden(problem, tolerance=tolerance),
+        checked_problem(problem, tolerance=tolerance),
         None if precision is None else positive(precision, "precision"),
         None if max_qubits is None else whole(max_qubits, "max_qubits"),
     )
@@ -125,7 +125,7 @@ def draw(circuit: Program | Encoding | Block) -> str:
     return diagram(circuit.block if isinstance(circuit, Encoding) else circuit, own_registers(circuit))
 
 
-def _overridden(problem: object, **keys: object) -> Problem:
+def checked_problem(problem: object, **keys: object) -> Problem:
     """The problem, with those of the keys that are not None."""
     if not isinstance(problem, Problem):
         raise InputError(

@@ -3,18 +3,16 @@
 import math
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from qpde._arrays import Array
 from qpde._errors import InputError, LimitError
 from qpde._program import Program
-from qpde.backends._comparison import Comparison, distance
+from qpde.backends._comparison import Comparison, finer_problem
+from qpde.backends._effort import COMPARED
 from qpde.classical._eigen import Mode, Spectrum
-from qpde.classical._reference import reference
 from qpde.discretize._build import discretize
-from qpde.methods._construction import Construction, P
 from qpde.problems import Eigen, Grid, Matrices, Problem
-from qpde.problems._refinement import cell_count, refined
+from qpde.problems._refinement import cell_count
 from qpde.readout._decoder import Readings
 
 MOST_CELLS = 1 << 16
@@ -28,32 +26,12 @@ def classical_errors(program: Program) -> dict[str, float]:
     _require_small(problem)
     if isinstance(problem, Eigen):
         return _eigen_errors(problem)
-    comparison = Comparison(program, Readings({}))
-    errors, built = dict(comparison.errors), program._construction
-    if errors.keys() & {"discretization", "refinement"}:
-        return errors
-    if built.surrogate:
-        problem = built.surrogate.original
-        if built.surrogate.error not in errors:  # the equation's own solution blows up
-            return errors
-    finer = _finer_solution(problem, built)
-    if finer:
-        errors["refinement"] = distance(
-            built, reference(problem) if built.surrogate else comparison.fields, finer
-        )
-    return errors
-
-
-def _finer_solution(problem: Problem, built: Construction) -> dict[str, Array]:
-    """The nodal fields with half the spacing, on meshes and on larger grids than a result compares."""
-    finer = _finer(problem)
-    solution, nodes = reference(finer), KDTree(discretize(finer, 1.0, 0.0).points())
-    shared = {}
-    for name, field in built.layout.items():
-        offsets, nearest = nodes.query(field.nodes.points())
-        if len(solution.get(name, ())) == nodes.n and np.max(offsets) <= 1e-9 * np.ptp(nodes.data):
-            shared[name] = solution[name][nearest]
-    return shared
+    if problem.exact is None:
+        _require_small(problem, halvings=1)
+    comparison = Comparison(program, Readings({}), refining=COMPARED)
+    if not comparison.errors and comparison.omitted:
+        raise InputError("; ".join(comparison.omitted.values()))
+    return dict(comparison.errors)
 
 
 def is_small(problem: Problem, halvings: int = 0) -> bool:
@@ -71,13 +49,6 @@ def _require_small(problem: Problem, halvings: int = 0) -> None:
         )
 
 
-def _finer(problem: P) -> P:
-    if isinstance(problem.domain, Matrices):
-        raise InputError("matrices cannot be refined; give data.exact")
-    _require_small(problem, halvings=1)
-    return problem.replace(domain=refined(problem.domain))
-
-
 def _eigen_errors(problem: Eigen) -> dict[str, float]:
     """Against `exact`, the eigenfunction's, whatever its sign and scale. Otherwise the eigenvalue's."""
     mode = _strongest_mode(problem)
@@ -86,7 +57,8 @@ def _eigen_errors(problem: Eigen) -> dict[str, float]:
         found, exact = mode.function * operator.root_mass.flat(), operator.amplitudes(problem.exact).flat()
         multiple = np.vdot(exact, found) / (np.vdot(exact, exact) or 1)
         return {"discretization": float(np.linalg.norm(found - multiple * exact))}
-    value = _strongest_mode(_finer(problem)).value
+    _require_small(problem, halvings=1)
+    value = _strongest_mode(finer_problem(problem, COMPARED)).value
     return {"refinement": abs(mode.value - value) / (abs(value) or 1.0)}
 
 

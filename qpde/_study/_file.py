@@ -3,10 +3,11 @@
 import json
 import os
 from collections.abc import Iterable
+from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import BaseModel, ConfigDict, TypeAdapter, ValidationError
 
 from qpde._errors import InputError
 from qpde._output import replacing
@@ -18,7 +19,8 @@ FORMAT = 1
 SUFFIX = ".jsonl"
 MOST_BYTES = 1 << 26
 
-Record = TypeVar("Record", bound=BaseModel)
+_UNKNOWN_KEY = ("extra_forbidden", "unexpected_keyword_argument")
+Record = TypeVar("Record", "Header", Point)
 
 
 class Header(BaseModel):
@@ -84,13 +86,20 @@ def resume(path: Path, header: Header, fingerprints: dict[str, str]) -> list[Poi
     return stored.points
 
 
+@cache
+def schema(kind: type) -> TypeAdapter[Any]:
+    """What checks, reads and writes the header or a point."""
+    return TypeAdapter(kind)
+
+
 def append(path: Path, point: Point) -> None:
     """It is on the disk before this returns."""
     _write(path, "r+", [point])
 
 
-def _write(path: Path, mode: str, records: Iterable[BaseModel]) -> None:
-    text = "".join(json.dumps(record.model_dump(exclude_defaults=True)) + "\n" for record in records)
+def _write(path: Path, mode: str, records: Iterable[Header | Point]) -> None:
+    plain = (schema(type(record)).dump_python(record, exclude_defaults=True) for record in records)
+    text = "".join(json.dumps(record) + "\n" for record in plain)
 
     def appending(name: str, flags: int) -> int:
         return os.open(name, flags | os.O_APPEND, 0o666)
@@ -143,10 +152,11 @@ def _header(data: Any) -> Header:
 
 def _record(kind: type[Record], data: object, line: int) -> Record:
     try:
-        return kind.model_validate(data)
+        record: Record = schema(kind).validate_python(data)
+        return record
     except ValidationError as error:
         finding = error.errors()[0]
-        fault = "no known key" if finding["type"] == "extra_forbidden" else "missing or wrong"
+        fault = "no known key" if finding["type"] in _UNKNOWN_KEY else "missing or wrong"
         cause = f"{brief(finding['loc'][0])} is {fault}" if finding["loc"] else "it is no JSON object"
         cure = "Delete the line, and the study computes that point again" if kind is Point else "Restore it"
         raise InputError(f"line {line} is damaged: {cause}. {cure}.") from None

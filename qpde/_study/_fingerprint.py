@@ -21,7 +21,7 @@ def digest(plain: object) -> str:
 
 def fingerprint(problem: Problem, without: Collection[str] = ()) -> str:
     """Of all keys but the method and those named. Comments, spaces and the order of keys do not count."""
-    keys = {name: value for name, value in problem if name not in ("method", *without)}
+    keys = {name: value for name, value in problem._values.items() if name not in ("method", *without)}
     return digest([problem.equation, problem._consistent_mass, _plain(keys, problem)])
 
 

@@ -75,4 +75,4 @@ def _simulate(program: Program, report: Report, found: dict[str, Any], errors: d
             readings[f"Im {name}"] = estimate.value.imag
     cost = report.cx / math.sqrt(result.success) if result.success else None
     found |= {"success": result.success, "cost": cost, "readings": readings}
-    errors |= {kind: error for kind, error in result.errors.items() if kind in CIRCUIT_ERRORS}
+    errors |= {kind: error for kind, error in result._comparison.errors.items() if kind in CIRCUIT_ERRORS}

@@ -11,12 +11,12 @@ import numpy as np
 
 from qpde import __version__
 from qpde._errors import InputError, LimitError
-from qpde._study._file import FORMAT, Header
+from qpde._study._file import FORMAT, Header, schema
 from qpde._study._fingerprint import digest, fingerprint
 from qpde._study._point import Point
 from qpde.methods._table import METHODS
 from qpde.problems import Grid, Matrices, Mesh, Problem
-from qpde.problems._equations import _data_in, tables
+from qpde.problems._keyed import tables
 from qpde.problems._names import brief, choice, fold
 from qpde.problems._numbers import integer, is_list, listed, real
 from qpde.problems._refinement import cell_count, refined, spacing
@@ -48,7 +48,9 @@ class Task:
 
     def point(self, status: Any, **found: Any) -> Point:
         found |= {"method": self.method, "label": self.step.label, "value": self.step.value}
-        return Point(status=status, fingerprint=self.fingerprint, **found)
+        found |= {"status": status, "fingerprint": self.fingerprint}
+        point: Point = schema(Point).validate_python(found)  # what cannot be read back is not written
+        return point
 
 
 class Plan(NamedTuple):
@@ -126,7 +128,7 @@ def _steps(problem: Problem, way: str, given: Any) -> tuple[str, list[Step]]:
 
 
 def _require_no_arrays(problem: Problem) -> None:
-    for datum in _data_in(dict(problem)):
+    for datum in problem._data():
         if any(part.array is not None for part in (datum, *getattr(datum, "parts", ()))):
             raise InputError(
                 f"{datum.key}: listed values fit one grid or mesh alone, so it cannot be refined. "

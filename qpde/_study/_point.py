@@ -1,8 +1,9 @@
 """One row of a study."""
 
+from dataclasses import dataclass, field
 from typing import Annotated, Literal
 
-from pydantic import BaseModel, ConfigDict, NonNegativeFloat, NonNegativeInt, StringConstraints
+from pydantic import ConfigDict, NonNegativeFloat, NonNegativeInt, StringConstraints
 
 Word = Annotated[str, StringConstraints(pattern=r"^[A-Za-z][\w ]{0,60}$")]
 
@@ -10,7 +11,8 @@ CIRCUIT_ERRORS = ("algorithm", "derived")
 """These take a simulation. All other kinds of error are between classical solutions."""
 
 
-class Point(BaseModel):
+@dataclass(frozen=True, kw_only=True)
+class Point:
     """One method at one value of the parameter. What was not found is None, and `reason` says why.
 
     Attributes:
@@ -28,7 +30,7 @@ class Point(BaseModel):
         fingerprint: A digest of the problem at this point.
     """
 
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
+    __pydantic_config__ = ConfigDict(extra="forbid", allow_inf_nan=False)
 
     method: Word
     label: str
@@ -43,8 +45,8 @@ class Point(BaseModel):
     cost_bound: NonNegativeFloat | None = None
     success: NonNegativeFloat | None = None
     cost: NonNegativeFloat | None = None
-    errors: dict[Word, NonNegativeFloat] = {}
-    readings: dict[str, float] = {}
+    errors: dict[Word, NonNegativeFloat] = field(default_factory=dict)
+    readings: dict[str, float] = field(default_factory=dict)
     reason: str = ""
     seconds: NonNegativeFloat = 0.0
     fingerprint: str
@@ -55,5 +57,5 @@ class Point(BaseModel):
 
     def _figure(self, name: str) -> float | None:
         """A count, a cost or a kind of error."""
-        figure: float | None = getattr(self, name) if name in Point.model_fields else self.errors.get(name)
+        figure: float | None = vars(self).get(name, self.errors.get(name))
         return figure

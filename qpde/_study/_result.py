@@ -3,7 +3,7 @@
 import csv
 import math
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, fields
 from functools import cached_property
 from pathlib import Path
 from statistics import linear_regression
@@ -82,7 +82,7 @@ class Study:
             "equation": self.equation,
             "parameter": self.parameter,
             "variable": self.variable,
-            "points": [point.model_dump() for point in self.points],
+            "points": [asdict(point) for point in self.points],
             "fits": {
                 method: {k: asdict(fit) for k, fit in fits.items()} for method, fits in self.fits.items()
             },
@@ -91,7 +91,7 @@ class Study:
     def save(self, path: PathLike) -> None:
         """Write a CSV file with one row a point."""
         file = check_destination(path, "save", [".csv"])
-        keys = [key for key in Point.model_fields if key not in ("errors", "readings", "fingerprint")]
+        keys = [key.name for key in fields(Point) if key.name not in ("errors", "readings", "fingerprint")]
         header = ["parameter", *keys, *(f"{kind}_error" for kind in self._errors)]
         header += [f"reading:{name}" for name in self._readings]
         with replacing(file) as scratch, scratch.open("w", newline="", encoding="utf-8") as stream:

@@ -8,7 +8,7 @@ from typing import Any
 
 from qpde._errors import InputError
 from qpde._output import PathLike, check_destination
-from qpde._program import _overridden
+from qpde._program import checked_problem
 from qpde._study import _file
 from qpde._study._executors import check_executor, on_executor
 from qpde._study._measure import measure
@@ -58,7 +58,9 @@ def study(
         raise InputError("simulate: expected True, False, or None for the circuits that are quick to run.")
     ways = {"cells": cells, "refinements": refinements, "meshes": meshes, "sweep": sweep}
     budget = None if max_qubits is None else integer(max_qubits, "max_qubits")
-    planned = plan(_overridden(problem), ways, methods, None if simulate is None else bool(simulate), budget)
+    planned = plan(
+        checked_problem(problem), ways, methods, None if simulate is None else bool(simulate), budget
+    )
     path = None if file is None else check_destination(file, "file", [_file.SUFFIX])
     return carry_out(planned, path, workers, executor, progress)
 

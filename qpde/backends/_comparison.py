@@ -1,36 +1,63 @@
 """How far a result is from the classical solution, and that from the differential equation's."""
 
 import math
-from collections.abc import Mapping
-from contextlib import suppress
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from functools import cached_property
 
 import numpy as np
-from scipy.spatial import KDTree
 
-from qpde._arrays import Array
+from qpde._arrays import Array, Indices, Reals
 from qpde._errors import InputError, LimitError
 from qpde._program import Program
+from qpde.backends._effort import COMPARED, REFINED, require_affordable
 from qpde.classical._eigen import Mode, Spectrum
 from qpde.classical._reference import reference
 from qpde.discretize._build import discretize
 from qpde.discretize._operator import Operator
 from qpde.methods._clock import Peak, strongest
-from qpde.methods._construction import Construction
-from qpde.problems import Eigen, Grid, Problem
+from qpde.methods._construction import Construction, P
+from qpde.problems import Eigen, Matrices, Problem
+from qpde.problems._refinement import cell_count, refined
 from qpde.readout._decoder import Readings
 
-_REFINED_CELLS = 1 << 14
-"""The largest grid that is solved only to estimate the discretization error."""
+_FLOPS_A_CELL = 3e4
+"""Refining and assembling take about as long as this many, before anything is solved."""
 
 
 class Comparison:
-    """The classical counterparts of a program's readings, each found on first use."""
+    """The classical counterparts of a program's readings, each found on first use.
 
-    def __init__(self, program: Program, readings: Readings) -> None:
-        self._program, self._readings = program, readings
+    `refining` is the flops to spend on the solution with half the spacing.
+    """
+
+    def __init__(self, program: Program, readings: Readings, refining: float = REFINED) -> None:
+        self._program, self._readings, self._refining = program, readings, refining
         self._built = built = program._construction
         self._problem = built.surrogate.solved if built.surrogate else program.problem
+        self._omitted: dict[str, str] = {}
+
+    @contextmanager
+    def _attempt(self, part: str) -> Iterator[None]:
+        """A failure of the classical side is noted, and must not cost the circuit's result."""
+        try:
+            yield
+        except (InputError, MemoryError) as cause:
+            self._omitted[part] = str(cause).rstrip(".") or "the classical solution does not fit in memory"
+
+    @cached_property
+    def is_available(self) -> bool:
+        """Whether the classical solution exists and is quick to find."""
+        with self._attempt("comparison"):
+            require_affordable(self._problem, COMPARED)
+            return bool(self.fields)
+        return False
+
+    @property
+    def omitted(self) -> dict[str, str]:
+        """Why there is no "comparison" at all, or why a kind of error is missing."""
+        _ = self.errors
+        return self._omitted
 
     @cached_property
     def _modes(self) -> dict[Peak, Mode]:
@@ -41,8 +68,8 @@ class Comparison:
 
     @property
     def eigenvalues(self) -> list[float]:
-        """One for each peak."""
-        return [mode.value for mode in self._modes.values()]
+        """One for each peak, or none."""
+        return [mode.value for mode in self._modes.values()] if self.is_available else []
 
     @cached_property
     def fields(self) -> dict[str, Array]:
@@ -56,12 +83,15 @@ class Comparison:
         return {
             name: quantity.of(self._built.fields, self.fields)
             for name, quantity in self._program._quantities.items()
-            if quantity.fields <= self.fields.keys()
+            if self.is_available and quantity.fields <= self.fields.keys()
         }
 
     @cached_property
     def errors(self) -> dict[str, float]:
-        problem, built, readings, errors = self._problem, self._built, self._readings, {}
+        return self._circuit_errors() | self._classical_errors() if self.is_available else {}
+
+    def _circuit_errors(self) -> dict[str, float]:
+        built, readings, errors = self._built, self._readings, {}
         kind = "sampling" if readings.shots else "algorithm"
         if built.clock:
             truth = self._modes[peak := strongest(self._modes)].value
@@ -71,18 +101,24 @@ class Comparison:
             errors[kind] = distance(built, readings.fields, shown)
         if (derived := built.derive(readings.fields)) and all(np.isfinite(v).all() for v in derived.values()):
             errors["derived"] = distance(built, derived, self.fields)
-        discrete = self.fields
+        return errors
+
+    def _classical_errors(self) -> dict[str, float]:
+        problem, built, discrete, errors = self._problem, self._built, self.fields, {}
         if built.surrogate:
-            problem, discrete = built.surrogate.original, {}
-            with suppress(LimitError):  # a solution that blows up
+            with self._attempt(built.surrogate.error):  # the equation's own solution may blow up
+                require_affordable(problem := built.surrogate.original, COMPARED)
                 discrete = reference(problem)
-            if not discrete:
+                errors[built.surrogate.error] = distance(built, self.fields, discrete)
+            if not errors:
                 return errors
-            errors[built.surrogate.error] = distance(built, self.fields, discrete)
-        if exact := exact_solution(problem, built):
-            errors["discretization"] = distance(built, discrete, exact)
-        elif refined := refined_solution(problem, built):
-            errors["refinement"] = distance(built, discrete, refined)
+        if problem.exact is not None:
+            with self._attempt("discretization"):
+                errors["discretization"] = distance(built, discrete, exact_solution(problem, built))
+        elif not built.clock:
+            with self._attempt("refinement"):
+                if finer := refined_solution(problem, built, self._refining):
+                    errors["refinement"] = distance(built, discrete, finer)
         return errors
 
 
@@ -117,21 +153,34 @@ def exact_solution(problem: Problem, built: Construction) -> dict[str, Array]:
     return {name: field.nodes.nodal(problem.exact, getattr(problem, "final_time", 0.0)).flat()}
 
 
-def refined_solution(problem: Problem, built: Construction) -> dict[str, Array]:
-    """The nodal fields of the classical solution with half the spacing, where that can be had cheaply."""
-    grid = problem.domain
-    if not isinstance(grid, Grid) or math.prod(grid.cells) << grid.dimension > _REFINED_CELLS:
-        return {}
-    try:
-        finer = problem.replace(domain=Grid([2 * n for n in grid.cells], grid.lengths, grid.origin))
-        solution, nodes = reference(finer), KDTree(discretize(finer, 1.0, 0.0).points())
-    except InputError:  # data that exists on this grid alone
-        return {}
-    found = {}
-    for name, field in built.layout.items():
-        if not isinstance(field.nodes, Operator):  # edge midpoints move when the spacing is halved
-            continue
-        offsets, nearest = nodes.query(field.nodes.points())
-        if len(solution.get(name, ())) == nodes.n and np.max(offsets) < 1e-9 * max(grid.lengths):
-            found[name] = solution[name][nearest]
-    return found
+def finer_problem(problem: P, flops: float) -> P:
+    """The problem with half the spacing, if its classical solution takes no more than so many flops."""
+    if isinstance(problem.domain, Matrices):
+        raise InputError("matrices cannot be refined; give data.exact")
+    if cell_count(problem.domain) << problem.domain.dimension > flops / _FLOPS_A_CELL:
+        raise LimitError("half the spacing takes too many cells to solve quickly; give data.exact")
+    finer = problem.replace(domain=refined(problem.domain))
+    require_affordable(finer, flops)
+    return finer
+
+
+def refined_solution(problem: Problem, built: Construction, flops: float) -> dict[str, Array]:
+    """The classical solution with half the spacing, at the nodes of the problem's own grid or mesh."""
+    finer = finer_problem(problem, flops)
+    solution, points = reference(finer), discretize(finer, 1.0, 0.0).points()
+    return {
+        name: solution[name][_rows(points, field.nodes.points())]
+        for name, field in built.layout.items()
+        # the other fields lie between the nodes, and move when the spacing is halved
+        if isinstance(field.nodes, Operator) and len(solution.get(name, ())) == len(points)
+    }
+
+
+def _rows(points: Reals, wanted: Reals) -> Indices:
+    """Where each wanted point is among the points. Halving is exact, so refinement moves no node."""
+    distinct, first, labels = np.unique(
+        np.vstack([points, wanted]), axis=0, return_index=True, return_inverse=True
+    )
+    if len(distinct) != len(points) or first.max() >= len(points):
+        raise InputError("the nodes cannot be told apart by their coordinates; give data.exact")
+    return first[labels.ravel()[len(points) :]]

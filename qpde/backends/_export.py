@@ -8,7 +8,7 @@ from qiskit import qpy
 
 from qpde._errors import InputError
 from qpde._output import PathLike, replacing
-from qpde._program import Program
+from qpde._program import Program, checked_program
 from qpde.backends._manifest import manifest
 from qpde.backends._qasm import qasm_lines
 from qpde.primitives._block import Basis
@@ -16,12 +16,12 @@ from qpde.primitives._block import Basis
 FILES = ("circuit.qpy", "circuit.qasm", "manifest.json")
 
 
-def export(program: Program, directory: PathLike, basis: Basis = "cx") -> list[Path]:
+def export(program: Program, directory: PathLike, *, basis: Basis = "cx") -> list[Path]:
     """Write `circuit.qpy`, `circuit.qasm` (OpenQASM 3) and `manifest.json`: all of them or none.
 
     The basis "cx" has the `cx` and `u` gates that the report counts, and "aer" those that Aer runs fastest.
     """
-    folder, block = Path(directory), program.encoding.block
+    folder, block = Path(directory), checked_program(program).encoding.block
     paths = [folder / name for name in FILES]
     if blocked := [path for path in paths if path.is_dir()] + [folder] * folder.is_file():
         raise InputError(f"out: {blocked[0]} is in the way; give another directory")

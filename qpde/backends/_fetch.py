@@ -86,7 +86,7 @@ def fetch(
     try:
         return JobResult(record)
     except NoSuccessError as error:
-        raise JobError(f"{error}. The counts are in {file}.", "empty") from None
+        raise InputError(f"{error}. The counts are in {file}.") from None
 
 
 def _keep(file: Path, record: JobFile) -> None:

@@ -27,8 +27,8 @@ def runtime(part: str = "") -> Any:
     try:
         return import_module(f"qiskit_ibm_runtime{part}")
     except ImportError:
-        raise JobError(
-            "IBM's backends need qiskit-ibm-runtime. Install it: pip install 'qpde[ibm]'"
+        raise InputError(
+            "backend: IBM's backends need qiskit-ibm-runtime. Install it: pip install 'qpde[ibm]'"
         ) from None
 
 

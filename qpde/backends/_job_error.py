@@ -6,7 +6,7 @@ class JobError(RuntimeError):
 
     Attributes:
         status: "queued" or "running" if asking again will help. "unsent", "failed" or "cancelled" for a
-            job that is so, "empty" if no shot succeeded, and "unavailable" if IBM Quantum cannot be used.
+            job that is so, and "unavailable" if IBM Quantum cannot be used.
     """
 
     def __init__(self, message: str, status: str = "unavailable") -> None:

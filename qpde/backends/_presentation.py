@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 Row = tuple[Cell, Cell, Cell]
 _MAGNITUDES = "they give the magnitude of a field, without sign or phase"
 _ERRORS = {
-    "algorithm": "from the circuit to the classical solution on the same grid",
+    "algorithm": "from the circuit to a classical solution of the same discrete problem",
     "sampling": "from the samples to the classical solution: noise and algorithm together",
     "derived": "from the field that is computed from the circuit's to its classical twin",
     "truncation": "from the truncated Carleman system to the nonlinear one, both solved classically",
@@ -29,11 +29,12 @@ _ERRORS = {
 
 
 def presented(result: Result) -> tuple[dict[str, Any], RenderableType]:
-    """The JSON object, and the tables that follow the program's report."""
+    """The JSON object, and the tables of the result."""
     report, comparison = result.program.cost(), result._comparison
     cost = report.cx / math.sqrt(result.success) if result.success else None
     data = report.as_dict() | {"backend": result.backend, "shots": result.shots, "success": result.success}
-    data |= {"cost": cost, "errors": result.errors, "weights": result.weights, "warnings": result.warnings}
+    data |= {"cost": cost, "errors": comparison.errors, "omitted": comparison.omitted}
+    data |= {"weights": result.weights, "warnings": result.warnings}
     readings, views = _readings(result, _rows(result, cost), comparison.observables, comparison.eigenvalues)
     return data | readings, spaced([*views, *map(Text, result.warnings)])
 
@@ -52,13 +53,13 @@ def presented_job(result: "JobResult") -> tuple[dict[str, Any], RenderableType]:
     rows += [(f"max |{name}|", float(values.max()), "") for name, values in result.fields.items()]
     if result.shots:
         rows += [("shots", result.shots, _MAGNITUDES), ("success", result.success, "")]
-    readings, views = _readings(result, rows, {}, [None] * len(result.eigenvalues))
+    readings, views = _readings(result, rows, {}, ())
     whole = data | measured | {"device": result.report.as_dict(), "fields": fields} | readings
     return whole, spaced([device_view(result.report), *views])
 
 
 def _readings(
-    result: Outcome, rows: list[Row], truths: Mapping[str, complex], eigenvalues: Sequence[float | None]
+    result: Outcome, rows: list[Row], truths: Mapping[str, complex], classical: Sequence[float]
 ) -> tuple[dict[str, Any], list[RenderableType]]:
     data: dict[str, Any] = {
         "observables": {
@@ -68,6 +69,7 @@ def _readings(
     }
     views: list[RenderableType] = [table(f"Result on {result.backend}", rows)] if rows else []
     if result.eigenvalues:
+        eigenvalues: Sequence[float | None] = classical or [None] * len(result.eigenvalues)
         pairs = zip(result.eigenvalues, eigenvalues, strict=True)
         data["eigenvalues"] = [asdict(peak) | {"classical": value} for peak, value in pairs]
         views.append(eigenvalues_view(result.eigenvalues, eigenvalues))
@@ -83,7 +85,9 @@ def _rows(result: Result, cost: float | None) -> list[Row]:
         rows.append((f"max |{name}|", float(abs(values).max()), share))
     if result.shots:
         rows.append(("shots", result.shots, _MAGNITUDES))
-    rows += [(f"{kind} error", f"{error:.2e}", _ERRORS[kind]) for kind, error in result.errors.items()]
+    errors, omitted = result._comparison.errors, result._comparison.omitted
+    rows += [(f"{kind} error", f"{error:.2e}", _ERRORS[kind]) for kind, error in errors.items()]
+    rows += [(f"{kind} error" if kind in _ERRORS else kind, "omitted", why) for kind, why in omitted.items()]
     if result.success is not None and not result.eigenvalues:
         rows += [("success", result.success, ""), ("CX / √success", cost, "the cost of one good sample")]
     return rows

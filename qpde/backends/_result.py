@@ -1,6 +1,7 @@
 """What a run returns."""
 
 import math
+import warnings
 from abc import ABC, abstractmethod
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -106,7 +107,7 @@ class Result(Outcome):
 
     @property
     def classical(self) -> dict[str, Array]:
-        """The same fields from a classical solver of the same discrete problem, for comparison."""
+        """The same fields from a classical solver of the same discrete problem, however long it takes."""
         return self._comparison.fields
 
     @property
@@ -118,7 +119,10 @@ class Result(Outcome):
         change in `classical` when the spacing is halved. For an eigenproblem, the first two are the error
         in the strongest eigenvalue. "truncation" and "transform" are from `classical` to the nonlinear
         discrete problem, and "derived" is the circuit's error in a field that is computed from another.
+        Where the classical solution is out of reach there are none, and a warning says why.
         """
+        if not self._comparison.is_available:
+            warnings.warn(f"No errors are known: {self._comparison.omitted['comparison']}.", stacklevel=2)
         return self._comparison.errors
 
     @cached_property
@@ -149,7 +153,7 @@ class Result(Outcome):
         return Scene(
             f"{problem.equation} by {self._method}",
             built.clock,
-            self.classical,
+            self.classical if self._comparison.is_available else {},
             self._comparison.eigenvalues,
             mesh_fields(problem, built.fields, bool(self.shots)),
             getattr(problem, "final_time", None),

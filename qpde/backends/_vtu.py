@@ -82,7 +82,7 @@ def _on_lattice(result: "Result", name: str, lines: list[Reals], points: Reals) 
     """A field on edges or cells is interpolated. Both ends of a periodic axis get the same values."""
     problem, nodes = result.program.problem, result.program._construction.layout[name].nodes
     values, fixed = result.fields[name], np.zeros(points.shape[:-1], dtype=bool)
-    for r, (line, sides) in enumerate(zip(lines, problem.sides(), strict=True)):
+    for r, (line, sides) in enumerate(zip(lines, problem._sides(), strict=True)):
         period = np.ptp(line) if sides[0].kind == "periodic" else None
         given = np.unique(result.points[name][..., r])
         values = np.apply_along_axis(_resampled, r, values, given, line, period)

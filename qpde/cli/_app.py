@@ -2,6 +2,7 @@
 
 import io
 import sys
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
@@ -19,8 +20,17 @@ from qpde.cli._study import study
 app = typer.Typer(
     add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
 )
-for command in (new, solve, estimate, export, submit, fetch, study):
-    app.command()(command)
+_SUMMARIES: dict[Callable[..., None], str] = {
+    new: "Write a commented problem file to start from.",
+    solve: "Run a problem's circuit on Aer, and check the result.",
+    estimate: "Count a circuit's gates, at any size.",
+    export: "Write a circuit as QPY and OpenQASM 3.",
+    submit: "Send a problem's circuits to IBM Quantum.",
+    fetch: "Get and decode the result of a submitted job.",
+    study: "Fit error and cost against mesh size or a parameter.",
+}
+for command, summary in _SUMMARIES.items():
+    app.command(short_help=summary)(command)
 
 
 def _version(asked: bool) -> None:

@@ -46,5 +46,5 @@ def export(
     with progress("Writing the circuit"):
         from qpde.backends._export import export as write
 
-        paths = [str(path) for path in write(program, out, "cx" if basis is Basis.CX else "aer")]
+        paths = [str(path) for path in write(program, out, basis="cx" if basis is Basis.CX else "aer")]
     show(as_json, {"method": program.method, "files": paths}, Text("\n".join(paths)))

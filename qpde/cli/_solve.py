@@ -6,6 +6,8 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import typer
+from rich.console import Group
+from rich.text import Text
 
 from qpde import _limits
 from qpde._errors import InputError
@@ -58,7 +60,7 @@ def solve(
     from qpde.backends._result import PICTURES
     from qpde.backends._run import run
     from qpde.backends._saving import WRITERS
-    from qpde.reports._tables import report_view, spaced
+    from qpde.reports._tables import spaced, summary_view
 
     for path, key, suffixes in ((plot, "--plot", PICTURES), (save, "--save", WRITERS)):
         if path:
@@ -80,7 +82,8 @@ def solve(
         data, view = presented(result)
         if plot:
             result.plot(plot)
-    show(as_json, data, spaced([report_view(program.cost()), view]))
+    written = [Text(f"Wrote {path}") for path in (save, plot) if path]
+    show(as_json, data, spaced([summary_view(program.cost()), view, *([Group(*written)] if written else [])]))
 
 
 def _option(text: str) -> tuple[str, Any]:

@@ -1,11 +1,10 @@
 """What every problem states, whatever its equation."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import field
 from itertools import pairwise
 from textwrap import shorten
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
-
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from typing import TYPE_CHECKING, Annotated, ClassVar, Literal
 
 from qpde._arrays import Array
 from qpde._errors import InputError, LimitError, NotApplicableError
@@ -13,11 +12,12 @@ from qpde.problems._boundary import Boundary, BoundaryLike, Condition, Sides, gr
 from qpde.problems._cells import locate
 from qpde.problems._data import Data, DataLike
 from qpde.problems._grid import Grid
+from qpde.problems._keyed import Keyed, tables
 from qpde.problems._keys import OPTION, Accepts, Key, Vector, default
 from qpde.problems._materials import Compound, check_groups, check_materials, mesh_datum
 from qpde.problems._matrices import Matrices
 from qpde.problems._mesh import Mesh
-from qpde.problems._names import brief, join, suggestion
+from qpde.problems._names import brief, join
 from qpde.problems._numbers import is_list, listed, positive, real
 from qpde.problems._observable import Observable, observables
 
@@ -51,7 +51,7 @@ def _time(value: object, key: str) -> float | tuple[float, ...]:
     return times if is_list(value) else times[0]
 
 
-class Problem(BaseModel):
+class Problem(Keyed):
     """An equation with its domain, boundary conditions and data. It is immutable.
 
     Args:
@@ -64,11 +64,9 @@ class Problem(BaseModel):
         mass_matrix: "lumped" or "consistent". By default a mesh lumps, and `Matrices` keep their own.
     """
 
-    model_config = ConfigDict(frozen=True, extra="forbid", validate_default=True, defer_build=True)
-
     equation: ClassVar[str]
 
-    domain: Annotated[Domain, Key("", _domain)] = Field(kw_only=False)
+    domain: Annotated[Domain, Key("", _domain)] = field(kw_only=False)
     boundary: Annotated[Accepts[BoundaryLike, Mapping[str, Condition]], Key("", Boundary)] = default(None)
     method: Annotated[str, Key("")] = "auto"
     tolerance: Annotated[float, Key("", _tolerance)] = 1e-3
@@ -93,16 +91,16 @@ class Problem(BaseModel):
             if isinstance(keys.get("domain"), Mesh) or hasattr(keys.get("domain"), "doflocs"):
                 for name in keys.keys() & {n for n, table in tables(type(self)).items() if table == "data"}:
                     keys[name] = mesh_datum(keys[name], f"data.{name}")
-            try:
-                super().__init__(**keys)
-            except ValidationError as error:
-                raise _refusal(type(self), error) from None
+            self._fill(keys)
             self._check()
 
         def __setattr__(self, name: str, value: object) -> None:
             raise AttributeError(f"A problem is immutable. Use problem.replace({name}=...).")
 
-    def sides(self) -> Sides:
+        def __delattr__(self, name: str) -> None:
+            self.__setattr__(name, None)
+
+    def _sides(self) -> Sides:
         """The conditions on the low and the high side of each axis."""
         return grid_sides(self.boundary, self._grid.dimension)
 
@@ -115,18 +113,21 @@ class Problem(BaseModel):
 
     @property
     def _consistent_mass(self) -> bool:
-        given = "mass_matrix" in self.model_fields_set
+        given = "mass_matrix" in self._given
         return self.mass_matrix == "consistent" if given else isinstance(self.domain, Matrices)
 
-    def replace(self, **changes: Any) -> Self:
-        """A copy with some keys changed, checked as a new problem is."""
-        return type(self)(**{name: getattr(self, name) for name in self.model_fields_set} | changes)
+    def _identity(self) -> tuple[object, ...]:
+        return *self._values.values(), self._consistent_mass
+
+    def _data(self) -> Iterator[Data]:
+        """Every datum, those of the boundary and the observables too."""
+        return _data_in(self._values)
 
     def _check(self) -> None:
         """Refuse keys that do not fit together. An equation extends this with its own rules."""
         dimension = self.domain.dimension
         self._check_domain()
-        for name, value in self:
+        for name, value in self._values.items():
             if isinstance(value, Vector) and len(value) != dimension:
                 raise InputError(
                     f"data.{name}: expected one component an axis, {dimension} in all, but got {len(value)}."
@@ -146,23 +147,23 @@ class Problem(BaseModel):
         if isinstance(self.domain, Mesh):
             check_groups(self.domain, self.boundary)
         elif isinstance(self.domain, Grid):
-            self.sides()
+            self._sides()
             if self._consistent_mass:
                 raise InputError("options.mass_matrix: a grid's mass is lumped. Remove it, or use a mesh.")
         elif self.boundary != Boundary(None):
             raise InputError("boundary: matrices hold their boundary conditions already. Remove it.")
 
     def __repr__(self) -> str:
-        given = [f"{name}={value!r}" for name, value in self if name in self.model_fields_set - {"domain"}]
+        given = [
+            f"{name}={value!r}" for name, value in self._values.items() if name in self._given - {"domain"}
+        ]
         return f"{type(self).__name__}({', '.join([repr(self.domain), *given])})"
-
-    __str__ = __repr__
 
     def _repr_html_(self) -> str:
         from qpde._html import html_table
 
-        shown = self.model_fields_set - {"observe"} | {"boundary", "method", "tolerance"}
-        rows = [(name, shorten(repr(value), 300)) for name, value in self if name in shown]
+        shown = self._given - {"observe"} | {"boundary", "method", "tolerance"}
+        rows = [(name, shorten(repr(value), 300)) for name, value in self._values.items() if name in shown]
         rows += [(f"observe {found.name}", found.kind) for found in self.observe]
         return html_table(f"{type(self).__name__} problem", rows, ("left", "left"))
 
@@ -179,30 +180,6 @@ class Evolution(Problem):
     @property
     def final_time(self) -> float:
         return self.times[-1]
-
-
-def tables(equation: type[Problem]) -> dict[str, str]:
-    """For each key of an equation, the table of a problem file that holds it; "" is the top level."""
-    return {
-        name: next((mark.table for mark in field.metadata if isinstance(mark, Key)), "")
-        for name, field in equation.model_fields.items()
-    }
-
-
-def _refusal(equation: type[Problem], error: ValidationError) -> InputError:
-    """One of pydantic's findings as a message. An unknown key comes first: it may explain a missing one."""
-    finding = min(error.errors(), key=lambda entry: entry["type"] != "extra_forbidden")
-    cause = finding.get("ctx", {}).get("error")
-    if isinstance(cause, InputError):
-        return cause
-    name, homes = str(finding["loc"][0]), tables(equation)
-    key = join(homes.get(name, ""), name)
-    if finding["type"] == "extra_forbidden":
-        return InputError(f"{key}: {equation.__name__} has no such key. {suggestion(name, homes)}")
-    if finding["type"] == "missing":
-        return InputError(f"{key}: missing. The equation {equation.equation!r} needs it.")
-    expected = finding["msg"].replace("Input should be", "expected")
-    return InputError(f"{key}: {expected}, but got {brief(finding['input'])}.")
 
 
 def _data_in(value: object) -> Iterator[Data]:

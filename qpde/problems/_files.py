@@ -7,9 +7,10 @@ from typing import Any
 
 from qpde._errors import InputError
 from qpde.problems._elliptic import Eigen, Poisson
-from qpde.problems._equations import Problem, tables
+from qpde.problems._equations import Problem
 from qpde.problems._grid import Grid
 from qpde.problems._hyperbolic import Schrodinger, Transport, Wave
+from qpde.problems._keyed import tables
 from qpde.problems._mesh import Mesh
 from qpde.problems._names import brief, choice, fold, folded, join, naming, suggestion
 from qpde.problems._nonlinear import Burgers, Liouville, ReactionDiffusion

@@ -3,8 +3,6 @@
 from collections.abc import Sequence
 from typing import Annotated, Any, ClassVar, Literal
 
-from pydantic import ValidationInfo, field_validator
-
 from qpde._arrays import Array
 from qpde._errors import InputError
 from qpde.problems._couplings import Couplings, Order
@@ -14,7 +12,7 @@ from qpde.problems._grid import Grid
 from qpde.problems._keys import OPTION, Accepts, Filter, Key, Scheme, Steady, Varying, Velocity, default
 from qpde.problems._numbers import is_list, listed, positive, real
 
-Matrices = tuple[tuple[tuple[float, ...], ...], ...]
+Fluxes = tuple[tuple[tuple[float, ...], ...], ...]
 
 
 class Wave(Evolution):
@@ -68,7 +66,7 @@ class Schrodinger(Evolution):
     splitting_order: Annotated[Literal["auto", 1, 2, 4], OPTION] = "auto"
 
 
-def _matrices(value: object, key: str) -> Matrices:
+def _matrices(value: object, key: str) -> Fluxes:
     """Square matrices of one size. A bare matrix serves for one axis."""
     given = listed(value)
     if len(given) and not any(is_list(entry) for entry in listed(given[0])):
@@ -80,6 +78,17 @@ def _matrices(value: object, key: str) -> Matrices:
     if len(sizes) != 1 or 0 in sizes:
         raise InputError(f"{key}: expected square matrices of one size, such as [[[0, 1], [1, 0]]].")
     return matrices
+
+
+def _components(value: object, key: str, flux: Fluxes | None) -> Data | tuple[Data, ...]:
+    """A list means components in a system, and nodal values otherwise."""
+    if flux is None:
+        return Data.of(value, key)
+    size = len(flux[0])
+    parts = [0] * size if not is_list(value) and Data.of(value, key).constant == 0 else listed(value)
+    if len(parts) != size:
+        raise InputError(f"{key}: expected one datum a row of flux, {size} in all, but got {len(parts)}.")
+    return tuple(Data.of(part, f"{key}[{index}]") for index, part in enumerate(parts))
 
 
 Components = Annotated[Accepts[DataLike, Data | tuple[Data, ...]], Key("data", lambda value, key: value)]
@@ -96,25 +105,17 @@ class Transport(Evolution):
 
     velocity: Velocity = default(None)
     flux: Annotated[
-        Accepts[Sequence[Any] | Array | None, Matrices | None], Key("data", _matrices, optional=True)
+        Accepts[Sequence[Any] | Array | None, Fluxes | None], Key("data", _matrices, optional=True)
     ] = default(None)
     source: Components = default(0)
     initial: Components = default(0)
     scheme: Scheme = "upwind"
     filter: Filter = "auto"
 
-    @field_validator("source", "initial")
     @classmethod
-    def _components(cls, value: object, info: ValidationInfo) -> Data | tuple[Data, ...]:
-        """A list means components in a system, and nodal values otherwise."""
-        key, flux = f"data.{info.field_name}", info.data.get("flux")
-        if flux is None:
-            return Data.of(value, key)
-        size = len(flux[0])
-        parts = [0] * size if not is_list(value) and Data.of(value, key).constant == 0 else listed(value)
-        if len(parts) != size:
-            raise InputError(f"{key}: expected one datum a row of flux, {size} in all, but got {len(parts)}.")
-        return tuple(Data.of(part, f"{key}[{index}]") for index, part in enumerate(parts))
+    def _completed(cls, values: dict[str, Any]) -> dict[str, Any]:
+        flux = values["flux"]
+        return values | {key: _components(values[key], f"data.{key}", flux) for key in ("source", "initial")}
 
     def _check(self) -> None:
         super()._check()

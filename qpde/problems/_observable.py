@@ -41,6 +41,7 @@ class Observable:
         name: str,
         kind: str = "integral",
         weight: DataLike = 1,
+        *,
         at: PerAxis | None = None,
         field: str | None = None,
     ) -> None:

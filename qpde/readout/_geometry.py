@@ -67,7 +67,7 @@ class _OnGrid:
         if weight.array is not None and weight.array.shape != tuple(len(a.all_nodes) for a in self.axes):
             return []  # a weight that is given on the unknowns alone vanishes elsewhere
         pieces = []
-        for r, pair in enumerate(self.problem.sides()):
+        for r, pair in enumerate(self.problem._sides()):
             for end, condition in enumerate(pair):
                 if condition.kind == "dirichlet" and condition.value.constant != 0:
                     axes, data = self._face(r, condition.value), self._side(r, end, time)
@@ -78,7 +78,7 @@ class _OnGrid:
         return pieces
 
     def _side(self, r: int, end: int, time: float) -> Samples:
-        data = self.problem.sides()[r][end].value
+        data = self.problem._sides()[r][end].value
         return on_side(data, self._face(r, data), r, end, time)
 
     def _face(self, r: int, data: Data) -> list[Axis]:

@@ -48,7 +48,7 @@ class Work:
 
 def classical_work(problem: Problem) -> tuple[Work, ...]:
     """The solvers that apply, the cheapest first."""
-    size = _Size(problem)
+    size = Size(problem)
     if isinstance(problem, Poisson | Eigen):
         found = list(_steady(size))
     elif isinstance(problem, Wave | Schrodinger):
@@ -63,7 +63,7 @@ def classical_work(problem: Problem) -> tuple[Work, ...]:
     return tuple(sorted(found, key=lambda work: work.flops))
 
 
-class _Size:
+class Size:
     """What the models need to know of a problem."""
 
     def __init__(self, problem: Problem) -> None:
@@ -119,7 +119,7 @@ class _Size:
         problem = self.problem
         if not isinstance(problem.domain, Grid):
             return False
-        sides = [side for pair in problem.sides() for side in pair]
+        sides = [side for pair in problem._sides() for side in pair]
         coefficients = [
             *(getattr(problem, name) for name in _COEFFICIENTS if hasattr(problem, name)),
             *self.drift,
@@ -139,7 +139,7 @@ def _repeated(solver: str, steps: float, each: float, assumption: str) -> Work:
     return Work(solver, count, count * each, assumption)
 
 
-def _steady(size: _Size) -> Iterator[Work]:
+def _steady(size: Size) -> Iterator[Work]:
     operator, n, eigen = size.operator, size.unknowns, isinstance(size.problem, Eigen)
     definite, gap = operator.lowest > 0, None if eigen else operator.gap
     top = max(operator.highest, -operator.lowest) + 2 * size.crossing
@@ -158,7 +158,7 @@ def _steady(size: _Size) -> Iterator[Work]:
         yield Work("tridiagonal elimination", 1, 8 * n, "8·N")
 
 
-def _diffusing(size: _Size) -> Iterator[Work]:
+def _diffusing(size: Size) -> Iterator[Work]:
     rate = size.operator.highest + 2 * size.crossing
     yield _runge_kutta(size, rate)
     tolerance = size.problem.tolerance
@@ -180,7 +180,7 @@ def _diffusing(size: _Size) -> Iterator[Work]:
         yield _chebyshev(size, math.sqrt(size.time * max(rate, 0.0) * size.digits), "√(T·λ·ln(2/ε))")
 
 
-def _oscillating(size: _Size) -> Iterator[Work]:
+def _oscillating(size: Size) -> Iterator[Work]:
     problem, operator = size.problem, size.operator
     if isinstance(problem, Wave):
         turns = size.time * math.sqrt(operator.highest) / 2
@@ -195,11 +195,11 @@ def _oscillating(size: _Size) -> Iterator[Work]:
         yield _chebyshev(size, size.time * width / 2 + size.digits, "½·T·λ + ln(2/ε)")
 
 
-def _runge_kutta(size: _Size, rate: float) -> Work:
+def _runge_kutta(size: Size, rate: float) -> Work:
     each = 4 * size.product + 14 * size.unknowns * size.complexity
     return _repeated("time stepping", size.time * rate / _RK4_REACH, each, "RK4 at its stability limit")
 
 
-def _chebyshev(size: _Size, degree: float, rule: str) -> Work:
+def _chebyshev(size: Size, degree: float, rule: str) -> Work:
     each = size.product + 4 * size.unknowns * size.complexity
     return _repeated("Chebyshev expansion", degree, each, f"{rule} terms, for the greatest eigenvalue λ")

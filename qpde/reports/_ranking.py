@@ -18,6 +18,10 @@ from qpde.reports._classical_work import Work, classical_work
 from qpde.reports._report import Report
 from qpde.reports._tables import Cell, as_text, number, spaced, table
 
+_LEGEND = (
+    "× cheapest: the cost of a good sample, CX/√success, as a multiple of the first row's. Amplitude "
+    "amplification takes so many runs for that sample. T, runs and totals are models, for the worst case."
+)
 _CAVEAT = (
     "A logical gate is not a flop: with error correction it is slower and dearer by orders of magnitude. "
     "The classical models give the whole field, and make no use of smooth or separable data, as the circuits "
@@ -140,7 +144,7 @@ def _with_t(report: Report, cx: int) -> float:
 
 
 def ranking_view(found: Ranking) -> Group:
-    header = ["method", "qubits", "CX a run", "T a run", "relative", "success ≥", "runs", "CX a sample"]
+    header = ["method", "qubits", "CX a run", "T a run", "× cheapest", "success ≥", "runs", "CX a sample"]
     rows: list[Sequence[Cell]] = []
     for name, entry in found.methods.items():
         report = entry.report
@@ -148,11 +152,8 @@ def ranking_view(found: Ranking) -> Group:
         figures = (report.qubits, report.cx, report.t, entry.relative, report.success_bound)
         rows.append((name, *map(_short, (*figures, *totals))))
     header += [f"CX to ±{found.precision:g}"] if found.precision else []
-    legend = (
-        "relative: CX/√success. T, the runs of amplification and the totals are models, for the worst case."
-    )
     parts: list[RenderableType] = (
-        [table("Quantum methods", rows, header), Text(legend, "dim")] if rows else []
+        [table("Quantum methods", rows, header), Text(_LEGEND, "dim")] if rows else []
     )
     if found.excluded:
         parts.append(table("Not applicable", [(name, "", why) for name, why in found.excluded.items()]))

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from qpde.reports._report import Report
 
 Cell = str | float | None
+_SUMMARY = ("method", "unknowns", "error", "qubits", "CX", "depth", "T")
 
 
 def number(value: Cell) -> str:
@@ -52,12 +53,32 @@ def spaced(parts: Iterable[RenderableType]) -> Group:
 
 
 def report_view(report: "Report") -> Group:
+    stages: list[Sequence[Cell]] = [(stage, *counts.values()) for stage, counts in report.stages.items()]
+    return spaced(
+        [
+            table(f"Circuit for {report.equation}", _rows(report)),
+            table("", stages, ("stage", "CX", "one-qubit", "Toffoli", "rotations")),
+            *([_readout_view(report)] if report.readout else []),
+            *([_bullets(report.notes)] if report.notes else []),
+        ]
+    )
+
+
+def summary_view(report: "Report") -> Group:
+    """The main rows and the notes, to stand above a result."""
+    rows = [row for row in _rows(report) if row[0] in _SUMMARY]
+    notes = [*report.notes, "`qpde estimate` gives the whole bill."]
+    return Group(table(f"Circuit for {report.equation}", rows), _bullets(notes))
+
+
+def _rows(report: "Report") -> list[tuple[Cell, Cell, Cell]]:
     known = report.cost_bound is not None
+    work = f"including {report.work_qubits} for work, which Aer does without"
     rows: list[tuple[Cell, Cell, Cell]] = [
         ("method", report.method, report.reason),
         ("unknowns", report.unknowns, ""),
         ("error", f"≤ {report.error_bound:.2g}", f"bound; the tolerance is {report.tolerance:g}"),
-        ("qubits", report.qubits, f"{report.work_qubits} of them work qubits, which Aer does without"),
+        ("qubits", report.qubits, work if report.work_qubits else ""),
         (
             "queries",
             report.queries,
@@ -75,15 +96,16 @@ def report_view(report: "Report") -> Group:
     ]
     if known:
         rows.append(("CX / √success", f"≤ {number(report.cost_bound)}", "bound"))
-    stages: list[Sequence[Cell]] = [(stage, *counts.values()) for stage, counts in report.stages.items()]
-    return spaced(
-        [
-            table(f"Circuit for {report.equation}", rows),
-            table("", stages, ("stage", "CX", "one-qubit", "Toffoli", "rotations")),
-            *([_readout_view(report)] if report.readout else []),
-            *(Text(number(note), "dim") for note in report.notes),
-        ]
-    )
+    return rows
+
+
+def _bullets(notes: Iterable[str]) -> Table:
+    view = Table.grid(padding=(0, 1))
+    view.add_column(style="dim")
+    view.add_column(style="dim", overflow="fold")
+    for note in notes:
+        view.add_row(" -", Text(number(note)))
+    return view
 
 
 def _readout_view(report: "Report") -> Table:

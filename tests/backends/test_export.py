@@ -29,7 +29,7 @@ def assert_decodes(folder, state):
 
 @pytest.mark.parametrize("basis", ["cx", "aer"])
 def test_the_qpy_file_runs_on_plain_aer(program, basis, tmp_path):
-    qpde.export(program, tmp_path, basis)
+    qpde.export(program, tmp_path, basis=basis)
     with (tmp_path / "circuit.qpy").open("rb") as file:
         (circuit,) = qpy.load(file)
     assert basis == "aer" or circuit.count_ops()["cx"] == program.cost().cx
@@ -39,7 +39,7 @@ def test_the_qpy_file_runs_on_plain_aer(program, basis, tmp_path):
 
 @pytest.mark.parametrize("basis", ["cx", "aer"])
 def test_the_qasm_file_keeps_the_global_phase(program, basis, tmp_path):
-    qpde.export(program, tmp_path, basis)
+    qpde.export(program, tmp_path, basis=basis)
     assert_decodes(tmp_path, Statevector(qasm3.load(tmp_path / "circuit.qasm")))
 
 
@@ -52,7 +52,7 @@ def test_a_failure_leaves_the_earlier_files_whole(program, tmp_path, monkeypatch
 
     monkeypatch.setattr(_export, "qasm_lines", full_disk)
     with pytest.raises(qpde.InputError, match="No space"):
-        qpde.export(program, tmp_path, "aer")
+        qpde.export(program, tmp_path, basis="aer")
     assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
 
 

@@ -196,7 +196,7 @@ def test_a_missing_or_broken_account(command, monkeypatch, error, words):
 def test_a_missing_extra(command, monkeypatch):
     monkeypatch.setitem(sys.modules, "qiskit_ibm_runtime", None)
     status, _, message = command(*SUBMIT)
-    assert (status, "qpde[ibm]" in message) == (1, True)
+    assert (status, "qpde[ibm]" in message) == (2, True)
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
@@ -220,7 +220,7 @@ def test_a_file_of_format_1_always_opens(command, encoding):
         (lambda data: data | {"shots": "many"}, 2, "'shots' is missing or wrong"),
         (lambda data: data | {"counts": data["counts"][:1]}, 2, "do not add up"),
         (lambda data: json.dumps(data).replace("[1, 2, 3]", "[1, 2]"), 2, "checksum"),
-        (lambda data: data | {"counts": [{"0": 4096}] * 2}, 1, "none of the 4,096 succeeded"),
+        (lambda data: data | {"counts": [{"0": 4096}] * 2}, 2, "none of the 4,096 succeeded"),
         (lambda data: data | {"counts": None}, 1, "did not finish"),
     ],
 )

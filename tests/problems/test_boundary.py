@@ -5,7 +5,7 @@ from qpde.problems import Grid, Poisson
 
 
 def sides(boundary, dimension=2):
-    return Poisson(Grid([4] * dimension), boundary=boundary).sides()
+    return Poisson(Grid([4] * dimension), boundary=boundary)._sides()
 
 
 def kinds(boundary, dimension=2):

@@ -38,7 +38,7 @@ each_problem = pytest.mark.parametrize("problem", PROBLEMS, ids=lambda problem: 
 
 @each_problem
 def test_problems_are_immutable_values(problem):
-    for twin in (pickle.loads(pickle.dumps(problem)), problem.replace(), type(problem)(**dict(problem))):
+    for twin in (pickle.loads(pickle.dumps(problem)), problem.replace(), type(problem)(**problem._values)):
         assert twin == problem
         assert hash(twin) == hash(problem)
     assert problem.replace(tolerance=0.5) != problem
@@ -50,7 +50,7 @@ def test_problems_are_immutable_values(problem):
 def test_any_value_of_any_key_is_taken_or_raises_an_input_error(problem):
     odd = [None, True, -1, 1j, np.nan, 10**5000, "", "?", b"x", [], [[]], [None], [[1], 2], {1: 2}, {3}, len]
     odd += [object(), np.zeros((0, 2)), np.ones((2, 2)), np.array("a"), [{"name": []}], [{1: 2}]]
-    for name, _ in problem:
+    for name in problem._values:
         for value in odd:
             with contextlib.suppress(InputError):
                 assert repr(problem.replace(**{name: value})).startswith(type(problem).__name__)

@@ -1,4 +1,5 @@
 import csv
+import dataclasses
 from types import SimpleNamespace
 
 import numpy as np
@@ -161,7 +162,7 @@ def test_names_stay_text(tmp_path):
     rows = list(csv.DictReader((tmp_path / "a.csv").read_text(encoding="utf-8").splitlines()))
     assert [row["label"] for row in rows] == ["'-x", "'+1+x"]
     assert float(rows[0]["reading:=[red]$x^$"]) == found.points[0].readings["=[red]$x^$"]
-    found.points = tuple(p.model_copy(update={"label": p.label + r"$\no^$"}) for p in found.points)
+    found.points = tuple(dataclasses.replace(p, label=p.label + r"$\no^$") for p in found.points)
     figure = found.plot(tmp_path / "a.svg")
     assert figure.axes[0].get_xticklabels()[0].get_text() == r"-x$\no^$"
 

@@ -40,7 +40,7 @@ class Advection:
         self.operator, self.velocity, self.centered = operator, velocity, problem.scheme == "centered"
         self._inlets: list[_Inlet] = []
         axes, diagonal, links = operator.axes, Samples(operator.box, key="data.velocity"), {}
-        for r, (beta, sides) in enumerate(zip(velocity, problem.sides(), strict=True)):
+        for r, (beta, sides) in enumerate(zip(velocity, problem._sides(), strict=True)):
             inward = positive_part(beta), positive_part(beta * -1.0)  # at the low and at the high side
             for end, side in enumerate(sides):
                 step, here = 2 * end - 1, at_end(axes, r, end)

@@ -35,7 +35,7 @@ def _layers(problem: Wave, operator: GridOperator, width: float) -> Samples:
     A wave decays as exp(−∫σ/2c), so the echo is exp(−σ₀·width/3c).
     """
     ramps = []
-    for r, (axis, sides) in enumerate(zip(operator.axes, problem.sides(), strict=True)):
+    for r, (axis, sides) in enumerate(zip(operator.axes, problem._sides(), strict=True)):
         depths = (
             f"({axis.origin + width!r} - x{r + 1})",
             f"(x{r + 1} - {axis.origin + axis.length - width!r})",

@@ -20,7 +20,7 @@ class Carriage:
     def __init__(self, problem: Transport) -> None:
         self.problem, self.operator = problem, grid_operator(problem)
         self.sources: list[Data] = list(listed(problem.source))
-        self.data = [*self.sources, *(side.value for pair in problem.sides() for side in pair)]
+        self.data = [*self.sources, *(side.value for pair in problem._sides() for side in pair)]
 
 
 class Scalar(Carriage):

@@ -56,7 +56,7 @@ def construct(problem: Eigen) -> Construction:
     block = Composite("eigenvalues", clock.first + bits, steps)
     rows = Space(block.width, 1 << block.width)
     notes = ["The tolerance is relative to |λ|, or to the least scale for an eigenvalue nearer to zero."]
-    if "initial" not in problem.model_fields_set:
+    if "initial" not in problem._given:
         notes.append("No data.initial is given. The trial function is 1, which overlaps the lowest mode.")
     return Construction(
         Encoding(block, vector.alpha, rows, POINT, _no_matrix, _children=(gradient, vector)),
