@@ -8,6 +8,7 @@ imported on first use.
 from functools import partial
 from importlib import import_module
 
+from qpde.methods._boundary_data import on_the_solutions_scale
 from qpde.methods._construction import Construction
 from qpde.methods._nodal import with_nodal_values
 from qpde.methods._snapshots import with_snapshots
@@ -75,6 +76,10 @@ METHODS: dict[str, dict[str, str]] = {
 
 
 def construct(problem: Problem, method: str) -> Construction:
+    return on_the_solutions_scale(partial(_at_all_times, method), problem)
+
+
+def _at_all_times(method: str, problem: Problem) -> Construction:
     module = import_module(f"qpde.methods.{METHODS[problem.equation][method]}")
     build = module.construct
     if isinstance(problem, Evolution) and len(problem.times) > 1:
