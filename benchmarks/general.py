@@ -1,4 +1,4 @@
-"""The four general methods side by side: on upwind transport, on heat, and as the problem grows."""
+"""The five general methods side by side: on upwind transport, on heat, and as the problem grows."""
 
 import numpy as np
 from scipy.linalg import expm

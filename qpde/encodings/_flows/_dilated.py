@@ -22,7 +22,7 @@ from scipy.special import erfcinv
 from qpde._arrays import Array, Reals
 from qpde._errors import LimitError
 from qpde.discretize._time._profiles import Impulse, Profile
-from qpde.encodings._algebra import identity, placement
+from qpde.encodings._algebra import combination, identity, placement
 from qpde.encodings._arrangement import kron
 from qpde.encodings._encoding import Encoding
 from qpde.encodings._flows._flow import Flow, Solved
@@ -40,6 +40,8 @@ _DILATION = 0.75
 """Its share of the tolerance. The evolution has the rest."""
 _TRUNCATION = 0.8
 """Of the evolution's share. Its angles have the rest."""
+_NOTHING = 1e-200
+"""It stands for a weight of zero, which no encoding has."""
 _MOST_QUBITS = 61
 _PROJECTOR_CX = 6
 """What each ancilla of a query adds to the projector that follows it."""
@@ -106,8 +108,8 @@ def _evolved(flow: Flow, hamiltonian: Encoding | None, right: Encoding, toleranc
     top = flow.spectrum[1]
     starts = [(profile, kron(right, flow.column(vector))) for profile, vector in flow.terms]
     if hamiltonian is None:
-        weights = [(float(g.response(np.array(-top))), v) for g, v in starts]
-        return reduce(add, (v * (weight or tolerance * 1e-100) for weight, v in weights))
+        weights = [float(g.response(np.array(-top))) or _NOTHING for g, _ in starts]
+        return combination(weights, [v for _, v in starts])
     phasors = [_phasor(profile, top, hamiltonian.alpha, _TRUNCATION * tolerance) for profile, _ in starts]
     terms = [(g.response_bound(-top) * p.scale, v) for (g, v), p in zip(starts, phasors, strict=True)]
     space = leaking(hamiltonian.columns)
@@ -153,8 +155,10 @@ def cheapest_kernel(
 
     start = np.array([-0.3, math.log(2 * erfcinv(demand.tolerance / 2))])
     simplex = start + np.array([[0, 0], [-0.5, 0], [0, -0.3]])
-    options = {"initial_simplex": simplex, "xatol": 0.05, "fatol": 2e-3}
-    return parameters(minimize(cost, start, method="Nelder-Mead", options=options).x)
+    best = minimize(
+        cost, start, method="Nelder-Mead", options={"initial_simplex": simplex, "xatol": 0.05, "fatol": 2e-3}
+    )
+    return parameters(best.x)
 
 
 def register_for(size: float) -> int:
@@ -203,7 +207,7 @@ def _hermitian_part(nodes: Nodes, generator: Encoding) -> Encoding:
 
     def matrix() -> Array:
         half = np.kron(np.diag(nodes.values() + 1j), generator.matrix())
-        return np.asarray(half + half.conj().T) / 2
+        return np.asarray((half + half.conj().T) / 2)
 
     block = Composite("hermitian part", free + generator.ancillas, around([on(H, sign)], steps))
     alpha, error = lifted.alpha * generator.alpha, lifted.alpha * generator.error

@@ -3,8 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property, reduce
-from operator import add
+from functools import cached_property
 from typing import NamedTuple
 
 from qpde._errors import LimitError, NotApplicableError
@@ -92,13 +91,12 @@ class Flow:
         """The initial vector or a source, with its rows on `space`."""
         return conformed(vector, self.space, vector.columns)
 
-    def uncentred(self) -> Encoding | None:
-        """−iH + K as one encoding."""
+    @property
+    def parts(self) -> list[Encoding]:
+        """The terms of −iH + K."""
         if self.generator:
-            return self.square(self.generator)
-        parts = [self.dissipation, self.hamiltonian and -1j * self.hamiltonian]
-        terms = [self.square(part) for part in parts if part]
-        return reduce(add, terms) if terms else None
+            return [self.generator]
+        return [part for part in (self.dissipation, self.hamiltonian and -1j * self.hamiltonian) if part]
 
     def require_steady(self) -> None:
         if self.drives:

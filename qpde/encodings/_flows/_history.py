@@ -165,13 +165,8 @@ def _padded(steps: int, initial: bool, whole: bool) -> Clock:
 
 def _generator(flow: Flow, clock: Clock, shift: float, tolerance: float) -> Encoding | None:
     """P⊗(L − shift), with each step's mean of what depends on time. Its `error` is that of those means."""
-    parts = (
-        [flow.generator]
-        if flow.generator
-        else [flow.dissipation, flow.hamiltonian and -1j * flow.hamiltonian]
-    )
     # Sums among the parts are not merged into this one, so they keep selectors of their own.
-    steady = [replace(part, _children=(part,), _coefficients=()) for part in parts if part]
+    steady = [replace(part, _children=(part,), _coefficients=()) for part in flow.parts]
     if flow.centre != shift:
         steady.append(identity(flow.space) * (flow.centre - shift))
     terms = [kron(clock.mask(), reduce(add, map(flow.square, steady)))] if steady else []

@@ -27,7 +27,7 @@ from qpde.primitives._checks import numbers, qubits_for
 Generator = Encoding | ArrayLike | sparse.sparray | Callable[[float], ArrayLike]
 Source = Encoding | ArrayLike | Callable[[float], ArrayLike]
 
-_DENSE, _VARYING = 1024, 128
+DENSE_ROWS, _VARYING = 1024, 128
 """The most rows for which eigenvalues are computed, and for which L may depend on time."""
 _FIT = 0.05
 """Of the tolerance, for each function of time."""
@@ -53,21 +53,23 @@ def as_flow(
     growth = None if growth is None else number("growth", growth, -1e100, 1e100)
     time, tolerance = number("time", time, 1e-100, 1e100), number("tolerance", tolerance, 1e-9, 1)
     if isinstance(generator, Encoding):
-        parts, size, error = _encoded(generator, time, growth)
+        parts, size, error = encoded_generator(generator, time, growth)
     elif callable(generator):
         parts, size, error = _varying(generator, time, tolerance)
     else:
         parts, size, error = _listed(read_matrix(generator).tocsr())
     if growth is not None:
-        if size <= _DENSE and growth < parts["growth"] - 1e-9 * parts["norm"] - 2 * error / time:
+        if size <= DENSE_ROWS and growth < parts["growth"] - 1e-9 * parts["norm"] - 2 * error / time:
             raise InputError(
                 f"growth: (L + L†)/2 has the eigenvalue {parts['growth']:.6g}, which is above {growth:g}; "
                 "leave `growth` out"
             )
-        parts["growth"] = parts["growth"] if size <= _DENSE else min(parts["growth"], growth + error / time)
+        parts["growth"] = (
+            parts["growth"] if size <= DENSE_ROWS else min(parts["growth"], growth + error / time)
+        )
     price = gain(parts["growth"], time)
-    start = identity(size) if initial is None and source is None else _column(initial, size, "initial")
-    sources, driven, missed = _sources(source, size, time, _FIT * tolerance / price)
+    start = identity(size) if initial is None and source is None else encoded_column(initial, size, "initial")
+    sources, driven, missed = encoded_sources(source, size, time, _FIT * tolerance / price)
     if start is None and not sources:
         raise InputError("initial: it and the source are zero, and so is the solution; give either")
     if start and sources and start.shape[1] > 1:
@@ -81,18 +83,18 @@ def as_flow(
     return Flow(time, tolerance, norm, initial=start, sources=sources, spent=spent, **parts)
 
 
-def _bounds(matrix: sparse.csr_array) -> dict[str, Any]:
+def spectral_bounds(matrix: sparse.csr_array) -> dict[str, Any]:
     """The ends of the Hermitian part's spectrum and ‖L‖: exact, or for a large matrix from its row sums."""
     hermitian = (matrix + matrix.conj().T) / 2
-    if matrix.shape[0] <= _DENSE:
+    if matrix.shape[0] <= DENSE_ROWS:
         floor, top = np.linalg.eigvalsh(hermitian.toarray())[[0, -1]]
-        norm = np.linalg.norm(matrix.toarray(), 2)
+        norm = float(np.linalg.norm(matrix.toarray(), 2))
     else:
         centres = hermitian.diagonal().real
         radii = abs(hermitian).sum(axis=1) - abs(centres)
         floor, top = (centres - radii).min(), (centres + radii).max()
         norm = math.sqrt(abs(matrix).sum(axis=0).max() * abs(matrix).sum(axis=1).max())
-    return {"floor": float(floor), "growth": float(top), "norm": float(norm)}
+    return {"floor": float(floor), "growth": float(top), "norm": norm}
 
 
 def _square(shape: tuple[int, ...]) -> int:
@@ -111,14 +113,14 @@ def _listed(matrix: sparse.csr_array) -> _Generator:
     if len(forms) == 2:
         forms["generator"] = rest
     parts = {name: encode(part) for name, part in forms.items()}
-    return _Generator({**parts, "centre": centre, **_bounds(matrix)}, size)
+    return _Generator({**parts, "centre": centre, **spectral_bounds(matrix)}, size)
 
 
-def _encoded(generator: Encoding, time: float, growth: float | None) -> _Generator:
+def encoded_generator(generator: Encoding, time: float, growth: float | None) -> _Generator:
     """A sum such as −1j·H + K − c·identity is taken apart again."""
     size, error = _square(generator.shape), generator.error
-    if size <= _DENSE:
-        parts = _bounds(sparse.csr_array(generator.matrix()))
+    if size <= DENSE_ROWS:
+        parts = spectral_bounds(sparse.csr_array(generator.matrix()))
         parts = {name: value + (-error if name == "floor" else error) for name, value in parts.items()}
     elif growth is None:
         raise InputError("growth: the encoding is large, so give a bound on the eigenvalues of (L + L†)/2")
@@ -173,7 +175,7 @@ def _sampled_bounds(matrices: Array) -> tuple[float, float, float]:
     return float(spectra.min()), float(spectra.max()), float(np.linalg.norm(matrices, 2, axis=(1, 2)).max())
 
 
-def _column(values: Encoding | ArrayLike | None, size: int, key: str) -> Encoding | None:
+def encoded_column(values: Encoding | ArrayLike | None, size: int, key: str) -> Encoding | None:
     """The encoded vector, or None if it is zero."""
     if values is None:
         return None
@@ -183,14 +185,14 @@ def _column(values: Encoding | ArrayLike | None, size: int, key: str) -> Encodin
     return given if isinstance(given, Encoding) else vector(given) if given.any() else None
 
 
-def _sources(
+def encoded_sources(
     source: Source | None, size: int, time: float, tolerance: float
 ) -> tuple[tuple[Varying, ...], float, float]:
     """The terms of the source, ∫‖f‖dt, and the integral of their error."""
     if callable(source):
         fit = _history(_checked(source, (size,), "source"), size, time, tolerance, "source")
         return tuple(Varying(g, vector(f.flat())) for g, f in fit.sources), fit.norm, fit.error
-    if (steady := _column(source, size, "source")) is None:
+    if (steady := encoded_column(source, size, "source")) is None:
         return (), 0.0, 0.0
     if steady.shape[1] > 1:
         raise InputError(f"source: expected one vector, got an encoding of shape {steady.shape}")

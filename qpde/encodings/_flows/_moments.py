@@ -50,7 +50,7 @@ class Triple(NamedTuple):
         if not f.any() or not linalg.ishermitian(1j * f, atol=1e-12 * abs(f).max()):
             raise InputError("triple: F must be skew-Hermitian and not zero, or the dilation is not unitary")
         nodes, basis = linalg.eigh(1j * f)
-        return Triple(nodes, (left.conj() @ basis) * (right @ basis.conj()))
+        return Triple(nodes.astype(float), (left.conj() @ basis) * (right @ basis.conj()))
 
     @property
     def matched(self) -> int:

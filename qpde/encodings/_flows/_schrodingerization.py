@@ -46,8 +46,10 @@ def _dilation(demand: Demand) -> Dilation:
         return np.asarray(log_ndtr((p + c) / (math.sqrt(2) * s)) - p)
 
     spacing = math.pi / reach
-    margin = math.ceil(-brentq(lambda p: logarithm(p) - math.log(faint), -c - 40 * s - 40, 0) / spacing)
-    p = spacing * np.arange(-margin, math.ceil(-math.log(faint) / spacing))
+    margin = math.ceil(
+        -brentq(lambda p: float(logarithm(p)) - math.log(faint), -c - 40 * s - 40, 0) / spacing
+    )
+    p = spacing * np.arange(-margin, math.ceil(-math.log(faint) / spacing), dtype=np.float64)
     crossed = math.ceil(demand.span / spacing) + margin
     qubits = register_for(max(len(p), crossed + _LEAST_VALID / spacing + 1))
     valid = np.where(p >= 0, np.exp(-p), 0)[: margin + (1 << qubits) - crossed]

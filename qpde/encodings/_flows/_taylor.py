@@ -9,7 +9,8 @@ Duhamel's integral exactly. Since ‖z‖ ≤ 1, the weights that are left out b
 
 import bisect
 import math
-from functools import partial
+from functools import partial, reduce
+from operator import add
 
 import numpy as np
 from scipy import fft
@@ -33,7 +34,8 @@ _MOST_EXPONENT = 100.0
 
 def taylor(flow: Flow) -> Solved:
     flow.require_steady()
-    matrix, time = flow.uncentred(), flow.time
+    parts, time = [flow.square(part) for part in flow.parts], flow.time
+    matrix = reduce(add, parts) if parts else None
     alpha = matrix.alpha if matrix else 0.0
     top = flow.centre + alpha
     terms = flow.terms
@@ -70,7 +72,7 @@ def _highest(mean: float, tolerance: float) -> int:
     bound = math.ceil(mean + math.sqrt(-2 * mean * math.log(tolerance)) - math.log(tolerance))
     if mean > _EXACT_TAILS:
         return bound
-    return bisect.bisect_left(range(bound), True, key=lambda power: pdtrc(power, mean) <= tolerance)
+    return bisect.bisect_left(range(bound), True, key=lambda power: float(pdtrc(power, mean)) <= tolerance)
 
 
 def _coefficients(profile: Profile, centre: float, alpha: float, powers: range, scale: float) -> Reals:

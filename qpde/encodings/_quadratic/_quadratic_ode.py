@@ -11,7 +11,14 @@ from scipy import sparse
 from qpde._errors import InputError, NotApplicableError
 from qpde.encodings._encoding import Encoding
 from qpde.encodings._flows._flow import gain
-from qpde.encodings._flows._input import _DENSE, Source, _bounds, _column, _encoded, _sources
+from qpde.encodings._flows._input import (
+    DENSE_ROWS,
+    Source,
+    encoded_column,
+    encoded_generator,
+    encoded_sources,
+    spectral_bounds,
+)
 from qpde.encodings._matrices._encode import encode
 from qpde.encodings._matrices._input import read_matrix
 from qpde.encodings._quadratic._carleman import TRUNCATION, Forcing, Lifting
@@ -57,10 +64,10 @@ def quadratic_ode(
     second, norm = _quadratic(quadratic)
     size = second.shape[0]
     first, centre, floor, top = _linear(linear, size, growth)
-    start = _column(initial, size, "initial")
+    start = encoded_column(initial, size, "initial")
     if start and start.shape[1] > 1:
         raise InputError(f"initial: expected one vector, got an encoding of shape {start.shape}")
-    sources, driven, missed = _sources(source, size, time, _FIT * tolerance / gain(top, time))
+    sources, driven, missed = encoded_sources(source, size, time, _FIT * tolerance / gain(top, time))
     if start is None and not sources:
         raise InputError("initial: it and the source are zero, and so is the solution; give either")
     forcing = Forcing(sources, not callable(source), missed)
@@ -88,7 +95,7 @@ def _quadratic(given: Matrix) -> tuple[Encoding, float]:
         return matrix, matrix.alpha + matrix.error
     if not matrix.nnz:
         raise InputError("quadratic: it is zero, so the equation is linear; use `linear_ode`")
-    return encode(matrix), math.sqrt(_bounds(matrix @ matrix.conj().T)["norm"])
+    return encode(matrix), math.sqrt(spectral_bounds(matrix @ matrix.conj().T)["norm"])
 
 
 def _linear(
@@ -102,14 +109,15 @@ def _linear(
         raise InputError(f"linear: its shape is {matrix.shape}, and `quadratic` asks for {(size, size)}")
     bound = None if growth is None else number("growth", growth, -1e100, 1e100)
     if isinstance(matrix, Encoding):
-        parts = _encoded(matrix, 1.0, bound).parts
-        top = parts["growth"] if size <= _DENSE else bound
+        parts = encoded_generator(matrix, 1.0, bound).parts
+        top = parts["growth"] if size <= DENSE_ROWS else bound
         return matrix, 0.0, parts.get("floor", -matrix.alpha - matrix.error), float(top or 0.0)
-    centre, ends = float(np.median(matrix.diagonal().real)), _bounds(matrix)
+    centre, ends = float(np.median(matrix.diagonal().real)), spectral_bounds(matrix)
     rest = sparse.csr_array(matrix - centre * sparse.eye_array(size))
     return encode(rest) if rest.count_nonzero() else None, centre, ends["floor"], ends["growth"]
 
 
 def _entries(given: Any, key: str) -> sparse.csr_array:
-    matrix = sparse.csr_array(given if sparse.issparse(given) else numbers(given, key, ndim=2))
+    entries: Any = given if sparse.issparse(given) else numbers(given, key, ndim=2)
+    matrix = sparse.csr_array(entries)
     return sparse.csr_array(read_matrix(matrix)) if matrix.count_nonzero() else sparse.csr_array(matrix.shape)
