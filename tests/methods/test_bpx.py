@@ -117,6 +117,16 @@ def test_queries_grow_as_the_root_of_the_levels():
     assert_counts_match(programs[0]._construction.state.block)
 
 
+@pytest.mark.parametrize(
+    "keys",
+    [{"reaction": 30}, {"reaction": "5*x^2", "diffusion": "1 + x"}, {"boundary": {"right": {"robin": 2}}}],
+)
+def test_a_reaction_or_a_robin_side_in_one_dimension(keys):
+    result = qpde.run(qpde.compile(Poisson(Grid([4]), source="1 - 3*x", **keys), "bpx", 1e-3))
+    assert result.errors["algorithm"] <= 1e-3
+    assert result.success >= result.program.cost().success_bound
+
+
 def test_auto_never_changes_the_elements():
     assert not any("Q1" in note for note in qpde.compile(Poisson(Grid([8, 8]), source=1)).cost().notes)
 
@@ -126,7 +136,7 @@ def test_auto_never_changes_the_elements():
     [
         ([12], {}, "powers of two"),
         ([4, 4, 4], {}, "one or two axes"),
-        ([8], {"reaction": 1}, "reaction"),
+        ([8], {"reaction": -1}, "reaction"),
         ([8, 8], {"reaction": 1}, "reaction.*These do: .*factored"),
         ([8], {"boundary": P}, "Dirichlet"),
         ([8, 8], {"elements": "differences"}, "q1"),

@@ -13,10 +13,10 @@ from qpde._errors import NotApplicableError
 from qpde.discretize._data._samples import Samples
 from qpde.discretize._grids._axis import Axis
 from qpde.discretize._grids._bilinear import BilinearOperator
-from qpde.discretize._grids._grid import GridOperator
+from qpde.discretize._grids._grid import three_point
 from qpde.discretize._operator import Operator
 from qpde.encodings._algebra import identity
-from qpde.encodings._arrangement import kron
+from qpde.encodings._arrangement import kron, vstack
 from qpde.encodings._inverses._multilevel import Multilevel
 from qpde.encodings._loading import multiplication
 from qpde.encodings._qsvt import qsvt
@@ -38,13 +38,17 @@ where the eigenvalue rises with the levels or falls to 2 by quarters.
 def construct(problem: Poisson) -> Construction:
     require_symmetric(problem)
     linear = system(problem)
-    axes, diffusion = _elements(linear.operator)
+    axes, diffusion, reaction = _elements(linear.operator)
     levels, least = min(axis.cells for axis in axes).bit_length() - 1, diffusion.bounds()[0]
     hats = Multilevel(axes, levels)
     root = multiplication(diffusion.map(np.sqrt), linear.allowed_distortion * math.sqrt(least))
     distortion = root.error / math.sqrt(least)
     gradient = hats.gradient()
     gradient = kron(identity(hats.components()), root) @ gradient if diffusion.axes else gradient * root.alpha
+    if not reaction.is_zero:  # these rows only raise the singular values, and keep the kernel
+        size = math.sqrt(linear.gap)
+        sink = multiplication(reaction.map(np.sqrt), linear.allowed_distortion * size)
+        gradient, distortion = vstack([gradient, sink @ hats.frame()]), max(distortion, sink.error / size)
     alpha, margin = gradient.alpha, linear.margin(distortion)
     gap = min(math.sqrt(least * stability(axes)) * (1 - distortion) / alpha, 1.0)
     # The polynomial's relative error holds in the energy norm, and ‖u‖_A² ≤ ‖b‖‖u‖.
@@ -74,20 +78,21 @@ def stability(axes: Sequence[Axis]) -> float:
     return max(bounds) / max(axis.spacing for axis in axes) ** 2
 
 
-def _elements(operator: Operator) -> tuple[tuple[Axis, ...], Samples]:
-    """The axes and the diffusion on the cells, if the operator is one that the frame preconditions."""
-    if not isinstance(operator, GridOperator | BilinearOperator) or len(operator.axes) > 2:
+def _elements(operator: Operator) -> tuple[tuple[Axis, ...], Samples, Samples]:
+    """The axes, the diffusion on the cells and the reaction, if the frame preconditions the operator."""
+    operator = operator if isinstance(operator, BilinearOperator) else three_point(operator)
+    if len(operator.axes) > 2:
         raise NotApplicableError("it needs a grid of one or two axes")
     if any(axis.cells & axis.cells - 1 or axis.cells > 1 << MOST_LEVELS for axis in operator.axes):
         raise NotApplicableError(
             f"its nested grids need grid.cells to be powers of two, up to 2^{MOST_LEVELS}"
         )
     if isinstance(operator, BilinearOperator):
-        return operator.axes, operator.diffusion
-    if not operator.reaction.is_zero:
-        raise NotApplicableError("its multilevel gradient has no rows for a reaction or a Robin side")
-    if operator.singular:
-        raise NotApplicableError("its frame spans the constants unless a side is Dirichlet")
+        return operator.axes, operator.diffusion, Samples(operator.box)
+    if (least := operator.reaction.bounds()[0]) < 0:
+        raise NotApplicableError(f"data.reaction falls to {least:.6g}, and A = G†G needs it non-negative")
+    if not any("dirichlet" in (axis.low, axis.high) for axis in operator.axes):
+        raise NotApplicableError("its frame is known to be stable only if a side is Dirichlet")
     if len(operator.axes) == 2:
         raise NotApplicableError('in 2D it solves another discrete problem, that of options.elements = "q1"')
-    return operator.axes, operator.diffusion[0]
+    return operator.axes, operator.diffusion[0], operator.reaction
