@@ -86,7 +86,7 @@ def assemble(nodes: Sequence[Indices], matrices: Sequence[Reals], size: int) -> 
     total: sparse.csr_array = sparse.csr_array((size, size), dtype=float)
     for cells, local in zip(nodes, matrices, strict=True):
         rows, columns = (np.ravel(a) for a in np.broadcast_arrays(cells[:, :, None], cells[:, None, :]))
-        total += sparse.csr_array((local.ravel(), (rows, columns)), shape=(size, size))
+        total = total + sparse.csr_array((local.ravel(), (rows, columns)), shape=(size, size))
     return total
 
 

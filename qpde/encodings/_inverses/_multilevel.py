@@ -107,7 +107,7 @@ class Multilevel:
         needed = not axis.periodic and axis.nodes == axis.edges
         return self._registers[r] + [free] * needed, free + needed
 
-    def _superposition(self, weights: Reals) -> list[Step]:
+    def _superposition(self, weights: Array) -> list[Step]:
         """|0⟩ → Σ_m weights[m]·|m⟩, normalized, with one CX a level."""
         steps = []
         for k, qubit in enumerate(self._unary):

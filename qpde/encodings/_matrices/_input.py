@@ -2,6 +2,7 @@
 
 import os
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,13 +15,13 @@ from qpde.primitives._checks import numbers
 
 def read_matrix(matrix: ArrayLike | sparse.sparray | str | os.PathLike[str]) -> sparse.coo_array:
     """The entries that are not zero, each once: finite, and real unless one of them is not."""
-    given = _matrix_market(Path(matrix)) if isinstance(matrix, str | os.PathLike) else matrix
-    if not sparse.issparse(given):
-        given = numbers(given, "matrix", ndim=2)
+    given: Any = _matrix_market(Path(matrix)) if isinstance(matrix, str | os.PathLike) else matrix
+    is_sparse = bool(sparse.issparse(given))
+    given = given if is_sparse else numbers(given, "matrix", ndim=2)
     if given.ndim != 2:
         raise InputError(f"matrix: expected two dimensions, got shape {given.shape}; see `vector`")
-    _require_within_limits(*given.shape, given.nnz if sparse.issparse(given) else 0)
-    entries = sparse.coo_array(given, dtype=complex, copy=True)
+    _require_within_limits(given.shape[0], given.shape[1], given.nnz if is_sparse else 0)
+    entries = sparse.coo_array(given, dtype=np.complex128, copy=True)
     entries.sum_duplicates()
     entries.eliminate_zeros()
     if not entries.nnz:

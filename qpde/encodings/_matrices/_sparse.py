@@ -40,7 +40,7 @@ _Table = tuple[Reals, Array]
 """Angles, and which of them matter."""
 
 
-def sparse_access(matrix: sparse.sparray, hermitian: bool = False) -> Encoding:
+def sparse_access(matrix: sparse.csr_array | sparse.coo_array, hermitian: bool = False) -> Encoding:
     """A finite SciPy sparse matrix in O(m log m) gates, for m non-zero entries, rows and columns."""
     entries = sparse.coo_array(matrix, copy=True)
     entries.sum_duplicates()

@@ -62,13 +62,14 @@ def stencil(
     def matrix() -> Array:
         def term(offset: Offset, values: Coefficient) -> Array:
             lines = (axis.matrix(step) for axis, step in zip(axes, offset, strict=True))
-            moved = reduce(lambda low, high: sparse.kron(high, low), lines).toarray()
+            moved = reduce(lambda low, high: sparse.kron(high, low, format="csr"), lines).toarray()
             return np.asarray((values.flat()[:, None] if isinstance(values, Samples) else values) * moved)
 
         return np.asarray(sum(term(*pair) for pair in terms.items()))
 
-    hermitian = not loaded and all(
-        terms.get(_opposite(offset, axes)) == np.conj(value) for offset, value in terms.items()
+    hermitian = all(
+        not isinstance(value, Samples) and terms.get(_opposite(offset, axes)) == value.conjugate()
+        for offset, value in terms.items()
     )
     return Encoding(
         _block(axes, moves, weights, factors if loaded else []),
@@ -125,9 +126,9 @@ class _Axis:
         ]
         return Composite("modular add", width + 1, steps)
 
-    def matrix(self, step: int) -> sparse.sparray:
+    def matrix(self, step: int) -> sparse.csr_array:
         if not self.periodic:
-            return sparse.eye_array(self.size, k=step)
+            return sparse.eye_array(self.size, k=step, format="csr")
         return sparse.eye_array(self.size, format="csr")[(np.arange(self.size) + step) % self.size]
 
 
