@@ -3,6 +3,7 @@
 import tempfile
 from pathlib import Path
 
+import meshio
 import numpy as np
 import skfem
 
@@ -40,8 +41,10 @@ def estimate(nodes, dimension):
     mesh = (skfem.MeshTri if dimension == 2 else skfem.MeshTet).init_tensor(*[line] * dimension)
     shake = np.random.default_rng(0).uniform(-0.15, 0.15, mesh.p.shape) * line[1]
     shake[:, mesh.boundary_nodes()] = 0
+    points = np.pad((mesh.p + shake).T, ((0, 0), (0, 3 - dimension)))
+    kind = "triangle" if dimension == 2 else "tetra"
     with tempfile.TemporaryDirectory() as folder:
-        type(mesh)(mesh.p + shake, mesh.t).save(Path(folder, "part.vtu"))
+        meshio.write_points_cells(Path(folder, "part.vtu"), points, [(kind, mesh.t.T)])
         file = Path(folder, "problem.toml")
         file.write_text('equation = "poisson"\n[mesh]\nfile = "part.vtu"\n[data]\nsource = 1\n')
         _, seconds, peak = command("estimate", file, "--json")

@@ -8,7 +8,6 @@ import numpy as np
 from numpy.polynomial import chebyshev, legendre
 from scipy import sparse
 from scipy.fft import dct
-from scipy.integrate import DOP853
 from scipy.sparse.linalg import expm_multiply
 
 from qpde._arrays import Array, Reals
@@ -112,6 +111,7 @@ def _general_step(generator: sparse.csr_array, y: Array, piece: Piece) -> Array:
     duration, coefficients = piece
     if not len(coefficients):
         return np.asarray(expm_multiply(generator * duration, y))
+    from scipy.integrate import DOP853  # slow to load, and most problems never need it
 
     degrees = np.arange(len(coefficients))
     matrix = generator.toarray() if y.size <= _DENSE else generator

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.integrate import solve_ivp
 
 from qpde._arrays import Array, Reals
 from qpde._errors import LimitError
@@ -102,6 +101,8 @@ def _lifted(
 
 
 def _integrated(slope: Callable[[float, Array], Array], start: Array, times: Reals, **options: Any) -> Array:
+    from scipy.integrate import solve_ivp  # slow to load, and most problems never need it
+
     found = solve_ivp(
         slope, (0, times[-1]), start, t_eval=times, rtol=_ACCURACY, atol=_ACCURACY / 100, **options
     )

@@ -22,7 +22,7 @@ from qpde.primitives._checks import Tree, numbers, shallow_enough, whole
 from qpde.primitives._counts import Counts
 
 if TYPE_CHECKING:
-    from qiskit import QuantumCircuit
+    from qiskit.circuit import Gate, QuantumCircuit
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,6 +78,10 @@ class Encoding(Tree):
     def counts(self, max_qubits: int | None = None) -> Counts:
         """The gate counts of U; see `Block.counts`."""
         return self.block.counts(max_qubits)
+
+    def to_instruction(self) -> Gate:
+        """U as one Qiskit gate, so that `QuantumCircuit.append` takes an encoding."""
+        return self.block.to_instruction()
 
     @cached_property
     def H(self) -> Encoding:

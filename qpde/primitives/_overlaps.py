@@ -6,7 +6,7 @@ from qpde.primitives._foreign import Unitary, as_block
 from qpde.primitives._gates import SWAP, H, S, when
 
 
-def hadamard_test(unitary: Unitary, imaginary: bool = False) -> Block:
+def hadamard_test(unitary: Unitary, *, imaginary: bool = False) -> Block:
     """A further qubit, the last, reads 0 with probability (1 + Re⟨ψ|U|ψ⟩)/2, or the same with Im.
 
     ψ is the state that the other qubits are in.

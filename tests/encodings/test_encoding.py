@@ -3,6 +3,8 @@ from functools import reduce
 
 import numpy as np
 import pytest
+from qiskit import QuantumCircuit
+from qiskit.quantum_info import Operator
 from scipy import sparse
 
 from qpde import InputError
@@ -41,6 +43,12 @@ def test_matrices_with_one_entry():
     assert en.simulate(en.inverse(single, 2, 1e-6) @ [3j]) == pytest.approx([-1.5j], rel=1e-6)
     assert en.simulate(en.vector([1, 2j]).H @ [3, 4]) == pytest.approx([3 - 8j])
     np.testing.assert_allclose(en.simulate(en.kron(single, A)), -2 * MATRIX, atol=1e-12)
+
+
+def test_a_circuit_takes_an_encoding():
+    circuit = QuantumCircuit(A.block.width)
+    circuit.append(A, circuit.qubits)
+    np.testing.assert_allclose(A.alpha * Operator(circuit).data[:2, :2], MATRIX, atol=1e-12)
 
 
 def deep():

@@ -2,8 +2,8 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -26,7 +26,8 @@ _MOST_QUBITS = 900
 _ROUNDING = 1e-12
 
 
-class SumQLS(NamedTuple):
+@dataclass(frozen=True)
+class SumQLS:
     """What `sum_qls` returns.
 
     Attributes:

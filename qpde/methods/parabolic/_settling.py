@@ -30,7 +30,7 @@ def settling_diffusion(problem: Heat) -> Diffusion:
 class _Settled(Diffusion):
     def __init__(self, shortened: Heat, whole: Diffusion) -> None:
         super().__init__(shortened)
-        self._whole, source = whole, self.history.norm / self.time
+        self._whole, source = whole, sum(vector.norm() for _, vector in self.history.sources)
         self.transient = math.exp(-whole.least * self.time) * (self.initial.norm() + source / whole.least)
 
     def solved(
