@@ -207,7 +207,7 @@ def _reported(form: Form, samples: Samples, verb: str, size: float) -> Encoding:
     """The form's encoding, with notes on its kind and its error, unless it is a small exact one."""
     encoding, key, notes = form.encoding, samples.key, []
     if encoding.error > ROUNDING * size or form.sampled or samples.box.count(samples.axes) > _QUICK_TABLE:
-        error = f"relative error {encoding.error / size:.2g}" if encoding.error else "exact"
+        error = f"relative error {encoding.error / size:.2g}" if encoding.error else "no error"
         how = " (sampled, not bounded)" * form.sampled
         notes.append(f"{key} {verb} as {form.name}: {error}{how}.")
     if form.rough:

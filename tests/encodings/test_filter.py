@@ -138,6 +138,13 @@ def test_coarse_samples_are_not_trusted_with_an_aliased_wave(waves, seen):
         assert power[3] == pytest.approx(2**20)
 
 
+def test_the_power_of_a_product_on_a_huge_grid_comes_from_its_profiles():
+    operator = operator_of([2**20, 2**10, 2**20], default="periodic")
+    data = operator.nodal(Data.of("3*sin(2*pi*x)*cos(6*pi*y)", "data"))
+    for power, shell in zip(Content.of(data, Spectrum.of(operator)).power, (1, 3, 0), strict=True):
+        assert [power[shell], power.sum()] == pytest.approx([9 / 4 * 2**50] * 2)
+
+
 def test_coarse_samples_do_not_hide_the_tail_of_a_jump():
     operator = operator_of([2**19], x="periodic")
     box, spectrum = operator.nodal(Data.of("x < 0.3", "data")), Spectrum.of(operator)

@@ -186,10 +186,20 @@ def test_a_function_of_a_long_sum_makes_no_queries_to_the_matrix():
     assert diagonal.counts().queries == 0
 
 
+def test_a_straight_kink_is_cut_and_a_slanted_one_is_not():
+    def cut(formula):
+        return best_cut(Probes(sampled(formula, 1024, 1024)))
+
+    straight = cut("abs(x-.3)*exp(x*y)")
+    assert (straight.axis, straight.sharp) == (0, True)
+    assert abs(straight.value - 0.3 * 1024) <= 1
+    assert cut("abs(x-.3*y-.2)") is None
+
+
 def test_refusals():
     with pytest.raises(LimitError, match="data: the data is too rough"):
         load(sampled("x*x+y*y<.5", 2**30, 2**30), 1.0)
-    with pytest.raises(LimitError, match="is smooth.*couples 7 axes"):
+    with pytest.raises(LimitError, match=r"is smooth.*couples 7 axes"):
         multiplication(sampled(lambda *x: np.sin(sum(x)), *[16] * 7), 1e-3)
     with pytest.raises(InputError, match="zero"):
         load(sampled("0", 8), 0.1)

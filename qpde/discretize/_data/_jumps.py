@@ -10,6 +10,7 @@ from qpde.discretize._data._probes import Probes
 from qpde.discretize._data._samples import Samples
 
 _ROUNDING = 1e-14
+_CROWDED = 1 / 6
 
 
 class Plateaus(NamedTuple):
@@ -53,8 +54,14 @@ class Cut(NamedTuple):
 
 
 def best_cut(probes: Probes) -> Cut | None:
-    """Where to halve the data: at a jump or a kink, or else in the middle of its panels."""
+    """Where to halve the data: at a jump or a kink, or else in the middle of its panels.
+
+    None if its panels on several axes hold many of the nodes, as they do along a curved kink.
+    """
     samples, choices = probes.samples, []
+    share = _sums.size(probes.rule) / samples.box.count(samples.axes)
+    if len(samples.axes) > 1 and samples.is_sampled and share > _CROWDED:
+        return None
     for r, panels in samples.survey().panels(samples.box, samples.axes).items():
         if not len(cuts := np.array(panels.cuts[1:-1], dtype=np.int64)):
             continue

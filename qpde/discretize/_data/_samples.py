@@ -148,6 +148,12 @@ class Samples:
         box = Box(self.box.ranges[axes.start : axes.stop], self.box.qubits[axes.start : axes.stop])
         return Samples(box, tuple(Term(t.weight, tuple(map(moved, t.factors))) for t in self.terms), self.key)
 
+    def profile(self, r: int) -> "Samples | None":
+        """A function on axis r alone of which every line along that axis is a multiple, if one is known."""
+        if len(self.terms) > 1 or not self.terms or (part := self.part([r])).axes not in ((), (r,)):
+            return None
+        return part.within(range(r, r + 1))
+
     def part(self, axes: Sequence[int]) -> "Samples":
         """The factors of a single term that touch `axes`, without its weight."""
         (term,) = self.terms
@@ -189,12 +195,20 @@ class Samples:
 
     def squared(self) -> "Samples":
         """On a huge grid it stays a sum of products, and remembers a root that is nowhere negative."""
+        return self._squared
+
+    @cached_property
+    def _squared(self) -> "Samples":
         if self.fits_table:
             return self.map(np.square) if len(self.terms) > 1 else self * self
         return replace(self * self, _root=self.terms if self.bounds()[0] >= 0 else ())
 
     def sqrt(self) -> "Samples":
         """The root of real values. Those that rounding has made negative count as zero."""
+        return self._sqrt
+
+    @cached_property
+    def _sqrt(self) -> "Samples":
         if self._root:
             return self._with(self._root)
         return self.map(lambda values: np.sqrt(np.maximum(values, 0)))

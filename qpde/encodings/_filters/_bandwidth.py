@@ -9,6 +9,7 @@ import math
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -17,8 +18,10 @@ from qpde._errors import LimitError
 from qpde._limits import TABLE_ENTRIES
 from qpde.discretize._data._samples import Samples, Term
 from qpde.discretize._data._terms import groups
+from qpde.discretize._grids._axis import Axis
 from qpde.encodings._filters._modes import Line, Spectrum
 from qpde.encodings._filters._response import Response
+from qpde.encodings._forms._recurring import Request, recurs
 
 _COARSE = 1 << 16
 """The cells on which an axis is sampled if it has more than twice as many."""
@@ -88,6 +91,18 @@ def _losses(spectrum: Spectrum, r: int, response: Response, content: Content) ->
 
 def _power(data: Samples, r: int, line: Line) -> tuple[Reals | None, bool]:
     """Σ |coefficient|² over each shell of axis r and all of the other axes, and whether it was sampled."""
+    if recurs(data.box) and (profile := data.profile(r)) is not None and not profile.is_zero:
+        power, sampled = _profile_power(Request.of(profile, 0.0), line.axis, line.edges)
+        return None if power is None else power * (data.norm() / profile.norm()) ** 2, sampled
+    return _transformed_power(data, r, line)
+
+
+@lru_cache(maxsize=128)
+def _profile_power(request: Request, axis: Axis, edges: bool) -> tuple[Reals | None, bool]:
+    return _transformed_power(request.samples, 0, Line(axis, axis.symbol, edges=edges))
+
+
+def _transformed_power(data: Samples, r: int, line: Line) -> tuple[Reals | None, bool]:
     edges = shells(line)
 
     def binned(values: Samples, along: Line) -> Reals:
