@@ -95,7 +95,7 @@ def test_a_coarse_table_stands_for_a_potential_on_a_finer_grid(monkeypatch):
 @pytest.mark.parametrize(
     ("keys", "message"),
     [
-        ({"source": 1}, "takes no source"),
+        ({"source": 1, "time": 1e5}, "quadrature nodes"),
         ({"speed": "1 + x"}, "data.speed varies"),
         ({"damping": 1}, "data.damping"),
         ({"output": "displacement"}, "options.output"),

@@ -1,24 +1,28 @@
 """e^{−iT(K + V)} by a product formula of the phases e^{−itV} on the nodes and e^{−itλ} on the modes.
 
 It needs a constant diffusion. The kinetic phase is a product over the axes, each with a filter of its own.
+Boundary data adds i∫ e^{−i(T−s)(K + V)} b(s) ds.
 """
 
 from dataclasses import replace
 
 from scipy import sparse
 
+from qpde.discretize._time._profiles import Impulse
 from qpde.encodings._arrangement import kron
 from qpde.encodings._filters._bandwidth import Content
 from qpde.encodings._filters._filter import Filtered, diagonal_filter
 from qpde.encodings._filters._modes import Spectrum
 from qpde.encodings._filters._response import Response
 from qpde.encodings._loading import load
+from qpde.encodings._space import of_box
 from qpde.encodings._unitary._landscape import Landscape
 from qpde.methods._construction import Construction
-from qpde.methods._duhamel import SHARE
+from qpde.methods._duhamel import SHARE, Term, source_terms
 from qpde.methods.hyperbolic._quantum import dynamics
 from qpde.methods.hyperbolic._split_error import Smoothness, schrodinger_constant
-from qpde.methods.hyperbolic._split_step import Splitting, require_free
+from qpde.methods.hyperbolic._split_sources import evolved
+from qpde.methods.hyperbolic._split_step import Splitting
 from qpde.primitives._block import Block, Composite, on
 from qpde.primitives._multiplexor import Diagonal
 from qpde.primitives._walsh import Walsh
@@ -28,10 +32,14 @@ from qpde.problems import Schrodinger
 def construct(problem: Schrodinger) -> Construction:
     flow = dynamics(problem)
     spectrum, potential = Spectrum.kinetic(flow.operator)
-    require_free(flow.history)
-    landscape, content = Landscape(potential, spectrum.lines), Content.of(flow.initial, spectrum)
-    parts = SplitOperator(problem, flow.operator, spectrum, landscape, content)
-    state, error, details = parts.evolved(load(flow.initial, SHARE * flow.tolerance * flow.data_norm))
+    history, initial, landscape = flow.history, flow.initial, Landscape(potential, spectrum.lines)
+    terms = [Term(profile, vector * 1j) for profile, vector in source_terms(history, flow.tolerance)]
+    contents = [Content.of(data, spectrum) for _, data in history.sources]
+    if not initial.is_zero:
+        terms.append(Term(Impulse(flow.time), load(initial, SHARE * flow.tolerance * initial.norm())))
+        contents.append(Content.of(initial, spectrum))
+    parts = SplitOperator(problem, flow.operator, spectrum, landscape, of_box(flow.operator.box), contents)
+    state, error, details = evolved(parts, terms, history, flow.data_norm)
     return flow.solved(state, 1.0, error, details)
 
 
@@ -58,6 +66,11 @@ class SplitOperator(Splitting):
     def _spread(self) -> float:
         low, high = self.landscape.values.bounds()
         return high - low
+
+    @property
+    def frequency(self) -> float:
+        low, high = self.landscape.values.bounds()
+        return max(-low, self.highest + high)
 
     def norms(self) -> list[float]:
         return [self._spread / 2, self.highest / 2]

@@ -3,22 +3,22 @@
 import math
 from abc import ABC, abstractmethod
 from bisect import bisect_left
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg, sparse
 
-from qpde._errors import NotApplicableError
+from qpde._arrays import Array
 from qpde.discretize._grids._wide import WideOperator
 from qpde.discretize._operator import Operator
-from qpde.discretize._time._history import History
 from qpde.encodings._encoding import Encoding
 from qpde.encodings._filters._bandwidth import Content
 from qpde.encodings._filters._filter import Filtered
 from qpde.encodings._filters._modes import Spectrum
-from qpde.encodings._space import leaking
+from qpde.encodings._space import Space, leaking
 from qpde.encodings._unitary._landscape import Landscape
 from qpde.encodings._unitary._product_formulas import split
 from qpde.methods.hyperbolic._split_error import Smoothness, commutator_constants
@@ -30,7 +30,7 @@ _STAGES = {2: 1, 4: 5, 1: 1}
 """The kinetic exponentials in a step of each order. Of orders that cost the same, the first is taken."""
 _TRAVEL = {1: 1.0, 2: 1.0, 4: 2.32}
 """The sum of the moduli of a part's shares of a step."""
-_GATES = 0.08
+GATES = 0.08
 """The share of the tolerance for the angles of each part."""
 _MOST_UNKNOWNS = 1 << 12
 """Up to this size the commutators are formed as sparse matrices."""
@@ -38,11 +38,18 @@ _SAMPLED = (
     "The splitting error is an estimate: the smoothness of the data comes from samples on a coarser grid."
 )
 
+Details = dict[str, float | int | str]
+
 
 class Plan(NamedTuple):
     order: int
     steps: int
     error: float
+
+    @property
+    def cost(self) -> int:
+        """The number of kinetic exponentials."""
+        return self.steps * _STAGES[self.order]
 
 
 class Evolved(NamedTuple):
@@ -50,23 +57,22 @@ class Evolved(NamedTuple):
 
     state: Encoding
     error: float
-    details: dict[str, float | int | str]
-
-
-def require_free(history: History) -> None:
-    if history.sources:
-        raise NotApplicableError("it takes no source, and no boundary data that acts as one")
+    details: Details
 
 
 @dataclass(frozen=True)
 class Splitting(ABC):
-    """The two parts of a flow, and the `content` of the state on which they act."""
+    """The two parts of a flow, and the `contents` of the vectors on which they act.
+
+    An error is the sum over those vectors, scaled to the norms `sizes`.
+    """
 
     problem: Wave | Schrodinger
     operator: Operator
     spectrum: Spectrum
     landscape: Landscape
-    content: Content
+    space: Space
+    contents: Sequence[Content]
 
     @abstractmethod
     def local(self, series: list[Walsh], duration: float) -> Block:
@@ -89,6 +95,15 @@ class Splitting(ABC):
         """c such that n of Strang's steps err by at most n·c·step³."""
 
     @property
+    @abstractmethod
+    def frequency(self) -> float:
+        """A bound on ‖H‖, for the Hamiltonian H of the whole flow."""
+
+    def acceleration(self, start: Smoothness) -> float:
+        """A bound on ‖H²f‖ for a source vector f of norm 1."""
+        return self.frequency**2
+
+    @property
     def highest(self) -> float:
         return sum(line.extremes[1] for line in self.spectrum.lines)
 
@@ -102,58 +117,81 @@ class Splitting(ABC):
         return {order: constant(order) for order in _STAGES if asked in ("auto", order)}
 
     @cached_property
-    def _start(self) -> Smoothness:
-        return Smoothness.of(self.content, self.spectrum)
+    def starts(self) -> list[Smoothness]:
+        return [Smoothness.of(content, self.spectrum) for content in self.contents]
 
-    def _content_after(self, travel: float) -> Content:
-        """What holds of the state throughout the formula. It lets the kinetic part keep to a window."""
+    def _content_after(self, travel: float, sizes: Sequence[float]) -> Content:
+        """What holds of the state throughout the formula. It lets the kinetic part keep to a window.
+
+        What a window loses is linear in the smoothness, so the mean of that stands for all the vectors.
+        """
         if isinstance(self.operator, WideOperator):
             return Content(1.0, (None,) * len(self.spectrum.lines))
-        return self._start.after(travel, self.landscape.slopes).content(self.spectrum)
+        mean = Smoothness(*np.average(self.starts, axis=0, weights=sizes))
+        return mean.after(travel, self.landscape.slopes).content(self.spectrum)
 
-    def bound(self, order: int, steps: int) -> float:
-        constant, time = self._constants[order], self.problem.final_time
+    def bound(self, order: int, steps: int, sizes: Sequence[float] = (1.0,)) -> float:
+        """The formula's error after all the steps, or any fewer."""
+        constants, time = [self._constants[order]] * len(sizes), self.problem.final_time
         if order == 2 and not isinstance(self.operator, WideOperator):
-            constant = min(constant, self.smooth_constant(self._start, time / steps))
-        return constant * time * (time / steps) ** order
+            constants = [min(constants[0], self.smooth_constant(s, time / steps)) for s in self.starts]
+        return float(np.dot(sizes, constants)) * time * (time / steps) ** order
+
+    def plans(self, tolerance: float, sizes: Sequence[float] = (1.0,)) -> list[Plan]:
+        """The fewest steps of each order."""
+
+        def fewest(order: int) -> Plan:
+            bound = partial(self.bound, order, sizes=sizes)
+            steps = math.ceil((bound(1) / tolerance) ** (1 / order)) or 1
+            if steps < 1 << 62:
+                steps = bisect_left(range(steps), True, 1, key=lambda n: bound(n) <= tolerance)
+            return Plan(order, steps, bound(steps))
+
+        return [fewest(order) for order in self._constants]
 
     def plan(self, tolerance: float) -> Plan:
         """The order with the fewest kinetic exponentials, and its fewest steps."""
+        return min(self.plans(tolerance), key=lambda plan: plan.cost)
 
-        def fewest(order: int) -> Plan:
-            steps = math.ceil((self.bound(order, 1) / tolerance) ** (1 / order)) or 1
-            if steps < 1 << 62:
-                steps = bisect_left(range(steps), True, 1, key=lambda n: self.bound(order, n) <= tolerance)
-            return Plan(order, steps, self.bound(order, steps))
-
-        return min(map(fewest, self._constants), key=lambda plan: plan.steps * _STAGES[plan.order])
-
-    def evolved(self, vector: Encoding, plan: Plan | None = None) -> Evolved:
-        """The flow applied to the data as loaded, by the cheapest plan unless one is given."""
-        time, tolerance, norm = self.problem.final_time, self.problem.tolerance, self.content.norm
-        order, steps, error = plan or self.plan((1 - 2 * _GATES) * tolerance - vector.error / norm)
-        count, travel, made = steps * _STAGES[order], time * _TRAVEL[order], []
-        series, lost = self.landscape.series(_GATES * tolerance / travel)
-        content = self._content_after(travel)
+    def powers(
+        self, plan: Plan, counts: Sequence[int], tolerance: float, sizes: Sequence[float] = (1.0,)
+    ) -> tuple[list[Encoding], float, Details]:
+        """Runs of so many of the plan's steps, the error of all their gates, and what the report says."""
+        time, share = self.problem.final_time, GATES * tolerance / sum(sizes)
+        travel = time * _TRAVEL[plan.order]
+        series, lost = self.landscape.series(share / travel)
+        content = self._content_after(travel, sizes)
+        made: dict[str, Filtered] = {}
 
         def kinetic(duration: float) -> Block:
-            made.append(self.kinetic(duration, content, _GATES * tolerance / count))
-            return made[-1].encoding.block
+            if (key := f"{duration:.14e}") not in made:  # the runs' steps differ by rounding
+                made[key] = self.kinetic(duration, content, share / plan.cost)
+            return made[key].encoding.block
 
         def local(duration: float) -> Block:
             return Billed(self.local(series, duration), "position")
 
-        block = split([local, kinetic] if series else [kinetic], time, order, steps)
-        error += vector.error / norm + travel * lost + count * max(part.error for part in made)
-        space = leaking(vector.rows, vector.rows._excluded)
-        flow = Encoding(
-            block,
-            1.0,
-            space,
-            space,
-            lambda: linalg.expm(time * np.sum([part.toarray() for part in self.generators()], axis=0)),
-            _children=tuple(part.encoding for part in made),
-            _notes=(_SAMPLED,) * (self.content.sampled or self.landscape.sampled),
+        def run(count: int) -> Encoding:
+            duration, space = time * (count / plan.steps), leaking(self.space, self.space._excluded)
+            block = split([local, kinetic] if series else [kinetic], duration, plan.order, count)
+            sampled = self.landscape.sampled or any(data.sampled for data in self.contents)
+            twin, children = partial(self._exact, duration), tuple(part.encoding for part in made.values())
+            return Encoding(block, 1.0, space, space, twin, _children=children, _notes=(_SAMPLED,) * sampled)
+
+        flows, filters = [run(count) for count in counts], list(made.values())
+        error = sum(sizes) * (travel * lost + plan.cost * max(part.error for part in filters))
+        return flows, error, {"splitting_order": plan.order, "steps": plan.steps, "filter": filters[0].form}
+
+    def _exact(self, duration: float) -> Array:
+        """The classical twin."""
+        return np.asarray(
+            linalg.expm(duration * np.sum([part.toarray() for part in self.generators()], axis=0))
         )
-        state = replace(flow @ vector, error=error * norm)
-        return Evolved(state, error, {"splitting_order": order, "steps": steps, "filter": made[0].form})
+
+    def evolved(self, vector: Encoding) -> Evolved:
+        """The flow without a source, applied to the initial data as loaded."""
+        tolerance, norm = self.problem.tolerance, self.contents[0].norm
+        plan = self.plan((1 - 2 * GATES) * tolerance - vector.error / norm)
+        [flow], gates, details = self.powers(plan, [plan.steps], tolerance)
+        error = plan.error + vector.error / norm + gates
+        return Evolved(replace(flow @ vector, error=error * norm), error, details)

@@ -1,26 +1,32 @@
 """Klein–Gordon with a mass that varies in space, by splitting between position space and the modes.
 
 The mass turns the velocity into the strain m·u by the angle t·m(x) at each node. The gradient turns it into
-the other strains by the angle t√λ on each mode. It needs a constant speed.
+the other strains by the angle t√λ on each mode. It needs a constant speed. A source pushes the velocity,
+and the share of moving Dirichlet data in the strain is added at the end.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
 
+from qpde.discretize._grids._wide import WideOperator
+from qpde.discretize._time._profiles import Impulse
 from qpde.encodings._filters._bandwidth import Content
 from qpde.encodings._filters._filter import Filtered, diagonal_filter
 from qpde.encodings._filters._modes import Spectrum
 from qpde.encodings._filters._response import Response
 from qpde.encodings._filters._staggered import MASS, VELOCITY, Staggered
+from qpde.encodings._scattering import scattered
 from qpde.encodings._unitary._landscape import Landscape
 from qpde.methods._construction import Construction
-from qpde.methods._duhamel import SHARE
+from qpde.methods._duhamel import SHARE, Term, source_terms
 from qpde.methods.hyperbolic._energy import blocks, fields, loaded
 from qpde.methods.hyperbolic._split_error import Smoothness, klein_gordon_constant
-from qpde.methods.hyperbolic._split_step import Splitting, require_free
-from qpde.methods.hyperbolic._wave import require_output, vibration
+from qpde.methods.hyperbolic._split_sources import evolved
+from qpde.methods.hyperbolic._split_step import Splitting
+from qpde.methods.hyperbolic._wave import Vibration, require_output, vibration
 from qpde.primitives._block import Block, Composite, around
 from qpde.primitives._gates import when
 from qpde.primitives._multiplexor import Multiplexor
@@ -32,16 +38,32 @@ def construct(problem: Wave) -> Construction:
     require_output(problem, "energy")
     wave = vibration(problem)
     spectrum, reaction = Spectrum.kinetic(wave.operator)
-    require_free(wave.history)
     wave.require_energy()
     chain = (*range(len(spectrum.lines)), VELOCITY, *[MASS] * (not reaction.is_zero))
-    layout, start = Staggered(wave.operator, spectrum, chain), blocks(wave, wave.strains, wave.velocity)
-    mass, norm = Landscape(reaction.map(np.sqrt), spectrum.lines), wave.root_energy
-    parts = KleinGordon(problem, wave.operator, layout.spectrum, mass, layout.content(start), layout)
-    state, error, details = parts.evolved(loaded(layout, start, SHARE * wave.tolerance * norm))
+    layout, mass = Staggered(wave.operator, spectrum, chain), Landscape(reaction.map(np.sqrt), spectrum.lines)
+    (terms, contents), norm = _emitted(wave, layout), wave.energy_norm
+    end = blocks(wave, wave.final_strains)
+    added = [Term(Impulse(0.0), loaded(layout, end, SHARE * wave.tolerance * norm / 4))] if end else []
+    parts = KleinGordon(problem, wave.operator, layout.spectrum, mass, layout.space(), contents, layout)
+    state, error, details = evolved(parts, terms + added, wave.history, norm)
+    lifting = sum(vector.alpha + vector.error for _, vector in added)
+    floor, ceiling = max(wave.root_energy - wave.history.norm - lifting, 0.0), norm + lifting
     return Construction(
-        state, fields(wave, layout), 1.0, error, norm, norm, details, wave.energy_notes, norm_ceiling=norm
+        state, fields(wave, layout), 1.0, error, floor, norm, details, wave.energy_notes, norm_ceiling=ceiling
     )
+
+
+def _emitted(wave: Vibration, layout: Staggered) -> tuple[list[Term], list[Content]]:
+    """The sources and the initial data, as loaded and as contents."""
+    pushes, at = source_terms(wave.history, wave.tolerance), layout.offset(VELOCITY)
+    terms = [Term(profile, scattered({at: vector}, layout.space())) for profile, vector in pushes]
+    contents = [layout.content({VELOCITY: data}) for _, data in wave.history.sources]
+    if start := blocks(wave, wave.strains, wave.velocity):
+        terms.append(
+            Term(Impulse(wave.time), loaded(layout, start, SHARE * wave.tolerance * wave.root_energy))
+        )
+        contents.append(layout.content(start))
+    return terms, contents
 
 
 @dataclass(frozen=True)
@@ -61,6 +83,16 @@ class KleinGordon(Splitting):
 
     def generators(self) -> list[sparse.csr_array]:
         return [self.layout.generator([MASS]), self.layout.generator(range(len(self.spectrum.lines)))]
+
+    @property
+    def frequency(self) -> float:
+        return math.hypot(*self.norms())
+
+    def acceleration(self, start: Smoothness) -> float:
+        """On a velocity, H² is −∇·a∇ + m²."""
+        if isinstance(self.operator, WideOperator):
+            return super().acceleration(start)
+        return min(float(start.second[0]), self.highest) + self.landscape.values.peak() ** 2
 
     def norms(self) -> list[float]:
         return [self.landscape.values.peak(), self.highest**0.5]
