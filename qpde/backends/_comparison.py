@@ -90,6 +90,13 @@ class Comparison:
     def errors(self) -> dict[str, float]:
         return self._circuit_errors() | self._classical_errors() if self.is_available else {}
 
+    @property
+    def solution_share(self) -> float | None:
+        """The classical solution's norm over the data's, if the errors are relative to the data."""
+        if not (self._built.data_norm and self.errors):
+            return None
+        return distance(self._built, {name: 0 * v for name, v in self.fields.items()}, self.fields)
+
     def _circuit_errors(self) -> dict[str, float]:
         built, readings, errors = self._built, self._readings, {}
         kind = "sampling" if readings.shots else "algorithm"

@@ -38,6 +38,8 @@ class Device:
 
     def __init__(self, backend: Backend = None, seed: int | None = None, max_qubits: int | None = None):
         named = list(backend) if isinstance(backend, Mapping) else []
+        # Aer builds its whole target to tell its width or its couplings, which takes as long as a short run.
+        self._plain = backend is None or isinstance(backend, Mapping)
         if backend is None or isinstance(backend, Mapping):
             backend = _aer(backend or {})
         if not isinstance(backend, BackendV2 | BaseSamplerV2):
@@ -51,7 +53,8 @@ class Device:
             self.backend = cast(Any, _behind(backend))
         self.name: str = getattr(self.backend, "name", type(backend).__name__)
         self._aer = dict(self.backend.options.items()) if isinstance(self.backend, AerSimulator) else {}
-        self._ideal = bool(self._aer) and self.backend.coupling_map is None and _is_ideal(self._aer)
+        connected = bool(self._aer) and (self._plain or self.backend.coupling_map is None)
+        self._ideal = connected and _is_ideal(self._aer)
         self._dense = self._aer.get("method") in _DENSE or self.backend is None
         self._chain = self._ideal and self._aer["method"] == _CHAIN
         self._service = self.backend.service if _ibm.is_remote(self.backend) else None
@@ -85,7 +88,8 @@ class Device:
                 raise LimitError(
                     f"{error}. Aer's option method={_CHAIN} may run it on a small grid"
                 ) from None
-        rooms = [_limits.SIMULATED_QUBITS * self._dense, self.backend and self.backend.num_qubits]
+        stated = self.backend.configuration() if self._plain else self.backend
+        rooms = [_limits.SIMULATED_QUBITS * self._dense, stated and stated.num_qubits]
         room: int = min(filter(None, rooms), default=block.width)
         require_room(block.width, room, self.name)
         return room

@@ -24,9 +24,7 @@ _DIAGONALIZED = 1500
 
 def require_affordable(problem: Problem, flops: float) -> None:
     if (needed := _flops(Size(problem))) > flops:
-        raise LimitError(
-            f"the classical solution takes about {needed:.1e} flops, past the limit of {flops:.0e}"
-        )
+        raise LimitError(f"solving it classically takes {needed:.1e} flops or so; the limit is {flops:.0e}")
 
 
 def _flops(size: Size) -> float:

@@ -52,10 +52,11 @@ def presented_job(result: "JobResult") -> tuple[dict[str, Any], RenderableType]:
     rows: list[Row] = [("job", result.id, "")]
     rows += [(f"max |{name}|", float(values.max()), "") for name, values in result.fields.items()]
     if result.shots:
-        rows += [("shots", result.shots, _MAGNITUDES), ("success", result.success, "")]
+        rows += [*_shot_rows(result), ("success", result.success, "")]
     readings, views = _readings(result, rows, {}, ())
     whole = data | measured | {"device": result.report.as_dict(), "fields": fields} | readings
-    return whole, spaced([device_view(result.report), *views])
+    warnings = result._noise_warnings()
+    return whole | {"warnings": warnings}, spaced([device_view(result.report), *views, *map(Text, warnings)])
 
 
 def _readings(
@@ -78,15 +79,21 @@ def _readings(
     return data, views
 
 
+def _shot_rows(result: Outcome) -> list[Row]:
+    return [("shots", result.shots, ""), ("good samples", result._good_samples, _MAGNITUDES)]
+
+
 def _rows(result: Result, cost: float | None) -> list[Row]:
     rows: list[Row] = []
     for name, values in result.fields.items():
         share = f"{result.weights[name]:.1%} of the good samples" if result.weights.get(name, 1) < 1 else ""
         rows.append((f"max |{name}|", float(abs(values).max()), share))
     if result.shots:
-        rows.append(("shots", result.shots, _MAGNITUDES))
+        rows += _shot_rows(result)
     errors, omitted = result._comparison.errors, result._comparison.omitted
     rows += [(f"{kind} error", f"{error:.2e}", _ERRORS[kind]) for kind, error in errors.items()]
+    if (solution := result._comparison.solution_share) is not None:
+        rows.append(("‖solution‖ / ‖data‖", solution, "the errors are relative to the data"))
     rows += [(f"{kind} error" if kind in _ERRORS else kind, "omitted", why) for kind, why in omitted.items()]
     if result.success is not None and not result.eigenvalues:
         rows += [("success", result.success, ""), ("CX / √success", cost, "the cost of one good sample")]

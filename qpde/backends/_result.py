@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 PICTURES = (".png", ".pdf", ".svg")
+_SAMPLES_A_VALUE = 10
 
 
 class Outcome(ABC):
@@ -53,6 +54,20 @@ class Outcome(ABC):
         file = check_destination(path, "save", self._writers)
         with replacing(file) as scratch:
             self._writers[file.suffix.lower()](scratch, self)
+
+    @property
+    def _good_samples(self) -> int:
+        return round(self.shots * (self.success or 0.0))
+
+    def _noise_warnings(self) -> list[str]:
+        """A magnitude from n samples has a relative error of about 1/(2√n)."""
+        values, good = sum(field.size for field in self._readings.fields.values()), self._good_samples
+        if not self.shots or self.eigenvalues or good >= _SAMPLES_A_VALUE * values:
+            return []
+        return [
+            f"Only {good:,} good samples fell on {values:,} values, so the sampled fields are noisy, by about "
+            f"{min(math.sqrt(values / max(good, 1)) / 2, 1):.0%}. Take more shots, or amplify."
+        ]
 
     def _require_fields(self, key: str) -> None:
         if not self.fields:
@@ -127,8 +142,8 @@ class Result(Outcome):
 
     @cached_property
     def warnings(self) -> tuple[str, ...]:
-        """Reasons to distrust the result, such as an ensemble that has met the edge of its box."""
-        return edge_warnings(self.program, self.fields)
+        """Reasons to distrust the result: few good samples, or an ensemble at the edge of its box."""
+        return (*self._noise_warnings(), *edge_warnings(self.program, self.fields))
 
     def samples(self, field: str = "psi") -> Reals:
         """Draws from a Liouville problem's density: one row of coordinates for each good shot."""

@@ -1,5 +1,7 @@
 """The `qpde` command."""
 
+import atexit
+import gc
 import io
 import sys
 from collections.abc import Callable
@@ -16,6 +18,9 @@ from qpde.cli._jobs import fetch, submit
 from qpde.cli._new import new
 from qpde.cli._solve import solve
 from qpde.cli._study import study
+
+_ALLOCATIONS = 100_000
+"""Between two garbage collections. Python's default has it scan Qiskit and SciPy over and over."""
 
 app = typer.Typer(
     add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
@@ -50,6 +55,9 @@ def _root(
 
 def main(arguments: list[str] | None = None) -> None:
     """Exit with status 0 when done, 2 for bad input or past a limit, and 1 for anything else."""
+    if arguments is None:  # the process is ours
+        gc.set_threshold(_ALLOCATIONS)
+        atexit.register(gc.freeze)  # no last collection of all that was imported
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # a legacy code page has no α or √

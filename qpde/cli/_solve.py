@@ -60,11 +60,14 @@ def solve(
     from qpde.backends._result import PICTURES
     from qpde.backends._run import run
     from qpde.backends._saving import WRITERS
+    from qpde.problems._mesh_files import fem_module
     from qpde.reports._tables import spaced, summary_view
 
     for path, key, suffixes in ((plot, "--plot", PICTURES), (save, "--save", WRITERS)):
         if path:
             check_destination(path, key, suffixes)
+    if save and save.suffix.lower() == ".vtu":
+        fem_module("meshio")  # refused now, and not after the simulation
     program = compiled(problem, method, tolerance, max_qubits=max_qubits, amplify=amplify)
     with progress(f"Simulating {program.encoding.block.width} qubits"):
         result = run(

@@ -1,4 +1,5 @@
 import json
+from collections import Counter
 
 import numpy as np
 import pytest
@@ -29,11 +30,18 @@ def covers(estimate, truth):
     return estimate.interval[0] <= truth <= estimate.interval[1]
 
 
+def in_batches(tally, count):
+    """Independent shots, dealt at random into equal batches, are as many independent runs."""
+    shots = np.random.default_rng(len(tally)).permutation(list(Counter(tally).elements()))
+    return [Counter(batch.tolist()) for batch in np.split(shots, count)]
+
+
 def test_intervals_cover_the_truth_95_times_in_100():
     program, device = heat(), Device(seed=1)
     plan = measurement(program._construction, program._quantities, fields=False)
     circuits = [device.prepare(experiment) for experiment in plan.experiments]
-    runs = [plan.decoder.decode([device.sample(c, 500) for c in circuits]).observables for _ in range(500)]
+    batches = zip(*(in_batches(device.sample(c, 500 * 500), 500) for c in circuits), strict=True)
+    runs = [plan.decoder.decode(tallies).observables for tallies in batches]
     for name, exact in qpde.run(program).observables.items():  # an interval leaves out the algorithm's error
         assert exact.value == pytest.approx(TRUTH[name], abs=1e-3)
         assert 460 <= sum(covers(run[name], exact.value) for run in runs) <= 490, name  # 475 ± 3σ

@@ -13,7 +13,7 @@ from qiskit_ibm_runtime.accounts import AccountNotFoundError, InvalidAccountErro
 
 from qpde.backends import _fetch, _job_file, _submit
 
-SAMPLE = Path(__file__).with_name("format1.job.json")
+SAMPLE = Path(__file__).parents[1] / "formats" / "format1.job.json"
 PROBLEM = 'equation="poisson"\nmethod="spectral"\ntolerance=0.02\n[grid]\ncells=[4]\n[data]\nsource="1+x"\n'
 TOTAL = '[[observe]]\nname="total"\n'
 X = np.array([0.25, 0.5, 0.75])

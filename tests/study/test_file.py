@@ -7,7 +7,7 @@ from qpde import InputError, Study
 from qpde._study import _run
 from qpde._study._measure import measure
 
-SAMPLE = Path(__file__).with_name("format1.study.jsonl")
+SAMPLE = Path(__file__).parents[1] / "formats" / "format1.study.jsonl"
 PROBLEM = qpde.Poisson(qpde.Grid([8]), source=1, method="factored")
 
 
