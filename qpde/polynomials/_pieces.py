@@ -107,7 +107,8 @@ def _bisected(
     functions: Sequence[Function], bits: int, degree: int, tolerance: float, relative: float, most: int
 ) -> Pieces | None:
     """Halve each interval until a polynomial fits it, or give up past `most` pieces."""
-    label, pieces = (len(functions) - 1).bit_length(), []
+    label = (len(functions) - 1).bit_length()
+    pieces: list[Piece] = []
     for index, function in enumerate(functions):
         head = tuple(index >> bit & 1 for bit in reversed(range(label)))
         starts, free = [0, -1 << bits - 1], bits - 1

@@ -141,4 +141,4 @@ def _unconstrained(axis: Axis) -> Axis:
 def _slope_and_mean(axis: Axis) -> tuple[sparse.csr_array, sparse.csr_array]:
     nodes, cells = sparse.eye_array(len(axis.all_nodes), format="csr"), np.arange(axis.cells)
     left, right = nodes[cells], nodes[(cells + 1) % len(axis.all_nodes)]
-    return (right - left) / axis.spacing, (right + left) / 2
+    return sparse.csr_array((right - left) / axis.spacing), sparse.csr_array((right + left) / 2)
