@@ -21,7 +21,7 @@ def klein_gordon(cells, **keys):
 
 def solved(problem):
     result = qpde.run(qpde.compile(problem, "splitting"))
-    assert result.errors["algorithm"] <= result.program.cost().error_bound <= problem.tolerance
+    assert result.program.cost().error_bound <= problem.tolerance
     return result
 
 
@@ -42,13 +42,11 @@ def slopes(u, t, ring):
 def assert_within_bound(result, exact, ring):
     n = len(next(iter(exact.values())))
     nodes = np.append(np.ones(n - 1), 1.0 if ring else 0.5) / n
-    squares = (
-        abs(result.fields[name] - values) ** 2 * (1 / n if name == "strain_x" else nodes)
-        for name, values in exact.items()
+    roots = {name: np.sqrt(1 / n if name == "strain_x" else nodes) for name in exact}
+    found, wanted = (
+        np.array([fields[name] * roots[name] for name in exact]) for fields in (result.fields, exact)
     )
-    report = result.program.cost()
-    norm = report.details["duhamel_normalization"] / np.sqrt(report.details["source_vectors"])
-    assert np.sqrt(sum(square.sum() for square in squares)) <= report.error_bound * norm
+    assert np.linalg.norm(found - wanted) <= result.program.cost().error_bound * np.linalg.norm(wanted)
 
 
 @pytest.mark.parametrize(
@@ -99,7 +97,8 @@ def test_schrodinger_with_boundary_data_agrees_with_scipy():
     ],
 )
 def test_the_bound_holds(problem):
-    solved(problem)
+    result = solved(problem)
+    assert result.errors["algorithm"] <= result.program.cost().error_bound
 
 
 def test_the_steps_follow_the_smoothness_of_the_source():
