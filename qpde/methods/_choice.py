@@ -86,14 +86,16 @@ def _cheapest(problem: Problem, max_qubits: int | None) -> Choice:
 def _contenders(problem: Problem, max_qubits: int | None) -> dict[str, Construction | InputError]:
     """The candidates that can win.
 
-    For heat with a symmetric operator, its own methods take √τ queries where the general ones take τ.
+    Where a method for a symmetric operator applies, it beats those that take any flow: for heat by √τ queries
+    against τ, and for a wave by needing no dilation. Only the Taylor series has so little overhead that it
+    can still win, where τ is about 1 or less.
     """
-    if problem.equation != "heat":
+    if problem.equation not in ("heat", "wave"):
         return candidates(problem, max_qubits)
-    own = _tried(problem, [name for name in METHODS["heat"] if name not in GENERAL], max_qubits)
-    if any(isinstance(built, Construction) for built in own.values()):
-        return own
-    return own | _tried(problem, GENERAL, max_qubits)
+    general = [name for name in METHODS[problem.equation] if name in (*GENERAL, "augmented")]
+    own = _tried(problem, [name for name in METHODS[problem.equation] if name not in general], max_qubits)
+    symmetric = any(isinstance(built, Construction) for built in own.values())
+    return own | _tried(problem, ["taylor"] if symmetric else general, max_qubits)
 
 
 def _refusal(reasons: dict[str, InputError]) -> InputError:

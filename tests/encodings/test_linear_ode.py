@@ -237,3 +237,11 @@ def test_a_source_is_counted_at_any_size(method):
     assert encoded.counts().queries > size
     assert encoded.alpha < 12 * start.alpha
     assert encoded.error <= 1e-3 * 2 * start.alpha * (1 + 1e-9)
+
+
+@pytest.mark.parametrize("design", DESIGNS)
+@pytest.mark.parametrize("overhead", [1e2, 1e9])
+def test_a_loose_tolerance_under_a_strong_hamiltonian_has_a_dilation(design, overhead):
+    dilation = design(Demand(2.0, 0.1, overhead))
+    assert dilation.error <= 0.1
+    assert dilation.left.alpha * dilation.right.alpha < 3

@@ -138,8 +138,8 @@ def cheapest_kernel(
     """
 
     def parameters(point: Reals) -> tuple[float, float, float]:
-        c = min(math.exp(point[0]), 5.0)
-        s = c / (math.sqrt(2) + math.exp(point[1]))
+        c = float(np.exp(np.clip(point[0], -4.0, 1.6)))  # a smaller one saves 2% of alpha at most
+        s = c / (math.sqrt(2) + math.exp(min(point[1], 4.0)))
         low, high = 2.0, 2.0 + 8 / s
 
         def excess(reach: float) -> float:
