@@ -3,7 +3,6 @@
 import json
 import os
 from collections.abc import Iterable
-from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
@@ -35,6 +34,10 @@ class Header(BaseModel):
     simulate: bool | None
     max_qubits: int | None
     problem: str
+
+
+SCHEMAS: dict[type, TypeAdapter[Any]] = {Header: TypeAdapter(Header), Point: TypeAdapter(Point)}
+"""They check, read and write the lines of the file."""
 
 
 class Stored(NamedTuple):
@@ -86,19 +89,13 @@ def resume(path: Path, header: Header, fingerprints: dict[str, str]) -> list[Poi
     return stored.points
 
 
-@cache
-def schema(kind: type) -> TypeAdapter[Any]:
-    """What checks, reads and writes the header or a point."""
-    return TypeAdapter(kind)
-
-
 def append(path: Path, point: Point) -> None:
     """It is on the disk before this returns."""
     _write(path, "r+", [point])
 
 
 def _write(path: Path, mode: str, records: Iterable[Header | Point]) -> None:
-    plain = (schema(type(record)).dump_python(record, exclude_defaults=True) for record in records)
+    plain = (SCHEMAS[type(record)].dump_python(record, exclude_defaults=True) for record in records)
     text = "".join(json.dumps(record) + "\n" for record in plain)
 
     def appending(name: str, flags: int) -> int:
@@ -152,7 +149,7 @@ def _header(data: Any) -> Header:
 
 def _record(kind: type[Record], data: object, line: int) -> Record:
     try:
-        record: Record = schema(kind).validate_python(data)
+        record: Record = SCHEMAS[kind].validate_python(data)
         return record
     except ValidationError as error:
         finding = error.errors()[0]

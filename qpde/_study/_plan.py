@@ -11,12 +11,11 @@ import numpy as np
 
 from qpde import __version__
 from qpde._errors import InputError, LimitError
-from qpde._study._file import FORMAT, Header, schema
+from qpde._study._file import FORMAT, SCHEMAS, Header
 from qpde._study._fingerprint import digest, fingerprint
 from qpde._study._point import Point
 from qpde.methods._table import METHODS
 from qpde.problems import Grid, Matrices, Mesh, Problem
-from qpde.problems._keyed import tables
 from qpde.problems._names import brief, choice, fold
 from qpde.problems._numbers import integer, is_list, listed, real
 from qpde.problems._refinement import cell_count, refined, spacing
@@ -49,7 +48,7 @@ class Task:
     def point(self, status: Any, **found: Any) -> Point:
         found |= {"method": self.method, "label": self.step.label, "value": self.step.value}
         found |= {"status": status, "fingerprint": self.fingerprint}
-        point: Point = schema(Point).validate_python(found)  # what cannot be read back is not written
+        point: Point = SCHEMAS[Point].validate_python(found)  # what cannot be read back is not written
         return point
 
 
@@ -145,7 +144,12 @@ def _step(label: str, value: float | None, build: Callable[[], Problem]) -> Step
 
 def _cells(grid: Grid, given: object) -> list[int]:
     """One number is for the first axis, and the others keep their proportions."""
-    cells = [integer(count, "cells", least=2) for count in listed(given)]
+    try:
+        cells = [integer(count, "cells", least=2) for count in listed(given)]
+    except InputError:
+        raise InputError(
+            f"cells: expected a whole number from 2 up for each axis, but got {brief(given)}."
+        ) from None
     if not is_list(given):
         return [max(2, (2 * cells[0] * n + grid.cells[0]) // (2 * grid.cells[0])) for n in grid.cells]
     if len(cells) != grid.dimension:
@@ -210,7 +214,7 @@ def _sweep(problem: Problem, sweep: object) -> tuple[str, list[Step]]:
     if table == "boundary":
         name = f"boundary.{name}"
     else:
-        keys = [key for key in tables(type(problem)) if key not in ("domain", "method", "observe")]
+        keys = [key for key in problem._tables if key not in ("domain", "method", "observe")]
         name = choice(name, "sweep", keys + ["lengths", "origin"] * isinstance(problem.domain, Grid))
     return name, [
         _step(*_named(value, place), partial(_with, problem, name, value))

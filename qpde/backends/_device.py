@@ -22,10 +22,11 @@ from qpde.primitives._block import Block
 from qpde.primitives._checks import whole
 from qpde.primitives._simulation import AER_DEFAULTS, statevector
 from qpde.problems._names import suggestion
+from qpde.problems._numbers import integer
 from qpde.readout._estimate import Tally
 from qpde.readout._measurement import Experiment
 
-Backend: TypeAlias = BackendV2 | BaseSamplerV2 | Mapping[str, Any] | None
+Backend: TypeAlias = BackendV2 | BaseSamplerV2 | Mapping[str, Any] | str | None
 MOST_SHOTS = 10**8
 _BATCH = 10**6
 _DENSE = ("automatic", "statevector")
@@ -42,6 +43,8 @@ class Device:
         self._plain = backend is None or isinstance(backend, Mapping)
         if backend is None or isinstance(backend, Mapping):
             backend = _aer(backend or {})
+        elif isinstance(backend, str):
+            backend = _fake(backend)
         if not isinstance(backend, BackendV2 | BaseSamplerV2):
             raise InputError(
                 "backend: expected a BackendV2, a SamplerV2 or a dict of Aer's options, "
@@ -149,9 +152,19 @@ class Device:
 
 
 def checked_shots(shots: object) -> int:
-    if (count := whole(shots, "shots")) > MOST_SHOTS:
+    if (count := integer(shots, "shots")) > MOST_SHOTS:
         raise LimitError(f"shots: {count:,} are past the limit of {MOST_SHOTS:,}; try amplitude estimation")
     return count
+
+
+def _fake(name: str) -> BackendV2:
+    """A name never reaches a real device from here, where nothing guards against wasting its time."""
+    if not name.strip().lower().startswith("fake"):
+        raise InputError(
+            f"backend: expected the name of a fake backend, such as fake_manila, got {name!r}. For a device "
+            "use `submit`, and for Aer give a dict of its options or nothing."
+        )
+    return _ibm.backend_named(name)
 
 
 def _aer(options: Mapping[str, Any]) -> AerSimulator:

@@ -10,8 +10,11 @@ import numpy as np
 from qpde._arrays import Array
 from qpde._output import replacing
 from qpde.methods._clock import Clock
-from qpde.reports._on_mesh import MeshField
-from qpde.reports._plots import plot_fields
+from qpde.methods._construction import Field
+from qpde.problems import Grid, Problem, Transport
+from qpde.readout._geometry import geometry
+from qpde.reports._on_mesh import MeshField, dirichlet_time
+from qpde.reports._plots import Ends, plot_fields
 from qpde.reports._spectrum import plot_spectrum
 
 if TYPE_CHECKING:
@@ -29,6 +32,21 @@ class Scene(NamedTuple):
     eigenvalues: Sequence[float] = ()
     on_mesh: Mapping[str, MeshField] | None = None
     final_time: float | None = None
+    ends: Mapping[str, Ends] = {}
+
+
+def dirichlet_ends(problem: Problem, fields: Mapping[str, Field]) -> dict[str, Ends]:
+    """On a grid of one axis: the Dirichlet nodes, which are no unknowns, with their data."""
+    grid = problem.domain
+    if not isinstance(grid, Grid) or grid.dimension > 1:
+        return {}
+    walls = zip((grid.origin[0], grid.origin[0] + grid.lengths[0]), problem._sides()[0], strict=True)
+    places = [x for x, side in walls if side.kind == "dirichlet"]
+    return {
+        name: {x: geometry(problem, field.nodes).interpolation((x,), time).known for x in places}
+        for name, field in fields.items()
+        if (time := dirichlet_time(problem, name)) is not None and not isinstance(problem, Transport)
+    }
 
 
 def draw(result: "Outcome", scene: Scene, file: Path | None) -> "Figure":
@@ -36,7 +54,10 @@ def draw(result: "Outcome", scene: Scene, file: Path | None) -> "Figure":
         from matplotlib.pyplot import figure as new_figure
     else:
         from matplotlib.figure import Figure as new_figure  # type: ignore[assignment]
-    figure, (title, clock, classical, eigenvalues, on_mesh, end) = new_figure(layout="constrained"), scene
+    figure, (title, clock, classical, eigenvalues, on_mesh, end, ends) = (
+        new_figure(layout="constrained"),
+        scene,
+    )
     if result.shots:
         title += f": magnitudes from {result.shots:,} shots"
         classical = {name: abs(values) for name, values in classical.items()}
@@ -45,7 +66,18 @@ def draw(result: "Outcome", scene: Scene, file: Path | None) -> "Figure":
         folded = clock.folded(readings)
         values = clock.eigenvalue(np.arange(len(folded)))
         spectrum = partial(plot_spectrum, values=values, probabilities=folded, classical=eigenvalues)
-    plot_fields(figure, title, result.points, result.fields, classical, spectrum, on_mesh, end)
+    plot_fields(
+        figure,
+        title,
+        result.points,
+        result.fields,
+        classical,
+        spectrum,
+        on_mesh,
+        end,
+        ends,
+        bool(result.shots),
+    )
     if file is not None:
         with replacing(file) as scratch:
             figure.savefig(scratch, dpi=130)

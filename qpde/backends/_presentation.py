@@ -96,5 +96,8 @@ def _rows(result: Result, cost: float | None) -> list[Row]:
         rows.append(("‖solution‖ / ‖data‖", solution, "the errors are relative to the data"))
     rows += [(f"{kind} error" if kind in _ERRORS else kind, "omitted", why) for kind, why in omitted.items()]
     if result.success is not None and not result.eigenvalues:
-        rows += [("success", result.success, ""), ("CX / √success", cost, "the cost of one good sample")]
+        rows += [
+            ("success", result.success, ""),
+            ("CX / √success", cost, "a good sample's cost, up to a constant"),
+        ]
     return rows

@@ -14,7 +14,7 @@ from qpde._html import as_html
 from qpde._output import PathLike, check_destination, replacing
 from qpde._program import Program
 from qpde.backends._comparison import Comparison
-from qpde.backends._drawing import Scene, draw
+from qpde.backends._drawing import Scene, dirichlet_ends, draw
 from qpde.backends._ensemble import draws, edge_warnings
 from qpde.backends._exact import eigenfunction
 from qpde.backends._saving import TABLES, WRITERS
@@ -65,7 +65,7 @@ class Outcome(ABC):
         if not self.shots or self.eigenvalues or good >= _SAMPLES_A_VALUE * values:
             return []
         return [
-            f"Only {good:,} good samples fell on {values:,} values, so the sampled fields are noisy, by about "
+            f"Only {good:,} good samples fell on {values:,} values, so the fields are noisy, by about "
             f"{min(math.sqrt(values / max(good, 1)) / 2, 1):.0%}. Take more shots, or amplify."
         ]
 
@@ -172,4 +172,5 @@ class Result(Outcome):
             self._comparison.eigenvalues,
             mesh_fields(problem, built.fields, bool(self.shots)),
             getattr(problem, "final_time", None),
+            dirichlet_ends(problem, built.layout),
         )

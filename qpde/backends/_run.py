@@ -27,8 +27,8 @@ def run(
         shots: For each circuit; with the estimator "amplitude", for each of its steps. A backend that has
             no statevector, or has noise, takes 4,096 by default.
         seed: The same seed gives the same result on a simulator. A sampler keeps its own.
-        backend: A Qiskit `BackendV2` or `SamplerV2`, or a dict of options for `AerSimulator`. IBM's
-            backends go through the runtime's sampler; `submit` is the way that survives a long queue.
+        backend: A Qiskit `BackendV2` or `SamplerV2`, a dict of options for `AerSimulator`, or the name of
+            a fake backend. IBM's go through the runtime's sampler; only `submit` survives a long queue.
         estimator: "sampling", or "amplitude" for iterative amplitude estimation.
         precision: How far each observable's 95% interval may reach to either side, in its physical units.
         fields: Sample the magnitudes of the fields even though the problem has observables.

@@ -21,6 +21,7 @@ from qpde.backends._measuring import SHOTS
 from qpde.backends._native import LEAST_FIDELITY, MOST_EXECUTIONS, REGISTER, require_short
 from qpde.backends._qasm import qasm_lines
 from qpde.primitives._checks import whole
+from qpde.problems._numbers import integer
 from qpde.readout._measurement import Measurement
 
 SETTLING = 120
@@ -71,7 +72,7 @@ def submit(
         seed: The same seed gives the same counts on a fake backend.
     """
     program, file = checked_program(program), check_destination(path, "job file", (".json",))
-    shots, seed = whole(shots, "shots"), None if seed is None else whole(seed, "seed", 0)
+    shots, seed = integer(shots, "shots"), None if seed is None else whole(seed, "seed", 0)
     device = _ibm.backend_named(backend)
     if not _ibm.is_ibm(device):
         raise InputError(f"backend: {device.name} is none of IBM's. Use `qpde.run` with it.")

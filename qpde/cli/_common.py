@@ -43,6 +43,13 @@ def loaded(file: Path) -> "Problem":
     return load(file)
 
 
+def shot_count(text: str) -> int:
+    """As a number in a problem file, so 1e4 serves."""
+    from qpde.problems._numbers import integer
+
+    return integer(text, "shots")
+
+
 def compiled(problem: "Problem", method: str | None, tolerance: float | None, **options: Any) -> "Program":
     with progress("Compiling"):
         from qpde._program import compile

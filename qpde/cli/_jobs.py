@@ -25,6 +25,7 @@ from qpde.cli._common import (
     compiled,
     loaded,
     progress,
+    shot_count,
     show,
 )
 
@@ -39,7 +40,7 @@ def submit(
         Path | None,
         typer.Option(metavar="JOB.json", help="The job file. Default: NAME.job.json beside FILE."),
     ] = None,
-    shots: Annotated[int, typer.Option(help="For each circuit.")] = 4096,
+    shots: Annotated[str, typer.Option(metavar="N", help="For each circuit.")] = "4096",
     fields: Annotated[
         bool, typer.Option("--fields", help="Sample the fields' magnitudes besides the observables.")
     ] = False,
@@ -59,7 +60,7 @@ def submit(
         from qpde.backends._submit import submit as send
         from qpde.reports._tables import spaced
 
-        job = send(program, backend, path, shots, fields=fields, force=force, seed=seed)
+        job = send(program, backend, path, shot_count(shots), fields=fields, force=force, seed=seed)
     data = {"job": job.id, "file": str(path), "new": job.new, "method": program.method, "shots": job.shots}
     state = "was submitted" if job.new else "had been submitted already, and was not sent again"
     advice = Text(f"Job {job.id} {state}. For its result:\n  qpde fetch {shlex.quote(str(path))}")

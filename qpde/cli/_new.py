@@ -32,7 +32,7 @@ def new(
     from qpde.problems._files import equation_named
 
     name = equation_named(equation).equation
-    path = check_destination(file or f"{name}.toml", "FILE")
+    path = check_destination(file or f"{name}.toml", "file")
     _create(path, STARTERS[name].read_bytes())
     advice = Text(f"Wrote {path}. Edit it, or solve it as it is:\n  qpde solve {shlex.quote(str(path))}")
     show(as_json, {"equation": name, "file": str(path)}, advice)
@@ -45,7 +45,9 @@ def _create(path: Path, content: bytes) -> None:
             created = True
             stream.write(content)
     except FileExistsError:
-        raise InputError(f"FILE: {path} exists, and is left as it is; give another name") from None
+        raise InputError(
+            f"{path} exists, and is left as it is; give another name after the equation"
+        ) from None
     except OSError as error:
         if created:
             path.unlink()

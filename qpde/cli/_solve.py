@@ -25,6 +25,7 @@ from qpde.cli._common import (
     compiled,
     loaded,
     progress,
+    shot_count,
     show,
 )
 
@@ -34,7 +35,8 @@ def solve(
     method: Method = None,
     tolerance: Tolerance = None,
     shots: Annotated[
-        int | None, typer.Option(help="Sample each circuit this often, instead of reading the statevector.")
+        str | None,
+        typer.Option(metavar="N", help="Sample each circuit this often, in place of the statevector."),
     ] = None,
     seed: Seed = None,
     estimator: Annotated[
@@ -51,7 +53,7 @@ def solve(
     max_qubits: MaxQubits = None,
     as_json: Json = False,
 ) -> None:
-    """Compile a problem, run it on Aer, and compare with the classical solution."""
+    """Compile a problem, run it on Aer, and compare with the classical solution. For a device, see submit."""
     problem, options = loaded(file), dict(map(_option, aer or ()))
     if "method" not in options:
         _limits.require_simulable(math.ceil(math.log2(math.prod(getattr(problem.domain, "cells", [1])))))
@@ -72,7 +74,7 @@ def solve(
     with progress(f"Simulating {program.encoding.block.width} qubits"):
         result = run(
             program,
-            shots,
+            None if shots is None else shot_count(shots),
             seed=seed,
             backend=options,
             estimator=estimator,

@@ -12,7 +12,7 @@ from qpde.problems._boundary import Boundary, BoundaryLike, Condition, Sides, gr
 from qpde.problems._cells import locate
 from qpde.problems._data import Data, DataLike
 from qpde.problems._grid import Grid
-from qpde.problems._keyed import Keyed, tables
+from qpde.problems._keyed import Keyed
 from qpde.problems._keys import OPTION, Accepts, Key, Vector, default
 from qpde.problems._materials import Compound, check_groups, check_materials, mesh_datum
 from qpde.problems._matrices import Matrices
@@ -89,7 +89,7 @@ class Problem(Keyed):
             if domain:
                 keys["domain"] = domain[0]
             if isinstance(keys.get("domain"), Mesh) or hasattr(keys.get("domain"), "doflocs"):
-                for name in keys.keys() & {n for n, table in tables(type(self)).items() if table == "data"}:
+                for name in keys.keys() & {n for n, table in self._tables.items() if table == "data"}:
                     keys[name] = mesh_datum(keys[name], f"data.{name}")
             self._fill(keys)
             self._check()

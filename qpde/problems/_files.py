@@ -10,7 +10,6 @@ from qpde.problems._elliptic import Eigen, Poisson
 from qpde.problems._equations import Problem
 from qpde.problems._grid import Grid
 from qpde.problems._hyperbolic import Schrodinger, Transport, Wave
-from qpde.problems._keyed import tables
 from qpde.problems._mesh import Mesh
 from qpde.problems._names import brief, choice, fold, folded, join, naming, suggestion
 from qpde.problems._nonlinear import Burgers, Liouville, ReactionDiffusion
@@ -94,7 +93,7 @@ def equation_named(name: object) -> type[Problem]:
 
 def _check_keys(content: dict[str, dict[str, Any]], *equations: type[Problem]) -> None:
     """Refuse a key that none of these equations has, or that stands in the wrong table."""
-    homes = _FILE_KEYS | {name: table for kind in equations for name, table in tables(kind).items()}
+    homes = _FILE_KEYS | {name: table for kind in equations for name, table in kind._tables.items()}
     del homes["domain"]
     for table, entries in content.items():
         for name in entries:
@@ -106,7 +105,7 @@ def _misplaced(name: str, table: str, homes: dict[str, str]) -> str:
     if name in homes:
         place = f"under [{homes[name]}]" if homes[name] else "to the top of the file, above the first table"
         return f"this key is in the wrong place. Move it {place}."
-    owners = [equation for equation, kind in EQUATIONS.items() if name != "domain" and name in tables(kind)]
+    owners = [equation for equation, kind in EQUATIONS.items() if name != "domain" and name in kind._tables]
     if owners:
         return f"this equation has no such key. Remove it, or use an equation that has: {', '.join(owners)}."
     return f"unknown key. {suggestion(name, [key for key, home in homes.items() if home == table])}"

@@ -1,6 +1,7 @@
 """A user's Python function of the coordinates and, if it has a parameter named `t`, of time."""
 
 import inspect
+import re
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Any
@@ -58,7 +59,8 @@ def _value(function: Function, point: tuple[float, ...]) -> Array:
         result = function(*point)
         value = np.asarray(result)
     except Exception as error:
-        raise InputError(f"the function fails at the point {list(point)}: {error!r}.") from error
+        hint = " In Python a power is **, not ^." if re.search(r"for \^|bitwise_xor", str(error)) else ""
+        raise InputError(f"the function fails at the point {list(point)}: {error!r}.{hint}") from error
     if value.size != 1 or value.dtype.kind not in "biufc":
         raise InputError(f"the function must return one number a point, but returned {brief(result)}.")
     return value.reshape(())

@@ -1,12 +1,16 @@
 """A box cut into equal cells."""
 
 import math
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import wraps
+from numbers import Integral
+from typing import ParamSpec
 
 from qpde._arrays import Array
 from qpde._errors import InputError, LimitError
-from qpde.problems._names import checked_call
+from qpde.problems._names import brief, checked_call
 from qpde.problems._numbers import integer, is_list, listed, positive, real
 
 MOST_AXES = 32
@@ -15,6 +19,20 @@ MOST_CELLS = 1 << 62
 """Along one axis, so that a node's number fits a machine integer."""
 
 PerAxis = float | str | Sequence[float | str] | Array
+Arguments = ParamSpec("Arguments")
+
+
+def _unambiguous(initialize: Callable[Arguments, None]) -> Callable[Arguments, None]:
+    """Grid(8, 8) reads as two axes, and would be one axis of length 8."""
+
+    @wraps(initialize)
+    def checked(*given: Arguments.args, **keys: Arguments.kwargs) -> None:
+        if len(numbers := given[1:]) > 1 and all(isinstance(number, Integral) for number in numbers):
+            listing = ", ".join(map(brief, numbers))
+            raise InputError(f"grid.cells: for several axes write Grid([{listing}]); else name `lengths`.")
+        initialize(*given, **keys)
+
+    return checked
 
 
 @dataclass(frozen=True, init=False)
@@ -31,6 +49,7 @@ class Grid:
     lengths: tuple[float, ...]
     origin: tuple[float, ...]
 
+    @_unambiguous
     @checked_call("grid")
     def __init__(
         self,
@@ -55,6 +74,9 @@ class Grid:
 
 
 def _cells(value: object) -> tuple[int, ...]:
+    if isinstance(value, str) and re.fullmatch(r"[\d ]+([x×,][\d ]+)+", value.lower()):
+        counts = ", ".join(re.findall(r"\d+", value))
+        raise InputError(f"grid.cells: expected a list, with one number an axis. Write [{counts}].")
     given = listed(value)
     if len(given) == 0:
         raise InputError("grid.cells: empty. Give the number of cells along each axis, such as [32, 32].")

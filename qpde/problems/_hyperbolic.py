@@ -13,6 +13,7 @@ from qpde.problems._keys import OPTION, Accepts, Filter, Key, Scheme, Steady, Va
 from qpde.problems._numbers import is_list, listed, positive, real
 
 Fluxes = tuple[tuple[tuple[float, ...], ...], ...]
+Solver = Literal["auto", "lchs", "schrodingerization", "moment", "history", "taylor"]
 
 
 class Wave(Evolution):
@@ -36,7 +37,7 @@ class Wave(Evolution):
     initial_velocity: Steady = default(0)
     output: Annotated[Literal["displacement", "energy"], OPTION] = "displacement"
     absorbing_layer: Annotated[float | None, Key("options", positive, optional=True)] = None
-    solver: Annotated[Literal["auto", "lchs", "schrodingerization", "moment", "history"], OPTION] = "auto"
+    solver: Annotated[Solver, OPTION] = "auto"
     stencil: Couplings = default(None)
     order: Order = 2
     filter: Filter = "auto"

@@ -22,15 +22,27 @@ _REQUIRED = inspect.Parameter.empty
 class Keyed:
     """Subclasses declare their keys as in `_keys`, and type checkers derive the constructor from them."""
 
+    _tables: ClassVar[dict[str, str]]
+    """For each key, the table of a problem file that holds it; "" is the top level."""
     _given: frozenset[str]
     """The keys that were not left to their defaults."""
 
     def _fill(self, keys: dict[str, object]) -> None:
         try:
-            values = dict(_model(type(self)).model_validate(keys))
+            values = dict(self._model().model_validate(keys))
         except ValidationError as error:
             raise _refusal(type(self), error) from None
         vars(self).update(self._completed(values), _given=frozenset(keys))
+
+    @classmethod
+    @cache
+    def _model(cls) -> type[BaseModel]:
+        fields: dict[str, Any] = {
+            name: (annotation, ... if default is _REQUIRED else default)
+            for name, (annotation, default) in _declared(cls).items()
+        }
+        config = ConfigDict(extra="forbid", validate_default=True)
+        return create_model(cls.__name__, __config__=config, **fields)
 
     @classmethod
     def _completed(cls, values: dict[str, Any]) -> dict[str, Any]:
@@ -39,7 +51,7 @@ class Keyed:
 
     @property
     def _values(self) -> dict[str, Any]:
-        return {name: vars(self)[name] for name in tables(type(self))}
+        return {name: vars(self)[name] for name in self._tables}
 
     def replace(self, **changes: Any) -> Self:
         """A copy with some keys changed, checked as a new problem is."""
@@ -55,22 +67,18 @@ class Keyed:
         return tuple(self._values.values())
 
     def __init_subclass__(cls) -> None:
-        """`help` and completion show the keys with their defaults."""
+        """List the keys, and let `help` and completion show them with their defaults."""
+        declared = _declared(cls)
+        cls._tables = {
+            name: next(mark.table for mark in get_args(annotation) if isinstance(mark, Key))
+            for name, (annotation, _) in declared.items()
+        }
         first, *others = (
             inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default)
-            for name, (_, default) in _declared(cls).items()
+            for name, (_, default) in declared.items()
         )
         signature = inspect.Signature([first.replace(kind=first.POSITIONAL_OR_KEYWORD), *others])
         cls.__signature__ = signature  # type: ignore[attr-defined]
-
-
-@cache
-def tables(kind: type[Keyed]) -> dict[str, str]:
-    """For each key of an equation, the table of a problem file that holds it; "" is the top level."""
-    return {
-        name: next(mark.table for mark in get_args(annotation) if isinstance(mark, Key))
-        for name, (annotation, _) in _declared(kind).items()
-    }
 
 
 def _declared(kind: type[Keyed]) -> dict[str, tuple[Any, object]]:
@@ -83,22 +91,13 @@ def _declared(kind: type[Keyed]) -> dict[str, tuple[Any, object]]:
     return declared
 
 
-@cache
-def _model(kind: type[Keyed]) -> type[BaseModel]:
-    fields: dict[str, Any] = {
-        name: (annotation, ... if default is _REQUIRED else default)
-        for name, (annotation, default) in _declared(kind).items()
-    }
-    return create_model(kind.__name__, __config__=ConfigDict(extra="forbid", validate_default=True), **fields)
-
-
 def _refusal(kind: type[Keyed], error: ValidationError) -> InputError:
     """One of pydantic's findings as a message. An unknown key comes first: it may explain a missing one."""
     finding = min(error.errors(), key=lambda entry: entry["type"] != "extra_forbidden")
     cause = finding.get("ctx", {}).get("error")
     if isinstance(cause, InputError):
         return cause
-    name, homes = str(finding["loc"][0]), tables(kind)
+    name, homes = str(finding["loc"][0]), kind._tables
     key = join(homes.get(name, ""), name)
     if finding["type"] == "extra_forbidden":
         return InputError(f"{key}: {kind.__name__} has no such key. {suggestion(name, homes)}")

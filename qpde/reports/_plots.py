@@ -18,6 +18,11 @@ _WIDTH = 11.0
 _MOST_COLUMNS = 5
 _ERRORS = {"cmap": "magma", "vmin": 0}
 _DIFFERENCE = "|circuit − classical|"
+_TRIANGLES = 6000
+"""Coarser meshes are cut into about this many."""
+
+Ends = Mapping[float, complex]
+"""The known values at the ends of an axis, by their coordinates."""
 
 
 class _Shown(NamedTuple):
@@ -28,6 +33,8 @@ class _Shown(NamedTuple):
     values: Array
     classical: Array | None
     mesh: MeshField | None
+    ends: Ends
+    magnitudes: bool
 
 
 def plot_fields(
@@ -39,18 +46,22 @@ def plot_fields(
     extra: Callable[["SubFigure"], None] | None = None,
     on_mesh: Mapping[str, MeshField] | None = None,
     final_time: float | None = None,
+    ends: Mapping[str, Ends] | None = None,
+    magnitudes: bool = False,
 ) -> None:
     """Draw one row a field. `points[name]` has the field's shape, and then one entry a coordinate.
 
     The snapshots of a field share its row, and `extra` draws a further one. The fields `on_mesh` are drawn
-    on their cells.
+    on their cells. Samples give only `magnitudes`.
     """
     rows: dict[str, list[_Shown]] = {}
     for name in sorted(fields, key=lambda name: split_snapshot(name)[1]):
         field, time = split_snapshot(name)
         known = time if math.isfinite(time) else final_time
         when, mesh = "end" if known is None else f"t = {known:g}", (on_mesh or {}).get(name)
-        rows.setdefault(field, []).append(_Shown(when, points[name], fields[name], classical.get(name), mesh))
+        walls = {x: abs(value) if magnitudes else value for x, value in (ends or {}).get(name, {}).items()}
+        shown = _Shown(when, points[name], fields[name], classical.get(name), mesh, walls, magnitudes)
+        rows.setdefault(f"|{field}|" if magnitudes else field, []).append(shown)
     heights = [_height(snapshots) for snapshots in rows.values()] + [2.8] * bool(extra)
     figure.set_size_inches(_WIDTH, 0.4 + sum(heights))
     figure.suptitle(title, parse_math=False)
@@ -93,13 +104,14 @@ def _lines(row: "SubFigure", name: str, snapshots: Sequence[_Shown]) -> None:
     parts: dict[str, Callable[[Array], Array]] = {name: np.real}
     if any(np.iscomplexobj(shown.values) for shown in snapshots):
         parts = {f"|{name}|": np.abs} if several else {f"Re {name}": np.real, f"Im {name}": np.imag}
-    for place, (when, points, values, classical, _) in enumerate(snapshots):
+    for place, (when, points, values, classical, _, ends, _) in enumerate(snapshots):
         order = np.argsort(points[:, 0])
         x, dots = points[order, 0], min(4, 1 + 200 / len(order))
         colour = colormaps["viridis"](0.85 * place / (len(snapshots) - 1)) if several else None
         for label, part in parts.items():
             style = {"color": colour, "markersize": dots, "label": when if several else label}
             (line,) = main.plot(x, part(values[order]), "o", **style)
+            main.scatter(list(ends), part(np.array([*ends.values()])), 16, marker="s", color=line.get_color())
             if classical is not None:
                 main.plot(x, part(classical[order]), color=line.get_color(), alpha=0.45)
         if compared:
@@ -109,6 +121,8 @@ def _lines(row: "SubFigure", name: str, snapshots: Sequence[_Shown]) -> None:
     low, high = main.get_ylim()
     if (reach := 0.025 * abs(low + high)) > (high - low) / 2:  # or a constant would look like noise
         main.set_ylim(low - reach, high + reach)
+    if snapshots[0].magnitudes:
+        main.set_ylim(0, 1.05 * high)
     if (entries := len(snapshots) * len(parts)) > 1:
         main.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1), ncols=math.ceil(entries / 10))
     for panel in errors:
@@ -120,7 +134,7 @@ class _Plane:
     """The plane in which a field is mapped: past two axes, the slice through its greatest value."""
 
     def __init__(self, name: str, snapshots: Sequence[_Shown]) -> None:
-        _, points, values, _, mesh = max(snapshots, key=lambda shown: abs(shown.values).max())
+        _, points, values, _, mesh, *_ = max(snapshots, key=lambda shown: abs(shown.values).max())
         peak = np.unravel_index(abs(values).argmax(), values.shape)
         self._axes, self._height = coordinate_names(points.shape[-1]), points[peak][-1]
         self._cut: tuple[Any, ...] = (*[slice(None)] * min(values.ndim, 2), *peak[2:])
@@ -151,7 +165,8 @@ def _maps(row: "SubFigure", name: str, snapshots: Sequence[_Shown]) -> None:
     titles, scale = (f"circuit: {plane.label}", "classical", _DIFFERENCE), _colours(images[0])
     panels = row.subplots(1, len(images), squeeze=False)[0]
     for panel, title, image, style in zip(panels, titles, images, (scale, scale, _ERRORS), strict=False):
-        row.colorbar(plane.paint(panel, title, image, style), ax=panel, format="%.3g")
+        bar = panel.inset_axes((1.04, 0, 0.05, 1))  # as tall as the map, whatever its aspect
+        row.colorbar(plane.paint(panel, title, image, style), cax=bar, format="%.3g")
 
 
 def _film(row: "SubFigure", name: str, snapshots: Sequence[_Shown]) -> None:
@@ -182,11 +197,22 @@ def _dots(panel: "Axes", x: Reals, y: Reals, image: Reals, style: dict[str, Any]
 
 
 def _triangles(panel: "Axes", x: Reals, y: Reals, image: Reals, style: dict[str, Any]) -> Any:
-    """Each has corners of its own, so that a field may jump between them."""
+    """Each has corners of its own, so that a field may jump between them.
+
+    Matplotlib blends colours, not values, so large triangles are quartered until the two agree.
+    """
+    while 4 * len(x) <= _TRIANGLES:
+        x, y, image = _quartered(x), _quartered(y), _quartered(image)
     corners = np.arange(x.size).reshape(-1, 3)
     panel.set_aspect("equal" if 0.25 < np.ptp(y) / (np.ptp(x) or 1) < 4 else "auto")
     panel.margins(0.01)
     return panel.tripcolor(x.ravel(), y.ravel(), image.ravel(), triangles=corners, shading="gouraud", **style)
+
+
+def _quartered(corners: Reals) -> Reals:
+    """A linear function at the corners of triangles, one a row, at those of their quarters."""
+    known = np.hstack([corners, (corners + np.roll(corners, -1, axis=1)) / 2])
+    return known[:, [[0, 3, 5], [3, 1, 4], [5, 4, 2], [3, 4, 5]]].reshape(-1, 3)
 
 
 def _colours(values: Reals) -> dict[str, Any]:

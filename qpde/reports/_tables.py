@@ -3,6 +3,7 @@
 import io
 from collections.abc import Iterable, Sequence
 from dataclasses import astuple
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 from typing import TYPE_CHECKING
 
 from rich import box
@@ -15,6 +16,18 @@ if TYPE_CHECKING:
 
 Cell = str | float | None
 _SUMMARY = ("method", "unknowns", "error", "qubits", "CX", "depth", "T")
+_DETAILS = {
+    "amplification_degree": "runs of the plain circuit or its inverse",
+    "amplification_gain": "the factor on the good amplitudes",
+    "condition": "the condition number that the polynomial covers",
+    "degree": "of the polynomial",
+    "duhamel_normalization": "the subnormalization of the source's integral over time",
+    "filter": "the form in which each mode gets its factor",
+    "level": "at which the lifted system is truncated",
+    "modes": "that the filter keeps",
+    "solver": "the method that evolves the linear system",
+    "source_vectors": "shapes in space of which the source is a sum",
+}
 
 
 def number(value: Cell) -> str:
@@ -23,6 +36,21 @@ def number(value: Cell) -> str:
     if isinstance(value, int) or 1e3 <= abs(value) < 1e12:
         return f"{value:,.0f}" if abs(value) < 1e12 else f"{value:.3e}"
     return f"{value:.4g}"
+
+
+def at_most(bound: float, digits: int = 4) -> str:
+    return f"≤ {_outward(bound, digits, ROUND_CEILING)}"
+
+
+def at_least(bound: float, digits: int = 3) -> str:
+    return f"≥ {_outward(bound, digits, ROUND_FLOOR)}"
+
+
+def _outward(bound: float, digits: int, rounding: str) -> str:
+    """A bound that stays one when it is shortened. The last bits of a float do not count."""
+    if isinstance(bound, int) and bound < 10**12:
+        return number(bound)
+    return number(float(Context(digits, rounding).create_decimal(f"{bound:.12e}")))
 
 
 def table(title: str, rows: Iterable[Sequence[Cell]], header: Sequence[str] = ()) -> Table:
@@ -72,31 +100,39 @@ def summary_view(report: "Report") -> Group:
 
 
 def _rows(report: "Report") -> list[tuple[Cell, Cell, Cell]]:
-    known = report.cost_bound is not None
+    success: tuple[str, str] = (at_least(report.success_bound), "bound")
+    if not report.success_bound:
+        success = ("unknown", "there is no bound without solving")
     work = f"including {report.work_qubits} for work, which Aer does without"
     rows: list[tuple[Cell, Cell, Cell]] = [
         ("method", report.method, report.reason),
-        ("unknowns", report.unknowns, ""),
-        ("error", f"≤ {report.error_bound:.2g}", f"bound; the tolerance is {report.tolerance:g}"),
+        ("unknowns", report.unknowns, "in all fields and snapshots" * ("snapshots" in report.details)),
+        ("error", *_error(report)),
         ("qubits", report.qubits, work if report.work_qubits else ""),
         (
             "queries",
             report.queries,
             f"of an encoding with α = {number(report.alpha)}" if report.queries else "",
         ),
-        *((key.replace("_", " "), value, "") for key, value in report.details.items()),
+        *((key.replace("_", " "), value, _DETAILS.get(key, "")) for key, value in report.details.items()),
         ("normalization", report.normalization, "the norm that amplitude 1 stands for"),
         ("CX", report.cx, ""),
         ("one-qubit gates", report.one_qubit, ""),
-        ("depth", f"≤ {number(report.depth_bound)}", "bound"),
+        ("depth", at_most(report.depth_bound), "bound"),
         ("Toffoli", report.toffoli, "included above"),
         ("rotations", report.rotations, "included above"),
         ("T", f"≈ {number(report.t)}", f"model: each rotation synthesized to {report.t_precision:.1e}"),
-        ("success", f"≥ {report.success_bound:.3g}", "bound" if known else "no better bound without solving"),
+        ("success", *success),
     ]
-    if known:
-        rows.append(("CX / √success", f"≤ {number(report.cost_bound)}", "bound"))
+    if report.cost_bound is not None:
+        rows.append(("CX / √success", at_most(report.cost_bound), "bound"))
     return rows
+
+
+def _error(report: "Report") -> tuple[str, str]:
+    if not report.error_bound:
+        return "0", "the circuit is exact, up to rounding"
+    return at_most(report.error_bound, 2), f"bound; the tolerance is {report.tolerance:g}"
 
 
 def _bullets(notes: Iterable[str]) -> Table:

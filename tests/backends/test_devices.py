@@ -113,3 +113,10 @@ def test_a_matrix_product_state_solves_past_the_statevectors_limit():
         qpde.run(program)
     found = qpde.run(program, backend=CHAIN).fields["u"]
     np.testing.assert_allclose(found, -x * (4 - 3 * x - x**2) / 6, rtol=2e-5)
+
+
+def test_run_takes_the_name_of_a_fake_backend_and_of_no_device():
+    program = qpde.compile(qpde.Poisson(qpde.Grid([2]), source=1), "spectral")
+    assert qpde.run(program, 1e2, backend="fake_manila", seed=1).backend == "fake_manila"
+    with pytest.raises(qpde.InputError, match="submit"):
+        qpde.run(program, backend="some_device")

@@ -86,3 +86,8 @@ def test_a_missing_extra_is_refused_before_the_simulation(command, file, monkeyp
     monkeypatch.setattr("qpde.backends._run.run", None)
     status, _, message = command("solve", file, "--save", file.with_suffix(".vtu"))
     assert (status, "qpde[fem]" in message) == (2, True)
+
+
+def test_shots_may_have_an_exponent(command, file):
+    assert json.loads(command("solve", file, "--json", "--shots", "1e2")[1])["shots"] == 100
+    assert command("solve", file, "--shots", "1.5")[0] == 2

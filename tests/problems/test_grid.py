@@ -28,3 +28,11 @@ def test_every_spelling_gives_tuples():
 def test_refusals(keys, words):
     with pytest.raises(InputError, match=words):
         Grid(**keys)
+
+
+def test_cells_in_another_spelling_are_refused_with_the_right_one():
+    with pytest.raises(InputError, match=r"Grid\(\[8, 8\]\)"):
+        Grid(8, 8)
+    with pytest.raises(InputError, match=r"Write \[16, 8\]"):
+        Grid("16x8")
+    assert Grid(8, lengths=8) == Grid(8, 8.0) == Grid([8], 8)

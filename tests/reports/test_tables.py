@@ -1,0 +1,17 @@
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from qpde.reports._tables import at_least, at_most
+
+
+@given(st.floats(1e-30, 1e30) | st.integers(1, 10**20))
+def test_a_printed_bound_is_still_a_bound(bound):
+    low, high = (float(text[2:].replace(",", "")) for text in (at_least(bound), at_most(bound)))
+    assert 0.99 * bound <= low <= bound * (1 + 1e-12)
+    assert 1.001 * bound >= high >= bound * (1 - 1e-12)
+
+
+@pytest.mark.parametrize(("bound", "text"), [(0.003024, "≤ 0.0031"), (0.001, "≤ 0.001"), (29697, "≤ 29,697")])
+def test_a_bound_is_rounded_no_further_than_it_must(bound, text):
+    assert at_most(bound, 2) == text
