@@ -19,7 +19,8 @@ from qpde.discretize._meshes._mesh import MeshOperator, Power
 from qpde.discretize._operator import Operator
 from qpde.problems import Condition, Data, Matrices, Mesh, Problem
 
-_ROUNDING = 1e-14
+ROUNDING = 1e-14
+"""A value this small against the peak of a coefficient counts as zero."""
 _MOST_QUBITS = 900
 """Past this the number of nodes and the mass of one leave the range of floating point."""
 
@@ -65,7 +66,7 @@ def discretize(
             _positive(_sample(a, "data.diffusion", partial(on_edges, axes=axes, r=r)))
             for r in range(len(axes))
         ),
-        volume=_without_rounding(_sample(c, "data.reaction", partial(on_nodes, axes=axes))),
+        volume=without_rounding(_sample(c, "data.reaction", partial(on_nodes, axes=axes))),
         robin=tuple(
             (_robin(low, axes, r, 0), _robin(high, axes, r, 1)) for r, (low, high) in enumerate(sides)
         ),
@@ -91,20 +92,20 @@ def _power(coefficient: Coefficient, key: str) -> Power:
 def _sample(coefficient: Coefficient, key: str, sampler: Callable[[Data], Samples]) -> Samples:
     if isinstance(coefficient, Squared):
         return _sample(coefficient.data, key, sampler).squared()
-    return _real(sampler(coefficient if isinstance(coefficient, Data) else Data.of(coefficient, key)))
+    return real_valued(sampler(coefficient if isinstance(coefficient, Data) else Data.of(coefficient, key)))
 
 
-def _real(values: Samples) -> Samples:
+def real_valued(values: Samples) -> Samples:
     if values.is_real:
         return values
-    if values.map(np.imag).peak() > _ROUNDING * values.peak():
+    if values.map(np.imag).peak() > ROUNDING * values.peak():
         raise InputError(f"{values.key}: a coefficient must be real, but this is complex. Give real values.")
     return values.map(np.real)
 
 
-def _without_rounding(values: Samples) -> Samples:
+def without_rounding(values: Samples) -> Samples:
     """Set to zero the values that only rounding makes negative, as it does sin(2π)."""
-    if -_ROUNDING * values.peak() <= values.bounds()[0] < 0:
+    if -ROUNDING * values.peak() <= values.bounds()[0] < 0:
         return values.map(lambda entries: np.maximum(entries, 0.0), smooth=True)
     return values
 
@@ -121,7 +122,7 @@ def _positive(diffusion: Samples) -> Samples:
 def _robin(condition: Condition, axes: Sequence[Axis], r: int, end: int) -> Samples:
     if condition.robin is None:
         return Samples(unknowns(axes))
-    rho = _without_rounding(_real(on_side(condition.robin, axes, r, end)))
+    rho = without_rounding(real_valued(on_side(condition.robin, axes, r, end)))
     if (least := rho.bounds()[0]) < 0:
         raise InputError(
             f"{rho.key}: a Robin coefficient cannot be negative, but it falls to {least:.6g}. The "

@@ -7,7 +7,6 @@ from functools import cached_property
 
 import numpy as np
 from scipy import fft
-from scipy.optimize import brentq
 
 from qpde._arrays import Array, Reals
 from qpde.polynomials._chebyshev import grid_size, keep_parity, values
@@ -24,6 +23,8 @@ def bessel_degree(tau: float, tolerance: float) -> int:
 
     With n = τ·cosh a, Kapteyn's bound is |J_n(τ)| ≤ exp τ(sinh a − a·cosh a), and later terms fall by e^{−a}.
     """
+    from scipy.optimize import brentq  # late: it is slow to import
+
     tau = max(abs(tau), 1e-30)
 
     def excess(logarithm: float) -> float:

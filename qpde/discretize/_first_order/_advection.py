@@ -13,7 +13,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from qpde._errors import NotApplicableError
-from qpde.discretize._build import _real, discretize
+from qpde.discretize._build import discretize, real_valued
 from qpde.discretize._data._samples import Samples
 from qpde.discretize._first_order._bands import FREE, Bands, at_end, diffusion_bands, positive_part
 from qpde.discretize._grids._bilinear import BilinearOperator
@@ -52,7 +52,7 @@ class Advection:
                     a = operator.diffusion[r].at(r, axes[r].edges[-end]).on(operator.box)
                     gain = inward[end] * a.map(lambda values: 1 / values) * here
                     if side.robin is not None:
-                        diagonal += gain * _real(on_side(side.robin, axes, r, end))
+                        diagonal += gain * real_valued(on_side(side.robin, axes, r, end))
                     self._inlets.append(_Inlet(r, end, side.value, gain))
                 links[r, step] = reach * (-1 / axes[r].spacing)
                 diagonal -= links[r, step]
@@ -125,4 +125,4 @@ def grid_operator(problem: Advected) -> GridOperator:
 
 
 def velocity_of(problem: Poisson | Heat | Transport, operator: GridOperator) -> list[Samples]:
-    return [_real(operator.nodal(component)) for component in problem.velocity or ()]
+    return [real_valued(operator.nodal(component)) for component in problem.velocity or ()]

@@ -3,7 +3,7 @@
 import math
 
 from qpde._errors import InputError, NotApplicableError
-from qpde.discretize._build import _real, _without_rounding
+from qpde.discretize._build import real_valued, without_rounding
 from qpde.discretize._data._samples import Samples
 from qpde.discretize._grids._grid import GridOperator
 from qpde.discretize._operator import Operator
@@ -15,7 +15,7 @@ _ECHO = 0.01
 
 def damping(problem: Wave, operator: Operator) -> Samples:
     """σ at the unknowns."""
-    values = _without_rounding(_real(operator.nodal(problem.damping)))
+    values = without_rounding(real_valued(operator.nodal(problem.damping)))
     if (least := values.bounds()[0]) < 0:
         raise InputError(f"data.damping: it falls to {least:.6g}, which would add energy. Give values ≥ 0.")
     if problem._consistent_mass and not values.is_zero:

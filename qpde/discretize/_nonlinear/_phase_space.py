@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from qpde._errors import InputError
-from qpde.discretize._build import _ROUNDING, _real
+from qpde.discretize._build import ROUNDING, real_valued
 from qpde.discretize._data._samples import Samples
 from qpde.discretize._first_order._advection import Advection, grid_operator
 from qpde.discretize._first_order._bands import FREE, Bands, at_end, positive_part, shifted
@@ -25,7 +25,7 @@ class PhaseSpace:
         _require_walls(problem)
         self.problem, self.operator = problem, grid_operator(problem)
         self.axes, self.box = self.operator.axes, self.operator.box
-        self.flow = [_real(self.operator.nodal(component)) for component in problem.flow]
+        self.flow = [real_valued(self.operator.nodal(component)) for component in problem.flow]
         root = _square_root(_density(self.operator.nodal(problem.initial)))
         self.root = root * (1 / (root * self.operator.root_mass).norm())
 
@@ -95,10 +95,10 @@ def _density(values: Samples) -> Samples:
     if values.is_zero:
         raise InputError(f"{values.key}: the density is zero at every node. Give one such as exp(-x^2).")
     if not values.is_real:
-        if values.map(np.imag).peak() > _ROUNDING * values.peak():
+        if values.map(np.imag).peak() > ROUNDING * values.peak():
             raise InputError(f"{values.key}: a density cannot be complex. Give ρ = |ψ|², not ψ.")
         values = values.map(np.real)
-    if (least := values.bounds()[0]) < -_ROUNDING * values.peak():
+    if (least := values.bounds()[0]) < -ROUNDING * values.peak():
         raise InputError(
             f"{values.key}: a density cannot be negative, but it falls to {least:.6g}. Give values of zero "
             "or more; they need not integrate to 1."
