@@ -56,8 +56,8 @@ def growth():
         "1D heat, with loading": lambda n: heat(n).encoding,
         "3D 1/λ by arithmetic": lambda n: arithmetic(n, 3, Response(lambda x: 29 / x)).encoding,
         "1D cos √λ by arithmetic": lambda n: arithmetic(n, 1, Response(cosine=lambda x: x**0.5)).encoding,
-        "1D cos 100√λ by arithmetic": lambda n: (
-            arithmetic(n, 1, Response(cosine=lambda x: 100 * x**0.5)).encoding
+        "1D cos 10√λ by arithmetic": lambda n: (
+            arithmetic(n, 1, Response(cosine=lambda x: 10 * x**0.5)).encoding
         ),
     }
     rows = []
