@@ -12,7 +12,7 @@ from qpde._errors import InputError
 from qpde._output import replacing
 from qpde._study._point import Point, Word
 from qpde.problems._names import brief, naming
-from qpde.problems._toml import _decode
+from qpde.problems._toml import decoded_text
 
 FORMAT = 1
 SUFFIX = ".jsonl"
@@ -50,7 +50,9 @@ def read(path: Path) -> Stored:
     """A last line that was cut short is dropped. Of two lines for one point, the later counts."""
     with naming(str(path)):
         content = _content(path)
-        text = _decode(content.rstrip(b"\0") if content.startswith(b'{"') else content)  # after a power cut
+        text = decoded_text(
+            content.rstrip(b"\0") if content.startswith(b'{"') else content
+        )  # after a power cut
         lines = text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n").split("\n")
         records = [(number, _parsed(line)) for number, line in enumerate(lines, 1) if line.strip()]
         header = _header(records[0][1] if records else None)

@@ -7,7 +7,7 @@ from scipy import sparse
 
 from qpde._arrays import Reals
 from qpde._errors import InputError
-from qpde.problems._mesh import _points
+from qpde.problems._mesh import checked_points
 from qpde.problems._names import brief, checked_call, naming
 
 
@@ -31,7 +31,7 @@ class Matrices:
         size = self._stiffness.shape[0]
         self._mass = _symmetric(np.ones(size) if mass is None else mass, "mass")
         with naming("points"):
-            self.points = _points(np.arange(size) if points is None else points)
+            self.points = checked_points(np.arange(size) if points is None else points)
         for key, count in (("mass", self._mass.shape[0]), ("points", len(self.points))):
             if count != size:
                 raise InputError(f"{key}: it has {count:,} rows and stiffness has {size:,}. Make them equal.")

@@ -45,7 +45,7 @@ class Mesh:
         is_file = isinstance(source, str | os.PathLike)
         with naming(f"mesh.file: {source}" if is_file else "mesh"):
             if cells is not None:
-                content = Content(_points(source), _blocks(cells), {}, {})
+                content = Content(checked_points(source), _blocks(cells), {}, {})
             else:
                 content = read_mesh(Path(source)) if is_file else _from_skfem(source)
             numbers = self._set_cells(content)
@@ -176,7 +176,7 @@ def _blocks(cells: Any) -> list[Indices]:
     return blocks
 
 
-def _points(given: Any) -> Reals:
+def checked_points(given: Any) -> Reals:
     try:
         points = np.array(given, dtype=float)
     except (TypeError, ValueError):

@@ -21,7 +21,7 @@ _MARKS = (
 
 
 def read_toml(path: Path) -> dict[str, Any]:
-    text = re.sub(r"\r+\n|\r", "\n", _decode(_read(path))).lstrip("\ufeff").rstrip("\x1a")
+    text = re.sub(r"\r+\n|\r", "\n", decoded_text(_read(path))).lstrip("\ufeff").rstrip("\x1a")
     try:
         with suppress(tomllib.TOMLDecodeError):
             return tomllib.loads(text)
@@ -50,7 +50,7 @@ def _read(path: Path) -> bytes:
     return content
 
 
-def _decode(content: bytes) -> str:
+def decoded_text(content: bytes) -> str:
     encoding = _marked_encoding(content)
     with suppress(UnicodeDecodeError):
         text = content.decode(encoding) if encoding else "".join(map(_decode_line, content.splitlines(True)))
