@@ -50,9 +50,9 @@ def read(path: Path) -> Stored:
     """A last line that was cut short is dropped. Of two lines for one point, the later counts."""
     with naming(str(path)):
         content = _content(path)
-        text = decoded_text(
-            content.rstrip(b"\0") if content.startswith(b'{"') else content
-        )  # after a power cut
+        if content.startswith(b'{"'):
+            content = content.rstrip(b"\0")  # which a power cut may leave
+        text = decoded_text(content)
         lines = text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n").split("\n")
         records = [(number, _parsed(line)) for number, line in enumerate(lines, 1) if line.strip()]
         header = _header(records[0][1] if records else None)
