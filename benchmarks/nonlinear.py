@@ -72,9 +72,9 @@ def whole(problem, forced):
 
 
 def simulated():
-    """On 5 points the convection nearly vanishes, and with it the truncation error."""
+    """The published grid, for a shorter time."""
     rows = []
-    for cells, time, forced, tolerance in ((4, 0.25, True, 0.05), (15, 0.5, False, 0.01)):
+    for cells, time, forced, tolerance in ((15, 0.25, True, 0.01), (15, 0.5, False, 0.01)):
         problem = forced_burgers(cells, time, level=2)
         program = qpde.compile(problem if forced else problem.replace(source=0), tolerance=tolerance)
         result, seconds = timed(partial(qpde.run, program))

@@ -120,3 +120,28 @@ def test_the_majorant_is_the_tangent_until_that_blows_up():
 def test_bad_input_is_named(changes, message):
     with pytest.raises(InputError, match=message):
         quadratic_ode(**{"linear": F1, "quadratic": F2, "initial": U0, "time": 1.0, "level": 2} | changes)
+
+
+def test_a_forcing_of_two_vectors_on_aer():
+    def force(t):
+        return [np.cos(5 * t), -2 * t]
+
+    state = quadratic_ode(F1, 3 * F2, U0, 0.25, source=force, level=2, solver="taylor", tolerance=0.02)
+    found = simulate(state)
+    assert np.linalg.norm(found - kronecker_system(F1, 3 * F2, force, U0, 0.25, 2)) <= state.error <= 0.021
+    np.testing.assert_allclose(found, state.matrix().ravel(), atol=1e-9)
+
+
+@settings(max_examples=10)
+@given(st.integers(0, 1000), st.integers(2, 3))
+def test_the_sensitivity_bounds_the_effect_of_freezing(seed, level):
+    """The forcing is its mean plus (2t/T − 1)·v, so ∫‖d‖dt = ‖v‖T²/6."""
+    rng, time = np.random.default_rng(seed), 0.1
+    linear, quadratic, (mean, v, start) = (rng.normal(size=(rows, n)) for rows, n in ((2, 2), (2, 4), (3, 2)))
+    floor, top = np.linalg.eigvalsh(linear + linear.T) / 2
+    size, steady, swing = np.linalg.norm([start, mean, v], axis=1)
+    bounds = Majorant(time, size, steady + swing, top, floor, np.linalg.norm(quadratic, 2))
+    first, second = bounds.sensitivity(level, np.linalg.norm(linear, 2))
+    exact = kronecker_system(linear, quadratic, lambda t: mean + (2 * t / time - 1) * v, start, time, level)
+    frozen = kronecker_system(linear, quadratic, lambda t: mean, start, time, level)
+    assert np.linalg.norm(exact - frozen) <= swing * time**2 / 6 * (first + second * swing)

@@ -1,11 +1,12 @@
 """The linear flow u′ = (−iH + K)u + f(t), as every general method sees it."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
+from qpde._arrays import Array, Reals
 from qpde._errors import LimitError, NotApplicableError
 from qpde.discretize._time._profiles import Impulse, Piecewise, Profile
 from qpde.encodings._algebra import conformed, identity
@@ -23,6 +24,21 @@ class Varying(NamedTuple):
     encoding: Encoding
 
 
+class Coupling(NamedTuple):
+    """A forcing f that is both the source and the drive of a flow, with the same profiles in each.
+
+    Attributes:
+        sensitivity: (a, b) such that freezing f on steps moves what is read of u(T) by at most
+            ∫‖d‖·(a + b‖d′‖)dt, where d′ = f − f̄.
+        table: The vectors of f as rows, if they are short.
+        terms: With a table, the drive and the source for given values of the profiles, unless f is then zero.
+    """
+
+    sensitivity: tuple[float, float]
+    table: Array | None
+    terms: Callable[[Reals], tuple[Encoding, Encoding] | None]
+
+
 @dataclass(frozen=True, eq=False)
 class Flow:
     """u′ = L(t)u + Σ `sources` from u(0) = `initial` to `time`, with L = centre − iH + K + Σ `drives`.
@@ -38,10 +54,11 @@ class Flow:
         growth: An upper bound on the eigenvalues of (L + L†)/2 at all times. It may be negative.
         initial: A vector, or the identity for the propagator.
         sources: Vectors, whose profiles share their panels.
-        drives: The parts of L that depend on time. Only `history` takes them.
+        drives: The parts of L that depend on time. Only `history` and `taylor` take them.
         floor: A lower bound on the eigenvalues of (L + L†)/2, if one is better than the alphas give.
         norm: The same for an upper bound on ‖L‖.
         spent: The part of `tolerance` that loading and coefficients have used.
+        coupling: What more is known if the drives are the sources in another role.
     """
 
     time: float
@@ -58,6 +75,7 @@ class Flow:
     floor: float = -math.inf
     norm: float = math.inf
     spent: float = 0.0
+    coupling: Coupling | None = None
 
     def __post_init__(self) -> None:
         gain(self.spectrum[1], self.time)
@@ -100,7 +118,7 @@ class Flow:
 
     def require_steady(self) -> None:
         if self.drives:
-            raise NotApplicableError("the generator depends on time, which only history takes")
+            raise NotApplicableError("the generator depends on time, which only history and taylor take")
 
     @property
     def is_hermitian(self) -> bool:

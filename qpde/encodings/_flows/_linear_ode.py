@@ -34,7 +34,7 @@ def linear_ode(
 
     Args:
         generator: L, as an array, a sparse matrix, an encoding, or a function from a time to an array. Only
-            "history" takes a function.
+            "history" and "taylor" take a function.
         initial: u(0), as an array or an encoded vector. With a source it may be None.
         time: The final time.
         source: f, as an array, an encoded vector, or a function from a time to an array.
@@ -88,5 +88,5 @@ def _solved(flow: Flow, method: str, triple: GivenTriple | None) -> Encoding:
     if method not in ("auto", "moment"):
         raise InputError(f'triple: it belongs to the method "moment", not to {method!r}')
     if flow.drives:
-        raise InputError('triple: a generator that depends on time needs the method "history"')
+        raise InputError('triple: a generator that depends on time needs the method "history" or "taylor"')
     return moment(flow, Triple.of(triple)).state

@@ -8,6 +8,7 @@ basis. With more states than there are steps, it comes back only if no query has
 import math
 from collections.abc import Callable, Sequence
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import fft, linalg
@@ -36,7 +37,7 @@ def power_series(matrix: Encoding, powers: range, series: Sequence[Callable[[], 
     Each of `series` gives the coefficients of the `powers` in a p_k with |p_k| < 1 on the unit circle.
     """
     space = leaking(matrix.columns, matrix.rows._leaks, matrix.columns._leaks)
-    core, system = _Powers(matrix, space, powers, series), space.qubits
+    core, system = _Powers(matrix, space, powers, series, max(powers.stop - 2, 0)), space.qubits
     above = system + len(core.selector)
 
     def dense() -> Array:
@@ -51,17 +52,60 @@ def power_series(matrix: Encoding, powers: range, series: Sequence[Callable[[], 
     return Encoding(Composite("series", core.width, steps), 1.0, whole, whole, dense, _children=(matrix,))
 
 
+class Series(NamedTuple):
+    """p(matrix/alpha) for a p of degree 1 or more, with |p| < 1 on the unit circle."""
+
+    matrix: Encoding
+    degree: int
+    coefficients: Callable[[], Reals]
+
+
+def series_product(start: Encoding, factors: Sequence[Series]) -> Encoding:
+    """The factors applied to `start` in turn, with its alpha. They share all ancillas and one counter.
+
+    Above the ancillas lie the qubit that the rotations turn, and then the counter.
+    """
+    matrices = [factor.matrix for factor in factors]
+    space = leaking(start.rows, start.rows._leaks, *(matrix.rows._leaks for matrix in matrices))
+    signal = max(part.block.width for part in (start, *matrices))
+    may_fail = start.block.width > space.qubits or bool(start.rows._leaks)
+    tests = sum(factor.degree for factor in factors) - 1 + may_fail
+    counter = range(signal + 1, signal + 1 + qubits_for(tests + 1))
+    count = Billed(_counting(space, counter.start, len(counter)), PROJECTORS)
+    between = around([on(H, bit) for bit in counter], [on(count, range(counter.stop))])
+    steps = [on(start.block, range(start.block.width))]
+    for index, (matrix, degree, coefficients) in enumerate(factors):
+        core = _Powers(matrix, space, range(degree + 1), [coefficients], tests)
+        steps += [
+            *(between if index or may_fail else []),
+            on(core, range(matrix.block.width), counter, signal),
+        ]
+
+    def dense() -> Array:
+        state = start.matrix()
+        for matrix, _, coefficients in factors:
+            z, total = matrix.matrix() / matrix.alpha, np.zeros_like(state)
+            for coefficient in coefficients()[::-1]:
+                total = z @ total + coefficient * state
+            state = total
+        return state
+
+    rows, columns = (leaking(side, side._excluded) for side in (space, start.columns))
+    block = Composite("steps", counter.stop, steps)
+    return Encoding(block, start.alpha, rows, columns, dense, _children=(start, *matrices))
+
+
 class _Powers(Block):
     """⟨0| R_0·D·R_1 ⋯ D·R_d |1⟩ with D = diag(U, I), for the Y rotations R_j that a selector chooses.
 
     The qubits are the encoding's, then the counter, the qubit that the rotations turn, and the selector.
-    The lowest power is a common factor, so its queries need no control.
+    The lowest power is a common factor, so its queries need no control. The counter holds `tests` failures.
     """
 
     def __init__(
-        self, matrix: Encoding, space: Space, powers: range, series: Sequence[Callable[[], Reals]]
+        self, matrix: Encoding, space: Space, powers: range, series: Sequence[Callable[[], Reals]], tests: int
     ) -> None:
-        self._counter = range(matrix.block.width, matrix.block.width + qubits_for(max(powers.stop - 1, 1)))
+        self._counter = range(matrix.block.width, matrix.block.width + qubits_for(tests + 1))
         super().__init__("series", self._counter.stop + 1 + qubits_for(len(series)))
         self.selector = range(self._counter.stop + 1, self.width)
         self._query = Billed(matrix.block, QUERIES, query=True)
@@ -86,7 +130,7 @@ class _Powers(Block):
     def _steps(self, target: Target) -> Sequence[Step]:
         signal, wires = self._counter.stop, range(self._query.width)
         turned, plain = self._powers.stop - 1 - self._powers.start, self._powers.start
-        count = on(Composite("count", signal, self._counting), range(signal))
+        count = on(_counting(self._space, len(wires), len(self._counter)), range(signal))
         controlled, free = when([(signal, 0)], self._query, wires), on(self._query, wires)
 
         def rotation(place: int) -> Step:
@@ -102,18 +146,23 @@ class _Powers(Block):
             steps += [step for gates in rounds for step in (*gates, count)][:-1]  # the last failure stays
         return around([on(H, bit) for bit in self._counter], steps)
 
-    def _counting(self, target: Target) -> list[Step]:
-        """The phases π, π/2, π/4, … on the counter's qubits, outside the space."""
-        width, flag = self._query.width, self._counter.stop
-        angles = {bit: math.ldexp(math.pi, width - bit) for bit in self._counter}
+
+def _counting(space: Space, width: int, bits: int) -> Block:
+    """The phases π, π/2, π/4, … on a counter above `width` qubits, where those are outside the space."""
+    flag = width + bits
+    angles = {bit: math.ldexp(math.pi, width - bit) for bit in range(width, flag)}
+
+    def steps(target: Target) -> list[Step]:
         if target.work >= 1:
-            inside = mark(self._space, width, flag, flag + 1, target.work - 1, {})
+            inside = mark(space, width, flag, flag + 1, target.work - 1, {})
             return around(inside, [phase_if(angle, [(flag, 0), (bit, 1)]) for bit, angle in angles.items()])
         return [
             step
             for bit, angle in angles.items()
             for step in (
                 phase_if(angle, [(bit, 1)]),
-                when([(bit, 1)], phase_on(self._space, width, -angle), range(width)),
+                when([(bit, 1)], phase_on(space, width, -angle), range(width)),
             )
         ]
+
+    return Composite("count", flag, steps)

@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.polynomial import legendre
 
+from qpde._arrays import Reals
 from qpde._errors import LimitError
 from qpde.discretize._time._profiles import Piecewise
 from qpde.encodings._flows._flow import Flow
@@ -100,11 +101,16 @@ def _scalar_errors(least: int, most: int, stiffness: float) -> tuple[float, floa
 
 def _variation(profile: Piecewise, shift: float) -> tuple[float, float]:
     """|g(0)|, and the total variation of g(t)·e^{−shift·t}."""
-    panels = zip(profile.edges, np.diff(profile.edges), profile.series, strict=False)
-    values = np.concatenate(
-        [
-            legendre.legval(_POINTS, g) * np.exp(-shift * (at + size * (_POINTS + 1) / 2))
-            for at, size, g in panels
-        ]
-    )
-    return math.fabs(values[0]), 1.01 * float(abs(np.diff(values)).sum())
+    times, values = outline(profile, np.empty(0))
+    return math.fabs(values[0]), 1.01 * float(abs(np.diff(values * np.exp(-shift * times))).sum())
+
+
+def outline(profile: Piecewise, further: Reals) -> tuple[Reals, Reals]:
+    """Times that resolve the profile and include the `further` ones, and its values. An edge comes twice."""
+    times, values = [], []
+    for at, size, series in zip(profile.edges, np.diff(profile.edges), profile.series, strict=False):
+        local = 2 * (further - at) / size - 1
+        points = np.union1d(_POINTS, local[abs(local) < 1])
+        times.append(at + size * (points + 1) / 2)
+        values.append(legendre.legval(points, series))
+    return np.concatenate(times), np.concatenate(values)

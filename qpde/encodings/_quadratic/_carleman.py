@@ -7,11 +7,15 @@ from functools import cached_property, reduce
 from operator import add
 from typing import NamedTuple
 
+import numpy as np
+
+from qpde._arrays import Reals
 from qpde._errors import InputError
 from qpde.encodings._algebra import identity
 from qpde.encodings._encoding import Encoding
-from qpde.encodings._flows._flow import Flow, Solved, Varying, gain
+from qpde.encodings._flows._flow import Coupling, Flow, Solved, Varying, gain
 from qpde.encodings._flows._solvers import SOLVERS, solve
+from qpde.encodings._flows._step_error import outline
 from qpde.encodings._quadratic._lift import (
     first_level,
     lifted_forcing,
@@ -21,10 +25,13 @@ from qpde.encodings._quadratic._lift import (
 )
 from qpde.encodings._quadratic._majorant import Majorant
 from qpde.encodings._quadratic._slots import Slots
-from qpde.encodings._space import leaking
+from qpde.encodings._space import POINT, leaking
+from qpde.primitives._preparation import prepare_state
 
 TRUNCATION = 0.5
 """Its share of the tolerance, if that chooses the level."""
+_TABLED = 64
+"""Up to this many unknowns, a frozen forcing is loaded as one vector rather than as a sum of several."""
 
 
 class Forcing(NamedTuple):
@@ -80,7 +87,8 @@ class Lifting:
         spent = gain(top, time) * (loading * (1 + drift) + drift * sum(w * f.alpha for w, f in data))
         lifted = tuple(Varying(g, first_level(slots, f)) for g, f in sources)
         parts = {"generator": generator, "centre": centre, "drives": drives, "floor": floor - miss}
-        return Flow(time, 1.0, 1.0, top + miss, start, lifted, spent=spent, **parts)  # type: ignore[arg-type]
+        coupling = self._coupling() if drives else None
+        return Flow(time, 1.0, 1.0, top + miss, start, lifted, spent=spent, coupling=coupling, **parts)  # type: ignore[arg-type]
 
     def _generator(self) -> tuple[Encoding | None, float, tuple[Varying, ...]]:
         slots, linear, centre = self.slots, self.linear, self.centre
@@ -94,6 +102,25 @@ class Lifting:
         terms = [part for part in parts if part]
         return reduce(add, terms) if terms else None, self.level * centre, drives
 
+    def _coupling(self) -> Coupling:
+        slots, sources, bounds, table = self.slots, self.forcing.sources, self.bounds, None
+        if len(sources) > 1 and slots.base.size <= _TABLED:
+            table = np.array([f.matrix().ravel() for _, f in sources])
+            values = np.array([outline(g, np.empty(0))[1] for g, _ in sources]).T @ table
+            bounds = replace(bounds, forcing=1.01 * float(np.linalg.norm(values, axis=1).max()))
+
+        def terms(means: Reals) -> tuple[Encoding, Encoding] | None:
+            assert table is not None
+            entries, padded = means @ table, np.zeros(1 << slots.base.qubits, table.dtype)
+            if not (size := float(np.linalg.norm(entries))):
+                return None
+            padded[slots.base.indices()] = entries
+            vector = Encoding(prepare_state(padded), size, slots.base, POINT, entries.copy)
+            return lifted_forcing(slots, vector / self.scale), first_level(slots, vector)
+
+        norm = abs(self.centre) + (self.linear.alpha + self.linear.error if self.linear else 0.0)
+        return Coupling(bounds.sensitivity(self.level, norm), table, terms)
+
     def _budgeted(self, tolerance: float, data_norm: float) -> Flow:
         flow = replace(self.flow, tolerance=tolerance, data_norm=data_norm, spent=self.flow.spent / data_norm)
         if flow.spent > 0.9 * tolerance:
@@ -106,13 +133,13 @@ class Lifting:
     def solved(self, tolerance: float, data_norm: float, key: str) -> Solved:
         """Level 1 at the final time, within a relative tolerance of the truncated system's."""
         flow, solver = self._budgeted(tolerance, data_norm), self.solver
-        if flow.drives and solver in SOLVERS.keys() - {"history"}:
+        if flow.drives and solver in SOLVERS.keys() - {"history", "taylor"}:
             raise InputError(
                 f"{key}: a forcing that depends on time enters the lifted generator, and {solver} needs a "
-                'constant one; choose "history" or "auto"'
+                'constant one; choose "history", "taylor" or "auto"'
             )
         series, others = replace(self, solver="taylor"), {}
-        if solver == "auto" and not flow.drives:
+        if solver == "auto":
             with suppress(
                 InputError
             ):  # then the data are too coarse for that scale, and the common one serves

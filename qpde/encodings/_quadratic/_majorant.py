@@ -15,6 +15,7 @@ from qpde._errors import LimitError, NotApplicableError
 from qpde.discretize._nonlinear._smoothing import Smoothing
 
 MOST_LEVELS = 32
+_INTERVALS, _HUGE = 256, 1e100
 _COARSE = np.geomspace(1e-30, 1, 128)
 
 
@@ -122,6 +123,34 @@ class Majorant:
             pivots = 1 - coupling**2 / np.where(positive, pivots, 1)
             positive &= pivots > 0
         return positive
+
+    def sensitivity(self, level: int, linear: float) -> tuple[float, float]:
+        """(a, b) such that a change δ = d′ of f₀ moves level 1 by at most ∫‖d‖·(a + b‖δ‖)dt, if d ends at 0.
+
+        `linear` bounds ‖F₁‖. By parts, the lifted d enters through its commutator with the generator. At
+        level k that is at most k‖F₁‖‖d‖ on level k − 1 and 2k‖F₂‖‖d‖ on level k, with k − 1 for the 2 where
+        the system is cut. Its product with the lifted δ is at most k(k − 1)‖d‖‖δ‖ on level k − 2.
+        """
+        k, step = np.arange(level + 1.0), self.time / _INTERVALS
+        growth = max(self.growth, -1 / self.time)
+        system = np.diag(growth * k) + np.diag(self.forcing * k[1:], -1) + np.diag(self.quadratic * k[:-1], 1)
+        pairs = k * np.where(k < level, 2, level - 1)
+        kernels = (
+            np.diag(linear * k[1:], -1) + np.diag(self.quadratic * pairs),
+            np.diag((k * (k - 1))[2:], -2),
+        )
+        with np.errstate(over="ignore", invalid="ignore"):
+            advance = linalg.expm(step * system)
+            sizes, effects = [advance @ self.initial**k], [advance[1]]
+            for _ in range(_INTERVALS - 1):
+                sizes.append(advance @ sizes[-1])
+                effects.append(effects[-1] @ advance)
+            margin = math.exp(step * level * max(-growth, 0.0))  # for the decay within an interval
+            peaks = [
+                margin * np.sum(np.array(effects[::-1]) @ kernel * sizes, axis=1).max() for kernel in kernels
+            ]
+        first, second = np.nan_to_num(peaks, nan=_HUGE, posinf=_HUGE).clip(max=_HUGE).tolist()
+        return first, second
 
     def weight(self, level: int, scale: float) -> float:
         """The share of level 1 in the squared norm of the lifted initial state."""
