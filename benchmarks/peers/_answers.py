@@ -3,7 +3,7 @@
 Poisson is −u″ = 1, and heat is u_t = u″ from u = 1, on (0, 1) with zero ends and three-point differences.
 """
 
-import time
+import resource
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -15,9 +15,15 @@ POINTS = np.sin(np.pi / 2 * np.linspace(0, 1, 101) ** 3)  # crowded near 0, wher
 
 def timed(call):
     """The result of a call, and the processor seconds that it took."""
-    start = time.process_time()
+    start = _processor_seconds()
     result = call()
-    return result, time.process_time() - start
+    return result, _processor_seconds() - start
+
+
+def _processor_seconds():
+    """Under a limit on processor time, `time.process_time` moves only in ticks of some milliseconds."""
+    usage = resource.getrusage(resource.RUSAGE_SELF)
+    return usage.ru_utime + usage.ru_stime
 
 
 def second_difference(vector, periodic):
