@@ -13,11 +13,10 @@ from qpde.encodings._filters._filter import spectral_sum
 from qpde.encodings._filters._modes import Spectrum
 from qpde.encodings._filters._response import Response
 from qpde.encodings._filters._staggered import MASS, VELOCITY, Staggered
-from qpde.encodings._scattering import scattered
 from qpde.methods._construction import Construction, Field
-from qpde.methods._duhamel import SHARE, Budget, Term, source_terms
+from qpde.methods._duhamel import SHARE, Budget, Term
 from qpde.methods.hyperbolic._displacement import causes
-from qpde.methods.hyperbolic._energy import blocks, fields, loaded
+from qpde.methods.hyperbolic._energy import blocks, fields, loaded, pushes, released
 from qpde.methods.hyperbolic._responses import phasor, struck
 from qpde.methods.hyperbolic._wave import Vibration, require_output, vibration
 from qpde.problems import Wave
@@ -58,14 +57,12 @@ def _energy(wave: Vibration, spectrum: Spectrum, form: str) -> Construction:
     history, tolerance, data_norm = wave.history, wave.tolerance, wave.energy_norm
     chain = (*[MASS] * bool(spectrum.shift), *range(len(spectrum.lines)), VELOCITY)
     layout = Staggered(wave.operator, spectrum, chain)
-    terms, parts = [], []
-    if start := blocks(wave, wave.strains, wave.velocity):
-        terms.append(Term(Impulse(wave.time), loaded(layout, start, SHARE * tolerance * wave.root_energy)))
-        parts.append((phasor(terms[0].profile, partial(_frequency, 0.0), "turn"), start))
-    for (profile, vector), (_, data) in zip(source_terms(history, tolerance), history.sources, strict=True):
-        terms.append(Term(profile, scattered({layout.offset(VELOCITY): vector}, layout.space())))
-        parts.append((phasor(profile, partial(_frequency, spectrum.lowest), "turn"), {VELOCITY: data}))
-    filtered = [(g, layout.content(data), f) for (g, data), (_, f) in zip(parts, terms, strict=True)]
+    terms, filtered = [], []
+    for emissions, lowest in ((released(wave, layout), 0.0), (pushes(wave, layout), spectrum.lowest)):
+        for term, data in emissions:
+            response = phasor(term.profile, partial(_frequency, lowest), "turn")
+            terms.append(term)
+            filtered.append((response, layout.content(data), term.vector))
     end = blocks(wave, wave.final_strains)
     added = [loaded(layout, end, SHARE * tolerance * data_norm / 4)] if end else []
     budget = Budget(terms + [Term(Impulse(0.0), f) for f in added], tolerance, data_norm, history.error)

@@ -18,11 +18,10 @@ from qpde.encodings._filters._filter import Filtered, diagonal_filter
 from qpde.encodings._filters._modes import Spectrum
 from qpde.encodings._filters._response import Response
 from qpde.encodings._filters._staggered import MASS, VELOCITY, Staggered
-from qpde.encodings._scattering import scattered
 from qpde.encodings._unitary._landscape import Landscape
 from qpde.methods._construction import Construction
-from qpde.methods._duhamel import SHARE, Term, source_terms
-from qpde.methods.hyperbolic._energy import blocks, fields, loaded
+from qpde.methods._duhamel import SHARE, Term
+from qpde.methods.hyperbolic._energy import blocks, fields, loaded, pushes, released
 from qpde.methods.hyperbolic._split_error import Smoothness, klein_gordon_constant
 from qpde.methods.hyperbolic._split_sources import evolved
 from qpde.methods.hyperbolic._split_step import Splitting
@@ -55,15 +54,8 @@ def construct(problem: Wave) -> Construction:
 
 def _emitted(wave: Vibration, layout: Staggered) -> tuple[list[Term], list[Content]]:
     """The sources and the initial data, as loaded and as contents."""
-    pushes, at = source_terms(wave.history, wave.tolerance), layout.offset(VELOCITY)
-    terms = [Term(profile, scattered({at: vector}, layout.space())) for profile, vector in pushes]
-    contents = [layout.content({VELOCITY: data}) for _, data in wave.history.sources]
-    if start := blocks(wave, wave.strains, wave.velocity):
-        terms.append(
-            Term(Impulse(wave.time), loaded(layout, start, SHARE * wave.tolerance * wave.root_energy))
-        )
-        contents.append(layout.content(start))
-    return terms, contents
+    emissions = pushes(wave, layout) + released(wave, layout)
+    return [term for term, _ in emissions], [layout.content(data) for _, data in emissions]
 
 
 @dataclass(frozen=True)
