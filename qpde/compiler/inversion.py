@@ -4,12 +4,16 @@ The tolerance is relative to y itself, so each error is weighed by a bound on ho
 """
 
 import math
+from contextlib import suppress
 from functools import cached_property
 
-from qpde._errors import NotApplicableError
+from qpde._errors import LimitError, NotApplicableError
 from qpde._memo import memoized
 from qpde.compiler.budget import SHARE, Budget
 from qpde.compiler.construction import Construction, Details
+from qpde.discretize.ellipticity import by_tractions
+from qpde.discretize.grids.gram import GramOperator
+from qpde.discretize.grids.solution_bound import SPIKY
 from qpde.discretize.norms import NormBounds
 from qpde.discretize.solids.on_grids import GridSolid
 from qpde.discretize.solids.solution_bound import by_components
@@ -40,6 +44,9 @@ class Inversion:
         bound = self.operator.solution_bound(self.load)
         if type(self.operator) is GridSolid:
             bound = max(bound, by_components(self.operator, self.load))
+        if isinstance(self.operator, GramOperator) and bound * self.operator.upper.lowest < SPIKY:
+            with suppress(NotApplicableError, LimitError):
+                bound = max(bound, by_tractions(self.operator, self.load))
         return bound
 
     @property

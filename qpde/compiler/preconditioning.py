@@ -95,11 +95,27 @@ class Preconditioned:
 
     def inverse(self, error: float) -> Encoding:
         """L⁻¹, to an absolute error."""
-        frame, core = self._frame, self.core
-        middle = qsvt(core if self.form.factored else core.H, self.polynomial(error))
-        middle /= core.alpha**self.reduced.power
-        whole = narrow_product(frame, narrow_product(middle, frame.H))
-        return whole._derived(error=error, _notes=self.form.notes)
+        return self.solved(self._frame.H, error)._derived(error=error)
+
+    def solved(self, restricted: Encoding, error: float) -> Encoding:
+        """L⁻¹b from P†b, for an absolute error in L⁻¹."""
+        middle = qsvt(self.core if self.form.factored else self.core.H, self.polynomial(error))
+        middle /= self.core.alpha**self.reduced.power
+        whole = narrow_product(self._frame, narrow_product(middle, restricted))
+        return whole._derived(_notes=self.form.notes)
+
+    @property
+    def jet_gain(self) -> float:
+        """A load J†f suffers as much from the errors of `solved` as one with the norm `jet_gain`·‖f‖.
+
+        The errors of a factor are relative in the energy norm, in which the solution is at most ‖(GP)⁺‖·‖JP‖
+        times ‖f‖. Otherwise the polynomial's error meets ‖JP‖ in place of ‖P‖, and that of the coefficients
+        meets a solution whose jet is at most ‖f‖ over the form's least singular value.
+        """
+        size, root = self.preconditioner.jet.alpha, math.sqrt(self.least)
+        if self.form.factored:
+            return root * size / (self.gap * self.core.alpha)
+        return max(size / self._frame.alpha, root / self.form.least)
 
     def half(self, error: float) -> Encoding:
         """GA⁻¹ = ((GP)⁺)†·P†, to an absolute error. Its norm is at most 1/√`least`."""
@@ -163,10 +179,10 @@ def preconditioned_inverse(operator: Operator, error: float, shift: float | Samp
         inner = preconditioned_inverse(
             operator.plain, _UNWEIGHTED * error / operator.weight.peak(), operator.weight * shift
         )
-        root = _root_of_weight(operator, inner)
+        root = root_of_weight(operator, inner)
         whole = narrow_product(root, narrow_product(inner, root))
     else:
-        whole = preconditioned(operator, _lowest(operator, shift), error, shift).inverse(error)
+        whole = preconditioned(operator, lowest_of(operator, shift), error, shift).inverse(error)
 
     def matrix() -> Array:
         diagonal = (Samples(operator.box) + shift).flat()
@@ -180,20 +196,20 @@ def half_inverse(operator: Operator, error: float, shift: float | Samples = 0.0)
     if isinstance(operator, Weighted):
         own = _UNWEIGHTED * error / math.sqrt(operator.weight.peak())
         inner = half_inverse(operator.plain, own, operator.weight * shift)
-        return narrow_product(inner, _root_of_weight(operator, inner))._derived(error=error)
+        return narrow_product(inner, root_of_weight(operator, inner))._derived(error=error)
     if not has_factor(operator, shift):
         raise NotApplicableError("it needs an operator on a grid that has a factor G with A = G†G")
-    least = _lowest(operator, shift)
+    least = lowest_of(operator, shift)
     return preconditioned(operator, least, error / math.sqrt(least), shift).half(error)
 
 
-def _root_of_weight(operator: Weighted, inner: Encoding) -> Encoding:
+def root_of_weight(operator: Weighted, inner: Encoding) -> Encoding:
     """√w, with an eighth of the relative error of the encoding that it multiplies."""
     root = operator.weight.sqrt()
     return multiplication(root, root.peak() * min(inner.error / inner.alpha, _COARSEST) / 8)
 
 
-def _lowest(operator: Operator, shift: float | Samples) -> float:
+def lowest_of(operator: Operator, shift: float | Samples) -> float:
     """A positive lower bound on the symmetric part of the operator plus the shift."""
     lowest = operator.dissipation() if isinstance(operator, StencilOperator) else operator.elliptic().decay
     lowest += shift.bounds()[0] if isinstance(shift, Samples) else shift

@@ -85,15 +85,22 @@ class Reduced(NamedTuple):
         """A bound on ‖P‖."""
         return self.frame.alpha if self.frame else 1.0
 
-    def with_residual(self, polynomial: Polynomial, b: Encoding, load: float) -> tuple[Encoding, Register]:
-        """The joint state for a polynomial near x^-`power`. Residuals count against the norm `load`."""
+    def with_residual(
+        self, polynomial: Polynomial, b: Encoding, load: float, restricted: bool = False
+    ) -> tuple[Encoding, Register]:
+        """The joint state for a polynomial near x^-`power`. Residuals count against the norm `load`.
+
+        A vector that is `restricted` is P†b already.
+        """
         matrix, frame = self.matrix if self.factored else self.matrix.H, self.frame
         label = max(matrix._system, frame._system if frame else 0)
         both, weight = _with_residual(matrix, polynomial, label)
         factor = self.frame_norm / matrix.alpha**self.power
         if frame:
             frames = [padded(frame / frame.alpha, label), identity(matrix.columns)]
-            both = narrow_product(block_diagonal(frames), narrow_product(both, frame.H))
+            both = narrow_product(
+                block_diagonal(frames), both if restricted else narrow_product(both, frame.H)
+            )
         state = narrow_product(both, b) * factor
         return state, Register(matrix.columns, 1 << label, weight * factor * load)
 

@@ -1,102 +1,260 @@
-"""Boundary data that no lift takes up, through the preconditioned inverse, for any coefficients.
+"""Boundary data and concentrated sources through the preconditioned inverse, for any coefficients.
 
-For its load b = (A + s)g − G†ℓ + b₀ of `weak_load`, (A + s)⁻¹b = g − H†ℓ + (A + s)⁻¹b₀, where H = G(A + s)⁻¹
-has a bounded norm. A diffusion then applies (λ + s)·R(λ) to that vector, in place of its response R(λ) to b.
+The load has the weak form b = (L + s)g − L̂ĝ + Σ_r D_r†f_r + b₀ of `WeakLoad`. So (L + s)⁻¹b is g plus the
+solution for a load that differences of bounded vectors make, and the preconditioner takes those at no loss:
+
+- P†·(Σ_r D_r†f_r + b₀) is (JP)†f + P†b₀. Without a factor, L̂ĝ joins f as the flux a·∇ĝ.
+- If L + s = G†G, then L̂ĝ = G†ℓ for the strain ℓ of ĝ, and its solution is H†ℓ for the half H = G(L + s)⁻¹.
+  That needs only the root of the condition number. For a scalar diffusion, f joins ℓ as f/√a.
+
+A diffusion applies (λ + s)·R(λ) to that vector, in place of its response R(λ) to b.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property, reduce
 from operator import add
+from typing import NamedTuple
 
 import numpy as np
 
-from qpde._errors import NotApplicableError
+from qpde._errors import LimitError, NotApplicableError
 from qpde.compiler.budget import SHARE, Budget
 from qpde.compiler.duhamel import Duhamel, Summand, duhamel
-from qpde.compiler.preconditioning import half_inverse, preconditioned_inverse
-from qpde.discretize.grids.differences import GridOperator
+from qpde.compiler.preconditioning import (
+    Preconditioned,
+    has_factor,
+    lowest_of,
+    preconditioned,
+    root_of_weight,
+)
+from qpde.compiler.residual import Register
+from qpde.discretize.ellipticity import least_modulus
+from qpde.discretize.grids.gram import GramOperator
 from qpde.discretize.lifting import data_sizes, without_sides
-from qpde.discretize.sides.graded import WeakLoad, weak_load
+from qpde.discretize.operator import Operator
 from qpde.discretize.sides.interpolants import FIT, motions
 from qpde.discretize.strain import row_offset
 from qpde.discretize.systems import Excitation, FirstOrder, Steady
 from qpde.discretize.time.profiles import Sustained
+from qpde.discretize.weak_load import Blocks, WeakLoad, field_grids, size_of
 from qpde.discretize.weighted import Weighted
 from qpde.encodings._encoding import Encoding, combination, narrow_product
 from qpde.encodings._loading import load, multiplication
 from qpde.encodings._scattering import scattered
+from qpde.encodings._space import Space, of_box
+from qpde.solvers.preconditioners.strains import strains_of_modes
 from qpde.tensors.samples import Samples
 
 _WORTHWHILE = 0.25
-"""The share of the normalization that this must leave, as it takes about twice the gates."""
+"""The share of the normalization that this must leave, as it takes up to twice the gates."""
+_SOLVING = 1 - 2 * SHARE
+"""The share of a part's error that is left for the inverse, beside its data and the coefficients on that."""
+
+Place = tuple[int, int]
+
+
+class Resolved(NamedTuple):
+    """The `state`, the operator that is `made` for it, and any `register` with the residual it allows."""
+
+    state: Encoding
+    made: Preconditioned
+    register: tuple[Register, float] | None = None
+
+
+class _Term(NamedTuple):
+    """A sum of vectors at a place among the rows, times a `coefficient` that gates apply."""
+
+    place: Place
+    parts: list[Samples]
+    coefficient: Samples | None = None
+
+    @property
+    def size(self) -> float:
+        return size_of(self.parts) * (self.coefficient.peak() if self.coefficient else 1.0)
 
 
 @dataclass(frozen=True)
 class ResolvedSides:
-    """The vector (A + `shift`)⁻¹b for the boundary data at a `time`, and for any `source` in amplitudes.
+    """The vector (L + `shift`)⁻¹b for the boundary data at a `time`, and for any `source` in amplitudes.
 
-    A weighted operator SAS has the resolvent S⁻¹·(A + shift·S⁻²)⁻¹·S⁻¹ and the load Sb.
+    `least` bounds the singular values, where the symmetric part does not. A weighted operator SAS has the
+    resolvent S⁻¹·(A + shift·S⁻²)⁻¹·S⁻¹ and the load Sb.
     """
 
     system: Steady | FirstOrder
     shift: float = 0.0
     time: float = 0.0
     source: Samples | None = None
-
-    @cached_property
-    def _grid(self) -> GridOperator:
-        operator = self.system.operator
-        grid = operator.plain if isinstance(operator, Weighted) else operator
-        if not isinstance(grid, GridOperator) or grid.coefficients.volume.bounds()[0] < 0 or self._least <= 0:
-            raise NotApplicableError("the operator is no positive definite diffusion on a grid")
-        return grid
+    least: float | None = None
 
     @property
+    def _operator(self) -> Operator:
+        operator = self.system.operator
+        return operator.plain if isinstance(operator, Weighted) else operator
+
+    @cached_property
+    def _weight(self) -> Samples:
+        operator = self.system.operator
+        return operator.weight if isinstance(operator, Weighted) else Samples.full(1.0, operator.box)
+
+    @cached_property
+    def _shift(self) -> Samples:
+        return self._weight * self.shift
+
+    @cached_property
     def _least(self) -> float:
-        return self.system.operator.elliptic().decay + self.shift
+        return self.least or lowest_of(self._operator, self._shift)
 
     @cached_property
     def _load(self) -> WeakLoad:
-        operator, grid = self.system.operator, self._grid
-        weight = operator.weight if isinstance(operator, Weighted) else Samples.full(1.0, grid.box)
-        boundary = self.system.unknowns[0].boundary
-        lift, slopes, source = weak_load(grid.coefficients, boundary, weight * self.shift, self.time)
-        source = source * weight.map(lambda values: values**-0.5) + (self.source or 0.0)
-        return WeakLoad([term * weight.sqrt() for term in lift], slopes, source)
+        source = self.source or Samples(self._operator.box)
+        return WeakLoad(self._operator, self.system.unknowns, self._shift, self.time, source)
+
+    def _times(self, blocks: Blocks, function: Callable[[Samples], Samples]) -> list[_Term]:
+        """The blocks on the edges, each with a function of its field's diffusion there."""
+        grids = field_grids(self._operator)
+        return [_Term((r, k), parts, function(grids[k].diffusion[r])) for (r, k), parts in blocks.items()]
 
     @cached_property
-    def _strain(self) -> float:
-        """A bound on the normalization of ℓ."""
-        pairs = zip(self._load.slopes, self._grid.diffusion, strict=True)
-        return math.hypot(*(sum(term.norm() for term in terms) * math.sqrt(a.peak()) for terms, a in pairs))
+    def _strain_and_flux(self) -> tuple[list[_Term], list[_Term]]:
+        """The terms of ℓ, or of the modes of which a `GramOperator` makes it, and the terms of f."""
+        slopes, fluxes = self._load.slopes, self._load.fluxes
+        if isinstance(self._operator, GramOperator):
+            return _plain(slopes), _plain(fluxes)
+        if has_factor(self._operator, self._shift):
+            divided = self._times(fluxes, lambda a: a.map(lambda values: -(values**-0.5)))
+            return [*self._times(slopes, Samples.sqrt), *divided], []
+        return [], [*_plain(fluxes), *self._times(slopes, lambda a: a * -1.0)]
 
-    @property
+    @cached_property
+    def _strain_size(self) -> float:
+        """A bound on ‖ℓ‖."""
+        operator, size = self._operator, _size(self._strain_and_flux[0])
+        return (
+            size * math.sqrt(operator.upper.diffusion[0].peak())
+            if isinstance(operator, GramOperator)
+            else size
+        )
+
+    @cached_property
+    def _load_size(self) -> float:
+        """The norm of a smooth load with the same bound on its solution as f and b₀ have."""
+        operator = self._operator
+        if isinstance(operator, GramOperator):
+            modulus = least_modulus(operator)[0]
+        else:
+            modulus = min(a.bounds()[0] for grid in field_grids(operator) for a in grid.diffusion)
+        flux = _size(self._strain_and_flux[1]) * math.sqrt(self._least / modulus)
+        return flux + _size(_plain(self._load.sources))
+
+    @cached_property
     def normalization(self) -> float:
-        """A bound on the vector's norm, and about its alpha but for the preconditioner's own."""
-        lift = sum(term.norm() for term in self._load.lift)
-        return lift + self._strain / math.sqrt(self._least) + self._load.source.norm() / self._least
+        """The sum of the sizes of the vector's parts. It is about its alpha but for the preconditioner's."""
+        solved = self._strain_size / math.sqrt(self._least) + self._load_size / self._least
+        return (_size(_plain(self._load.lift)) + solved) * math.sqrt(self._weight.peak())
 
-    def vector(self, error: float) -> Encoding:
-        """The vector to an absolute error. Each of its parts has the same error relative to its bound."""
-        operator, (lift, slopes, source) = self.system.operator, self._load
-        relative, root = min(error / self.normalization, 0.1) / 1.1, math.sqrt(self._least)
-        terms = [_summed(lift, relative)] if lift else []
-        if any(slopes):
-            half = half_inverse(operator, (1 - 2 * SHARE) * relative / root, self.shift).H
-            roots = (a.sqrt() for a in self._grid.diffusion)
-            blocks = {
-                row_offset(operator, r): multiplication(a, SHARE * relative * a.peak())
-                @ _summed(parts, SHARE * relative)
-                for r, (parts, a) in enumerate(zip(slopes, roots, strict=True))
-                if parts
-            }
-            terms.append(-narrow_product(half, scattered(blocks, half.columns)._in_stage("loading")))
-        if not source.is_zero:
-            inverse = preconditioned_inverse(operator, (1 - SHARE) * relative / self._least, self.shift)
-            terms.append(narrow_product(inverse, load(source, SHARE * relative * source.norm())))
-        return reduce(add, terms)._derived(error=error)
+    def resolved(self, error: float, tested: bool = False) -> Resolved:
+        """The vector to an absolute error, with a residual register if `least` is to be `tested`.
+
+        Each of its parts has the same error relative to its size.
+        """
+        operator, weighted = self.system.operator, bool(self._weight.constant != 1)
+        relative = min(error / self.normalization, 0.1) / (1.4 if weighted else 1.1)
+        made, inverse_error = self._preconditioned(_SOLVING * relative / self._least)
+        terms, register = [], None
+        if self._strain_size:
+            half = made.half(_SOLVING * relative / math.sqrt(self._least)).H
+            terms.append(-narrow_product(half, self._strain(half.columns, SHARE * relative)))
+        if self._load_size and tested:
+            accuracy = made.accuracy(inverse_error)
+            vector = self._restricted(made, SHARE * accuracy / 2)
+            state, found = made.reduced.with_residual(
+                made.polynomial(inverse_error), vector, vector.alpha, True
+            )
+            terms.append(state)
+            register = (found, (1 + SHARE) * accuracy)
+        elif self._load_size:
+            # Only the inverse's alpha bounds what it makes of an error in f, or of one in a kernel.
+            alpha = made.inverse(inverse_error).alpha * self._equivalent(made)
+            accuracy = SHARE * relative * self._load_size / (self._least * alpha)
+            terms.append(made.solved(self._restricted(made, accuracy), inverse_error))
+        if self._load.lift:
+            rows = terms[0].rows if register else of_box(operator.box)
+            terms.insert(0, self._vector(_plain(self._load.lift), rows, relative))
+        state = reduce(add, terms)
+        if isinstance(operator, Weighted) and weighted:
+            inner = state._derived(error=relative * self.normalization / math.sqrt(self._weight.peak()))
+            state = narrow_product(root_of_weight(operator, inner), state)
+        return Resolved(state._derived(error=error), made, register)
+
+    def _preconditioned(self, error: float) -> tuple[Preconditioned, float]:
+        """The operator for an error in its inverse, and the smaller error that f asks of the inverse."""
+        wanted = error
+        while True:
+            made = preconditioned(self._operator, self._least, wanted, self._shift)
+            wanted = error / max(self._equivalent(made) / (self._load_size or 1.0), 1.0)
+            if made.form.error <= wanted / 2:
+                return made, wanted
+
+    def _equivalent(self, made: Preconditioned) -> float:
+        """The norm of a smooth load that suffers as much from the inverse's errors as f and b₀ do."""
+        return _size(self._on_jet(made)) * made.jet_gain + _size(_plain(self._load.sources))
+
+    def _on_jet(self, made: Preconditioned) -> list[_Term]:
+        """The terms of f over the weights that the differences have in J."""
+        one, weights = Samples.full, made.form.jet.slopes
+        return [
+            term._replace(coefficient=(term.coefficient or one(1.0, term.parts[0].box)) * (1 / weights[r]))
+            for term in self._strain_and_flux[1]
+            for r in term.place[:1]
+        ]
+
+    def _restricted(self, made: Preconditioned, relative: float) -> Encoding:
+        """(JP)†f + P†b₀."""
+        pairs = (
+            (made.preconditioner.jet, self._on_jet(made)),
+            (made.preconditioner.frame, _plain(self._load.sources)),
+        )
+        parts = (
+            narrow_product(matrix.H, self._vector(terms, matrix.rows, relative))
+            for matrix, terms in pairs
+            if terms
+        )
+        return reduce(add, parts)
+
+    def _strain(self, rows: Space, relative: float) -> Encoding:
+        """ℓ on the rows of G."""
+        operator, terms = self._operator, self._strain_and_flux[0]
+        if not isinstance(operator, GramOperator):
+            return self._vector(terms, rows, relative)
+        strains, _ = strains_of_modes(operator, relative)
+        return scattered({0: narrow_product(strains, self._vector(terms, strains.columns, relative))}, rows)
+
+    def _vector(self, terms: Sequence[_Term], rows: Space, relative: float) -> Encoding:
+        """The terms at their places. Their data and their coefficients each have that relative error."""
+        operator, pieces = self._operator, dict[int, Encoding]()
+        for (block, k), parts, coefficient in terms:
+            piece = _summed(parts, relative)
+            if coefficient:
+                piece = multiplication(coefficient, relative * coefficient.peak()) @ piece
+            offset = row_offset(operator, block) + (k << sum(operator.nodes.box.qubits))
+            pieces[offset] = pieces[offset] + piece if offset in pieces else piece
+        return scattered(pieces, rows)._in_stage("loading")
+
+
+def _plain(blocks: Blocks) -> list[_Term]:
+    return [_Term(place, parts) for place, parts in blocks.items()]
+
+
+def _size(terms: Iterable[_Term]) -> float:
+    """The normalization of a vector. Terms at one place add up, and the places are orthogonal."""
+    sizes: dict[Place, float] = {}
+    for term in terms:
+        sizes[term.place] = sizes.get(term.place, 0.0) + term.size
+    return math.hypot(*sizes.values())
 
 
 def _summed(terms: Sequence[Samples], relative: float) -> Encoding:
@@ -108,16 +266,21 @@ def _summed(terms: Sequence[Samples], relative: float) -> Encoding:
     return combination([1.0] * len(parts), parts)
 
 
-def resolved_solution(system: Steady) -> ResolvedSides | None:
-    """The whole solution of a steady system, if its boundary data makes this form the cheaper one."""
-    if not (system.load.boundary_data and system.operator.has_sides):
+def resolved_solution(system: Steady, least: float) -> ResolvedSides | None:
+    """The whole solution of a steady system, if spikes in its load make this form the cheaper one."""
+    operator = system.operator
+    if not operator.has_sides:
         return None
-    found = ResolvedSides(system, source=without_sides(system).load())
-    try:
-        size = found.normalization * system.operator.elliptic().decay
-    except NotApplicableError:
-        return None
-    return found if size <= _WORTHWHILE * system.vector.norm() else None
+    with suppress(NotApplicableError, LimitError):  # the load is then taken as it is
+        source = system.vector
+        if system.load.boundary_data:
+            source = without_sides(system).load()
+            if mean := operator.imbalance(system.load()):
+                source -= operator.nodes.root_mass * mean
+        found = ResolvedSides(system, source=source, least=least)
+        if found.normalization * least <= _WORTHWHILE * system.vector.norm():
+            return found
+    return None
 
 
 def resolved_terms(system: FirstOrder, budget: Budget) -> Duhamel | None:
@@ -131,7 +294,7 @@ def resolved_terms(system: FirstOrder, budget: Budget) -> Duhamel | None:
             for move in motions(system)
         ]
         size = sum(profile.weight * found.normalization for profile, found in sides)
-    except NotApplicableError:
+    except (NotApplicableError, LimitError):
         return None
     rest = without_sides(system)
     if size + data_sizes(rest)[0] > _WORTHWHILE * data_sizes(system)[0]:
@@ -140,7 +303,7 @@ def resolved_terms(system: FirstOrder, budget: Budget) -> Duhamel | None:
     others = duhamel(rest, whole)
     relative = 2 * SHARE * whole.allowed / size
     summands = tuple(
-        Summand(Excitation(profile, {}), found.vector(relative * found.normalization))
+        Summand(Excitation(profile, {}), found.resolved(relative * found.normalization).state)
         for profile, found in sides
         if found.normalization
     )

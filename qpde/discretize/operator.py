@@ -7,7 +7,7 @@ reason.
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cache, cached_property
 from typing import NoReturn, Self
 
 import numpy as np
@@ -130,6 +130,12 @@ class Operator(ABC):
             return parts[0].named(key)
         return sum((self.placed(part, k) for k, part in enumerate(parts)), Samples(self.box, key=key))
 
+    def parts_of(self, vector: Samples) -> list[Samples]:
+        """The part of each field, on the box of `nodes`. It undoes `stack`."""
+        if self.components == 1:
+            return [vector]
+        return [vector.at(self.nodes.box.dimension, k).on(self.nodes.box) for k in range(self.components)]
+
     def for_each(self, part: Samples) -> Samples:
         """One vector with the same values for every field."""
         return self.stack([part] * self.components, part.key)
@@ -140,7 +146,7 @@ class Operator(ABC):
 
     def at_label(self, part: Samples, k: int) -> Samples:
         """Values on the box of `nodes`, where the label of the fields is k."""
-        only = Factor((self.box.dimension - 1,), lambda j: 1.0 * (j == k))
+        only = _indicator(self.box.dimension - 1, k)
         return part.on(self.box) * Samples.product([only], self.box)
 
     def imbalance(self, load: Samples) -> complex:
@@ -149,6 +155,12 @@ class Operator(ABC):
             return 0.0
         total, volume = self.nodes.root_mass.inner(load), self.nodes.mass.sum().real
         return total / volume if abs(total) > _COMPATIBILITY * load.norm() * volume**0.5 else 0.0
+
+
+@cache
+def _indicator(axis: int, label: int) -> Factor:
+    """1 at one label. All share this one factor, so that terms of one field cancel without rounding."""
+    return Factor((axis,), lambda j: 1.0 * (j == label))
 
 
 class Elliptic(Operator):

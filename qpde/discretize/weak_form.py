@@ -17,6 +17,8 @@ from qpde._memo import memoized
 from qpde.discretize.grids.axis import Axis
 from qpde.discretize.grids.coefficients import Coefficients
 from qpde.discretize.grids.differences import GridOperator, three_point
+from qpde.discretize.grids.local_trials import local_trials
+from qpde.discretize.grids.solution_bound import SPIKY
 from qpde.discretize.lower_order import LowerOrder, Term, by_parts, near_sides, slopes_and_sums
 from qpde.discretize.operator import Operator
 from qpde.discretize.stencils.operator import StencilOperator
@@ -164,7 +166,26 @@ class WeakForm:
             else:
                 adjoint, moved = by_parts(rest.adjoint, self.axes), []
             bounds.append(self._compared(load, grids, adjoint, moved, on_solution=False))
+        if max(bounds) * scale < SPIKY:
+            with suppress(LimitError, NotApplicableError):
+                bounds += self._by_local_trials(load)
         return max(bounds)
+
+    def _by_local_trials(self, load: Samples) -> list[float]:
+        """|⟨b, φ⟩|/(‖L†φ‖·‖b‖) for trial functions φ around the load's spikes, each in one field."""
+        slopes, sums = slopes_and_sums(self.stencil.adjoint, self.axes)
+        speed, bounds = self._speed(LowerOrder(slopes, [], [])), []
+        for k, b in enumerate(self.operator.parts_of(load)):
+            grid = self.diffusion[k].coefficients
+            for local in local_trials(grid, b, ()) if not b.is_zero else ():
+                phi = local.trial
+                energy, square = local.grid.moments(phi)
+                peaks = ((values * phi.values.on(values.box)).peak() for values in sums.values())
+                image = (
+                    math.sqrt(square) + speed * math.sqrt(energy) + sum(peaks) * grid.nodes.root_mass.norm()
+                )
+                bounds.append(abs(b.inner(phi.values * grid.nodes.root_mass)) / (image * load.norm()))
+        return bounds
 
     def _compared(
         self,
@@ -183,7 +204,7 @@ class WeakForm:
         fields = [GridOperator(grid) for grid in grids]
         if (lowest := min(A.decay for A in fields)) <= 0:
             return 0.0
-        loads = [load.at(len(self.axes), k).on(A.box) for k, A in enumerate(fields)] if fields[1:] else [load]
+        loads = self.operator.parts_of(load)
         sizes = [A.solution_bound(b) * b.norm() / load.norm() for A, b in zip(fields, loads, strict=True)]
         plain, reaction = math.hypot(*sizes), sum(term.coefficient.peak() for term in terms.values)
 
@@ -223,16 +244,22 @@ def _with_adjoint_sides(grid: Coefficients, adjoint: Stencil) -> tuple[Coefficie
     return changed, LowerOrder(slopes, [Term(values)], traces), [second for _, second in sides]
 
 
+def field_diffusions(operator: Operator) -> list[GridOperator]:
+    """The diffusion of each field, with its reaction and its Robin sides."""
+    if not isinstance(operator, StencilOperator):
+        return [three_point(operator.elliptic())]
+    if operator.own_nodes or operator.inverse_capacity or len(operator.diffusion) < operator.components:
+        raise NotApplicableError("it needs a diffusion of each field, on nodes that all fields share")
+    return [three_point(operator.diffusion[k]) for k in range(operator.components)]
+
+
 @memoized
 def weak_form(operator: Operator, shift: float | Samples) -> WeakForm:
     """The weak form of the operator plus a shift."""
+    parts = field_diffusions(operator)
     if isinstance(operator, StencilOperator):
-        if operator.own_nodes or operator.inverse_capacity or len(operator.diffusion) < operator.components:
-            raise NotApplicableError("it needs a diffusion of each field, on nodes that all fields share")
-        parts = [three_point(operator.diffusion[k]) for k in range(operator.components)]
         rest = operator.coupling
     else:
-        parts = [three_point(operator.elliptic())]
         rest = Stencil(parts[0].axes, Samples(operator.box), {})
     if operator.singular and not shift:
         raise NotApplicableError("the operator is nonsymmetric and has constants in its kernel")

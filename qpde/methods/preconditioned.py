@@ -10,26 +10,28 @@ from qpde.compiler.budget import SHARE, Budget
 from qpde.compiler.construction import Construction, Details
 from qpde.compiler.inversion import inversion
 from qpde.compiler.preconditioning import Preconditioned, has_factor, preconditioned
-from qpde.compiler.residual import Residual
+from qpde.compiler.residual import Register, Residual
 from qpde.compiler.resolved_sides import resolved_solution
 from qpde.compiler.singular_values import by_weak_form, norm_bound
 from qpde.discretize.norms import NormBounds
 from qpde.discretize.systems import Steady
 from qpde.encodings._encoding import Encoding, narrow_product
 from qpde.encodings._loading import load
+from qpde.tensors.samples import Samples
 
 
 def construct(system: Steady, budget: Budget) -> Construction:
     if not has_factor(system.operator):
         return _without_factor(system, budget)
     linear = inversion(system, budget)
-    # A factor's errors are relative in the energy norm, and ‖y‖_A² ≤ ‖b‖‖y‖.
-    sides = resolved_solution(system)
-    gain = linear.least_norm / (sides.normalization * linear.gap) if sides else linear.gain
-    error = _left(budget.tolerance) * math.sqrt(gain / linear.gap)
-    made = preconditioned(system.operator, linear.gap, error)
     allowed = budget.tolerance * linear.least_norm
-    state = sides.vector(allowed) if sides else _applied(made, error, system, allowed)
+    if sides := resolved_solution(system, linear.gap):
+        state, made, _ = sides.resolved(allowed)
+    else:
+        # A factor's errors are relative in the energy norm, and ‖y‖_A² ≤ ‖b‖‖y‖.
+        error = _left(budget.tolerance) * math.sqrt(linear.gain / linear.gap)
+        made = preconditioned(system.operator, linear.gap, error)
+        state = _applied(made, error, system, allowed)
     return linear.solved(state, made.core.alpha, _details(made, state), *_notes(made))
 
 
@@ -56,24 +58,30 @@ def _without_factor(system: Steady, budget: Budget) -> Construction:
     """
     operator, b = system.operator, system.vector
     least, note, norm = by_weak_form(system)
-    allowed = budget.tolerance * norm
-    error = _left(budget.tolerance) * norm / b.norm()
-    made = preconditioned(operator, least, error)
-    if isinstance(note, Estimated):
-        reduced, accuracy = made.reduced, made.accuracy(error)
-        vector = load(b, SHARE * accuracy * b.norm())
-        state, register = reduced.with_residual(made.polynomial(error), vector, reduced.frame_norm * b.norm())
-        residual = Residual(
-            register, (1 + SHARE) * accuracy, "condition_number", norm_bound(operator) / least
-        )
+    allowed, tested = budget.tolerance * norm, isinstance(note, Estimated)
+    if sides := resolved_solution(system, least):
+        state, made, register = sides.resolved(allowed, tested)
     else:
-        state, residual = _applied(made, error, system, allowed), None
+        error = _left(budget.tolerance) * norm / b.norm()
+        made = preconditioned(operator, least, error)
+        state, register = (
+            _tested(made, error, b) if tested else (_applied(made, error, system, allowed), None)
+        )
+    residual = Residual(*register, "condition_number", norm_bound(operator) / least) if register else None
     fields, norms = system.fields(b.is_real and operator.is_real), NormBounds(norm, b.norm() / least)
     details, notes = _details(made, state), (note, *operator.notes, *_notes(made))
     built = Construction(
         system, state, fields, made.core.alpha, budget.tolerance, None, norms, details, notes
     )
     return built.tested_by(residual)
+
+
+def _tested(made: Preconditioned, error: float, b: Samples) -> tuple[Encoding, tuple[Register, float]]:
+    """The solution beside its residual register, and the residual that the error bound allows."""
+    reduced, accuracy = made.reduced, made.accuracy(error)
+    vector = load(b, SHARE * accuracy * b.norm())
+    state, register = reduced.with_residual(made.polynomial(error), vector, reduced.frame_norm * b.norm())
+    return state, (register, (1 + SHARE) * accuracy)
 
 
 def _details(made: Preconditioned, state: Encoding) -> Details:

@@ -8,6 +8,7 @@ or minus their mean (bit 1). The map V from the nodes to the modes of all cells 
 import math
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property, partial, reduce
 from itertools import product
@@ -18,21 +19,24 @@ import numpy as np
 from scipy import sparse
 
 from qpde._arrays import Array, Indices, Reals
-from qpde._errors import NotApplicableError
+from qpde._errors import LimitError, NotApplicableError
 from qpde.discretize.fields import Field
 from qpde.discretize.grids.averages import Cells
 from qpde.discretize.grids.axis import Axis
 from qpde.discretize.grids.bilinear import on_cells
 from qpde.discretize.grids.coefficients import sampling_notes
 from qpde.discretize.grids.differences import GridOperator
+from qpde.discretize.grids.local_trials import local_trials
 from qpde.discretize.grids.nodes import GridNodes
 from qpde.discretize.grids.sampling import line, on_nodes, on_side, unknowns
+from qpde.discretize.grids.solution_bound import SPIKY
 from qpde.discretize.operator import Elliptic
 from qpde.discretize.values import ROUNDING
 from qpde.problems.boundary import grid_sides, grounded
 from qpde.problems.data import Data
 from qpde.problems.terms import Conditions, Unknown
 from qpde.tensors.box import Box
+from qpde.tensors.differences import difference
 from qpde.tensors.extension import extended, within
 from qpde.tensors.samples import Samples
 
@@ -74,7 +78,7 @@ def cell_values(nodes: GridNodes, data: Data) -> Samples:
     axes = nodes.axes
     if data.array is not None:
         corners = on_nodes(data, [axis.unconstrained() for axis in axes])
-        return _mode(axes, corners, 2 ** len(axes) - 1) * (-1.0) ** len(axes)
+        return cell_mode(axes, corners, 2 ** len(axes) - 1) * (-1.0) ** len(axes)
     values = on_cells(data, axes)
     return Cells(axes, tuple(range(len(axes)))).averaged(data, values) if nodes.averages else values
 
@@ -190,10 +194,28 @@ class GramOperator(Gram):
         """0 < A ≤ B gives ‖b‖‖A⁺b‖ ≥ b†B⁺b ≥ λ₁‖B⁺b‖², for the `upper` B and its least eigenvalue λ₁."""
         if load.is_zero or self.lowest <= 0:
             return 0.0
-        fields = range(self.components)
-        parts = [load.at(len(self.axes), k).on(self.nodes.box) for k in fields] if fields[1:] else [load]
-        sizes = [self.upper.solution_bound(b) * b.norm() / load.norm() for b in parts]
-        return max(self.upper.lowest * math.hypot(*sizes) ** 2, (not self.singular) / self.highest)
+        sizes = [self.upper.solution_bound(b) * b.norm() / load.norm() for b in self.parts_of(load)]
+        bound = max(self.upper.lowest * math.hypot(*sizes) ** 2, (not self.singular) / self.highest)
+        if bound * self.upper.lowest < SPIKY:
+            with suppress(LimitError):
+                bound = max(bound, self._by_local_trial(load) / load.norm())
+        return bound
+
+    def _by_local_trial(self, load: Samples) -> float:
+        """|⟨b, φ⟩|/‖Aφ‖ for the trial function around a spike, in one component, that overlaps b most."""
+        grid, root_mass = self.upper.coefficients, self.nodes.root_mass
+        trials = [
+            (abs(b.inner(local.values.on(grid.box) * root_mass)), k, local.values)
+            for k, b in enumerate(self.parts_of(load))
+            if not b.is_zero
+            for local in local_trials(grid, b, self._coefficients[:-1])
+        ]
+        if not any(overlap for overlap, *_ in trials):
+            return 0.0
+        overlap, chosen, phi = max(trials, key=lambda trial: trial[0])
+        images = self._forces([phi * float(k == chosen) for k in range(self.components)])
+        images[chosen] += grid.reaction * phi.on(grid.box) * root_mass
+        return overlap / math.hypot(*(image.merged().norm() for image in images))
 
     def response(self, unknowns: Sequence[Unknown], time: float, rate: float) -> float:
         return math.hypot(*(self.upper.response([unknown], time, rate) for unknown in unknowns))
@@ -228,7 +250,7 @@ class GramOperator(Gram):
     def _forces(self, values: Sequence[Samples]) -> list[Samples]:
         """G† times the strain of fields that are given on all nodes."""
         axes, count = self.axes, self.components
-        modes = [_mode(axes, u, mode) for mode in range(2 ** len(axes)) for u in values]
+        modes = [cell_mode(axes, u, mode) for mode in range(2 ** len(axes)) for u in values]
         stresses = [Samples(cell_box(axes))] * len(modes)
         for first, second in (pair for strain in self.strains for pair in product(strain, repeat=2)):
             stiffness, weight = first.local.T @ second.local, first.coefficient * second.coefficient
@@ -246,7 +268,8 @@ class GramOperator(Gram):
         whole = given + extended(Samples.of(values, field.nodes.box), given.box)
         means = 2 ** len(self.axes) - 1
         return [
-            _mode(self.axes, whole, means - (1 << r)).flat() * (-((-1) ** len(self.axes)) * 2 / axis.spacing)
+            cell_mode(self.axes, whole, means - (1 << r)).flat()
+            * (-((-1) ** len(self.axes)) * 2 / axis.spacing)
             for r, axis in enumerate(self.axes)
         ]
 
@@ -256,27 +279,30 @@ def _tabled(values: Samples) -> Samples:
     return values if values.is_sampled else Samples.of(values.table(), values.box, values.key)
 
 
-def _mode(axes: Sequence[Axis], values: Samples, mode: int) -> Samples:
+def cell_mode(axes: Sequence[Axis], values: Samples, mode: int) -> Samples:
     """One mode in each cell, of values on all nodes."""
     for r, axis in enumerate(axes):
-        values = values.along(r, partial(_to_cells, axis, mode >> r & 1))
+        if mode >> r & 1:
+            values = values.along(r, partial(_negated_mean, axis))
+        else:
+            values = difference(values, r, axis.periodic) * 0.5
         values = values.on(values.box.replace(r, axis.edges))
     return _tabled(values.on(cell_box(axes)))
 
 
 def _spread(axes: Sequence[Axis], values: Samples, mode: int) -> Samples:
-    """The transpose of `_mode`, on the unknowns."""
+    """The transpose of `cell_mode`, on the unknowns."""
     for r, axis in enumerate(axes):
         values = values.along(r, partial(_to_nodes, axis, mode >> r & 1))
         values = values.on(values.box.replace(r, axis.nodes))
     return values
 
 
-def _to_cells(axis: Axis, mean: int, u: Line, j: Indices) -> Array:
-    return np.asarray(((-1) ** mean * u((j + 1) % len(axis.all_nodes)) - u(j)) / 2)
+def _negated_mean(axis: Axis, u: Line, j: Indices) -> Array:
+    return np.asarray((u((j + 1) % len(axis.all_nodes)) + u(j)) / -2)
 
 
 def _to_nodes(axis: Axis, mean: int, u: Line, j: Indices) -> Array:
-    """The transpose of `_to_cells`."""
+    """The transpose of half the difference, or of minus the `mean`, along an axis."""
     before, after = (u(k % axis.cells) * (axis.periodic or within(axis.edges, k)) for k in (j - 1, j))
     return np.asarray(((-1) ** mean * before - after) / 2)

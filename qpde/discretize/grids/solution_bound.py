@@ -4,20 +4,20 @@ It bounds the success probability, and turns a tolerance relative to u into one 
 """
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import replace
-from functools import reduce
-from itertools import product
+from functools import partial, reduce
+from typing import NamedTuple
 
 import numpy as np
+import scipy
 
 from qpde._arrays import Array, Indices, Reals
 from qpde._errors import LimitError
-from qpde.discretize.grids.axis import Modes
+from qpde.discretize.grids.axis import Axis, Modes
 from qpde.discretize.grids.coefficients import Coefficients, Trial
-from qpde.discretize.grids.sampling import unknowns
-from qpde.tensors.differences import difference, jumps
+from qpde.discretize.grids.local_trials import local_trials, typical_modes
+from qpde.discretize.grids.spikes import split_spikes
 from qpde.tensors.resolution import Resolution
 from qpde.tensors.samples import Samples
 from qpde.tensors.sums import SMALL_TABLE, rule_for, train
@@ -28,8 +28,8 @@ _MODES_AN_AXIS = 7
 _MODES = 125
 _ENOUGH = 0.1
 """On a large grid, modes that hold this share of the load spare the costlier trial by b."""
-_SPIKY = 1e-3
-"""A load that gains less than this share of the most may be boundary data."""
+SPIKY = 1e-3
+"""A load that gains less than this share of the most may have spikes, as boundary data does."""
 _RUNS = 16
 _CONTRAST = 4
 """Past this ratio of the diffusion's extremes, a mode is also tried in harmonic coordinates."""
@@ -53,13 +53,84 @@ def solution_bound(grid: Coefficients, load: Samples, lowest: float, highest: fl
     if share < _ENOUGH or load.box.size <= SMALL_TABLE:
         with suppress(LimitError):
             bound = max(bound, _by_trial(grid, grid.trial(f), weight, definite=lowest > 0))
-    if lowest > 0 and bound * lowest < _SPIKY and not grid.singular:
+    if lowest > 0 and bound * lowest < SPIKY and not grid.separable:
         with suppress(LimitError):
-            overlaps = ((phi, abs(grid.inner(f, phi.values))) for phi in _beside_sides(grid))
-            bound = max(
-                [bound, *(_by_trial(grid, phi, overlap, True) for phi, overlap in overlaps if overlap)]
-            )
+            bound = max(bound, _by_local_trials(grid, load))
+        with suppress(LimitError):
+            if grid.volume.bounds()[0] >= 0 and (planes := on_planes(load, grid.axes)).strengths.any():
+                weakest = np.array([a.bounds()[0] for a in grid.diffusion])
+                bound = max(bound, planes.least_norm(least_energy(grid, load), weakest) / load.norm())
     return max(bound, math.sqrt(weight) / max(highest, -lowest)) * (1 - 1e-9)
+
+
+class Planes(NamedTuple):
+    """A load as densities on planes, and the norm of its `rest`.
+
+    The `strengths` are the norms of those densities, summed for each axis that planes cross. Each has the
+    axis' length among the `lengths`.
+    """
+
+    strengths: Reals
+    lengths: Reals
+    rest: float
+
+    def least_norm(self, energy: float, weakest: Reals) -> float:
+        """A lower bound on ‖y‖, from one on the `energy` E = ⟨b, y⟩ = ⟨y, Ay⟩.
+
+        It holds for any coefficients with E ≥ `weakest`·‖Dy‖² across each plane. There y obeys the trace
+        inequality ‖y‖²_plane ≤ ‖y‖²/L + 2‖y‖‖Dy‖. So ⟨b, y⟩ cannot reach E if ‖y‖ is small.
+        """
+        if not energy:
+            return 0.0
+        slopes = np.sqrt(energy / weakest)
+        greatest = 2 * energy / (self.rest + self.strengths @ self.lengths**-0.5)
+
+        def excess(share: float) -> float:
+            norm = share * greatest
+            traces = np.sqrt(norm**2 / self.lengths + 2 * norm * slopes)
+            return float(self.rest * norm + self.strengths @ traces) / energy - 1
+
+        return float(greatest * scipy.optimize.brentq(excess, 0.0, 1.0, xtol=1e-300, rtol=1e-9, maxiter=2000))
+
+
+def on_planes(load: Samples, axes: Sequence[Axis]) -> Planes:
+    """A spike that is thin along several axes counts as a density on a plane across the first."""
+    spikes, smooth = split_spikes(load, axes)
+    strengths = np.zeros(len(axes))
+    for spike in spikes:
+        r, *further = spike.thin
+        strengths[r] += spike.strength / math.sqrt(math.prod(axes[s].spacing / 2 for s in further))
+    return Planes(strengths, np.array([axis.length for axis in axes]), smooth.norm())
+
+
+def least_energy(grid: Coefficients, load: Samples) -> float:
+    """⟨b, A⁺b⟩ ≥ |⟨b, φ⟩|²/⟨φ, Aφ⟩ for A ≥ 0.
+
+    On each axis, φ combines the lowest modes as the load's overlaps with them suggest.
+    """
+    modes = typical_modes(grid)
+    overlaps, values = project(load * grid.nodes.root_mass, modes), lowest_eigenvalues(grid, modes)
+    sizes = np.divide(overlaps, values, out=np.zeros_like(overlaps), where=values > 0)
+    if grid.separable or not sizes.any():
+        return float(abs(sizes * overlaps).sum())
+    best = np.unravel_index(abs(sizes).argmax(), sizes.shape)
+    weights = [sizes[(*best[:r], slice(None), *best[r + 1 :])] / sizes[best] for r in range(len(modes))]
+    lines = (Factor((r,), partial(_combined, line, weights[r])) for r, line in enumerate(modes))
+    phi = grid.trial(Samples.product(lines, grid.box))
+    return abs(load.inner(phi.values * grid.nodes.root_mass)) ** 2 / grid.moments(phi)[0]
+
+
+def _combined(modes: Modes, weights: Array, j: Indices) -> Array:
+    return np.asarray(sum(weight * modes.function(k)(j) for k, weight in enumerate(weights)))
+
+
+def _by_local_trials(grid: Coefficients, load: Samples) -> float:
+    bounds = []
+    for local in local_trials(grid, load):
+        phi = local.trial
+        if overlap := abs(load.inner(phi.values * grid.nodes.root_mass)) / load.norm():
+            bounds.append(_by_trial(local.grid, phi, overlap, definite=True))
+    return max(bounds, default=0.0)
 
 
 def _by_trial(grid: Coefficients, phi: Trial, overlap: float, definite: bool) -> float:
@@ -78,7 +149,7 @@ def _by_modes(grid: Coefficients, f: Samples, definite: bool) -> tuple[float, fl
 
     If the modes are eigenvectors it is Bessel's inequality. Otherwise the one that weighs most is the trial.
     """
-    modes = grid.weakest if grid.separable else _typical(grid)
+    modes = grid.weakest if grid.separable else typical_modes(grid)
     overlaps, values = np.abs(project(f * grid.nodes.mass, modes)), np.abs(lowest_eigenvalues(grid, modes))
     sizes = np.divide(overlaps, values, out=np.zeros_like(overlaps), where=values > 0)
     if grid.separable:
@@ -94,46 +165,6 @@ def _by_modes(grid: Coefficients, f: Samples, definite: bool) -> tuple[float, fl
             phi = Samples.product(lines, grid.box)
             bound = max(bound, _by_trial(grid, grid.trial(phi), abs(grid.inner(f, phi)), definite))
     return bound, overlap**2
-
-
-def _beside_sides(grid: Coefficients) -> Iterator[Trial]:
-    """If the diffusion jumps, a trial function for each side that is zero wherever it does.
-
-    So A takes it to a vector of ordinary size, which the bound for boundary data needs.
-    """
-    cuts = [np.union1d(jumps(a, r), [0, grid.axes[r].cells]) for r, a in enumerate(grid.diffusion)]
-    if all(len(places) == 2 for places in cuts):
-        return
-    modes, whole = _typical(grid), unknowns([axis.unconstrained() for axis in grid.axes])
-
-    def across(s: int) -> Factor:
-        k = np.diff(cuts[s]).argmax()
-        if len(cuts[s]) == 2:
-            return Factor((s,), modes[s].function(0))
-        return _polynomial(s, cuts[s][k] + 1, cuts[s][k + 1] - 1, (0, 0, 1))
-
-    for r, end in product(range(len(cuts)), (0, 1)):
-        axis, (start, stop) = grid.axes[r], cuts[r][[-1, -2] if end else [0, 1]]
-        if not axis.periodic and abs(stop - start) > _RUNS:
-            biot = modes[r].robin[end] * abs(stop - start) * axis.spacing / modes[r].diffusion
-            series = (0, 1) if (axis.low, axis.high)[end] == "dirichlet" else (1, 2 + biot)
-            inward = _polynomial(r, start, stop + (2 * end - 1), series)
-            phi = Samples.product([inward, *(across(s) for s in range(len(cuts)) if s != r)], whole)
-            steps = (
-                difference(phi, s, line.periodic) * (1 / line.spacing) for s, line in enumerate(grid.axes)
-            )
-            yield Trial(phi.on(grid.box), [d.on(a.box) for d, a in zip(steps, grid.diffusion, strict=True)])
-
-
-def _polynomial(r: int, start: int, stop: int, series: Sequence[float]) -> Factor:
-    """(1 − s)² times a power series in s, which runs from 0 to 1 between two nodes and is constant beyond."""
-
-    def function(j: Indices) -> Reals:
-        s = np.clip((j - start) / ((stop - start) or 1), 0, 1)
-        return np.asarray((1 - s) ** 2 * np.polyval(series[::-1], s))
-
-    cuts = Resolution({r: frozenset([int(start), int(stop)])})
-    return Factor((r,), function, lambda: cuts, resolved=True)
 
 
 def _counts(modes: Sequence[Modes]) -> list[int]:
@@ -157,18 +188,6 @@ def _harmonic(grid: Coefficients, r: int, mode: Callable[[Array], Reals]) -> Fac
     positions *= ends[-1] / positions[-1]
     kinks = Resolution({r: frozenset(ends.tolist()) if len(ends) <= ends[-1] else None})
     return Factor((r,), lambda j: mode(np.interp(j, ends, positions)), lambda: kinks)
-
-
-def _typical(grid: Coefficients) -> list[Modes]:
-    """The modes for the mean coefficients."""
-
-    def mean(values: Samples) -> float:
-        return values.sum().real / values.box.size
-
-    return [
-        replace(line, diffusion=mean(a), robin=(mean(low), mean(high)))
-        for line, a, (low, high) in zip(grid.weakest, grid.diffusion, grid.robin, strict=True)
-    ]
 
 
 def project(values: Samples, modes: Sequence[Modes]) -> Array:

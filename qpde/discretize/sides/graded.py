@@ -1,29 +1,22 @@
-"""Boundary data as b = (A + s)g − G†ℓ + b₀, with g, ℓ and b₀ of ordinary size whatever the data and a are.
+"""A function that meets any Dirichlet data, and whose energy grows only as log(1/h).
 
-No smooth function meets Dirichlet data d that jumps, at a corner or along a side. But one with an energy of
-about log(1/h) does. Split d into parts d_k that lie at the distance δ_k = 16^k·h from the jumps, and let
-each fall to zero within about δ_k of the side. Their sum is g, and its strain ℓ = √a·∇g is a short sum of
-products, each with a norm of about 1.
-
-A flux q is the divergence of a field that carries it into the domain, and so adds −q/√a to ℓ.
+No smooth function meets data d that jumps, at a corner or along a side. So split d into parts d_k that lie
+at the distance δ_k = 16^k·h from the jumps, and let each fall to zero within about δ_k of the side. Each of
+these terms is a product, whose gradient has a norm of about 1.
 """
 
 import math
 from collections.abc import Iterator
-from functools import partial, reduce
+from functools import reduce
 from operator import mul
-from typing import NamedTuple
 
 import numpy as np
 
 from qpde._arrays import Array, Indices, Reals
 from qpde.discretize.grids.axis import Axis
-from qpde.discretize.grids.coefficients import Coefficients
-from qpde.discretize.grids.nodes import GridNodes
 from qpde.discretize.sides.profiles import Sides
-from qpde.problems.terms import Conditions
 from qpde.tensors.box import Box
-from qpde.tensors.differences import difference, jumps
+from qpde.tensors.differences import jumps
 from qpde.tensors.resolution import Resolution
 from qpde.tensors.samples import Samples
 from qpde.tensors.terms import Factor
@@ -32,62 +25,15 @@ _RATIO = 16
 """The ratio of the δ_k. A part's norm grows as its fourth root, and their number falls as its logarithm."""
 
 
-class WeakLoad(NamedTuple):
-    """Sums whose terms are kept apart, as amplitudes.
-
-    Attributes:
-        lift: The terms of g.
-        slopes: For each axis, the terms of ℓ/√a on its edges.
-        source: b₀.
-    """
-
-    lift: list[Samples]
-    slopes: list[list[Samples]]
-    source: Samples
-
-
-def weak_load(grid: Coefficients, boundary: Conditions, shift: Samples, time: float) -> WeakLoad:
-    """The parts of the boundary data's load at a time, for the `shift` s."""
-    nodes, sides = grid.nodes, Sides(grid.nodes, boundary, grid, shift.peak())
-    edges = [GridNodes(nodes.axes, r) for r in range(len(nodes.axes))]
-    parts = [
-        part
-        for r, end, side in nodes.sides(sides.boundary)
-        if side.kind == "dirichlet"
-        for part in _graded(sides, r, end, sides.whole.boundary_data(side, r, end, time))
-    ]
-    g = sum(parts, Samples(sides.whole.box)).on(nodes.box)
-    source, slopes = g * (grid.volume + shift) * -1.0, []
-    for r, (axis, on) in enumerate(zip(nodes.axes, edges, strict=True)):
-        slopes.append([difference(part, r, axis.periodic).on(on.box) * (1 / axis.spacing) for part in parts])
-    for r, end, side in nodes.sides(sides.boundary):
-        if side.kind != "dirichlet":
-            axis = nodes.axes[r]
-            flux = nodes.boundary_data(side, r, end, time) - grid.robin[r][end] * g.at(r, end * axis.cells)
-            carried = flux.on(edges[r].box) * grid.diffusion[r].map(np.reciprocal) * (1 - 2 * end)
-            if (axis.high, axis.low)[end] != "dirichlet":  # it cannot leave, and so is spread evenly
-                carried *= Samples.product([Factor((r,), partial(_carried, axis, end))], carried.box)
-                source += flux * (1 / axis.length)
-            slopes[r].append(carried)
-    return WeakLoad(
-        _amplitudes(parts, nodes),
-        [_amplitudes(terms, on) for terms, on in zip(slopes, edges, strict=True)],
-        (source * nodes.root_mass).named("The boundary data"),
-    )
-
-
-def _amplitudes(terms: list[Samples], nodes: GridNodes) -> list[Samples]:
-    weighted = ((term.on(nodes.box) * nodes.root_mass).named("The boundary data") for term in terms)
-    return [term for term in weighted if not term.is_zero]
-
-
-def _carried(axis: Axis, end: int, j: Indices) -> Array:
-    """The share of a side's flux that crosses edge j."""
-    return np.asarray(1 - abs(j + 0.5 - end * axis.cells) / axis.cells)
+def graded_lift(sides: Sides, time: float) -> Iterator[Samples]:
+    """The terms of that function for the data at a time, as values on all nodes."""
+    for r, end, side in sides.nodes.sides(sides.boundary):
+        if side.kind == "dirichlet":
+            yield from _graded(sides, r, end, sides.whole.boundary_data(side, r, end, time))
 
 
 def _graded(sides: Sides, r: int, end: int, data: Samples) -> Iterator[Samples]:
-    """The terms of g for one side.
+    """The terms for one side.
 
     Let χ_k rise from 0 at the jumps to 1 at the distance δ_k. Then d = Σ_k (χ_k − χ_{k+1})·d + χ_K·d, and
     each difference of products over the axes is a sum of products.
@@ -102,6 +48,11 @@ def _graded(sides: Sides, r: int, end: int, data: Samples) -> Iterator[Samples]:
     def cutoff(s: int, near: float, far: float = math.inf) -> Samples:
         return _cutoff(data.box, s, breaks[s], near / axes[s].spacing, far / axes[s].spacing)
 
+    rim = data * sides.profile(r, end, 1, 1)  # where Dirichlet sides meet, the first axis decides
+    for s in breaks:
+        if s > r:
+            yield rim * cutoff(s, distance).map(lambda inside: 1 - inside, smooth=True)
+        rim *= cutoff(s, distance)
     while distance < widest / math.sqrt(_RATIO):
         following = min(distance * _RATIO, widest / 2)
         cells = min(math.ceil(math.sqrt(distance * following) / axes[r].spacing), reach)

@@ -35,7 +35,7 @@ _LAYER = 4
 """A profile reaches this many times as far as diffusion carries the data."""
 
 
-def _cancelled(total: Samples) -> Samples:
+def cancelled(total: Samples) -> Samples:
     """A sum, or zero if its terms cancel up to rounding."""
     if len(total.terms) < 2:
         return total
@@ -93,7 +93,7 @@ class Sides:
             if side.kind == "dirichlet":
                 lacking *= grid.diffusion[r].at(r, axis.edges[-end]).on(grid.box) * (1 / axis.spacing)
             spikes += lacking * self.nodes.delta(r, end)
-        return _cancelled(inside), spikes
+        return cancelled(inside), spikes
 
     def advected(self, scheme: AdvectionScheme, g: Samples, time: float) -> Samples:
         """b − Lg for an advection, whose stencil is a sum of links times differences, as nodal values."""
@@ -102,7 +102,9 @@ class Sides:
         for r in g.axes:
             steps = difference(g, r, nodes.axes[r].periodic)
             for step in (-1, 1):
-                beside = reindexed(steps, r, partial(_within, nodes.axes[r], steps.box.ranges[r], step < 0))
+                beside = reindexed(
+                    steps, r, partial(edge_beside, nodes.axes[r], steps.box.ranges[r], step < 0)
+                )
                 total -= scheme.stencil.link(r, step) * beside.on(nodes.box) * step
         for r, end, side in nodes.sides(self.boundary):
             if side.kind == "dirichlet":
@@ -146,7 +148,7 @@ class Sides:
         return axis.cells if reach == math.inf else 1 << max(int(reach), 1).bit_length() - 1
 
     def _mismatch(self, g: Samples, r: int, end: int, side: Condition, time: float) -> Samples:
-        return _cancelled(self.whole.boundary_data(side, r, end, time) - self._imposed(g, r, end, side))
+        return cancelled(self.whole.boundary_data(side, r, end, time) - self._imposed(g, r, end, side))
 
     def _imposed(self, g: Samples, r: int, end: int, side: Condition) -> Samples:
         """The data of the side's condition that g meets: g itself, or a·∂g/∂n + ρg."""
@@ -177,7 +179,7 @@ class Sides:
         if axis.cells == 1:
             return Samples(self.whole.box)
         steps = difference(flux, r, axis.periodic) * (1 / axis.spacing)
-        return reindexed(steps, r, partial(_within, axis, steps.box.ranges[r], True)).on(self.whole.box)
+        return reindexed(steps, r, partial(edge_beside, axis, steps.box.ranges[r], True)).on(self.whole.box)
 
     def _to_rim(self, values: Samples, r: int) -> Samples:
         """A positive coefficient, extrapolated to the Dirichlet nodes of all axes but r."""
@@ -187,7 +189,7 @@ class Sides:
         return values
 
 
-def _within(axis: Axis, line: range, before: bool, j: Indices) -> Indices:
+def edge_beside(axis: Axis, line: range, before: bool, j: Indices) -> Indices:
     """The place j, or the one `before` it, wrapped or clipped into a line."""
     return (j - before) % axis.cells if axis.periodic else np.clip(j - before, line[0], line[-1])
 

@@ -12,11 +12,9 @@ from functools import reduce
 import numpy as np
 
 from qpde._arrays import Reals
-from qpde._errors import NotApplicableError
-from qpde._notes import Estimated
 from qpde.blocks.block import Block, Composite, around, on
 from qpde.blocks.elementary import SWAP, flip, holds, when
-from qpde.discretize.grids.anisotropic import AnisotropicOperator
+from qpde.discretize.ellipticity import least_modulus
 from qpde.discretize.grids.gram import GramOperator, cell_box
 from qpde.discretize.solids.on_grids import GridSolid
 from qpde.discretize.solids.solution_bound import mode_rates
@@ -30,53 +28,27 @@ from qpde.solvers.preconditioners.forms import Slopes
 from qpde.solvers.preconditioners.jet import by_circuit
 from qpde.tensors.box import qubits_for
 
-_AT_FREE_SIDES = 0.25
-"""The share of the bound for a clamped solid that is assumed for short waves along a free side."""
-_BUCKLING = 0.2
-"""A cantilever's least energy over ∫|∇u|² is a quarter of its lowest eigenvalue over the Laplacian's."""
-_KORN = Estimated(
-    "No formula gives Korn's constant where a side takes a traction. The preconditioner's condition number "
-    "takes it from the estimate of the lowest eigenvalue, and the error bound rests on that."
-)
-
 
 def gram_slopes(operator: GramOperator, distortion: float) -> Slopes:
     """The operator's strains, to a relative error of `distortion`."""
-    modulus, notes = _least_modulus(operator)
-    dimension, fields = len(operator.axes), interval(operator.components)
-    rates = mode_rates(operator.axes)
-    norms = np.linalg.norm(rates, axis=1)
+    modulus, notes = least_modulus(operator)
+    strains, spent = strains_of_modes(operator, distortion)
+    matrix = strains @ _to_modes(operator, mode_rates(operator.axes))
+    weights, least = (matrix.alpha,) * len(operator.axes), math.sqrt(modulus) / matrix.alpha
+    return Slopes(weights, matrix / matrix.alpha, least, spent, notes, type(operator) is GridSolid)
+
+
+def strains_of_modes(operator: GramOperator, distortion: float) -> tuple[Encoding, float]:
+    """The matrix from the n_μ·V_μ to the strains, and the part of the `distortion` that it takes."""
+    norms = np.linalg.norm(mode_rates(operator.axes), axis=1)
     scales = np.repeat(np.append(1 / norms[:-1], 0.0), operator.components)  # a mean has no strain
-    space = tensor(fields, interval(1 << dimension))
+    space = tensor(interval(operator.components), interval(1 << len(operator.axes)))
     share = distortion / sum(map(len, operator.strains))
     strains = [
         _strain([part._replace(local=part.local * scales) for part in parts], space, share)
         for parts in operator.strains
     ]
-    matrix = vstack([strain for strain, _ in strains]) @ _to_modes(operator, rates)
-    least, spent = math.sqrt(modulus) / matrix.alpha, sum(error for _, error in strains)
-    return Slopes(
-        (matrix.alpha,) * dimension, matrix / matrix.alpha, least, spent, notes, type(operator) is GridSolid
-    )
-
-
-def _least_modulus(operator: GramOperator) -> tuple[float, tuple[str, ...]]:
-    """A number m for which the strains have at least m times the Laplacian's energy, by the same quadrature.
-
-    For a tensor it is the least eigenvalue. For a solid that is held all round it is the least shear modulus,
-    by Korn's equality. With a free side, the lowest mode bends and stores less.
-    """
-    if type(operator) is AnisotropicOperator:
-        return operator._weakest.diffusion[0].bounds()[0], ()
-    if type(operator) is not GridSolid:
-        raise NotApplicableError(f"no bound compares the energy of {operator.described} with the Laplacian's")
-    clamped = operator.moduli.shear.bounds()[0]
-    if not any(axis.is_free for axis in operator.axes):
-        return clamped, ()
-    if operator.lowest <= 0:
-        raise NotApplicableError("no formula gives Korn's constant where a side takes a traction")
-    laplacian = operator.upper.lowest / operator.upper.diffusion[0].peak()
-    return min(_AT_FREE_SIDES * clamped, _BUCKLING * operator.lowest / laplacian), (_KORN,)
+    return vstack([strain for strain, _ in strains]), sum(error for _, error in strains)
 
 
 def _to_modes(operator: GramOperator, rates: Reals) -> Encoding:
