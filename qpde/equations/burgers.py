@@ -12,10 +12,12 @@ from qpde.problems.terms import Convection, Diffusion, Rate, Term, Unknown
 class Burgers(Evolution):
     """The equation u_t + u·u_x = a·u_xx + f on one axis, from u = `initial` to `time` (Li, §5.2).
 
-    It takes the `diffusion` a and the `source` f, and the keys of every `Problem`. `level` truncates the
-    Carleman system; without it, a bound on the truncation error chooses the level. The system is expanded
-    about the constant `pivot`. `solver` names the linear method that evolves it, or for the method
-    "cole_hopf" one that solves the heat equation.
+    It takes the keys of every `Problem`, which also describes the options that several equations share.
+
+    Args:
+        diffusion: The diffusion coefficient a is the viscosity.
+        source: The source f may depend on the time t.
+        initial: The initial data is u at time 0.
 
     >>> problem = qpde.Burgers(qpde.Grid([4]), initial="sin(pi*x)", time=0.05, level=2)
     >>> qpde.compile(problem).cost().details["lifted_unknowns"]

@@ -12,9 +12,14 @@ from qpde.problems.terms import Diffusion, Eigenvalue, Reaction, Term, Unknown
 class Eigen(Problem):
     """The eigenproblem −∇·(a∇u) + cu = λu (Li, §2.4).
 
-    It takes the `diffusion` a and the `reaction` c, and the keys of every `Problem`. Phase estimation finds
-    the eigenvalues whose eigenfunctions overlap the trial function `initial`. On periodic axes, `stencil`
-    gives couplings to further neighbours, and `order=4` a stencil of fourth order.
+    It takes the keys of every `Problem`, which also describes the options that several equations share.
+
+    Args:
+        diffusion: The diffusion coefficient a is positive. It may also be a symmetric positive definite
+            matrix, as a list of rows.
+        reaction: The reaction coefficient c multiplies u.
+        initial: The trial function decides which eigenvalues are found: those whose eigenfunctions overlap
+            it.
 
     >>> problem = qpde.Eigen(qpde.Grid([4]), initial="sin(pi*x)", tolerance=0.05)
     >>> round(qpde.run(qpde.compile(problem)).eigenvalues[0].value, 1)

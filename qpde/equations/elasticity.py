@@ -32,20 +32,27 @@ class Elasticity(Problem):
     """The displacement u of an elastic body: −∇·σ = f, or ρu_tt − ∇·σ = f if a `time` is given.
 
     The stress is σ = 2με + λ·tr(ε)·I, for the strain ε = (∇u + ∇uᵀ)/2. Its fields are ux, uy and uz, and a
-    "point" or an "integral" also reads a component of the stress, such as "stress_xy". On a side,
-    `dirichlet` is the displacement and `neumann` the traction σn, each as a list. A "roller" or "symmetry"
-    holds only the normal component, and "free" in a `dirichlet` list leaves that component free. It takes the
-    keys of every `Problem`.
+    "point" or an "integral" also reads a component of the stress, such as "stress_xy". It takes the keys of
+    every `Problem`.
 
     Args:
-        young: Young's modulus E.
-        poisson_ratio: Poisson's ratio ν, between −1 and 0.5.
-        density: The mass ρ in a unit of volume.
-        force: The force f on a unit of volume, with one component an axis.
-        initial: The displacement at time 0, or the trial displacement for the `modes`.
-        initial_velocity: Its time derivative.
-        plane: In 2D, "strain" for a long body and "stress" for a thin plate.
-        modes: Whether to find the modes of vibration −∇·σ = ω²ρu. The eigenvalues are ω².
+        boundary: The boundary conditions are given by side. `dirichlet` is the displacement and `neumann` the
+            traction σn, each as a list. A "roller" or "symmetry" holds only the normal component, and "free"
+            in a `dirichlet` list leaves that component free. By default all sides are held fixed.
+        young: Young's modulus E is positive.
+        poisson_ratio: Poisson's ratio ν lies between −1 and 0.5.
+        density: The density ρ is the mass in a unit of volume.
+        force: The force f on a unit of volume is a list with one component for each axis. By default it is
+            zero.
+        initial: The displacement at time 0 is a list with one component for each axis, and is zero by
+            default. For the `modes` it is the trial displacement, with 1 in each component by default.
+        initial_velocity: The velocity at time 0 is a list with one component for each axis. By default it is
+            zero.
+        time: The time is the final time, or a list of increasing times for snapshots. Without it the problem
+            is static.
+        plane: A 2D body is in plane "strain" if it is long, and in plane "stress" if it is a thin plate.
+        modes: If this is true, the problem is to find the modes of vibration −∇·σ = ω²ρu. The eigenvalues are
+            ω².
 
     >>> sides = {"left": "dirichlet", "right": {"neumann": [1, 0]}, "default": "neumann"}
     >>> bar = qpde.Elasticity(qpde.Grid([2, 2]), young=2, poisson_ratio=0, boundary=sides)

@@ -39,6 +39,8 @@ def equation_named(name: object) -> type[Problem]:
 
 
 FORMAT = 1
+TYPED = r"[=(+*]|_[txyz]+\b"
+"""The pattern that tells a typed equation from the name of one."""
 _TABLES = ("grid", "mesh", "data", "options")
 _FILE_KEYS = {
     **dict.fromkeys(("format", "equation", *_TABLES), ""),
@@ -109,7 +111,7 @@ def _equation(content: dict[str, dict[str, Any]]) -> type[Problem]:
             f"{', '.join(EQUATIONS)}."
         )
     given = content[""]["equation"]
-    is_typed = is_list(given) or (isinstance(given, str) and re.search(r"[=(+*]|_[txyz]+\b", given))
+    is_typed = is_list(given) or (isinstance(given, str) and re.search(TYPED, given))
     return PDE if is_typed else equation_named(given)
 
 

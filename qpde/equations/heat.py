@@ -12,10 +12,16 @@ from qpde.problems.terms import Advection, Diffusion, Rate, Reaction, Statement,
 class Heat(Evolution):
     """The parabolic equation m·u_t − ∇·(a∇u) + β·∇u + cu = f, from u = `initial` to `time` (Li, §4.1).
 
-    It takes the `capacity` m > 0, the `diffusion` a, the `velocity` β, the `reaction` c and the `source` f,
-    and the keys of every `Problem`. `scheme` is the difference for β·∇u: "upwind", "centered" or "fitted".
-    `filter` is the form of the method "spectral". On periodic axes, `stencil` gives couplings to further
-    neighbours, and `order=4` a stencil of fourth order.
+    It takes the keys of every `Problem`, which also describes the options that several equations share.
+
+    Args:
+        diffusion: The diffusion coefficient a is positive. It may also be a symmetric positive definite
+            matrix, as a list of rows.
+        velocity: The velocity β is a list with one component for each axis. By default there is no advection.
+        reaction: The reaction coefficient c multiplies u.
+        source: The source f may depend on the time t.
+        initial: The initial data is u at time 0.
+        capacity: The capacity m is positive. For heat it is the density times the specific heat.
 
     >>> problem = qpde.Heat(qpde.Grid([4]), initial="sin(pi*x)", time=0.1)
     >>> qpde.run(qpde.compile(problem)).fields["u"].round(2)

@@ -14,11 +14,16 @@ from qpde.problems.terms import Advection, Derivative, Rate, Statement, Term, Un
 class Liouville(Evolution):
     """The equation ρ_t + ∇·(bρ) = 0 for the density ρ of an ensemble that follows x′ = b(x) (Li, §5.4).
 
-    It takes the `flow` b and the keys of every `Problem`. The density `initial` need not be normalized. The
-    circuit evolves the field psi = √ρ, and `scheme` is the difference for its first derivatives.
+    The circuit evolves the field psi = √ρ.
 
-    With the `noise` σ, each variable follows Itô's dx_r = b_r dt + σ_r dW_r, and ρ_t gains ½Σ ∂_r²(σ_r²ρ).
-    The observables then run backward by Kolmogorov's equation, which is the method "koopman".
+    It takes the keys of every `Problem`, which also describes the options that several equations share.
+
+    Args:
+        flow: The flow b is a list with one component for each axis.
+        noise: The noise σ is a list with one component for each axis. Each variable then follows Itô's dx_r =
+            b_r dt + σ_r dW_r, and ρ_t gains ½Σ ∂_r²(σ_r²ρ). The observables run backward by Kolmogorov's
+            equation, which is the method "koopman". By default there is no noise.
+        initial: The initial density is ρ at time 0. It need not be normalized.
 
     >>> problem = qpde.Liouville(qpde.Grid([8]), boundary="periodic", flow=[1], initial="1 + x", time=0.1)
     >>> list(qpde.run(qpde.compile(problem)).fields)

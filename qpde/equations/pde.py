@@ -72,13 +72,19 @@ class PDE(Problem):
     It takes the keys of every `Problem`, and the options of the named equations.
 
     Args:
-        equation: Such as "c*T_t = div(k*grad(T)) + q". A field is a name that is differentiated.
-        fields: "vector" for each field that is one, and "scalar" for one that is never differentiated.
-        initial: The data at time 0 by field, as {"u": "sin(pi*x)", "u_t": 0}. For an eigenproblem it is the
-            trial function.
-        boundary: Conditions for all fields, and under a field's name those for it alone.
-        time: The final time, or a list of increasing times.
-        scheme: The difference for first derivatives. "auto" is exponential fitting beside diffusion.
+        equation: The equation is text such as "c*T_t = div(k*grad(T)) + q", or a list with one equation for
+            each field. A field is a name that is differentiated and is no parameter.
+        fields: This table declares a field as a "vector", or as a "scalar" if it is never differentiated. By
+            default every field is a scalar.
+        initial: This table gives the data at time 0 by field, such as `u`, and `u_t` too for an equation of
+            second order in time. It is zero by default. For an eigenproblem it is the trial function, which
+            is 1 by default.
+        boundary: The boundary conditions are given by side, and hold for all fields. Those in a table with a
+            field's name hold for that field alone. By default every field is zero on every side.
+        time: The time is the final time, or a list of increasing times for snapshots. An equation has one
+            exactly if it has a derivative in time.
+        scheme: The scheme is the difference for first derivatives. "auto" takes exponential fitting beside
+            diffusion, "centered" for waves and dispersion, and otherwise "upwind".
 
     >>> problem = qpde.PDE(qpde.Grid([4]), "-k*u_xx = 16", parameters={"k": 2})
     >>> qpde.solve(problem).fields["u"].round(2)

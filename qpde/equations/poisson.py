@@ -13,10 +13,14 @@ from qpde.problems.terms import Advection, Diffusion, Reaction, Term, Unknown
 class Poisson(Problem):
     """The steady equation −∇·(a∇u) + β·∇u + cu = f (Li, §2.1).
 
-    It takes the `diffusion` a, the `velocity` β, the `reaction` c and the `source` f, and the keys of every
-    `Problem`. `scheme` is the difference for β·∇u, and `filter` is the form of the method "spectral".
-    `elements="q1"` takes bilinear elements on a 2D grid, as the method "bpx" does by default. On periodic
-    axes, `stencil` gives couplings to further neighbours, and `order=4` a stencil of fourth order.
+    It takes the keys of every `Problem`, which also describes the options that several equations share.
+
+    Args:
+        diffusion: The diffusion coefficient a is positive. It may also be a symmetric positive definite
+            matrix, as a list of rows.
+        velocity: The velocity β is a list with one component for each axis. By default there is no advection.
+        reaction: The reaction coefficient c multiplies u.
+        source: The source f is the right-hand side.
 
     >>> result = qpde.run(qpde.compile(qpde.Poisson(qpde.Grid([4]), source=8)))
     >>> result.fields["u"].round(2)

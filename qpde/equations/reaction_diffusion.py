@@ -12,10 +12,15 @@ from qpde.problems.terms import Diffusion, Monomial, Rate, Reaction, Statement, 
 class ReactionDiffusion(Evolution):
     """The equation m·u_t − ∇·(a∇u) + cu = qu² + f, from u = `initial` to `time` (Li, §5.3).
 
-    It takes the `diffusion` a, the `reaction` c, the `quadratic` q and the `source` f, and the keys of every
-    `Problem`. `level` truncates the Carleman system; without it, a bound on the truncation error chooses the
-    level. The system is expanded about the constant `pivot`, and `solver` names the linear method that
-    evolves it. The `capacity` m is positive.
+    It takes the keys of every `Problem`, which also describes the options that several equations share.
+
+    Args:
+        diffusion: The diffusion coefficient a is positive.
+        source: The source f may depend on the time t.
+        initial: The initial data is u at time 0.
+        reaction: The reaction coefficient c multiplies u.
+        quadratic: The coefficient q multiplies u².
+        capacity: The capacity m is a positive constant.
 
     >>> problem = qpde.ReactionDiffusion(qpde.Grid([4]), quadratic=-1, initial=0.1, time=0.05)
     >>> qpde.compile(problem).method

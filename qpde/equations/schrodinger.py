@@ -12,9 +12,13 @@ from qpde.problems.terms import Diffusion, Rate, Reaction, Term, Unknown
 class Schrodinger(Evolution):
     """The equation i·u_t = −∇·(a∇u) + Vu, from u = `initial` to `time` (Li, §1.16).
 
-    It takes the `diffusion` a = ħ/2m and the `potential` V, and the keys of every `Problem`. `filter` is the
-    form of the methods "spectral" and "splitting", and `splitting_order` the latter's order. On periodic
-    axes, `stencil` gives couplings to further neighbours, and `order=4` a stencil of fourth order.
+    It takes the keys of every `Problem`, which also describes the options that several equations share.
+
+    Args:
+        diffusion: The coefficient a is ħ/2m.
+        potential: The potential V is the potential energy divided by ħ.
+        initial: The initial data is the wave function at time 0. It may be complex, and need not be
+            normalized.
 
     >>> problem = qpde.Schrodinger(qpde.Grid([4]), initial="sin(pi*x)", time=0.1)
     >>> complex(qpde.run(qpde.compile(problem)).fields["u"][1].round(1))

@@ -45,10 +45,16 @@ Components = Annotated[Accepts[DataLike, Data | tuple[Data, ...]], Key("data", l
 class Transport(Evolution):
     """The equation u_t + β·∇u = f, or the hyperbolic system u_t + Σ_r A_r·∂u/∂x_r = f (Li, §3.6).
 
-    It takes the `velocity` β or the `flux` (A_1, …, A_d), the `source` f, and the keys of every `Problem`.
-    For a system, `initial` and `source` are lists with one entry a component, and the fields are u0, u1, and
-    so on. `scheme` is the difference for the first derivatives, and `filter` the form of the method
-    "spectral".
+    It takes the keys of every `Problem`, which also describes the options that several equations share.
+
+    Args:
+        velocity: The velocity β of a single field is a list with one component for each axis. Give either
+            this or `flux`.
+        flux: The flux of a system is a list of constant square matrices A_r, one for each axis. The fields
+            are then u0, u1, and so on.
+        source: The source f may depend on the time t. For a system it is a list with one entry for each
+            field.
+        initial: The initial data is u at time 0. For a system it is a list with one entry for each field.
 
     >>> ring = qpde.Grid([4])
     >>> problem = qpde.Transport(ring, boundary="periodic", velocity=[1], initial=[1, 0, 0, 0], time=0.25)

@@ -15,17 +15,20 @@ from qpde.problems.terms import Diffusion, Rate, Reaction, Statement, Term, Unkn
 class Wave(Evolution):
     """The hyperbolic equation ρu_tt + σu_t − ∇·(c²∇u) + m²u = f (Li, §3.1 and §3.4.2).
 
-    It takes the `damping` σ ≥ 0, the `speed` c, the `mass` m and the `source` f, and the keys of every
-    `Problem`. It starts from u = `initial` and u_t = `initial_velocity`. The `output` "displacement" is u,
-    and "energy" is u_t with the strain c∇u. `absorbing_layer` is the width of a layer of damping inside each
-    side that is not periodic and has no data. `solver` is the general method on which "augmented" runs.
+    It takes the keys of every `Problem`, which also describes the options that several equations share.
 
-    `filter` is the form of the methods "spectral" and "splitting", and `splitting_order` the latter's order.
-    On periodic axes, `stencil` gives couplings to further neighbours, and `order=4` a stencil of fourth
-    order.
-
-    The `density` is ρ > 0. A constant one is divided out, and the energy is then that for a unit of density.
-    With one that varies, the output "energy" holds √ρ·u_t, as the field `weighted_u_t`.
+    Args:
+        speed: The speed c is that of the waves at unit density.
+        mass: The mass m makes it the Klein–Gordon equation.
+        damping: The damping σ is zero or positive.
+        source: The source f may depend on the time t.
+        initial: The initial displacement is u at time 0.
+        initial_velocity: The initial velocity is u_t at time 0.
+        density: The density ρ is positive. A constant one is divided out, and the energy is then that for a
+            unit of density. With one that varies, the output "energy" holds √ρ·u_t, as the field
+            `weighted_u_t`.
+        solver: The solver is the method for linear evolutions on which the method "augmented" runs. With
+            "auto" it is the cheapest.
 
     >>> problem = qpde.Wave(qpde.Grid([4]), initial="sin(pi*x)", time=1)
     >>> qpde.run(qpde.compile(problem)).fields["u"].round(1)

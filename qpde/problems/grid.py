@@ -43,15 +43,16 @@ class Grid:
     """A vertex-centred grid: along each axis the nodes are origin + j·length/cells.
 
     Args:
-        cells: The number of cells along each axis, from 2 up. A bare number means one axis. With "auto",
-            `compile` chooses them, and `lengths` gives the axes.
-        lengths: The sides of the box, 1 by default. A bare number holds for every axis.
-        origin: Its lowest corner, 0 by default. A bare number holds for every axis.
-        coordinates: "cylindrical" makes x the radius and y the height. "spherical" makes x the radius.
-        inside: A condition such as "x^2 + y^2 < 1", or a callable, that cuts a shape out of the box. The
-            cut is the side `wall`.
-        accuracy: For "auto", the relative distance from the differential equation that the grid may have.
-            It is the problem's tolerance by default.
+        cells: The cells are counted along each axis, from 2 up, as [32, 16]. A bare number means one axis.
+            With "auto", qpde chooses them for the `accuracy`, and `lengths` gives the axes.
+        lengths: The lengths are the sides of the box, 1 by default. A bare number holds for every axis.
+        origin: The origin is the lowest corner of the box, 0 by default. A bare number holds for every axis.
+        coordinates: The coordinates are "cartesian", or "cylindrical" with the radius x and the height y, or
+            "spherical" with the radius x.
+        inside: A condition such as "x^2 + y^2 < 1" cuts a shape out of the box, and the cut is the side
+            `wall`. By default the domain is the whole box.
+        accuracy: With cells = "auto", the accuracy is the relative error that the grid may have against the
+            differential equation. It is the problem's tolerance by default.
 
     >>> qpde.Grid([32, 16], lengths=2)
     Grid(cells=(32, 16), lengths=(2.0, 2.0), origin=(0.0, 0.0))

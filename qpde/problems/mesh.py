@@ -21,12 +21,15 @@ class Mesh:
     """A mesh of intervals, of triangles and quadrilaterals, or of tetrahedra. It needs the extra `fem`.
 
     Args:
-        source: The path of a mesh file (Gmsh, VTK, Abaqus, Medit and others),
-            a scikit-fem mesh, or the points, one a row.
-        cells: With points: the nodes of each cell, one a row, or a list of such arrays.
-        boundaries: Further groups of facets, by name: their nodes, one facet a row, or a formula or
-            callable that is true at the centres of the boundary facets in the group.
-        materials: Further groups of cells, by name: their indices, or a test of their centres.
+        source: The source is the path of a mesh file (Gmsh, VTK, Abaqus, Medit and others), a scikit-fem
+            mesh, or the points, one in each row.
+        cells: Beside points, the cells are an array with the nodes of one cell in each row, or a list of
+            them.
+        boundaries: This table names further groups of facets. A group is a condition that is true at the
+            centres of its boundary facets, or the nodes of its facets, with one facet in each row. By default
+            the mesh has only the groups in its file.
+        materials: This table names further groups of cells. A group is a condition that is true at the
+            centres of its cells, or their indices. By default the mesh has only the materials in its file.
 
     Attributes:
         points: The coordinates of all nodes as they were given, without a flat last coordinate.

@@ -38,20 +38,21 @@ class Observable:
     """A number to read from the solution u.
 
     Args:
-        name: Its name in results, kept as given.
-        kind: "integral" is ∫ weight·u, "squared" is ∫ weight·|u|², "norm" is the L² norm of u,
-            "point" is u(at), and "overlap" is ∫ conj(weight)·u / (‖weight‖·‖u‖). "expectation" is
-            ∫ weight·conj(u)·`of`, and "mode" is |∫ conj(φ)·u|² for a Fourier mode φ of norm 1. For the energy
+        name: The name labels the number in results, and keeps its letter case.
+        kind: The kind "integral" is ∫ weight·u, "squared" is ∫ weight·|u|², "norm" is the L² norm of u,
+            "point" is u(at), and "overlap" is ∫ conj(weight)·u / (‖weight‖·‖u‖). "expectation" is ∫
+            weight·conj(u)·`of`, and "mode" is |∫ conj(φ)·u|² for a Fourier mode φ of norm 1. For the energy
             output of a wave, "kinetic_energy" is ½∫ weight·|u_t|², "strain_energy" is the same summed over
-            the strains, and "energy" is both. In a Liouville problem "integral" is the expectation
-            ∫ weight·ρ.
-        weight: A number, a formula, a callable or nodal values.
-        at: The coordinates of a "point".
-        field: The field to read, where an equation has several.
-        of: A linear expression to read in place of u, such as "-k*u_x". It is written as a typed equation is,
-            with the problem's parameters, a side's outward normal `n`, and a solid's `stress`.
-        side: The side to integrate over: that of a grid, "wall", a mesh's group, or "all".
-        mode: The wavenumbers of a "mode", one for each axis.
+            the strains, and "energy" is both. In a Liouville problem "integral" is the expectation ∫
+            weight·ρ.
+        weight: The weight multiplies the integrand. It is any data that does not depend on time.
+        at: A "point" is read at these coordinates, one for each axis.
+        field: This field is read, where an equation has several. By default it is the first.
+        of: This linear expression, such as "-k*u_x", is read in place of u. It is written as a typed equation
+            is, with the problem's parameters, a side's outward normal `n`, and a solid's `stress`.
+        side: The integral runs over this side of a grid, over the "wall", over a mesh's group, or over "all"
+            of the boundary. By default it runs over the domain.
+        mode: A "mode" has these wavenumbers, one for each axis.
 
     >>> qpde.Observable("centre", "point", at=[0.5, 0.5]).at
     (0.5, 0.5)

@@ -70,20 +70,57 @@ class Problem(Keyed):
     """An equation with its domain, boundary conditions and data. It is immutable.
 
     Args:
-        domain: A `Grid`, a `Mesh` or a scikit-fem mesh, or `Matrices`.
-        boundary: One condition for all sides, or a dict of them by side or group, as in a problem file.
-        method: How to compile it. "auto" takes the cheapest method that applies.
-        tolerance: The relative error allowed between the discrete problem and the circuit.
-        parameters: Named numbers, formulas, vectors and matrices, which any formula of the problem may use.
-        observe: The numbers to read from the solution.
-        exact: The exact solution, if known, against which results show the discretization error. It is
-            that of the first field, or a dict by field, or a list with the components of a vector.
-        mass_matrix: "lumped" or "consistent". By default a mesh lumps, and `Matrices` keep their own.
-        lowest_eigenvalue: On a mesh, a lower bound on the operator's eigenvalues, if you know a good one.
-        condition_number: The one to assume for a steady problem where no formula bounds it.
-        flow_time: How long `relaxation` or `imaginary_time` runs its flow. By default the method chooses.
-        sampling: "averaged" takes the mean of a coefficient, source, flux or weight over each cell in which
-            its formula jumps or has a narrow pulse. "nodal" reads all data at points.
+        domain: The domain is a `Grid`, a `Mesh` or a scikit-fem mesh, or `Matrices`.
+        boundary: The boundary conditions are one condition for all sides, or a table of them by side, by axis
+            or by a mesh's group. A side beats an axis, and an axis beats `default`. By default u = 0 on every
+            side.
+        method: The method is the quantum algorithm that solves the discrete problem. "auto" takes the
+            cheapest one that applies.
+        tolerance: The tolerance is the relative error that the circuit may have against the exact solution of
+            the discrete problem. It does not cover the error of the grid.
+        parameters: The parameters are named numbers, formulas, vectors and matrices, which any formula of the
+            problem may use. By default there are none.
+        observe: The observables are the numbers to read from the solution, such as integrals and point
+            values. By default there are none.
+        exact: The exact solution, if you know it, lets results show the error of the grid. It is that of the
+            first field, or a table by field, or a list with the components of a vector.
+        mass_matrix: The mass matrix of finite elements is "lumped" or "consistent". `Matrices` keep their own
+            unless this is given.
+        lowest_eigenvalue: On a mesh, a good lower bound on the operator's eigenvalues shortens the circuit.
+            By default qpde derives a bound.
+        condition_number: This condition number is assumed for a steady problem where no formula bounds it. By
+            default qpde chooses one.
+        flow_time: The methods "relaxation" and "imaginary_time" run their flow for this long. By default the
+            method chooses.
+        sampling: With "averaged", a coefficient, source, flux or weight takes its mean over each cell in
+            which its formula jumps or has a narrow pulse. With "nodal", all data is read at points.
+
+    The following options belong to some of the equations, as their signatures show.
+
+    Other Parameters:
+        scheme: The scheme is the difference for first derivatives. "upwind" has first order, "centered" has
+            second order, and "fitted" is exponential fitting (Scharfetter–Gummel), which needs diffusion.
+        elements: A grid is discretized by finite "differences" or by bilinear elements, "q1". "auto" takes
+            differences, except for the method "bpx" in 2D.
+        order: The order of the second difference is 2, or 4 on periodic axes.
+        stencil: On periodic axes, the stencil lists the couplings of a node to its first, second and further
+            neighbours, such as [5, -1]. By default it is the three-point stencil.
+        filter: The methods "spectral" and "splitting" multiply each mode by a factor. They read it from a
+            "table" of all modes or from a "window" of the low ones, or compute it by "arithmetic". "auto"
+            takes the form with the fewest gates.
+        splitting_order: The method "splitting" has order 1 (Lie), 2 (Strang) or 4 (Suzuki). "auto" takes the
+            order with the fewest gates.
+        output: The output of a wave is its "displacement" u, or its "energy" variables, which are u_t and the
+            strain c∇u.
+        absorbing_layer: A layer of damping of this width absorbs waves inside each side that is not periodic
+            and has no data. By default there is none.
+        level: Carleman linearization of a nonlinear equation keeps the powers of u up to this level. By
+            default a bound on the truncation error chooses it.
+        pivot: Carleman linearization expands the equation about this constant. It is a number, a list with
+            one for each field, or "auto", which takes the one with the least bound on the truncation error.
+            If it is not given it is "auto", except that a named equation with a `level` takes 0.
+        solver: The solver is the method for linear evolutions, such as "taylor" or "lchs", that evolves the
+            linearized system. With "auto" it is the cheapest.
     """
 
     equation: ClassVar[str]
@@ -210,14 +247,14 @@ class Problem(Keyed):
                 raise InputError(
                     f"data.{name}: expected one component an axis, {dimension} in all, but got {len(value)}."
                 )
-            for datum in _data_in(value) if name != "parameters" else ():
-                datum.check(dimension)
+            for data in _data_in(value) if name != "parameters" else ():
+                data.check(dimension)
                 if isinstance(self.domain, Mesh):
-                    check_materials(self.domain, datum)
-                elif isinstance(datum, ByMaterial):
-                    raise InputError(f"{datum.key}: materials need a mesh. Give a formula.")
+                    check_materials(self.domain, data)
+                elif isinstance(data, ByMaterial):
+                    raise InputError(f"{data.key}: materials need a mesh. Give a formula.")
                 if not self._times:
-                    datum.steady()
+                    data.steady()
         for observable in self.observe:
             _check_point(observable, self.domain)
 
@@ -255,7 +292,11 @@ class Problem(Keyed):
 
 
 class Evolution(Problem):
-    """A problem that runs from time 0 to `time`. A list of increasing times asks for snapshots."""
+    """A problem that runs from time 0 to `time`.
+
+    Args:
+        time: The time is the final time, or a list of increasing times for snapshots.
+    """
 
     time: Annotated[Accepts[float | Sequence[float] | Array, float | tuple[float, ...]], Key("", times_of)]
 
