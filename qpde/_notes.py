@@ -1,4 +1,4 @@
-"""The two kinds of note in a report that say more than their words."""
+"""The kinds of note in a report that say more than their words."""
 
 
 class Estimated(str):
@@ -11,3 +11,14 @@ class Caution(str):
     """A note that the answer may be wrong. A result repeats it among its `warnings`."""
 
     __slots__ = ()
+
+
+class Notice(str):
+    """A note that changes what the answer or its cost means, and so is shown even without --verbose."""
+
+    __slots__ = ()
+
+
+def is_essential(note: str) -> bool:
+    """Whether a note is more than background."""
+    return isinstance(note, Estimated | Caution | Notice)

@@ -34,7 +34,7 @@ class DeviceReport(Displayed):
             data, which are None without it: the `seconds` of a shot and the `fidelity`.
         shots: The runs of each circuit.
         mitigated: Whether each circuit runs at three levels of noise, with two more for its readout.
-        seconds: A model of the device time that the whole job is billed for, or None.
+        seconds: A model of the device time that the whole job takes, or None.
     """
 
     backend: str
@@ -62,11 +62,19 @@ class DeviceReport(Displayed):
             (name, c.qubits, c.work_qubits, c.two_qubit, c.depth, c.seconds and c.seconds * 1e6, c.fidelity)
             for name, c in self.circuits.items()
         ]
-        header = ("circuit", "qubits", "work", "two-qubit gates", "depth", "µs (model)", "fidelity (model)")
+        header = (
+            "circuit",
+            "qubits",
+            "of which\nfor work",
+            "two-qubit\ngates",
+            "depth",
+            "µs a shot\n(model)",
+            "fidelity\n(model)",
+        )
         if self.fidelity is None:
             note = "The backend has no calibration data, so nothing tells how noisy the result will be."
         else:
-            note = "Fidelity is a model from calibration data: the chance that a shot has no error. "
+            note = "A shot is one run of a circuit. Fidelity is the chance that a shot has no error. "
             if self.only_noise:
                 note += f"Below {LEAST_FIDELITY:g}, expect only noise."
             elif self.mitigated:
@@ -75,10 +83,10 @@ class DeviceReport(Displayed):
                 share = "Most shots have one. They" if self.fidelity < 0.5 else "The other shots"
                 note += f"{share} bias the result, and no interval covers that."
         return spaced(
-            [table(f"Circuits on {self.backend}", rows, header), Text(f"{note} {self._bill()}", "dim")]
+            [table(f"Circuits on {self.backend}", rows, header), Text(f"{note} {self._device_time()}", "dim")]
         )
 
-    def _bill(self) -> str:
+    def _device_time(self) -> str:
         """A sentence on the device time, if that is known."""
         if self.seconds is None:
             return ""

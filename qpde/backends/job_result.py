@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from rich.console import RenderableType
+from rich.console import Group
 from rich.table import Table
 
 from qpde.backends import ibm
@@ -14,11 +14,12 @@ from qpde.discretize.fields import without
 from qpde.readout.decoder import Decoder, NoSuccessError, Readings
 from qpde.readout.estimate import Tally
 from qpde.readout.mitigation import CIRCUITS, Series, mitigated, with_bias
+from qpde.reports.report import SUCCESS
 from qpde.reports.tables import Cell, spaced, table
 from qpde.results.distrust import observable_warnings
 from qpde.results.outcome import Outcome
 from qpde.results.plots import Scene
-from qpde.results.tables import Row, readings_view, shot_rows, warnings_view
+from qpde.results.tables import Classical, answer_views, readings_data, shot_rows
 
 _NO_PROBLEM = "a job file does not hold the problem, so no error bar covers the grid"
 _NO_BOUND = "This job file holds no error bound, so the error bars leave out the algorithm error."
@@ -32,8 +33,8 @@ class JobResult(Outcome):
     """The result of a job in physical units, as `fetch` returns it.
 
     It has the `fields`, `intervals`, `points`, `observables`, `eigenvalues`, `success`, `shots`, `backend`,
-    `plot` and `save` of a `Result`. The job file does not hold the problem, so there is no classical
-    solution, and no discretization error.
+    `plot` and `save` of a `Result`, and prints as one does. The job file does not hold the problem, so there
+    is no classical solution, and no discretization error.
 
     Attributes:
         id: The service's name for the job.
@@ -81,30 +82,37 @@ class JobResult(Outcome):
         title = f"{self._record.equation} by {self._method} on {self.backend}"
         return Scene(f"{title}, mitigated" if self.raw else title, self._clock)
 
-    def _presented(self) -> tuple[dict[str, Any], RenderableType]:
+    def as_dict(self) -> dict[str, Any]:
+        """The result as `qpde fetch --json` prints it."""
         record = self._record
         data = {"status": "done", "job": self.id, "equation": record.equation, "method": record.method}
         measured = {"backend": self.backend, "shots": self.shots, "success": self.success}
         fields = {name: {"points": self.points[name].tolist(), **self._listed(name)} for name in self.fields}
-        rows: list[Row] = [("job", self.id, "")]
-        rows += [(f"max |{name}|", float(abs(values).max()), "") for name, values in self.fields.items()]
-        if self.shots:
-            rows += shot_rows(self) + ([] if self.success is None else [("success", self.success, "")])
-        rows.append(("comparison", "omitted", _NO_PROBLEM))
-        readings, views = readings_view(self, rows, {}, ())
+        readings = readings_data(self, Classical())
         if self.raw:
             for name in self.fields:
                 fields[name]["raw"] = self.raw._listed(name)
             for name, found in self.raw.observables.items():
                 readings["observables"][name]["raw"] = found.as_dict()
-            views.append(self._beside(self.raw))
         whole = data | measured | {"device": self.report.as_dict(), "fields": fields} | readings
-        whole |= {
+        return whole | {
             "mitigated": bool(self.raw),
             "omitted": {"comparison": _NO_PROBLEM},
             "warnings": self.warnings,
         }
-        return whole, spaced([self.report._view(), *views, *warnings_view(self.warnings)])
+
+    def _view(self, verbose: bool = False) -> Group:
+        views = answer_views(f"Solution of {self._record.equation} on {self.backend}", self, Classical())
+        if self.raw:
+            views.append(self._beside(self.raw))
+        rows = shot_rows(self)
+        if self.shots and self.success is not None:
+            rows.append(("success", self.success, f"estimate; {SUCCESS}"))
+        if (fidelity := self.report.fidelity) is not None:
+            rows.append(("fidelity", f"≈ {fidelity:.2g}", "model; the chance that a run has no faulty gate"))
+        rows.append(("comparison", "omitted", _NO_PROBLEM))
+        views.append(table(f"Job {self.id}", rows))
+        return spaced([*views, self.report._view()] if verbose else views)
 
     def _beside(self, raw: "JobResult") -> Table:
         """The raw and the mitigated values."""
@@ -118,7 +126,11 @@ class JobResult(Outcome):
             rows.append((label, before.real, found.value.real, span(*found.interval)))
             if found.imaginary_interval:
                 rows.append((f"Im {name}", before.imag, found.value.imag, span(*found.imaginary_interval)))
-        return table("Mitigation", rows, ("name", "raw", "mitigated", "95% interval, with the extrapolation"))
+        return table(
+            "Before and after the mitigation of noise",
+            rows,
+            ("name", "raw", "mitigated", "95% interval, with the extrapolation"),
+        )
 
 
 def _tallies(record: JobFile) -> list[Tally]:

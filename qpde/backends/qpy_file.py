@@ -22,10 +22,12 @@ _TRAILER = 23
 
 
 def qpy_records(flat: Flat, empty: QuantumCircuit) -> Iterator[bytes]:
-    """The file of the instructions in pieces, given a circuit with their name, phase and registers."""
+    """The file of the instructions in pieces, given an empty circuit with all else that it holds."""
     # Qiskit 2.2 and 2.3 cannot load an `AncillaRegister`.
     registers = (QuantumRegister(register.size, register.name) for register in empty.qregs)
-    plain = QuantumCircuit(*registers, name=empty.name, global_phase=empty.global_phase)
+    plain = QuantumCircuit(
+        *registers, name=empty.name, global_phase=empty.global_phase, metadata=empty.metadata
+    )
     with io.BytesIO() as file:
         qpy.dump(plain, file, version=VERSION)
         frame = bytearray(file.getvalue())

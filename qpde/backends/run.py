@@ -10,15 +10,17 @@ import math
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from qpde._arrays import Array, Indices
 from qpde._errors import InputError, LimitError
 from qpde._program import Program, checked_program
 from qpde._progress import shown
 from qpde.backends.amplitude import amplitude_estimate
 from qpde.backends.device import MOST_SHOTS, SHOTS, Backend, Device, checked_shots
+from qpde.blocks.block import Block
 from qpde.compiler.construction import Construction
 from qpde.compiler.residual import Register, ResidualNorm
 from qpde.encodings._encoding import Encoding
@@ -27,7 +29,7 @@ from qpde.problems.names import choice
 from qpde.readout.accuracy import ROUNDING
 from qpde.readout.decoder import NoSuccessError, Readings
 from qpde.readout.derived import sampled_estimate, value_of
-from qpde.readout.estimate import Estimate, exact_estimate, wilson
+from qpde.readout.estimate import Estimate, Tally, exact_estimate, shots_in, wilson
 from qpde.readout.iterative import ROUND_SHOTS
 from qpde.readout.kinds import joint_norm
 from qpde.readout.measurement import Experiment, Fields, Measurement, checked_fields, measurement
@@ -45,6 +47,14 @@ class _Request(NamedTuple):
     precision: float | None
     fields: Fields
     modes: int | None
+
+
+class StateSource(Protocol):
+    """What gives the state that a block prepares: a simulator's `Device`, or a statevector of the user's."""
+
+    def amplitudes(self, block: Block, indices: Indices) -> Array: ...
+
+    def unflagged_state(self, block: Block, flags: range) -> Array: ...
 
 
 def run(
@@ -96,7 +106,9 @@ def run(
     if shots is None and precision is None and device.is_exact:
         if modes is not None:
             raise InputError("modes: they lessen the noise of shots, and a statevector has none. Give shots.")
-        return Result(program, _read_state(built, wanted, device), device.name)
+        if not built.clock:
+            device.require_fit(built.state.block, built.state.rows.qubits)
+        return Result(program, read_state(built, wanted, device), device.name)
     return Result(program, _read_shots(built, wanted, device, request), device.name)
 
 
@@ -125,7 +137,7 @@ def checked_request(
     return request
 
 
-def _read_state(built: Construction, wanted: Mapping[str, Quantity], device: Device) -> Readings:
+def read_state(built: Construction, wanted: Mapping[str, Quantity], device: StateSource) -> Readings:
     """Exact readings from the statevector, which only a simulator has."""
     if clock := built.clock:
         state = device.unflagged_state(built.state.block, range(clock.first - clock.flags, clock.first))
@@ -138,8 +150,7 @@ def _read_state(built: Construction, wanted: Mapping[str, Quantity], device: Dev
     return replace(readings, observables=found)
 
 
-def _read_fields(built: Construction, device: Device) -> Readings:
-    device.require_fit(built.state.block, built.state.rows.qubits)
+def _read_fields(built: Construction, device: StateSource) -> Readings:
     places = {name: field.indices() for name, field in built.fields.items()}
     kept = np.unique(np.concatenate(list(places.values())))
     others = built.residual.register.indices() if built.residual else kept[:0]
@@ -158,11 +169,10 @@ def _read_fields(built: Construction, device: Device) -> Readings:
     )
 
 
-def _sampled_residual(state: Encoding, register: Register, device: Device, shots: int) -> ResidualNorm:
+def sampled_residual(state: Encoding, register: Register, tally: Tally) -> ResidualNorm:
     """The residual's norm, from the share of the runs that end in its register."""
-    tally = device.sample(device.prepare(Experiment(state.block, tuple(range(state.block.width)))), shots)
     outcomes = set(register.indices().tolist())
-    share = wilson(sum(count for outcome, count in tally.items() if outcome in outcomes), shots)
+    share = wilson(sum(count for outcome, count in tally.items() if outcome in outcomes), shots_in(tally))
     return ResidualNorm(*(math.sqrt(probability) * state.alpha / register.unit for probability in share))
 
 
@@ -186,8 +196,9 @@ def _read_shots(
             readings = _with_signs(built, readings, device, request.modes)
     found = {name: _estimate(built, name, quantity, device, request) for name, quantity in wanted.items()}
     if built.residual:
-        residual = _sampled_residual(built.state, built.residual.register, device, shots or SHOTS)
-        readings = replace(readings, residual=residual)
+        block = built.state.block
+        tally = device.sample(device.prepare(Experiment(block, tuple(range(block.width)))), shots or SHOTS)
+        readings = replace(readings, residual=sampled_residual(built.state, built.residual.register, tally))
     return replace(readings, observables=found)
 
 

@@ -15,7 +15,7 @@ from typing import Any
 
 from qpde._compile import resolved
 from qpde._errors import InputError, LimitError
-from qpde._notes import Caution
+from qpde._notes import Caution, Notice
 from qpde._program import Compiler, Program, checked_problem
 from qpde._progress import shown
 from qpde.backends.device import Backend, Device
@@ -117,14 +117,11 @@ def _from_runs(compiler: Compiler, program: Program, backend: Backend) -> Result
         if built.measured and error <= tolerance * (built.scale or 0.0) * (1 + 1e-9):
             return result
         if error <= tolerance * (min(norms) - error):
-            origin = (
-                "as measured" if count == 1 else f"as measured, for which {count} circuits were run in turn"
-            )
-            return Result(
-                _relative_to(result.program, math.hypot(*norms) - error, origin),
-                result._readings,
-                result.backend,
-            )
+            held = _relative_to(result.program, math.hypot(*norms) - error, "as measured")
+            if count > 1:
+                note = Notice(f"To hold the tolerance, {count} circuits were run in turn, each tighter.")
+                held = held._restated(held._construction.noted(note))
+            return Result(held, result._readings, result.backend)
         guess = min(max(min(norms), error / _LEAP**2), error) / _LEAP  # the error may hide the solution
         scale = max(min(norms) - error, guess) / math.sqrt(len(norms)) / (1 + 4 * tolerance)
         try:
@@ -139,7 +136,7 @@ def _from_runs(compiler: Compiler, program: Program, backend: Backend) -> Result
         f"The tolerance could not be held relative to the solution, whose norm is about {min(norms):.2g} "
         f"where the circuit may err by {error:.2g}.{reason}"
     )
-    return Result(_with(result.program, built.noted(caution)), result._readings, result.backend)
+    return Result(result.program._restated(built.noted(caution)), result._readings, result.backend)
 
 
 def _error(built: Construction) -> float:
@@ -156,8 +153,4 @@ def _relative_to(program: Program, norm: float, origin: str) -> Program:
     note = (
         f"The tolerance is held relative to {built.relative_to}, whose norm is at least {norm:.3g}, {origin}."
     )
-    return _with(program, built.noted(note))
-
-
-def _with(program: Program, built: Construction) -> Program:
-    return Program(program.problem, program._choice._replace(construction=built), program._max_qubits)
+    return program._restated(built.noted(note))

@@ -9,6 +9,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from qpde._errors import InputError, LimitError
+from qpde._notes import Notice
 from qpde._program import Compiler, Program
 from qpde.compiler.construction import Construction
 from qpde.problems.problem import Problem
@@ -95,6 +96,6 @@ def _passed(problem: Problem, result: Result, circuits: int) -> Program:
     for option in ("condition_number", "flow_time"):
         if (value := getattr(result.program.problem, option)) != getattr(problem, option):
             built = built.noted(
-                f"This is circuit {circuits}, the first to pass, with options.{option} = {value:g}."
+                Notice(f"This is circuit {circuits}, the first to pass, with options.{option} = {value:g}.")
             )
-    return Program(problem, result.program._choice._replace(construction=built), result.program._max_qubits)
+    return result.program._restated(built, problem)

@@ -16,23 +16,23 @@ from qpde.cli.estimate import estimate
 from qpde.cli.export import export
 from qpde.cli.jobs import fetch, submit
 from qpde.cli.new import new
+from qpde.cli.schema import schema
 from qpde.cli.solve import solve
 from qpde.cli.study import study
 
 _ALLOCATIONS = 100_000
 """Allocations between two garbage collections. The default scans Qiskit and SciPy over and over."""
 
-app = typer.Typer(
-    add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
-)
+app = typer.Typer(no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 _SUMMARIES: dict[Callable[..., None], str] = {
     new: "Write a commented problem file to start from.",
-    solve: "Run a problem's circuit on Aer, and check the result.",
-    estimate: "Count a circuit's gates, at any size.",
-    export: "Write a circuit as QPY and OpenQASM 3.",
-    submit: "Send a problem's circuits to IBM Quantum.",
-    fetch: "Get and decode the result of a submitted job.",
-    study: "Fit error and cost against mesh size or a parameter.",
+    solve: "Solve a problem on a simulated quantum computer.",
+    estimate: "Count the qubits and gates that a problem takes, at any size.",
+    export: "Write a problem's circuit for Qiskit and other tools.",
+    submit: "Send a problem to a real or fake device of IBM Quantum.",
+    fetch: "Get the answer of a job that was submitted.",
+    study: "Fit error and cost against the grid or a parameter.",
+    schema: "Print the JSON Schema of problem files, for editors.",
 }
 for command, summary in _SUMMARIES.items():
     app.command(short_help=summary)(command)
@@ -51,7 +51,10 @@ def _root(
         bool, typer.Option("--version", callback=_version, is_eager=True, help="Print the version.")
     ] = False,
 ) -> None:
-    """Compile partial differential equations to Qiskit circuits."""
+    """Compile partial differential equations to quantum circuits, and run them or count their cost.
+
+    To start, try `qpde new heat` and then `qpde solve heat.toml`.
+    """
     if context.invoked_subcommand in ("submit", "fetch", "study"):  # they keep what Ctrl-C would lose
         context.with_resource(unwinding())
 

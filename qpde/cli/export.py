@@ -12,6 +12,12 @@ from qpde._progress import shown
 from qpde.cli.common import compiled, loaded, show
 from qpde.cli.options import Amplify, File, Json, MaxQubits, Method, Set, Tolerance
 
+_CONTENTS = {
+    ".qpy": "the circuit for `qiskit.qpy.load`",
+    ".qasm": "the circuit in OpenQASM 3",
+    ".json": "which turns its amplitudes into the values of the solution",
+}
+
 
 class BasisOption(StrEnum):
     CX = "cx"
@@ -21,15 +27,24 @@ class BasisOption(StrEnum):
 def export(
     file: File,
     out: Annotated[
-        Path, typer.Option(metavar="DIR", help="The directory to write into.", show_default=False)
+        Path, typer.Option(metavar="DIR", help="Write the files into this directory.", show_default=False)
     ],
     basis: Annotated[
         BasisOption,
-        typer.Option(case_sensitive=False, help="cx: CX and U gates. aer: gates that Aer runs as they are."),
+        typer.Option(
+            case_sensitive=False,
+            help="Write controlled-NOT (cx) and one-qubit gates, or the larger gates that Qiskit's "
+            "simulator (aer) runs fastest.",
+        ),
     ] = BasisOption.CX,
     formats: Annotated[
         list[str] | None,
-        typer.Option("--format", metavar="NAME", help="qpy or qasm; repeat it for both, the default."),
+        typer.Option(
+            "--format",
+            metavar="NAME",
+            help="Write only qpy or only qasm. The default is both.",
+            autocompletion=lambda: ["qpy", "qasm"],
+        ),
     ] = None,
     method: Method = None,
     tolerance: Tolerance = None,
@@ -38,7 +53,10 @@ def export(
     settings: Set = None,
     as_json: Json = False,
 ) -> None:
-    """Write the circuit as QPY and OpenQASM 3, with a manifest that decodes its state."""
+    """Write a problem's circuit for other tools, in Qiskit's format QPY and in OpenQASM 3.
+
+    A manifest beside it says how to turn the circuit's amplitudes into the values of the solution.
+    """
     program = compiled(loaded(file, settings), method, tolerance, max_qubits=max_qubits, amplify=amplify)
     with shown("Writing the circuit"):
         written = qpde.export(
@@ -48,4 +66,5 @@ def export(
             formats=",".join(formats or ["qpy", "qasm"]),
         )
     paths = [str(path) for path in written]
-    show(as_json, {"method": program.method, "files": paths}, Text("\n".join(paths)))
+    lines = [f"Wrote {path}, {_CONTENTS[path.suffix]}." for path in written]
+    show(as_json, {"method": program.method, "files": paths}, Text("\n".join(lines)))

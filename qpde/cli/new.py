@@ -23,10 +23,19 @@ STARTERS = {
 
 def new(
     equation: Annotated[
-        str, typer.Argument(metavar="EQUATION", help=f"One of: {', '.join(STARTERS)}.", show_default=False)
+        str,
+        typer.Argument(
+            metavar="EQUATION",
+            help=f"One of: {', '.join(STARTERS)}. Take typed to write any equation as text.",
+            show_default=False,
+            autocompletion=lambda: list(STARTERS),
+        ),
     ],
     file: Annotated[
-        Path | None, typer.Argument(metavar="[FILE]", help="Default: EQUATION.toml.", show_default=False)
+        Path | None,
+        typer.Argument(
+            metavar="[FILE]", help="The file to write. The default is EQUATION.toml.", show_default=False
+        ),
     ] = None,
     as_json: Json = False,
 ) -> None:

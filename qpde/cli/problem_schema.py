@@ -12,7 +12,7 @@ from collections.abc import Iterable, Mapping
 from types import NoneType, UnionType
 from typing import Annotated, Any, Literal, Union, get_args, get_origin, get_type_hints
 
-from qpde.compiler.table import METHODS
+from qpde.compiler.summaries import SUMMARIES
 from qpde.equations.files import EQUATIONS, FORMAT, TYPED
 from qpde.equations.pde import PDE
 from qpde.problems.boundary import _KINDS, _SUPPORTS, Condition, side_places
@@ -143,7 +143,7 @@ def _equation(kind: type[Problem], selector: Schema) -> Schema:
     """The form of a whole file that states this equation."""
     shapes = {
         "equation": selector,
-        "method": {"enum": ["auto", *METHODS]},
+        "method": {"enum": ["auto", *SUMMARIES]},
         "tolerance": _FRACTION,
         "time": _one_or_list(_POSITIVE),
     }

@@ -28,6 +28,7 @@ from qpde.cli.options import (
     Set,
     Signed,
     Tolerance,
+    Verbose,
 )
 from qpde.reports.figures import PICTURES
 from qpde.reports.tables import spaced
@@ -39,27 +40,44 @@ def solve(
     tolerance: Tolerance = None,
     shots: Annotated[
         str | None,
-        typer.Option(metavar="N", help="Sample each circuit this often, in place of the statevector."),
+        typer.Option(
+            metavar="N",
+            help="Run each circuit N times and measure it, as a quantum computer must. By default the "
+            "simulator's state is read exactly.",
+        ),
     ] = None,
     signed: Signed = False,
     modes: Modes = None,
     seed: Seed = None,
     estimator: Annotated[
-        str, typer.Option(metavar="sampling|amplitude", help="How observables are estimated.")
+        str,
+        typer.Option(
+            metavar="sampling|amplitude",
+            help="Measure observables by plain sampling, or by amplitude estimation, which takes fewer but "
+            "longer runs and needs --precision.",
+            autocompletion=lambda: ["sampling", "amplitude"],
+        ),
     ] = "sampling",
     precision: Precision = None,
     amplify: Amplify = False,
     aer: Annotated[
         list[str] | None,
-        typer.Option(metavar="KEY=VALUE", help="An option for Aer, such as method=matrix_product_state."),
+        typer.Option(metavar="KEY=VALUE", help="Pass an option to Aer, as method=matrix_product_state."),
     ] = None,
     plot: Plot = None,
-    save: Annotated[Path | None, typer.Option(help="Write the fields to an NPZ, CSV or VTU file.")] = None,
+    save: Annotated[
+        Path | None, typer.Option(metavar="PATH", help="Write the fields to an NPZ, CSV or VTU file.")
+    ] = None,
     max_qubits: MaxQubits = None,
     settings: Set = None,
+    verbose: Verbose = False,
     as_json: Json = False,
 ) -> None:
-    """Compile a problem, run it on Aer, and compare with the classical solution. For a device, see submit."""
+    """Solve a problem on a simulated quantum computer, and print the answer with its errors.
+
+    The problem is compiled to a circuit, which runs on Aer, the simulator of Qiskit. A classical solver then
+    checks the answer. For a real device, see `qpde submit`.
+    """
     problem, options = loaded(file, settings), dict(map(_option, aer or ()))
     if "method" not in options:
         _limits.require_simulable(math.ceil(math.log2(math.prod(getattr(problem.domain, "cells", [1])))))
@@ -89,7 +107,8 @@ def solve(
     if save:
         result.save(save)
     with shown("Comparing with the classical solution"):
-        data, view = result._presented()
+        data = result.as_dict()
+        view = result._view(verbose)
         if plot:
             result.plot(plot)
     written = [Text(f"Wrote {path}") for path in (save, plot) if path]
@@ -97,7 +116,7 @@ def solve(
     show(
         as_json,
         data | entry,
-        spaced([result.program.cost()._summary(), view, *advice, *([Group(*written)] if written else [])]),
+        spaced([view, *advice, *([Group(*written)] if written else [])]),
     )
 
 

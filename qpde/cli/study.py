@@ -13,40 +13,52 @@ from qpde._errors import InputError
 from qpde._interrupt import INTERRUPTED
 from qpde._output import check_destination
 from qpde.cli.common import loaded, show, typed_value
-from qpde.cli.options import Json, MaxQubits, Set, Tolerance
+from qpde.cli.options import Json, MaxQubits, Set, Tolerance, methods
 from qpde.reports.figures import PICTURES
 from qpde.reports.tables import spaced
 
 if TYPE_CHECKING:
     from qpde.studies.plan import StudyPlan
 
+_FILES = {"study": "study", "csv": "table", "plot": "plot"}
 
-def _option(metavar: str, text: str) -> Any:
-    return typer.Option(metavar=metavar, help=text, show_default=False)
+
+def _option(metavar: str, text: str, **more: Any) -> Any:
+    return typer.Option(metavar=metavar, help=text, show_default=False, **more)
 
 
 def study(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="A problem file, or a study file to show.")],
-    cells: Annotated[list[str] | None, _option("N,N,…", "The grids, as 8,16,2^20 or 8x4,16x8.")] = None,
-    refinements: Annotated[int | None, _option("N", "Halve the file's spacing this often.")] = None,
-    mesh: Annotated[list[Path] | None, _option("PATH", "A mesh file. Repeat it for each mesh.")] = None,
+    cells: Annotated[list[str] | None, _option("N,N,…", "Use these grids, as 8,16,2^20 or 8x4,16x8.")] = None,
+    refinements: Annotated[int | None, _option("N", "Halve the file's grid spacing N times.")] = None,
+    mesh: Annotated[
+        list[Path] | None, _option("PATH", "Use this mesh file. Repeat it for each mesh.")
+    ] = None,
     sweep: Annotated[list[str] | None, _option("KEY=A,B,…", "Vary a parameter or key, as k=1,2,4.")] = None,
-    method: Annotated[list[str] | None, _option("A,B,…", "One method, several, or all.")] = None,
+    method: Annotated[
+        list[str] | None, _option("A,B,…", "Use one method, several, or all.", autocompletion=methods)
+    ] = None,
     tolerance: Tolerance = None,
     max_qubits: MaxQubits = None,
     simulate: Annotated[
         bool | None,
-        typer.Option("--simulate/--counts-only", help="Run every circuit, or none. Default: the quick ones."),
+        typer.Option(
+            "--simulate/--counts-only",
+            help="Simulate every circuit, or only count gates. By default the quick ones are simulated.",
+        ),
     ] = None,
-    out: Annotated[Path | None, _option("STUDY.jsonl", "The study file. Default: beside FILE.")] = None,
-    csv: Annotated[Path | None, _option("PATH", "The CSV file. Default: beside the study file.")] = None,
-    plot: Annotated[Path | None, _option("PATH", "The PNG, PDF or SVG file. Default: likewise.")] = None,
-    workers: Annotated[int | None, _option("N", "Compute in this many processes.")] = None,
+    out: Annotated[Path | None, _option("STUDY.jsonl", "Keep the points here, not beside FILE.")] = None,
+    csv: Annotated[Path | None, _option("PATH", "Write the table here, not beside the study file.")] = None,
+    plot: Annotated[Path | None, _option("PATH", "Write the plot to this PNG, PDF or SVG file.")] = None,
+    workers: Annotated[int | None, _option("N", "Compute in N processes.")] = None,
     scheduler: Annotated[str | None, _option("ADDRESS", "Compute on a Dask cluster.")] = None,
     settings: Set = None,
     as_json: Json = False,
 ) -> None:
-    """Refine the grid or mesh, or sweep a parameter, and fit error and cost. Run it again to resume."""
+    """Refine the grid or mesh, or sweep a parameter, and fit how the error and the cost change.
+
+    Each point is saved as it is done. If a study is interrupted, the same command resumes it.
+    """
     from qpde.studies.file import SUFFIX
 
     outputs = (out, "--out", [SUFFIX]), (csv, "--csv", [".csv"]), (plot, "--plot", PICTURES)
@@ -76,7 +88,7 @@ def _planned(
     file: Path,
     settings: list[str] | None,
     ways: dict[str, Any],
-    methods: list[str] | None,
+    method: list[str] | None,
     tolerance: float | None,
     simulate: bool | None,
     max_qubits: int | None,
@@ -94,7 +106,7 @@ def _planned(
         groups = folded(folded(read_toml(file), "").get("mesh", {}), "mesh")
         groups.pop("file", None)
         ways = ways | {"meshes": [(path.as_posix(), Mesh(path, **groups)) for path in ways["meshes"]]}
-    return plan(problem, ways, _items(methods) if methods else None, simulate, max_qubits)
+    return plan(problem, ways, _items(method) if method else None, simulate, max_qubits)
 
 
 def _default_path(file: Path, planned: "StudyPlan") -> Path:
@@ -123,7 +135,7 @@ def _present(found: "qpde.Study", file: Path, csv: Path | None, plot: Path | Non
     if plot:
         found.plot(plot)
     files = {key: str(path) for key, path in (("study", file), ("csv", csv), ("plot", plot)) if path}
-    listing = Text("\n".join(f"{key:<6}{path}" for key, path in files.items()))
+    listing = Text("\n".join(f"The {_FILES[key]} is in {path}." for key, path in files.items()))
     show(as_json, found.as_dict() | {"files": files}, spaced([found._view(), listing]))
 
 

@@ -15,7 +15,7 @@ from qpde.encodings._sparse import sparse_access
 from qpde.polynomials import Polynomial, approximate
 from qpde.tensors.samples import Samples
 
-_NOTE = "The consistent mass matrix enters through a QSVT inverse square root, inside every query."
+_NOTE = "The consistent mass matrix enters through a polynomial for its inverse square root, in every query."
 
 
 def inverse_root(mass: ConsistentMass, tolerance: float) -> Encoding:

@@ -17,6 +17,7 @@ import numpy as np
 
 from qpde._arrays import Reals
 from qpde._errors import LimitError
+from qpde._notes import Notice
 from qpde.compiler.budget import SHARE, Budget, budget_for
 from qpde.compiler.construction import Construction, evolved
 from qpde.compiler.corners import SideLoads
@@ -57,8 +58,10 @@ def construct(system: Linear, budget: Budget) -> Construction:
         "arithmetic" not in str(built.details["filter"])
     )
     return built.noted(
-        f"The filter keeps {kept} modes, so a classical sum over them gives the same answer, and this "
-        f"circuit shows no advantage.{tabulated}"
+        Notice(
+            f"The filter keeps {kept} modes, so a classical sum over them gives the same answer, and this "
+            f"circuit shows no advantage.{tabulated}"
+        )
     )
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import field, fields, replace
+from functools import partial
 from itertools import pairwise
 from textwrap import shorten
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
@@ -182,8 +183,17 @@ class Problem(Keyed):
         """A copy with some keys changed, checked as a new problem is. Parameters that are not named stay."""
         if isinstance(changes.get("parameters"), Mapping):
             changes["parameters"] = {**self.parameters, **changes["parameters"]}
-        keys: dict[str, Any] = {name: getattr(self, name) for name in self._given} | self._written
-        return type(self)(**keys | changes)
+        return type(self)(**self._stated | changes)
+
+    @property
+    def _stated(self) -> dict[str, Any]:
+        """The keys from which an equal problem is made."""
+        return {name: getattr(self, name) for name in self._given} | self._written
+
+    def __reduce__(self) -> tuple[object, ...]:
+        """A pickle holds the keys alone, since what is derived from them may hold local functions."""
+        attached = {name: value for name, value in vars(self).items() if name == "_chosen_grid"}
+        return partial(type(self), **self._stated), (), attached
 
     def _terms(self) -> Sequence[Term]:
         """The terms of the equation. Each equation defines them."""

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 from rich.table import Table
 
+from qpde._notes import Notice
 from qpde.compiler.choice import Choice
 from qpde.problems.problem import Problem
 from qpde.readout.cost import ReadoutCost
@@ -57,7 +58,7 @@ class ChosenGrid:
         if self.error is not None:
             note += f" with an estimated error of {self.error:.2g} against the differential equation"
         basis = f"a priori, by {self.assumption}" if self.assumption else f"at the order {self.order:.2g}"
-        notes = [f"{note}, {basis}."]
+        notes: list[str] = [Notice(f"{note}, {basis}.")]
         if self.solved:
             finest = max(self.solved, key=math.prod)
             remark = (
@@ -68,7 +69,9 @@ class ChosenGrid:
                 f"{_listed(finest)} cells{remark}. None of those values enters the circuit."
             )
         if self.accuracy and tolerance > self.accuracy:
-            notes.append(f"The tolerance of {tolerance:g} adds more error than grid.accuracy. Tighten it.")
+            notes.append(
+                Notice(f"The tolerance of {tolerance:g} adds more error than grid.accuracy. Tighten it.")
+            )
         return notes
 
     def view(self, readout: Mapping[str, ReadoutCost], one_run: int) -> Table:

@@ -37,7 +37,8 @@ def program_registers(problem: Problem, built: Construction) -> Registers:
     elif len(widths) > _MOST_WIRES // 2:
         sizes = {"grid": sum(widths)}
     else:
-        sizes = dict(zip(coordinate_names(len(widths)), widths, strict=True))
+        # A register named "x" would clash with the gate of that name in OpenQASM.
+        sizes = {f"{n}_axis": size for n, size in zip(coordinate_names(len(widths)), widths, strict=True)}
     labels = max(field.offset for field in built.fields.values()).bit_length()
     sizes["field"] = max(labels - sum(widths), 0)
     clock = built.clock.bits if built.clock else 0

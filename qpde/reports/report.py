@@ -5,13 +5,15 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, astuple, dataclass
 from typing import Any
 
-from rich.console import Group
+from rich.console import Group, RenderableType
 from rich.table import Table
 from rich.text import Text
 
+from qpde._notes import Notice, is_essential
 from qpde.blocks.counts import Counts, with_default_stage
 from qpde.compiler.choice import Choice
 from qpde.compiler.construction import Construction
+from qpde.compiler.summaries import DETAILS, SUMMARIES
 from qpde.problems.observable import Observable
 from qpde.problems.problem import Problem
 from qpde.readout.accuracy import all_notes, bound_label
@@ -20,23 +22,13 @@ from qpde.readout.kinds import quantities
 from qpde.reports.chosen_grid import ChosenGrid, chosen_grid
 from qpde.reports.tables import Cell, Displayed, at_least, at_most, number, spaced, table
 
-_SUMMARY = ("method", "unknowns", "error", "qubits", "CX", "depth", "T")
+CX = "controlled-NOT gates on two qubits, the usual measure of cost"
+SUCCESS = "the chance that a run of the circuit yields the solution"
+COST = "the cost of one successful run by amplitude amplification, up to a constant"
+_MAIN = ("method", "why", "unknowns", "error", "qubits", "CX", "depth", "T", "success", "CX / √success")
+"""The rows that are shown even without --verbose."""
 _ROUNDING = 1e-14
 """An error bound below this says less than the rounding of the angles does."""
-_DETAILS = {
-    "allowed_residual": "relative to the load; the residual register is tested against it",
-    "amplification_degree": "runs of the plain circuit or its inverse",
-    "amplification_gain": "the factor on the amplitudes of a successful run",
-    "condition": "the condition number that the polynomial covers",
-    "degree": "of the polynomial",
-    "duhamel_normalization": "the subnormalization of the source's integral over time",
-    "filter": "the form in which each mode gets its factor",
-    "flow_time": "for which the flow runs",
-    "level": "at which the lifted system is truncated",
-    "modes": "that the filter keeps",
-    "solver": "the method that evolves the linear system",
-    "source_vectors": "shapes in space of which the source is a sum",
-}
 _LABELS = {
     **dict.fromkeys(("unknowns", "tolerance", "qubits", "work_qubits", "queries", "alpha"), "exact"),
     **dict.fromkeys(("normalization", "cx", "one_qubit", "toffoli", "stages", "precision"), "exact"),
@@ -52,7 +44,8 @@ class Report(Displayed):
 
     A run loads the data, makes Q queries to a block encoding of A/α, where A is the discrete operator, and
     succeeds with a probability p (Li, §1.17). Amplitude amplification gets a successful run from O(1/√p)
-    runs (Li, §1.10), so methods are compared by CX/√p. Gates are counted as CX and one-qubit gates.
+    runs (Li, §1.10), so methods are compared by CX/√p. Gates are counted as one-qubit gates and as CX
+    (controlled-NOT) gates, which act on two qubits and are the usual measure of a circuit's cost.
 
     Attributes:
         equation: The problem's equation.
@@ -62,7 +55,7 @@ class Report(Displayed):
         tolerance: The error that was allowed.
         error_bound: An upper bound on the error, in the same sense.
         relative_to: In words, the norm to which both are relative, such as "the data".
-        qubits: All qubits, of which `work_qubits` only save gates and are not needed on Aer.
+        qubits: All qubits, of which `work_qubits` only save gates. `Program.narrow_circuit` has none.
         queries: Q, the uses of the block encoding or its adjoint.
         alpha: That encoding's subnormalization α.
         normalization: The norm that an output of amplitude 1 stands for.
@@ -117,59 +110,53 @@ class Report(Displayed):
         """The report as `qpde estimate --json` prints it."""
         return asdict(self)
 
-    def _view(self) -> Group:
-        stages: list[Sequence[Cell]] = [(stage, *counts.values()) for stage, counts in self.stages.items()]
-        return spaced(
-            [
-                table(f"Circuit for {self.equation}", _rows(self)),
-                table(
-                    "Stages: exact, but for a bound on the rotations",
-                    stages,
-                    ("stage", "CX", "one-qubit", "Toffoli", "rotations"),
-                ),
-                *([_readout_view(self)] if self.readout else []),
-                *([self.grid.view(self.readout, self.cx)] if self.grid and self.grid.shares else []),
-                *([_bullets(self.notes)] if self.notes else []),
-            ]
-        )
+    def _view(self, verbose: bool = True) -> Group:
+        rows = [row for row in self._rows() if verbose or row[0] in _MAIN]
+        parts: list[RenderableType] = [table(f"Cost of one run of the circuit for {self.equation}", rows)]
+        if verbose:
+            stages = [(stage, *counts.values()) for stage, counts in self.stages.items()]
+            header = ("stage", "CX", "one-qubit", "Toffoli", "rotations")
+            parts.append(table("Gates by stage: exact, but for a bound on the rotations", stages, header))
+        if self.readout:
+            parts.append(_readout_view(self))
+        if self.grid and self.grid.shares:
+            parts.append(self.grid.view(self.readout, self.cx))
+        if notes := [note for note in self.notes if verbose or is_essential(note)]:
+            parts.append(bullets(notes))
+        return spaced(parts)
 
-    def _summary(self) -> Group:
-        """The main rows and the notes, to stand above a result."""
-        rows = [row for row in _rows(self) if row[0] in _SUMMARY]
-        notes = [*self.notes, "`qpde estimate` gives the whole report."]
-        return Group(table(f"Circuit for {self.equation}", rows), _bullets(notes))
+    def _rows(self) -> list[tuple[str, Cell, Cell]]:
+        def row(name: str, key: str, figure: Cell, remark: str = "") -> tuple[str, Cell, Cell]:
+            """A row whose remark starts with its label, unless it is exact. An estimate has no ≤ or ≥."""
+            label = self.labels.get(key, "exact")
+            if label in ("estimate", "model") and figure != "rounding":
+                figure = f"≈ {number(figure).lstrip('≤≥ ')}"
+            return name, figure, remark if label == "exact" else "; ".join(filter(None, (label, remark)))
 
-
-def _rows(report: Report) -> list[tuple[Cell, Cell, Cell]]:
-    def row(name: str, key: str, figure: Cell, remark: str = "") -> tuple[Cell, Cell, Cell]:
-        """A row whose remark starts with the figure's label. An estimate has no inequality sign."""
-        label = report.labels.get(key, "")
-        if label in ("estimate", "model") and figure != "rounding":
-            figure = f"≈ {number(figure).lstrip('≤≥ ')}"
-        return name, figure, "; ".join(filter(None, (label, remark)))
-
-    work = f"including {report.work_qubits} for work, which Aer does without"
-    queried = f"of an encoding with α = {number(report.alpha)}"
-    unknowns = "in all fields and snapshots" * ("snapshots" in report.details)
-    rows = [
-        ("method", report.method, report.reason),
-        row("unknowns", "unknowns", report.unknowns, unknowns),
-        row("error", "error_bound", *_error(report)),
-        row("qubits", "qubits", report.qubits, work if report.work_qubits else ""),
-        row("queries", "queries", report.queries, queried if report.queries else ""),
-        *(row(key.replace("_", " "), key, v, _DETAILS.get(key, "")) for key, v in report.details.items()),
-        row("normalization", "normalization", report.normalization, "the norm that amplitude 1 stands for"),
-        row("CX", "cx", report.cx),
-        row("one-qubit gates", "one_qubit", report.one_qubit),
-        row("depth", "depth_bound", at_most(report.depth_bound)),
-        row("Toffoli", "toffoli", report.toffoli, "included above"),
-        row("rotations", "rotations", at_most(report.rotations), "included above"),
-        row("T", "t", report.t, f"each rotation synthesized to {report.t_precision:.1e}"),
-    ]
-    if report.cost_bound is None:
-        return [*rows, ("success", "unknown", "there is no bound without solving")]
-    rows.append(row("success", "success_bound", at_least(report.success_bound)))
-    return [*rows, row("CX / √success", "cost_bound", at_most(report.cost_bound))]
+        narrow = f"{self.qubits - self.work_qubits} without the work qubits, which only save gates"
+        queried = f"products with the operator A, which the circuit holds as A/{number(self.alpha)}"
+        unknowns = "in all fields and snapshots" if "snapshots" in self.details else ""
+        corrected = "the costly gates of an error-corrected machine"
+        rows = [
+            ("method", self.method, SUMMARIES.get(self.method)),
+            ("why", "", self.reason),
+            row("unknowns", "unknowns", self.unknowns, unknowns),
+            row("error", "error_bound", *_error(self)),
+            row("qubits", "qubits", self.qubits, narrow if self.work_qubits else ""),
+            row("queries", "queries", self.queries, queried if self.queries else ""),
+            *(row(key.replace("_", " "), key, v, DETAILS.get(key, "")) for key, v in self.details.items()),
+            row("normalization", "normalization", self.normalization, "the norm that amplitude 1 stands for"),
+            row("CX", "cx", self.cx, CX),
+            row("one-qubit gates", "one_qubit", self.one_qubit),
+            row("depth", "depth_bound", at_most(self.depth_bound), "layers of gates, one after another"),
+            row("Toffoli", "toffoli", self.toffoli, "reversible AND gates, included above"),
+            row("rotations", "rotations", at_most(self.rotations), "by arbitrary angles, included above"),
+            row("T", "t", self.t, f"{corrected}, with each rotation good to {self.t_precision:.1e}"),
+        ]
+        if self.cost_bound is None:
+            return [*rows, ("success", "unknown", f"{SUCCESS}; there is no bound without solving")]
+        rows.append(row("success", "success_bound", at_least(self.success_bound), SUCCESS))
+        return [*rows, row("CX / √success", "cost_bound", at_most(self.cost_bound), COST)]
 
 
 def _error(report: Report) -> tuple[str, str]:
@@ -190,7 +177,7 @@ def _labels(built: Construction) -> dict[str, str]:
     return details | _LABELS | dict.fromkeys(("error_bound", "success_bound", "cost_bound"), bound)
 
 
-def _bullets(notes: Iterable[str]) -> Table:
+def bullets(notes: Iterable[str]) -> Table:
     view = Table.grid(padding=(0, 1))
     view.add_column(style="dim")
     view.add_column(style="dim", overflow="fold")
@@ -199,14 +186,19 @@ def _bullets(notes: Iterable[str]) -> Table:
     return view
 
 
-def _readout_view(report: Report) -> Table:
+def _readout_view(report: Report) -> Group:
     rows: list[Sequence[Cell]] = []
     for name, cost in report.readout.items():
         for estimator, expense in (("sampling", cost.sampling), ("amplitude", cost.amplitude)):
             rows.append((name, estimator, cost.qubits, *(astuple(expense) if expense else ["no bound"])))
     header = ("observable", "estimator", "qubits", "runs", "queries", "CX in all", "longest circuit")
     width = "sampling's share" if report.grid and report.grid.shares else f"±{report.precision:g}"
-    return table(f"Model: a 95% interval of {width}, at worst", rows, header)
+    legend = (
+        "Sampling averages many short runs, as Monte Carlo does. Amplitude estimation chains fewer runs into "
+        "long circuits. A query is a product with the operator."
+    )
+    title = f"Model: the cost of measuring to a 95% interval of {width}, at worst"
+    return Group(table(title, rows, header), Text(legend, "dim"))
 
 
 _STAGE_KEYS = ("cx", "one_qubit", "toffoli", "rotations")
@@ -275,4 +267,4 @@ def _readout(
 def _loading_note(counts: Counts) -> list[str]:
     loading = counts._stages.get("loading", Counts()).cx
     dominates = loading > max(counts.cx / 2, 1000)
-    return [f"Loading the data dominates: {loading / counts.cx:.0%} of the CX."] if dominates else []
+    return [Notice(f"Loading the data dominates: {loading / counts.cx:.0%} of the CX.")] if dominates else []

@@ -136,17 +136,20 @@ class Comparison:
             return None
         return built.solution_norm({name: self.fields[name] for name in built.fields}) / built.scale
 
-    def pointwise_error(self, name: str) -> float:
-        """An estimate of a field's greatest error at a node, from all causes that could be compared."""
+    def pointwise_errors(self, name: str) -> dict[str, float | None]:
+        """Estimates of a field's greatest error at a node, by the causes that an observable's errors have."""
         if name not in self._built.layout:  # a stress is compared in no norm
-            return 0.0
+            return {}
         shown = self._built.layout[name].nodes.shown()
-        return sum(
-            (self._richardson if kind == "refinement" else 1)
-            * float(abs(_flat(a[name]) - _flat(b[name]))[shown].max())
-            for kind, (a, b) in self._pairs.items()
-            if name in a and name in b
-        )
+        errors: dict[str, float | None] = {}
+        for kind, (a, b) in self._pairs.items():
+            if name in a and name in b:
+                factor = self._richardson if kind == "refinement" else 1
+                cause = {"refinement": "discretization", "derived": self._kind}.get(kind, kind)
+                errors[cause] = factor * float(abs(_flat(a[name]) - _flat(b[name]))[shown].max())
+        if errors:
+            errors.setdefault("discretization", None)
+        return errors
 
     def eigenvalue_errors(self, peak: Peak) -> dict[str, float]:
         """The discretization error of an eigenvalue, if it can be estimated."""

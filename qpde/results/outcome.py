@@ -2,26 +2,25 @@
 
 import csv
 import math
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Iterator
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from rich.console import RenderableType
+from rich.console import Group
 
 from qpde._arrays import Array, Reals
 from qpde._errors import InputError
-from qpde._html import as_html
 from qpde._output import PathLike, as_cell, check_destination, replacing
 from qpde.compiler.clock import Clock, Peak
-from qpde.discretize.fields import Field
 from qpde.problems.names import coordinate_names
 from qpde.readout.accuracy import Accuracy
 from qpde.readout.decoder import Readings
 from qpde.readout.estimate import Estimate
 from qpde.reports.figures import new_figure
+from qpde.reports.tables import Displayed
 from qpde.results.error_bars import Eigenvalue, Errors, observable_with_errors, peak_with_errors
 from qpde.results.plots import Scene, draw
 
@@ -35,11 +34,11 @@ TABLES = (".npz", ".csv")
 FORMAT = 1
 
 
-class Outcome(ABC):
+class Outcome(Displayed):
     """Fields, observables and eigenvalues that were read from a circuit, with the points of the fields."""
 
     points: dict[str, Reals]
-    _layout: dict[str, Field]
+    warnings: tuple[str, ...]
     _accuracy: Accuracy | None
     _clock: Clock | None
     _formats: tuple[str, ...] = TABLES
@@ -93,12 +92,19 @@ class Outcome(ABC):
     def _eigenvalue_errors(self, peak: Peak) -> Errors:
         return {}
 
+    def _field_errors(self, name: str) -> Errors:
+        return {}
+
     @abstractmethod
     def _scene(self) -> Scene: ...
 
     @abstractmethod
-    def _presented(self) -> tuple[dict[str, Any], RenderableType]:
-        """The result as a JSON object and as tables, for the command line and for notebooks."""
+    def as_dict(self) -> dict[str, Any]:
+        """The result as JSON data."""
+
+    @abstractmethod
+    def _view(self, verbose: bool = False) -> Group:
+        """The answer, its errors and its cost. The `verbose` view adds all that is known of the circuit."""
 
     def plot(self, path: PathLike | None = None) -> "Figure":
         """Draw the fields beside any classical solution: into a PNG, PDF or SVG file, or else with pyplot."""
@@ -161,9 +167,6 @@ class Outcome(ABC):
         parts += [f"λ = {peak.value:.6g}" for peak in self._readings.eigenvalues[:3]]
         success = "" if self.success is None or self._clock else f"; success {self.success:.3g}"
         return f"<{type(self).__name__} of {self._method}: {', '.join(parts)}{success}>"
-
-    def _repr_html_(self) -> str:
-        return as_html(self._presented()[1])
 
 
 def _unmasked(result: Outcome, name: str) -> tuple[Reals, Array, *tuple[Array, ...]]:

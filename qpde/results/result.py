@@ -2,13 +2,14 @@
 
 import math
 import warnings
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from rich.console import RenderableType
+from rich.console import Group
 from scipy import linalg
 
 from qpde._arrays import Array, Reals
@@ -16,11 +17,11 @@ from qpde._errors import InputError
 from qpde._program import Program
 from qpde.compiler.clock import Peak
 from qpde.compiler.residual import ResidualNorm
+from qpde.discretize.fields import Field
 from qpde.problems.checks import real
 from qpde.problems.names import suggestion
 from qpde.readout.accuracy import Accuracy, accuracy
 from qpde.readout.decoder import Readings
-from qpde.reports.tables import significant, spaced
 from qpde.results.comparison import Comparison
 from qpde.results.distrust import circuit_warnings, classical_warnings, observable_warnings
 from qpde.results.error_bars import Errors
@@ -28,20 +29,14 @@ from qpde.results.on_mesh import mesh_fields
 from qpde.results.outcome import TABLES, Outcome
 from qpde.results.plots import Scene, dirichlet_ends
 from qpde.results.statevector import eigenfunctions
-from qpde.results.stopping import residual_row, stopping_warnings
+from qpde.results.stopping import stopping_warnings
 from qpde.results.stresses import stress_fields
-from qpde.results.tables import Row, readings_view, shot_rows, warnings_view
+from qpde.results.summary import summary_view
+from qpde.results.tables import Classical, readings_data
 from qpde.results.vtu import write_vtu
 
-_ERRORS = {
-    "algorithm": "from the circuit to a classical solution of the same discrete problem, relative to {}",
-    "sampling": "from the samples to the classical solution: noise and algorithm together, relative to {}",
-    "derived": "from the field that is computed from the circuit's to the classical one, relative to {}",
-    "truncation": "from the truncated Carleman system to the nonlinear one, relative to {}",
-    "transform": "from the transformed discrete problem to the nonlinear one, relative to {}",
-    "discretization": "from the classical solution to the exact one, relative to the solution",
-    "refinement": "relative change on halving h: an estimate of the discretization error",
-}
+_PICKLED = ("points", "observables", "eigenvalues", "weights", "warnings")
+"""The attributes that are found before pickling, so that reading them later takes no compiling."""
 
 
 class Result(Outcome):
@@ -49,6 +44,9 @@ class Result(Outcome):
 
     The circuit's amplitudes are the solution's values, weighted by the roots of their quadrature weights and
     normalized (Li, §1.5). Both scalings are undone here, so `fields` compare directly with `classical`.
+
+    `print(result)` shows the answer with its errors, as `qpde solve` does. A result can be pickled if its
+    program can. It keeps its numbers, and nothing is simulated or sampled again.
 
     Attributes:
         program: What was run.
@@ -73,15 +71,32 @@ class Result(Outcome):
             }
             readings = replace(readings, observables=found)
         super().__init__(readings, backend, program.method)
-        self.program, self._clock = program, built.clock
-        self._comparison = Comparison(program, readings)
+        self.program = program
+        self._clock = built.clock
         derived = built.derive(self.fields)
         self.fields |= {
             name: abs(values) if readings.magnitudes else values for name, values in derived.items()
         }
-        stresses = {} if readings.magnitudes else stress_fields(built, self.fields)
-        self._layout = built.layout | {name: field for name, (field, _) in stresses.items()}
-        self.fields = self._masked(self.fields | {name: values for name, (_, values) in stresses.items()})
+        stresses = {name: values for name, (_, values) in self._stresses.items()}
+        self.fields = self._masked(self.fields | stresses)
+
+    def __getstate__(self) -> dict[str, object]:
+        """The numbers and the program. What holds the discrete problem is made again when it is needed."""
+        kept = {name: getattr(self, name) for name in _PICKLED}
+        return {name: v for name, v in vars(self).items() if name not in ("_comparison", "_stresses")} | kept
+
+    @cached_property
+    def _stresses(self) -> Mapping[str, tuple[Field, Array]]:
+        readings = self._readings
+        return {} if readings.magnitudes else stress_fields(self.program._construction, readings.fields)
+
+    @property
+    def _layout(self) -> dict[str, Field]:
+        return self.program._construction.layout | {n: field for n, (field, _) in self._stresses.items()}
+
+    @cached_property
+    def _comparison(self) -> Comparison:
+        return Comparison(self.program, self._readings)
 
     def _masked(self, fields: dict[str, Array]) -> dict[str, Array]:
         return {name: self._layout[name].masked(v) for name, v in fields.items()}
@@ -98,6 +113,9 @@ class Result(Outcome):
 
     def _eigenvalue_errors(self, peak: Peak) -> Errors:
         return self._comparison.eigenvalue_errors(peak)
+
+    def _field_errors(self, name: str) -> Errors:
+        return self._comparison.pointwise_errors(name)
 
     @cached_property
     def points(self) -> dict[str, Reals]:  # type: ignore[override]
@@ -145,7 +163,7 @@ class Result(Outcome):
         return self._comparison.errors
 
     @cached_property
-    def warnings(self) -> tuple[str, ...]:
+    def warnings(self) -> tuple[str, ...]:  # type: ignore[override]
         """Reasons to distrust the result, such as an error past its bound or a grid that is too coarse."""
         program, comparison, system = self.program, self._comparison, self.program._construction.system
         tolerance = program.problem.tolerance
@@ -212,50 +230,34 @@ class Result(Outcome):
             [unknown.name for unknown in built.system.unknowns if unknown.displacement],
         )
 
-    def _presented(self) -> tuple[dict[str, Any], RenderableType]:
+    def as_dict(self) -> dict[str, Any]:
+        """The result as `qpde solve --json` prints it: the observables, the errors and the circuit's report.
+
+        The values of the fields are not in it. `save` writes them.
+
+        >>> result = qpde.solve(qpde.Poisson(qpde.Grid([4]), source=8, observe=[{"name": "mean"}]))
+        >>> round(result.as_dict()["observables"]["mean"]["value"], 3)
+        0.625
+        """
         report, comparison = self.program.cost(), self._comparison
         cost = report.cx / math.sqrt(self.success) if self.success else None
         data = report.as_dict() | {"backend": self.backend, "shots": self.shots, "success": self.success}
-        data |= {"cost": cost, "errors": comparison.errors, "omitted": comparison.omitted}
-        data |= {"weights": self.weights, "warnings": self.warnings}
+        data |= {"cost": cost, "errors": dict(comparison.errors), "omitted": dict(comparison.omitted)}
+        data |= {"weights": dict(self.weights), "warnings": self.warnings}
         if residual := self.residual:
             data["residual"] = {"value": residual.value, "interval": [residual.low, residual.high]}
         measured = dict.fromkeys(("success", "cost", "weights"), "exact" if self._from_state else "estimate")
         data["labels"] = dict(report.labels) | measured | {"shots": "exact", "errors": "estimate"}
-        readings, views = readings_view(
-            self, _rows(self, cost), comparison.observables, comparison.eigenvalues
-        )
-        return data | readings, spaced([*views, *warnings_view(self.warnings)])
+        return data | readings_data(self, Classical({}, comparison.observables, comparison.eigenvalues))
+
+    def _view(self, verbose: bool = False) -> Group:
+        comparison = self._comparison
+        fields = self.classical if comparison.is_available else {}
+        classical = Classical(fields, comparison.observables, comparison.eigenvalues)
+        return summary_view(self, self.program, comparison, classical, self.weights, verbose)
 
     def _write(self, path: Path) -> None:
         if path.suffix.lower() == ".vtu":
             write_vtu(path, self.program, self)
         else:
             super()._write(path)
-
-
-def _rows(result: Result, cost: float | None) -> list[Row]:
-    rows: list[Row] = []
-    comparison, relative_to = result._comparison, result.program._construction.relative_to
-    for name, values in result.fields.items():
-        share = (
-            f"{result.weights[name]:.1%} of the successful runs" if result.weights.get(name, 1) < 1 else ""
-        )
-        peak, error = float(abs(values).max()), comparison.pointwise_error(name)
-        rows.append((f"max |{name}|", significant(peak, error) if error else peak, share))
-    if result.shots:
-        rows += shot_rows(result)
-    errors, omitted = comparison.errors, comparison.omitted
-    rows += [(f"{kind} error", f"{e:.2e}", _ERRORS[kind].format(relative_to)) for kind, e in errors.items()]
-    if (solution := comparison.solution_share) is not None:
-        rows.append(("‖solution‖ / ‖data‖", solution, "the tolerance is relative to the data"))
-    rows += [(f"{kind} error" if kind in _ERRORS else kind, "omitted", why) for kind, why in omitted.items()]
-    built = result.program._construction
-    if built.residual and result.residual:
-        rows.append(residual_row(built.residual, result.residual))
-    if result.success is not None and (not built.clock or built.clock.flags):
-        rows += [
-            ("success", result.success, "" if result._from_state else "estimate"),
-            ("CX / √success", cost, "the cost of a successful run, up to a constant"),
-        ]
-    return rows

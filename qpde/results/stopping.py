@@ -80,4 +80,4 @@ def residual_row(residual: Residual, found: ResidualNorm) -> Row:
     verdict = f"{residual.allowed:.2g} is allowed"
     if found.low <= residual.allowed < found.high:
         verdict += f", and the shots show only that it is below {found.high:.2g}"
-    return "residual", f"{found.value:.2e}", f"the weight of its register, relative to the load; {verdict}"
+    return "residual", f"{found.value:.2e}", f"‖b − Au‖ / ‖b‖, as the circuit measures it; {verdict}"

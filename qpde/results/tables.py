@@ -1,90 +1,156 @@
-"""The observables and eigenvalues of a result, as JSON and as tables."""
+"""The tables that the results of `run` and of `fetch` share: the answer first, and then its errors."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict
-from typing import Any
+from typing import Any, NamedTuple
 
-from rich.console import RenderableType
-from rich.table import Table
+from rich.console import Group, RenderableType
 from rich.text import Text
 
-from qpde.readout.estimate import Estimate
+from qpde._arrays import Array
 from qpde.reports.tables import Cell, at_most, number, significant, table
-from qpde.results.error_bars import Eigenvalue, Errors, error_bar
+from qpde.results.error_bars import Errors, error_bar
 from qpde.results.outcome import Outcome
 
 Row = tuple[Cell, Cell, Cell]
-_MAGNITUDES = "they give the magnitude of a field, without sign or phase"
+_CAUSES = {
+    "algorithm": "the circuit",
+    "discretization": "the grid",
+    "sampling": "the randomness of shots, and for an observable is a 95% confidence interval",
+    "truncation": "cutting off the Carleman linearization",
+    "transform": "the Cole–Hopf transform",
+    "noise": "the device",
+}
 
 
-def readings_view(
-    result: Outcome, rows: list[Row], truths: Mapping[str, complex], classical: Sequence[float]
-) -> tuple[dict[str, Any], list[RenderableType]]:
-    """The JSON and the tables, after one of `rows`. `truths` and `classical` are the classical values."""
+class Classical(NamedTuple):
+    """What a classical solver finds for the same discrete problem. There is one eigenvalue for each peak."""
+
+    fields: Mapping[str, Array] = {}
+    observables: Mapping[str, complex] = {}
+    eigenvalues: Sequence[float] = ()
+
+
+class _Answer(NamedTuple):
+    """One real number of a result. An eigenvalue has a `probability`."""
+
+    name: str
+    value: float
+    errors: Errors
+    labels: Mapping[str, str]
+    classical: float | None
+    probability: float | None = None
+
+
+def readings_data(result: Outcome, classical: Classical) -> dict[str, Any]:
+    """The observables and any eigenvalues as JSON data."""
+    truths = classical.observables
     data: dict[str, Any] = {
         "observables": {
             name: found.as_dict() | {"classical": truths[name].real if name in truths else None}
             for name, found in result.observables.items()
         }
     }
-    views: list[RenderableType] = [table(f"Result on {result.backend}", rows)] if rows else []
     if result.eigenvalues:
-        eigenvalues: Sequence[float | None] = classical or [None] * len(result.eigenvalues)
-        pairs = zip(result.eigenvalues, eigenvalues, strict=True)
+        pairs = zip(result.eigenvalues, _classical_eigenvalues(result, classical), strict=True)
         data["eigenvalues"] = [asdict(peak) | {"classical": value} for peak, value in pairs]
-        views.append(_eigenvalues(result.eigenvalues, eigenvalues))
-    if result.observables:
-        views.append(_observables(result.observables, truths))
-    if spent := [(name, e.shots, e.runs, e.queries) for name, e in result.observables.items() if e.shots]:
-        views.append(table("", spent, ("name", "shots", "runs", "queries")))
-    return data, views
+    return data
+
+
+def answer_views(title: str, result: Outcome, classical: Classical) -> list[RenderableType]:
+    """The result's numbers with their error bars, its warnings, and the parts of those error bars."""
+    answers = list(_answers(result, classical))
+    columns: dict[str, list[Cell]] = {
+        "quantity": [answer.name for answer in answers],
+        "value": [_digits(answer.value, answer.errors) for answer in answers],
+        "error bar": [_bar(answer.errors) for answer in answers],
+        "classical solver": [_digits(answer.classical, answer.errors) for answer in answers],
+        "share of the trial function": [
+            None if answer.probability is None else f"{answer.probability:.1%}" for answer in answers
+        ],
+    }
+    filled = {name: cells for name, cells in columns.items() if any(cells)}
+    views: list[RenderableType] = [table(title, zip(*filled.values(), strict=True), list(filled))]
+    views += [Text(f"Warning: {number(text.removeprefix('Warning: '))}") for text in result.warnings]
+    if with_errors := [answer for answer in answers if answer.errors]:
+        views.append(_parts(with_errors))
+    return views
 
 
 def shot_rows(result: Outcome) -> list[Row]:
+    """How often the circuits ran, if they were sampled."""
+    rows: list[Row] = []
     if signed := result._readings.signed:
-        rows: list[Row] = [("shots", result.shots, "of each circuit; interference gives signs and phases")]
-        note = "the greatest reach of a value's 95% interval"
-        return rows + [
-            (f"noise in {n}", f"± {abs(each.reach).max():.2g}", note) for n, each in signed.items()
-        ]
-    return [("shots", result.shots, ""), ("successful runs", result._successful_shots, _MAGNITUDES)]
+        rows.append(("shots", result.shots, "runs of each circuit for the fields, with signs and phases"))
+        note = "the widest 95% confidence interval of its values"
+        rows += [(f"noise in {n}", f"± {abs(each.reach).max():.2g}", note) for n, each in signed.items()]
+    elif result.shots:
+        rows.append(("shots", result.shots, "runs of the circuit, each ending in one random measurement"))
+        rows.append(("successful runs", result._successful_shots, "they give a field without sign or phase"))
+    for name, found in result.observables.items():
+        if found.shots:
+            uses = (
+                f"; they use the solution's circuit {found.runs:,} times" if found.runs > found.shots else ""
+            )
+            rows.append((f"shots for {name}", found.shots, f"runs of this observable's own circuits{uses}"))
+    return rows
 
 
-def warnings_view(warnings: Sequence[str]) -> list[RenderableType]:
-    return [Text(f"Warning: {number(text.removeprefix('Warning: '))}") for text in warnings]
+def _classical_eigenvalues(result: Outcome, classical: Classical) -> Sequence[float | None]:
+    return classical.eigenvalues or [None] * len(result.eigenvalues)
 
 
-def _observables(observables: Mapping[str, Estimate], classical: Mapping[str, complex]) -> Table:
-    rows: list[Sequence[Cell]] = []
-    kinds = list(dict.fromkeys(kind for found in observables.values() for kind in found.errors))
-    for name, found in observables.items():
-        truth, bar = classical.get(name), error_bar(found.errors)
+def _answers(result: Outcome, classical: Classical) -> Iterator[_Answer]:
+    for peak, known in zip(result.eigenvalues, _classical_eigenvalues(result, classical), strict=True):
+        yield _Answer("eigenvalue", peak.value, peak.errors, peak.labels, known, peak.probability)
+    for name, found in result.observables.items():
+        truth = classical.observables.get(name)
         real, imaginary = (None, None) if truth is None else (truth.real, truth.imag)
-        parts = [(f"Re {name}" if found.imaginary_interval else name, found.value.real, real)]
+        label = f"Re {name}" if found.imaginary_interval else name
+        yield _Answer(label, found.value.real, found.errors, found.labels, real)
         if found.imaginary_interval:
-            parts.append((f"Im {name}", found.value.imag, imaginary))
-        errors = [_error(kind, found.errors, found.labels) for kind in kinds]
-        rows += [(label, _digits(v, bar), *errors, _digits(known, bar)) for label, v, known in parts]
-    header = ("name", "value", *(f"{kind}\nerror" for kind in kinds), "classical")
-    return table("Observables", rows, header)
+            yield _Answer(f"Im {name}", found.value.imag, found.errors, found.labels, imaginary)
+    for name, values in result.fields.items():
+        known = float(abs(classical.fields[name]).max()) if name in classical.fields else None
+        yield _Answer(f"max |{name}|", float(abs(values).max()), result._field_errors(name), {}, known)
 
 
-def _eigenvalues(peaks: Sequence[Eigenvalue], classical: Sequence[float | None]) -> Table:
-    rows: list[Sequence[Cell]] = []
-    for peak, known in zip(peaks, classical, strict=True):
-        errors, bar = [_error(kind, peak.errors, peak.labels) for kind in peak.errors], error_bar(peak.errors)
-        rows.append((_digits(peak.value, bar), *errors, peak.probability, _digits(known, bar)))
-    header = ("value", *(f"{kind}\nerror" for kind in peaks[0].errors), "probability", "classical")
-    return table("Eigenvalues", rows, header)
+def _parts(answers: Sequence[_Answer]) -> Group:
+    """The table of each number's errors by cause. A cause that is zero for all of them is left out."""
+    named = dict.fromkeys(kind for answer in answers for kind in answer.errors)
+    kinds = [k for k in named if k != "sampling" or any(answer.errors.get(k) for answer in answers)]
+    rows = [(_label(answer), *(_part(answer, kind) for kind in kinds)) for answer in answers]
+    causes = [f"The {kind} error comes from {_CAUSES[kind]}." for kind in kinds if kind in _CAUSES]
+    legend = " ".join(["≤ marks a bound, and ≈ an estimate.", *causes])
+    if any(None in answer.errors.values() for answer in answers):
+        legend += " An error bar leaves out what is unknown."
+    return Group(table("Parts of the error bars", rows, ("quantity", *kinds)), Text(legend, "dim"))
 
 
-def _error(kind: str, errors: Errors, labels: Mapping[str, str]) -> str:
-    if (error := errors.get(kind)) is None:
+def _label(answer: _Answer) -> str:
+    if answer.probability is None:
+        return answer.name
+    return f"{answer.name} {_digits(answer.value, answer.errors)}"
+
+
+def _part(answer: _Answer, kind: str) -> str:
+    if kind not in answer.errors:
+        return ""
+    if (error := answer.errors[kind]) is None:
         return "unknown"
-    if kind == "sampling":
-        return f"± {error:.2g} (95%)" if error else "none"
-    return at_most(error, 2) if labels[kind] == "bound" else f"≈ {error:.2g}"
+    return at_most(error, 2) if answer.labels.get(kind) == "bound" else f"≈ {_two_digits(error)}"
 
 
-def _digits(value: float | None, error: float) -> str:
-    return "" if value is None else significant(value, error)
+def _bar(errors: Errors) -> str:
+    return f"± {_two_digits(error_bar(errors))}" if errors else ""
+
+
+def _two_digits(error: float) -> str:
+    return significant(error, error / 10)
+
+
+def _digits(value: float | None, errors: Errors) -> str:
+    """A value with only the digits that hold."""
+    if value is None:
+        return ""
+    return significant(value, error_bar(errors)) if errors else f"{value:.4g}"

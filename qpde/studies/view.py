@@ -5,6 +5,7 @@ from collections.abc import Callable
 from rich.console import Group, RenderableType
 from rich.text import Text
 
+from qpde.reports.report import COST, CX, SUCCESS
 from qpde.reports.tables import Cell, number, spaced, table
 from qpde.studies.point import Curves, Point
 
@@ -18,9 +19,9 @@ _NAMES = {
     "algorithm": "circuit's error",
 }
 _NOTES = {
-    "discretization": "from the classical solution to the exact one.",
-    "refinement": "an estimate, from the classical solution to a finer one; data.exact gives the error.",
-    "algorithm": "from the simulated circuit to the classical solution on the same grid.",
+    "discretization": "the relative distance from the classical solution to the exact one.",
+    "refinement": "an estimate of the grid's error, by halving h; data.exact gives the true one.",
+    "algorithm": "the relative distance from the simulated circuit to the classical solution.",
 }
 
 
@@ -38,9 +39,11 @@ def study_view(study: Curves) -> Group:
     if fits:
         header = ("method", "figure", "p", "p of the last two", "points")
         parts.append(table(f"Fitted exponents: figure ∝ {study.variable}^p", fits, header))
+    if not parts:
+        return Group(Text("The study has no points yet.", "dim"))
     notes = [f"{title(kind)}: {_NOTES[kind]}" for kind in study._errors if kind in _NOTES]
-    if notes or not parts:
-        parts.append(Text("\n".join(notes) or "The study has no points yet.", "dim"))
+    notes += [f"CX: {CX}.", f"success: {SUCCESS}.", f"CX/√success: {COST}."]
+    parts.append(Text("\n".join(notes), "dim"))
     return spaced(parts)
 
 
@@ -65,10 +68,11 @@ def _points(study: Curves, method: str) -> Group:
     for kind in study._errors:
         if any(kind in p.errors for p in points):
             shown.append((title(kind), [f"{p.errors[kind]:.2e}" if kind in p.errors else "" for p in points]))
-    views: list[RenderableType] = [_table(f"{study.equation} by {method}", shown)]
+    views: list[RenderableType] = []
     if any(point.readings for point in points):
         readings = [(name, [_reading(p, name) for p in points]) for name in study._readings]
-        views += [Text(), _table("", [shown[0], *readings])]
+        views += [_table(f"Values for {study.equation} by {method}", [shown[0], *readings]), Text()]
+    views.append(_table(f"Cost and error of {study.equation} by {method}", shown))
     reasons: dict[str, list[str]] = {}
     for point in points:
         reasons.setdefault(point.reason, []).append(point.label)

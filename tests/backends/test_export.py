@@ -91,7 +91,9 @@ def test_the_streamed_qpy_is_what_qiskit_writes(basis, tmp_path):
     program = qpde.compile(problem, "factored")
     circuit, wanted = program.encoding.circuit(basis), io.BytesIO()
     assert basis == "cx" or {"diagonal", "ccx", "ry"} <= set(circuit.count_ops())
-    plain = QuantumCircuit(*(QuantumRegister(r.size, r.name) for r in circuit.qregs), name=circuit.name)
+    named = program.circuit if basis == "cx" else program.narrow_circuit
+    registers = (QuantumRegister(r.size, r.name) for r in named.qregs)
+    plain = QuantumCircuit(*registers, name=named.name, metadata=named.metadata)
     qpy.dump(plain.compose(circuit), wanted, version=13)
     binary, _ = qpde.export(program, tmp_path, basis=basis, formats="qpy")
     assert binary.read_bytes() == wanted.getvalue()

@@ -1,5 +1,6 @@
 import csv
 import json
+import os
 import subprocess
 import sys
 
@@ -91,3 +92,39 @@ def test_a_missing_extra_is_refused_before_the_simulation(command, file, monkeyp
 def test_shots_may_have_an_exponent(command, file):
     assert json.loads(command("solve", file, "--json", "--shots", "1e2")[1])["shots"] == 100
     assert command("solve", file, "--shots", "1.5")[0] == 2
+
+
+def test_solve_leads_with_the_answer_and_keeps_remarks_for_verbose(command, file):
+    plain, verbose = (command("solve", file, *flags)[1] for flags in ([], ["--verbose"]))
+    assert plain.startswith("Solution of poisson on 4 cells")
+    assert float(plain.splitlines()[3].split()[2]) == pytest.approx(1 / 4, rel=1e-3)
+    assert "controlled-NOT" in plain
+    assert "eigenvalues lie in" not in plain
+    assert "eigenvalues lie in" in verbose
+
+
+def test_what_bears_on_the_answer_is_shown_without_verbose(command, file):
+    file.write_text(PARABOLA.replace("source = 2", 'source = "sin(40*x)"'))
+    assert "Warning: The grid is too coarse" in command("solve", file)[1]
+
+
+def test_schema_prints_json(command):
+    assert "heat" in json.loads(command("schema")[1])["definitions"]
+
+
+@pytest.mark.parametrize(
+    ("shell", "line", "expected"),
+    [
+        ("bash", "qpde solve rod.toml --method sp", "spectral\nsplitting"),
+        ("bash", "qpde solve ro", ""),  # with no candidate, the shell offers its files
+        ("zsh", "qpde solve ro", "_files"),
+        ("fish", "qpde new sch", "schrodinger"),
+    ],
+)
+def test_the_shell_completes_without_qiskit(shell, line, expected):
+    asked = {"_QPDE_COMPLETE": f"complete_{shell}", "_TYPER_COMPLETE_FISH_ACTION": "get-args"}
+    asked |= {"COMP_WORDS": line, "COMP_CWORD": str(line.count(" ")), "_TYPER_COMPLETE_ARGS": line}
+    command = [sys.executable, "-X", "importtime", "-m", "qpde"]
+    done = subprocess.run(command, capture_output=True, text=True, env=os.environ | asked)
+    assert done.stdout.strip() == expected
+    assert "qiskit" not in done.stderr

@@ -46,7 +46,9 @@ def test_the_boxes_hold_every_cx_and_query(problem, method, options):
 def test_a_huge_program_draws_on_named_registers():
     program = qpde.compile(qpde.Poisson(qpde.Grid([2**30, 2**20]), source=1), "factored")
     drawing = qpde.draw(program)
-    assert all(text in drawing for text in ("x (30)", "y (20)", f"queries × {program.cost().queries:,}"))
+    assert all(
+        text in drawing for text in ("x_axis (30)", "y_axis (20)", f"queries × {program.cost().queries:,}")
+    )
     assert repr(drawing) == drawing
 
 

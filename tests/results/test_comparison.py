@@ -2,7 +2,6 @@ import json
 
 import numpy as np
 import pytest
-from rich.console import Console
 
 import qpde
 from qpde.results import comparison as _comparison
@@ -63,9 +62,7 @@ def test_errors_of_an_evolution_say_what_they_are_relative_to(command, tmp_path)
     text = 'equation = "heat"\ntime = 0.1\n[grid]\ncells = [4]\n[data]\ninitial = "sin(pi*x)"\n'
     assert "relative to the solution" in " ".join(solved(command, tmp_path, text).split())
     result = qpde.run(qpde.compile(qpde.Heat(qpde.Grid([4]), initial="sin(pi*x)", time=0.1)))
-    console = Console(width=120, record=True)
-    console.print(result._presented()[1])
-    row = next(line for line in console.export_text().splitlines() if "‖data‖" in line)
+    row = next(line for line in str(result).splitlines() if "‖data‖" in line)
     assert float(row.split()[3]) == pytest.approx(np.exp(-6.4 * np.sin(np.pi / 8) ** 2), rel=1e-3)
 
 

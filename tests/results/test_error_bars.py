@@ -11,7 +11,6 @@ from numpy import pi
 import qpde
 from qpde import Grid, Observable
 from qpde._notes import Caution
-from qpde._program import Program
 from qpde.results import comparison
 
 KINDS = [
@@ -31,7 +30,7 @@ def run(problem, method=None, **options):
 
 def altered(program, **changes):
     built = replace(program._construction, **changes)
-    return Program(program.problem, program._choice._replace(construction=built), None)
+    return program._restated(built)
 
 
 def warned(result, words):
@@ -165,7 +164,7 @@ def test_the_command_prints_only_the_digits_that_hold(command, tmp_path):
     text = 'equation = "poisson"\n[grid]\ncells = [4]\n[data]\nsource = 2\n[[observe]]\nname = "q"\n'
     (file := tmp_path / "p.toml").write_text(text)
     row = next(line for line in command("solve", file)[1].splitlines() if line.split()[:1] == ["q"])
-    assert (row.split()[1], "≈ 0.016" in row, "exact" in row) == ("0.16", True, False)
+    assert row.split() == ["q", "0.16", "±", "0.016", "0.16"]
     found = json.loads(command("solve", file, "--json")[1])["observables"]["q"]
     assert list(found["errors"]) == list(found["labels"]) == ["algorithm", "discretization", "sampling"]
 
