@@ -97,13 +97,16 @@ class Program:
 
     @cached_property
     def narrow_circuit(self) -> QuantumCircuit:
-        """The same circuit without work qubits. It has more gates, but is far quicker to simulate.
+        """The same circuit without work qubits, which is far quicker to simulate.
+
+        It keeps multi-controlled and diagonal gates whole, and Aer runs it without transpiling. For a narrow
+        circuit in `u` and `cx` gates, as OpenQASM needs, give `max_qubits` to `compile`.
 
         >>> program = qpde.compile(qpde.Poisson(qpde.Grid([16]), source=1), "factored")
         >>> [register.name for register in program.narrow_circuit.qregs]
         ['x_axis', 'ancillas']
         """
-        return self._in_registers(self.encoding.circuit("cx", self.encoding.block.width))
+        return self._in_registers(self.encoding.circuit("aer"))
 
     def to_instruction(self) -> Gate:
         """`narrow_circuit` as one Qiskit gate, which is what `QuantumCircuit.append` puts in a circuit."""

@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 from qiskit import QuantumCircuit, qasm2, qpy
 from qiskit.quantum_info import Statevector
+from qiskit_aer import AerSimulator
 
 import qpde
 from qpde.compiler.summaries import SUMMARIES
@@ -63,6 +64,14 @@ def test_an_appended_program_prepares_the_solution():
     mine.append(program, mine.qubits)
     amplitudes = Statevector(mine).data[1:4] * program.circuit.metadata["normalization"]
     np.testing.assert_allclose(amplitudes / 0.25**0.5, [0.75, 1, 0.75], atol=1e-3)
+
+
+def test_aer_runs_the_narrow_circuit_as_it_is():
+    program = qpde.compile(ROD, "factored")
+    circuit = program.narrow_circuit.copy()
+    circuit.save_statevector()
+    state = AerSimulator().run(circuit).result().get_statevector()
+    np.testing.assert_allclose(qpde.decode(program, state).fields["u"], [0.75, 1, 0.75], atol=2e-3)
 
 
 @pytest.mark.parametrize(

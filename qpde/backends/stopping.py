@@ -95,7 +95,6 @@ def _passed(problem: Problem, result: Result, circuits: int) -> Program:
         built = built.noted(verdict)
     for option in ("condition_number", "flow_time"):
         if (value := getattr(result.program.problem, option)) != getattr(problem, option):
-            built = built.noted(
-                Notice(f"This is circuit {circuits}, the first to pass, with options.{option} = {value:g}.")
-            )
+            note = f"Circuit {circuits} was the first long enough, with options.{option} = {value:g}."
+            built = built.noted(Notice(note))
     return result.program._restated(built, problem)

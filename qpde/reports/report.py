@@ -114,7 +114,7 @@ class Report(Displayed):
         rows = [row for row in self._rows() if verbose or row[0] in _MAIN]
         parts: list[RenderableType] = [table(f"Cost of one run of the circuit for {self.equation}", rows)]
         if verbose:
-            stages = [(stage, *counts.values()) for stage, counts in self.stages.items()]
+            stages: list[Sequence[Cell]] = [(name, *counts.values()) for name, counts in self.stages.items()]
             header = ("stage", "CX", "one-qubit", "Toffoli", "rotations")
             parts.append(table("Gates by stage: exact, but for a bound on the rotations", stages, header))
         if self.readout:

@@ -15,6 +15,7 @@ from qpde._arrays import Array, Reals
 from qpde._errors import InputError
 from qpde._output import PathLike, as_cell, check_destination, replacing
 from qpde.compiler.clock import Clock, Peak
+from qpde.discretize.fields import Field
 from qpde.problems.names import coordinate_names
 from qpde.readout.accuracy import Accuracy
 from qpde.readout.decoder import Readings
@@ -39,6 +40,7 @@ class Outcome(Displayed):
 
     points: dict[str, Reals]
     warnings: tuple[str, ...]
+    _layout: dict[str, Field]
     _accuracy: Accuracy | None
     _clock: Clock | None
     _formats: tuple[str, ...] = TABLES

@@ -35,6 +35,8 @@ from qpde.results.summary import summary_view
 from qpde.results.tables import Classical, readings_data
 from qpde.results.vtu import write_vtu
 
+_REMADE = ("_comparison", "_layout", "_stresses")
+"""The attributes that hold the discrete problem, which a pickle leaves out."""
 _PICKLED = ("points", "observables", "eigenvalues", "weights", "warnings")
 """The attributes that are found before pickling, so that reading them later takes no compiling."""
 
@@ -81,17 +83,17 @@ class Result(Outcome):
         self.fields = self._masked(self.fields | stresses)
 
     def __getstate__(self) -> dict[str, object]:
-        """The numbers and the program. What holds the discrete problem is made again when it is needed."""
+        """A pickle holds the numbers and the program. All else is made again when it is needed."""
         kept = {name: getattr(self, name) for name in _PICKLED}
-        return {name: v for name, v in vars(self).items() if name not in ("_comparison", "_stresses")} | kept
+        return {name: v for name, v in vars(self).items() if name not in _REMADE} | kept
 
     @cached_property
     def _stresses(self) -> Mapping[str, tuple[Field, Array]]:
         readings = self._readings
         return {} if readings.magnitudes else stress_fields(self.program._construction, readings.fields)
 
-    @property
-    def _layout(self) -> dict[str, Field]:
+    @cached_property
+    def _layout(self) -> dict[str, Field]:  # type: ignore[override]
         return self.program._construction.layout | {n: field for n, (field, _) in self._stresses.items()}
 
     @cached_property
