@@ -37,6 +37,8 @@ def require_memory(needed: float, work: str, cure: str) -> None:
 
 
 def in_bytes(size: float) -> str:
+    if 0 < size < 0.1 * 2**20:
+        return f"{size / 2**10:,.1f} KiB"
     return f"{size / 2**30:,.1f} GiB" if size >= 2**30 else f"{size / 2**20:,.1f} MiB"
 
 

@@ -13,6 +13,7 @@ from rich.text import Text
 import qpde
 from qpde._errors import InputError
 from qpde._progress import shown
+from qpde.reports.tables import as_text
 
 if TYPE_CHECKING:
     from qpde import Problem, Program
@@ -67,5 +68,7 @@ def nearby(program: "Program", amplify: bool) -> tuple[dict[str, Any], list[Rend
 def show(as_json: bool, data: Mapping[str, Any], view: RenderableType) -> None:
     if as_json:
         print(json.dumps(data, indent=2, allow_nan=False))
+    elif sys.stdout.isatty():
+        Console().print(view)
     else:
-        Console(width=None if sys.stdout.isatty() else 110).print(view)
+        print(as_text(view, 110))

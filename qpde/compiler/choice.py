@@ -128,5 +128,5 @@ class Compilation:
         costs = {name: built.expense(self._max_qubits) for name, built in found.items()}
         best, reason = cheapest({name: built.state for name, built in found.items()}, costs)
         if len(found) == 1 and any(not METHODS[name].wide for name in spared):
-            reason = "the cheapest; by a model of their queries, the others cannot be"
+            reason = "the cheapest; a model of the others' costs rules them out"
         return Choice(best, found[best], reason, self.system)

@@ -80,6 +80,13 @@ def spaced(parts: Iterable[RenderableType]) -> Group:
     return Group(*[line for part in parts for line in (Text(), part)][1:])
 
 
+def as_text(view: RenderableType, width: int) -> str:
+    """The view as plain text, without spaces at the ends of its lines."""
+    text = io.StringIO()
+    Console(file=text, width=width, force_jupyter=False, color_system=None).print(view)
+    return "\n".join(line.rstrip() for line in text.getvalue().splitlines())
+
+
 class Displayed(ABC):
     """An object whose tables are shown as text by `print`, and as HTML by a notebook."""
 
@@ -87,9 +94,7 @@ class Displayed(ABC):
     def _view(self) -> Group: ...
 
     def __str__(self) -> str:
-        text = io.StringIO()
-        Console(file=text, width=100, force_jupyter=False, color_system=None).print(self._view())
-        return "\n".join(line.rstrip() for line in text.getvalue().splitlines())
+        return as_text(self._view(), 100)
 
     def _repr_html_(self) -> str:
         return as_html(self._view())
