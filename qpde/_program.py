@@ -13,7 +13,8 @@ from qiskit.circuit import AncillaRegister, Gate, QuantumRegister
 from qpde._errors import InputError
 from qpde._html import as_html, preformatted
 from qpde._version import __version__
-from qpde.blocks.block import Block
+from qpde.blocks.block import _QISKIT_BYTES, Basis, Block, flatten
+from qpde.blocks.tree import recursion_guard
 from qpde.compiler.choice import Choice, Compilation
 from qpde.compiler.construction import Construction
 from qpde.compiler.estimation import opened, with_reused_clock
@@ -93,7 +94,7 @@ class Program:
         `metadata` holds the equation, the method, the tolerance and the normalization, which is the norm that
         an amplitude of 1 stands for.
         """
-        return self._in_registers(self.encoding.circuit("cx", self._max_qubits))
+        return self._lowered("cx")
 
     @cached_property
     def narrow_circuit(self) -> QuantumCircuit:
@@ -106,7 +107,7 @@ class Program:
         >>> [register.name for register in program.narrow_circuit.qregs]
         ['x_axis', 'ancillas']
         """
-        return self._in_registers(self.encoding.circuit("aer"))
+        return self._lowered("aer")
 
     def to_instruction(self) -> Gate:
         """`narrow_circuit` as one Qiskit gate, which is what `QuantumCircuit.append` puts in a circuit."""
@@ -192,8 +193,14 @@ class Program:
         """The same circuit, for a construction that differs only in what is `_RESTATED`."""
         return Program(problem or self.problem, self._choice._replace(construction=built), self._recipe)
 
-    def _in_registers(self, gates: QuantumCircuit) -> QuantumCircuit:
-        """The gates in a circuit with the program's name, metadata and registers."""
+    @recursion_guard()
+    def _lowered(self, basis: Basis) -> QuantumCircuit:
+        block = self.encoding.block
+        target = block._target(basis, self._max_qubits)
+        return flatten(block, target, _QISKIT_BYTES).placed_in(self._empty(block._count(target).qubits))
+
+    def _empty(self, width: int) -> QuantumCircuit:
+        """A circuit of so many qubits with the program's name, metadata and registers."""
         equation = self.problem.equation
         named = QuantumCircuit(
             name=f"{equation if equation.isidentifier() else 'pde'}_{self.method}",
@@ -206,9 +213,8 @@ class Program:
         )
         for name, qubits in program_registers(self.problem, self._construction).items():
             named.add_register(QuantumRegister(len(qubits), name))
-        if work := gates.num_qubits - named.num_qubits:
+        if work := width - named.num_qubits:
             named.add_register(AncillaRegister(work, "work"))
-        named.compose(gates, inplace=True, copy=False)
         return named
 
 

@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from qiskit import QuantumCircuit
 
 from qpde._errors import InputError, LimitError
 from qpde._interrupt import unwinding
@@ -90,7 +89,7 @@ def export(
     flat = flatten(block, target)
     description = (json.dumps(manifest(program) | {"basis": basis, "qubits": qubits}) + "\n").encode()
     _refuse_stale([paths[name] for name in _FORMATS if name not in chosen], description)
-    empty = program._in_registers(QuantumCircuit(qubits, global_phase=flat.phase))
+    empty = Flat([], flat.phase).placed_in(program._empty(qubits))
     writers: dict[str, _Content] = {
         "qpy": lambda: qpy_records(flat, empty),
         "qasm": lambda: map(str.encode, qasm_statements(flat, qubits)),

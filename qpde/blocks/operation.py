@@ -105,9 +105,14 @@ class Flat(NamedTuple):
     def circuit(self, name: str, width: int, work: int) -> QuantumCircuit:
         """The Qiskit circuit on `width` qubits, followed by `work` work qubits."""
         name = re.sub(r"\W", "_", name.replace("†", "_dg"), flags=re.ASCII)
-        circuit = QuantumCircuit(QuantumRegister(width, "q"), name=name, global_phase=self.phase)
+        circuit = QuantumCircuit(QuantumRegister(width, "q"), name=name)
         if work:
             circuit.add_register(AncillaRegister(work, "work"))
+        return self.placed_in(circuit)
+
+    def placed_in(self, circuit: QuantumCircuit) -> QuantumCircuit:
+        """An empty circuit of the right width, once it has been given the instructions and the phase."""
+        circuit.global_phase = self.phase
         bits = list(circuit.qubits)
         made: dict[int, CircuitInstruction] = {}
         for placed in self.instructions:

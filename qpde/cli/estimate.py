@@ -11,7 +11,7 @@ import qpde
 from qpde._errors import InputError
 from qpde._progress import shown
 from qpde.cli.common import loaded, nearby, show
-from qpde.cli.options import Amplify, File, Json, MaxQubits, Method, Precision, Set, Tolerance
+from qpde.cli.options import Amplify, File, Json, MaxQubits, Method, Precision, Set, Tolerance, Verbose
 from qpde.reports.tables import spaced
 
 
@@ -42,6 +42,7 @@ def estimate(
         Path | None, typer.Option(help="Draw its qubits against time into a PNG, PDF or SVG file.")
     ] = None,
     settings: Set = None,
+    verbose: Verbose = False,
     as_json: Json = False,
 ) -> None:
     """Count the gates of a problem's circuit, at any size, without building or simulating it."""
@@ -88,4 +89,4 @@ def estimate(
     expected = forecast(program._construction)
     data["simulation"] = expected and expected.as_dict()
     views.append(Text(expected.line if expected else "The circuit is too large to simulate."))
-    show(as_json, report.as_dict() | data | entry, spaced([report._view(), *views, *advice]))
+    show(as_json, report.as_dict() | data | entry, spaced([report._view(verbose), *views, *advice]))

@@ -55,6 +55,18 @@ class Maxwell(Evolution):
     `absorbing_layer` is the width of a lossy layer inside each conducting side. The fields are Ex, …, Hz,
     without those that stay zero.
 
+    Args:
+        boundary: The boundary conditions are given by side, and each is "conductor" or "periodic". By default
+            every side conducts.
+        permittivity: The permittivity ε is positive.
+        permeability: The permeability μ is positive.
+        conductivity: The conductivity σ is zero or positive.
+        current: The current density J is a list of three components, which may depend on the time t.
+        initial_electric: The electric field E at time 0 is a list of three components.
+        initial_magnetic: The magnetic field H at time 0 is a list of three components.
+        absorbing_layer: A lossy layer of this width absorbs waves inside each conducting side. By default
+            there is none.
+
     >>> cavity = qpde.Maxwell(qpde.Grid([4]), initial_electric=[0, 0, "sin(pi*x)"], time=1)
     >>> qpde.solve(cavity).fields["Ez"].round(1)
     array([-0.7, -1. , -0.7])

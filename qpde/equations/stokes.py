@@ -26,6 +26,13 @@ class Stokes(Problem):
     The fields are ux, uy and uz, and the pressure p. With a constant ν between walls the vorticity follows,
     and otherwise the components of τ, such as tau_xy.
 
+    Args:
+        boundary: The boundary conditions are given by side. `dirichlet` is the velocity and `neumann` the
+            traction, each as a list. A side may also be "periodic", "slip" or an "outflow". By default every
+            side is a wall at rest.
+        viscosity: The viscosity ν is positive.
+        force: The force f is a list with one component for each axis. By default it is zero.
+
     >>> sides = {"x": "periodic", "top": {"dirichlet": [1, 0]}}
     >>> qpde.solve(qpde.Stokes(qpde.Grid([2, 2]), boundary=sides)).fields["ux"][0].round(2)
     array([0.25, 0.75])
