@@ -6,9 +6,8 @@ scheme: Annotated[Literal["upwind", "centered"], OPTION] = "upwind"   # [options
 
 import dataclasses
 import inspect
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cache
 from typing import (
     TYPE_CHECKING,
     Annotated,
@@ -16,22 +15,12 @@ from typing import (
     ClassVar,
     Generic,
     Literal,
+    NamedTuple,
     TypeVar,
     dataclass_transform,
     get_args,
     get_origin,
     get_type_hints,
-)
-
-from pydantic import (
-    BaseModel,
-    BeforeValidator,
-    ConfigDict,
-    GetCoreSchemaHandler,
-    PlainValidator,
-    ValidationError,
-    ValidationInfo,
-    create_model,
 )
 
 from qpde._arrays import Array
@@ -62,23 +51,39 @@ def default(value: object) -> Any:
 class Key:
     """The table of a problem file that holds a field, and the function that checks and converts its value.
 
-    `convert` gets the value and the key's path. Without one, pydantic checks the field's annotated type,
-    after a string is put in lower case. An `optional` field may be None.
+    `convert` gets the value and the key's path. Without one, the value must be of the field's annotated type,
+    which is a `Literal`, `str` or `bool`, and a string is put in lower case. An `optional` field may be None.
     """
 
     table: Literal["", "data", "options"]
     convert: Callable[[Any, str], object] | None = None
     optional: bool = False
 
-    def __get_pydantic_core_schema__(self, source: Any, handler: GetCoreSchemaHandler) -> Any:
+    def checked(self, value: object, name: str, kind: Any) -> object:
+        """The value that the field of this name and type holds."""
+        key = join(self.table, name)
+        if value is None and self.optional:
+            return None
         if self.convert is None:
-            return BeforeValidator(self._validate).__get_pydantic_core_schema__(source, handler)
-        return PlainValidator(self._validate).__get_pydantic_core_schema__(object, handler)
+            return _of_type(fold(value) if isinstance(value, str) else value, key, kind)
+        try:
+            return self.convert(value, key)
+        except InputError:
+            raise
+        except ValueError as error:
+            raise InputError(f"{key}: {error}, but got {brief(value)}.") from None
 
-    def _validate(self, value: object, info: ValidationInfo) -> object:
-        if self.convert is None or (value is None and self.optional):
-            return fold(value) if isinstance(value, str) else value
-        return self.convert(value, join(self.table, str(info.field_name)))
+
+def _of_type(value: object, key: str, kind: Any) -> object:
+    if kind is str:
+        if not isinstance(value, str):
+            raise InputError(f"{key}: expected a name in quotes, but got {brief(value)}.")
+        return value
+    options = (False, True) if kind is bool else get_args(kind)
+    if isinstance(value, Hashable) and value in options:
+        return options[options.index(value)]
+    *others, last = (str(option).lower() if kind is bool else repr(option) for option in options)
+    raise InputError(f"{key}: expected {', '.join(others)} or {last}, but got {brief(value)}.")
 
 
 def steady(value: object, key: str) -> Data:
@@ -120,14 +125,17 @@ Pivot = Annotated[
 _REQUIRED = inspect.Parameter.empty
 
 
+class _Declaration(NamedTuple):
+    key: Key
+    hint: Any
+    default: object
+
+
 @dataclass_transform(kw_only_default=True, field_specifiers=(dataclasses.field,))
 class Keyed:
-    """An immutable value made of annotated keys, from which type checkers derive the constructor.
+    """An immutable value made of annotated keys, from which type checkers derive the constructor."""
 
-    Pydantic checks them through a private model. A problem is no pydantic model itself, since it would
-    inherit some thirty public methods, of which several skip the checks.
-    """
-
+    _declarations: ClassVar[dict[str, _Declaration]]
     _tables: ClassVar[dict[str, str]]
     """For each key, the table of a problem file that holds it; "" is the top level."""
     _leading: ClassVar[tuple[str, ...]]
@@ -138,21 +146,18 @@ class Keyed:
     """Keys as they were given, where the checked value would not do for `replace`."""
 
     def _fill(self, keys: dict[str, object]) -> None:
-        try:
-            values = dict(self._model().model_validate(keys))
-        except ValidationError as error:
-            raise _refusal(type(self), error) from None
+        """Check and set the keys. An unknown key is refused first, since it may explain a missing one."""
+        kind = type(self).__name__
+        for name in keys:
+            if name not in self._tables:
+                raise InputError(f"{name}: {kind} has no such key. {suggestion(name, self._tables)}")
+        values = {}
+        for name, (key, hint, default) in self._declarations.items():
+            if (value := keys.get(name, default)) is _REQUIRED:
+                equation = getattr(type(self), "equation", kind)
+                raise InputError(f"{join(key.table, name)}: missing. The equation {equation!r} needs it.")
+            values[name] = key.checked(value, name, hint)
         vars(self).update(self._completed(values), _given=frozenset(keys))
-
-    @classmethod
-    @cache
-    def _model(cls) -> type[BaseModel]:
-        fields: dict[str, Any] = {
-            name: (annotation, ... if default is _REQUIRED else default)
-            for name, (annotation, default) in _declared(cls).items()
-        }
-        config = ConfigDict(extra="forbid", validate_default=True)
-        return create_model(cls.__name__, __config__=config, **fields)
 
     @classmethod
     def _completed(cls, values: dict[str, Any]) -> dict[str, Any]:
@@ -165,17 +170,14 @@ class Keyed:
 
     def __init_subclass__(cls) -> None:
         """List the keys, and let `help` and completion show them with their defaults."""
-        declared = _declared(cls)
-        cls._tables = {
-            name: next(mark.table for mark in get_args(annotation) if isinstance(mark, Key))
-            for name, (annotation, _) in declared.items()
-        }
+        declared = cls._declarations = _declared(cls)
+        cls._tables = {name: entry.key.table for name, entry in declared.items()}
         cls._leading = tuple(name for name in ("domain", "equation") if name in declared)
         kinds = dict.fromkeys(cls._leading, inspect.Parameter.POSITIONAL_OR_KEYWORD)
         signature = inspect.Signature(
             [
                 inspect.Parameter(
-                    name, kinds.get(name, inspect.Parameter.KEYWORD_ONLY), default=declared[name][1]
+                    name, kinds.get(name, inspect.Parameter.KEYWORD_ONLY), default=declared[name].default
                 )
                 for name in {**kinds, **declared}
             ]
@@ -183,29 +185,13 @@ class Keyed:
         cls.__signature__ = signature  # type: ignore[attr-defined]
 
 
-def _declared(kind: type[Keyed]) -> dict[str, tuple[Any, object]]:
-    """The annotation and the default of each key, with those of the base classes first."""
+def _declared(kind: type[Keyed]) -> dict[str, _Declaration]:
+    """The declaration of each key, with those of the base classes first."""
     declared = {}
     for name, annotation in get_type_hints(kind, include_extras=True).items():
         if not name.startswith("_") and get_origin(annotation) is not ClassVar:
+            hint, key = get_args(annotation)
             default = getattr(kind, name, _REQUIRED)
-            declared[name] = annotation, _REQUIRED if isinstance(default, dataclasses.Field) else default
+            required = isinstance(default, dataclasses.Field)
+            declared[name] = _Declaration(key, hint, _REQUIRED if required else default)
     return declared
-
-
-def _refusal(kind: type[Keyed], error: ValidationError) -> InputError:
-    """One of pydantic's findings as a message. An unknown key comes first: it may explain a missing one."""
-    finding = min(error.errors(), key=lambda entry: entry["type"] != "extra_forbidden")
-    cause = finding.get("ctx", {}).get("error")
-    if isinstance(cause, InputError):
-        return cause
-    name, homes = str(finding["loc"][0]), kind._tables
-    key = join(homes.get(name, ""), name)
-    if finding["type"] == "extra_forbidden":
-        return InputError(f"{key}: {kind.__name__} has no such key. {suggestion(name, homes)}")
-    if finding["type"] == "missing":
-        return InputError(
-            f"{key}: missing. The equation {getattr(kind, 'equation', kind.__name__)!r} needs it."
-        )
-    expected = finding["msg"].replace("Input should be", "expected")
-    return InputError(f"{key}: {expected}, but got {brief(finding['input'])}.")
