@@ -1,8 +1,16 @@
 """The kinds of note in a report that say more than their words."""
 
+from collections.abc import Collection
+
 
 class Estimated(str):
     """A note that a bound rests on samples or on an unproved constant, which makes it an estimate."""
+
+    __slots__ = ()
+
+
+class Sampled(Estimated):
+    """The routine note that a grid is too large to check its data at every node."""
 
     __slots__ = ()
 
@@ -19,6 +27,13 @@ class Notice(str):
     __slots__ = ()
 
 
-def is_essential(note: str) -> bool:
-    """Whether a note is more than background."""
-    return isinstance(note, Estimated | Caution | Notice)
+def essential(notes: Collection[str]) -> list[str]:
+    """The notes that are more than background, with one sentence for all that are `Sampled`."""
+    kept: list[str] = [
+        note
+        for note in notes
+        if isinstance(note, Estimated | Caution | Notice) and not isinstance(note, Sampled)
+    ]
+    if any(isinstance(note, Sampled) for note in notes):
+        kept.append("The bounds are estimates, since the data of so large a grid is only checked at samples.")
+    return kept

@@ -15,7 +15,7 @@ from qpde import _limits
 from qpde._arrays import Array
 from qpde._errors import InputError, LimitError
 from qpde._memo import memoized
-from qpde._notes import Estimated
+from qpde._notes import Sampled
 from qpde.blocks.block import Block, Composite, on
 from qpde.blocks.elementary import X
 from qpde.discretize.meshes.mass import as_assembled
@@ -279,7 +279,7 @@ def _with_notes(form: Form, samples: Samples, verb: str, size: float) -> Encodin
     if encoding.error > ROUNDING * size or form.sampled or samples.box.count(samples.axes) > _QUICK_TABLE:
         error = f"relative error {encoding.error / size:.2g}" if encoding.error else "no error"
         how = " (sampled, not bounded)" * form.sampled
-        notes.append((Estimated if form.sampled else str)(f"{key} {verb} as {form.name}: {error}{how}."))
+        notes.append((Sampled if form.sampled else str)(f"{key} {verb} as {form.name}: {error}{how}."))
     if form.rough and form.encoding.columns.size == 1 and _is_list(samples):
         notes.append(
             f"{key} is a list of values, as all data on a mesh is. No compressed form of that list meets the "

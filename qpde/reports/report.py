@@ -9,7 +9,7 @@ from rich.console import Group, RenderableType
 from rich.table import Table
 from rich.text import Text
 
-from qpde._notes import Notice, is_essential
+from qpde._notes import Notice, essential
 from qpde.blocks.counts import Counts, with_default_stage
 from qpde.compiler.choice import Choice
 from qpde.compiler.construction import Construction
@@ -121,7 +121,7 @@ class Report(Displayed):
             parts.append(_readout_view(self))
         if self.grid and self.grid.shares:
             parts.append(self.grid.view(self.readout, self.cx))
-        if notes := [note for note in self.notes if verbose or is_essential(note)]:
+        if notes := (self.notes if verbose else essential(self.notes)):
             parts.append(bullets(notes))
         return spaced(parts)
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 from rich.console import Group
 
-from qpde._notes import is_essential
+from qpde._notes import essential
 from qpde._program import Program
 from qpde.problems.grid import Grid
 from qpde.problems.mesh import Mesh
@@ -56,7 +56,7 @@ def summary_view(
         views.append(table(f"The circuit on {result.backend}", rows))
     if verbose:
         return spaced([*views, report._view()])
-    notes = [note for note in report.notes if is_essential(note) and note not in result.warnings]
+    notes = [note for note in essential(report.notes) if note not in result.warnings]
     return spaced([*views, bullets(notes)] if notes else views)
 
 

@@ -12,7 +12,7 @@ from scipy import sparse
 from qpde._arrays import Array, Indices
 from qpde._errors import InputError, LimitError, NotApplicableError
 from qpde._limits import TABLE_ENTRIES
-from qpde._notes import Estimated
+from qpde._notes import Sampled
 from qpde.discretize.grids.averages import Cells
 from qpde.discretize.grids.axis import Axis, Modes
 from qpde.discretize.grids.nodes import GridNodes
@@ -213,7 +213,7 @@ def sampling_notes(coefficients: Iterable[Samples]) -> tuple[str, ...]:
     if not (keys := " and ".join(dict.fromkeys(c.key for c in coefficients if c.is_sampled))):
         return ()
     return (
-        Estimated(
+        Sampled(
             f"The spectral bounds are estimates: past {SMALL_TABLE:,} values, the extremes and sums of "
             f"{keys} are sampled on adaptive panels."
         ),

@@ -17,7 +17,7 @@ from scipy import linalg
 from qpde._arrays import Array
 from qpde._errors import LimitError
 from qpde._limits import SIMULATED_QUBITS
-from qpde._notes import Estimated
+from qpde._notes import Sampled
 from qpde.blocks.block import Block, Composite, Staged, Step, around, on, span
 from qpde.blocks.elementary import CX, H, X, flip, holds, when
 from qpde.encodings._arrangement import hstack, kron, vstack
@@ -42,7 +42,7 @@ _TRANSFORMS = 0.3
 """The share of the rest that approximate transforms may take."""
 _WORTH_WIDTH = 2.0
 """A form that is too wide to simulate must be this many times cheaper than one that is not."""
-_SAMPLED = Estimated(
+_SAMPLED = Sampled(
     "The window's error is an estimate: the data's spectrum comes from samples on a coarser grid."
 )
 _TRANSFORMED = (
