@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test lint benchmark circuits check-circuits notebooks oldest
+.PHONY: demo test lint docs benchmark circuits check-circuits notebooks oldest
 
 demo: $(VENV)/.installed
 	$(BIN)/qpde solve circuits/demo.toml --plot demo.png
@@ -17,6 +17,9 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-logo
+
+docs: $(VENV)/.installed-docs
+	$(BIN)/python -m docs --site
 
 benchmark: $(VENV)/.installed-test
 	$(BIN)/python -m benchmarks

@@ -1,30 +1,48 @@
-"""The examples in the README and the manual run as they are printed."""
+"""The examples in the README and the manual print what they show, and the reference is current."""
 
 import re
-from pathlib import Path
 
 import pytest
+from docs._examples import PAGES, ROOT, outputs
+from docs._reference import reference_pages
 
-ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-
-
-def blocks(page, language):
-    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"), re.S | re.M)
+CURE = "Run `python -m docs`, and read what it changes."
 
 
-@pytest.mark.parametrize(
-    "page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name
-)
-def test_python_examples(page, tmp_path, monkeypatch):
+def name(page):
+    return str(page.relative_to(ROOT))
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if "```" in page.read_text("utf-8")], ids=name)
+def test_examples_print_what_they_show(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    names = {}
-    for code in blocks(page, "python"):
-        exec(compile(code, str(page), "exec"), names)
-    assert names.keys() > {"__builtins__"}
+    for output in outputs(page):
+        assert output.matches, f"{output.example}\nprinted\n{output.printed}\n{CURE}"
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_a_wrong_output_is_noticed(tmp_path):
+    page = tmp_path / "page.md"
+    page.write_text(
+        "```pycon\n>>> 1 + 1\n3\n>>> 'abc'\n'a...'\n```\n```console\n$ qpde --version\nqpde\n```\n"
+    )
+    assert [output.matches for output in outputs(page)] == [False, True, False]
+
+
+def test_the_reference_is_current():
+    assert [
+        name(page) for page, text in reference_pages().items() if page.read_text("utf-8") != text
+    ] == [], CURE
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text(encoding="utf-8"), re.M)
+    return {re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+@pytest.mark.parametrize("page", PAGES, ids=name)
 def test_links_lead_somewhere(page):
-    targets = re.findall(r"\]\((?!http|#)([^)#]+)", page.read_text(encoding="utf-8"))
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+    prose = re.sub(r"```.*?```|`[^`\n]*`", "", page.read_text(encoding="utf-8"), flags=re.S)
+    for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", prose):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        assert not anchor or anchor in anchors(target), f"{path}#{anchor}"
