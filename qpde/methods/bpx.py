@@ -1,8 +1,20 @@
-"""A⁻¹ = F·(C†C)⁺·F† for the BPX frame F and the preconditioned gradient C = GF, where A = G†G.
+"""The method `bpx` solves a steady diffusion with the multilevel preconditioner of Bramble, Pasciak and Xu.
 
-The frame holds the hat functions of all dyadic grids (Deiml and Peterseim, arXiv 2403.19512). The singular
-values of C that are not zero lie within a factor O(√levels) of its alpha, so the queries grow as √log(1/h).
-F†b has no part in the kernel of C, which is that of F.
+It takes one or two axes of 2ⁿ cells with a Dirichlet side, and in 1D also a Robin side or a reaction c ≥ 0.
+The queries grow as √log(1/h). In 2D it solves for bilinear elements, so `auto` takes it only with
+`options.elements = "q1"`. Its error bound is proved only between Dirichlet ends in 1D. On fine grids
+`preconditioned` is cheaper.
+
+The frame F holds the hat functions of all dyadic grids, scaled to equal energy (Deiml and Peterseim,
+arXiv 2403.19512). With A = G†G and the preconditioned gradient C = GF, the inverse is F·(C†C)⁺·F†. The
+circuit loads b, and applies F†, the even polynomial 1/x² of C, and F. The vector F†b has no part in the
+kernel of C, which is that of F. A reaction or a Robin side adds the rows √c·F to C. Each query then holds F,
+and a Robin side makes the queries grow as 1/√h.
+
+C is encoded level by level, and not as a product. So its singular values that are not zero lie within a
+factor O(√levels) of its alpha, which is √(2·levels) between Dirichlet ends in 1D. A varying diffusion
+multiplies that by √(max a/min a), and unequal spacing by max h/min h. The tolerance is spent as `Inversion`
+describes.
 """
 
 import math

@@ -1,6 +1,26 @@
-"""A polynomial system y′ = b(t) − L(t)y + N(y) by Carleman lifting (Li, §5.3).
+"""The method `carleman` solves a polynomial evolution as a linear system for the powers u, u⊗u, … (Li, §5.3).
 
-The tensor powers y, y⊗y, … obey a linear system, which is cut off at a level and given to a general solver.
+It needs a grid and a weak nonlinearity or a short time. `options.level` is the highest power, and each level
+takes another copy of the grid's qubits. With a level, the tolerance is against the truncated system. Without
+one, half of it bounds the truncation and chooses the level. `options.pivot` is the constant about which the
+system is expanded, and `options.solver` names the general method that evolves it.
+
+The system y′ = b(t) − L(t)y + N(y) has the form y′ = f₀ + F₁y + Σ F_d·y^⊗d. The k-th power of y obeys a
+linear equation in the powers from k − 1 up, so a term of degree d has no effect below the level d. A
+coefficient that depends on time enters the lifted generator, and past level 1 so does such a source. The
+field is the first register where the others are empty. So an integral or a point value is one overlap with
+the lifted state, and no shot is postselected on the level.
+
+The bound on the truncation is the lesser of those in L² and in the maximum norm; see
+`discretize.convergence`. The second does not depend on the grid for reaction and diffusion. Both grow with
+the cells for a product of derivatives, for Schrödinger's equation, and for a source that Dirichlet data
+makes. They ignore signs, so they can lie far above the true error. The data and the coefficients get `_DATA`
+of what the truncation leaves, and the solver gets the rest.
+
+The lifted vector is (y, y⊗y/γ, …), for the `scale` γ of the report. In L², ‖F_d‖ grows as N^{(d − 1)/2} for N
+unknowns. So on fine grids γ falls, and the amplitude of success falls as up to N^{−(level − 1)/2}. With a
+source, no γ removes the generator's shift once ‖f₀‖‖F₂‖ is large against the squared rate of dissipation. The
+price of that shift grows exponentially with the time and the level.
 """
 
 from collections import defaultdict

@@ -1,7 +1,16 @@
-"""Viscous Burgers by the Cole–Hopf transform: the circuit solves a heat equation for φ, and u follows.
+"""The method `cole_hopf` solves Burgers' equation through the heat equation for φ = exp(−∫u/2a).
+
+It needs a constant viscosity a and steady data, which must have zero mean on a periodic axis. The convection
+may be strong. `options.solver` names any method for heat. The steps from u to φ and back are classical and
+visit every node, so `auto` never takes it. The tolerance bounds the error of φ, and submitted jobs and
+amplitude estimation read only that field, `phi`.
 
 With u = −2a·φ_x/φ, the equation u_t + u·u_x = a·u_xx + f becomes φ_t = a·φ_xx − Fφ/2a, where F is an
 antiderivative of f. A Dirichlet value g of u becomes the Robin condition a·φ_x = −gφ/2.
+
+A result has three errors. "algorithm" is that of φ, relative to φ at time 0. "derived" is what this makes of
+u, which is larger by about 2a/(hφ). "transform" is the distance from the u of the exact discrete φ to the
+solution of the difference scheme for Burgers' equation, which is O(h²).
 """
 
 import math

@@ -1,9 +1,15 @@
-"""A function of the operator as a polynomial of the operator itself, by QSVT (Li, §2.1.4 and §4.3).
+"""The method `direct` applies a polynomial of the discrete operator itself, by QSVT (Li, §2.1.4 and §4.3).
 
-    steady       L⁻¹ is the odd polynomial 1/x, in queries that grow as the condition number, 1/h²
-    first order  e^{−TA} is e^{−τ(1−x)} of B, where A = centre − radius·B
+It takes steady problems, including indefinite and nonsymmetric ones, in queries that grow as the condition
+number 1/h². It takes symmetric diffusions in time in √T/h. Where no formula bounds the least singular value,
+it assumes `options.condition_number` or guesses it, and a residual that the circuit measures tests the
+assumption. For a positive definite steady problem `factored` needs far fewer queries.
+
+    steady       L⁻¹ is the odd polynomial 1/x
+    first order  e^{−TA} is e^{−τ(1−x)} of B, where A = centre − radius·B and τ = T·radius
 
 B must have alpha exactly 1: then the slow modes sit at x = 1, where a polynomial of degree √τ resolves them.
+The tolerance is spent as `Inversion`, `Decay` and `_singular_value_inverse` describe.
 """
 
 import math

@@ -1,10 +1,20 @@
-"""A function of A = G†G as an even polynomial of the gradient G, by QSVT (Li, §2.2, §3.2 and §4.3).
+"""The method `factored` applies a function of A = G†G as an even polynomial of the gradient G, by QSVT.
 
-The singular values of G span only the square root of A's condition number. With x for a singular value:
+It takes symmetric problems on grids, shapes and meshes, including solids, beams, and an advection that a
+weight makes symmetric. The queries grow as 1/h for a steady problem, as √T/h for a diffusion, and as T/h for
+the displacement of an undamped wave. A steady operator must not be indefinite, and the success probability
+drops steeply as a negative reaction cancels more of the least eigenvalue.
 
-    steady        A⁻¹ is 1/x², in queries that grow as 1/h
-    first order   e^{−TA} is e^{−Tx²}, in √T/h
-    second order  cos(T√A) is cos Tx and sin(T√A)/√A is sin(Tx)/x, in T/h
+The singular values x of G span only the square root of A's condition number (Li, §2.2, §3.2 and §4.3):
+
+    steady        A⁻¹ is 1/x²
+    first order   e^{−TA} is e^{−Tx²}
+    second order  cos(T√A) is cos Tx, and sin(T√A)/√A is sin(Tx)/x
+
+Each source has a polynomial of its own in the same run of queries; see `compiler.duhamel`. So has each pair
+of fields in a system whose terms are all multiples of one A; see `compiler.coupled`. The data and the
+coefficients are each offered a fifth of the tolerance, and the polynomial gets what they leave. `Inversion`
+and `Decay` say how far each error moves the solution.
 """
 
 import math

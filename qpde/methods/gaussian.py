@@ -1,6 +1,10 @@
-"""Heat as a Gaussian mean of waves: e^{−TA} = ∫₀^∞ e^{−s²/4T}/√(πT)·cos(s√A) ds, where A = G†G.
+"""The method `gaussian` solves a diffusion as a Gaussian mean of waves (Li, §4.4).
 
-This is Gaussian transmutation (Li, §4.4).
+It takes the symmetric diffusions that `factored` takes, with sources and boundary data that may depend on
+time. Its queries grow as √T/h too, but it needs more qubits and more gates. With a source its weights are a
+table, which holds at most 2,048 waves.
+
+For A = G†G, Gaussian transmutation is the identity e^{−TA} = ∫₀^∞ e^{−s²/4T}/√(πT)·cos(s√A) ds.
 
 cos(s√A) is the block on the nodes of the wave evolution that the dilated gradient generates. A register holds
 the times s_j = S·sin θ_j of a Gauss–Chebyshev rule, and one evolution serves them all. The longest is

@@ -1,7 +1,23 @@
-"""The general methods, which hand any linear flow to the solver of their name in `qpde.solvers.flows`.
+"""The five general methods take any linear evolution u′ = Lu + f(t), even if L depends on time (Li, §3.6).
 
-They are LCHS, Schrödingerization and moment matching (Li, §3.6), the history state of Crank–Nicolson (Li,
-§4.2), and the Taylor series.
+With τ = T‖L‖, `lchs` and `schrodingerization` take about τ queries, and `moment` τ^1.5. `history` inverts all
+steps of Crank–Nicolson at once, so it gives evenly spaced times from one circuit. `taylor` takes the fewest
+qubits, and is the cheapest for upwinding, coarse grids and short times. If the norm may grow at the rate g,
+success loses the factor e^{gT} in amplitude, which the report calls `shift_price`.
+
+Each is the solver of its name in `qpde.solvers.flows`, which derives its error. Write L = −iH + K with
+Hermitian H and K. For a tolerance ε, the queries times the subnormalization grow as follows:
+
+    lchs                a weighted sum of the evolutions under H + ηK    τ·log(1/ε)
+    schrodingerization  a Schrödinger equation in one more coordinate    τ·log(1/ε)
+    moment              a ring whose first moments are exact             τ^1.5·log(1/ε)
+    history             one bidiagonal system (Li, §4.2)                 (τ + σ^1.5/√ε)·log(1/ε)
+    taylor              the series about the middle c of L's diagonal    (τ + √(τ·log(1/ε)))·e^{T(c + α)}
+
+Here σ is 1 + T‖H‖, or up to τ if L or f varies, and α is the subnormalization of L − c. The first three are
+dilations. They and `history` need K ⪯ 0, so if K may reach g > 0 they evolve L − g and multiply by e^{gT}.
+The dilations also use a g below 0, which raises the amplitude. A generator that depends on time is frozen on
+steps. Their number grows as τ for a dilation, and as 1/√ε for `taylor`.
 """
 
 import math

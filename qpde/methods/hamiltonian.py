@@ -1,8 +1,21 @@
-"""A unitary flow by Hamiltonian simulation with generalized quantum signal processing (Li, §1.16 and §3.2).
+"""The method `hamiltonian` runs a flow that conserves a norm, by Hamiltonian simulation (Li, §1.16 and §3.2).
 
-It takes Schrödinger's equation, a wave's velocity and strain, centred transport where −iβ·∇ is Hermitian (or
-is so after a weight), and the Koopman–von Neumann equation. The queries grow as T‖H‖. Each source has its own
-function of H, and all share one run of queries.
+It takes Schrödinger's equation, the energy output of an undamped wave, Maxwell's equations without loss,
+`liouville`, and centred transport that conserves a norm. The queries grow as T/h, or as T/h² for
+Schrödinger's equation. Coefficients may vary in space, and sources in time too. Without a source or a weight,
+nearly every run succeeds. It does not take upwinding or damping.
+
+The circuit is generalized quantum signal processing of e^{−iTH}, in a little more than T·alpha queries; see
+`evolve`. Each source has its own function of H, and all share one run of queries. The Hermitian matrix H is:
+
+    a wave     i·[[0, −G†], [G, 0]] on the velocity and the strain, where A = G†G
+    Maxwell    the curls on √ε·E and √μ·H, with alpha = c·√(Σ 4/h²) for the greatest speed c
+    Liouville  the form of Koopman and von Neumann on √ρ, with alpha near Σ max|b_r|/h_r
+    transport  −iβ·∇, as it is or after a weight
+
+Transport is Hermitian in that sense for constant velocities, shear, rigid rotation, a velocity of one sign in
+1D, and symmetrizable systems, between periodic or Dirichlet sides. Where the flow runs on weighted fields, a
+last diagonal undoes the weight. That divides the amplitude of success by at most the ratio of its extremes.
 """
 
 from qpde.compiler.budget import Budget

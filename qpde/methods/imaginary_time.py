@@ -1,11 +1,17 @@
-"""The lowest eigenpairs from a poor trial function, by a flow in imaginary time (Li, §2.6).
+"""The method `imaginary_time` damps the higher modes of a trial function before phase estimation (Li, §2.6).
+
+It applies wherever `qpe` does, and finds the ground state from a poor trial function. `options.flow_time` is
+the duration, by default about 2/λ₁. `solve` starts shorter, and lengthens it until the lowest eigenvalue is
+the strongest. The flow cannot create an overlap, so the success probability is at most about the ground
+state's share of the trial function. `auto` leaves it out.
 
 The flow e^{−τ(A − s)} damps each mode against the ground state by e^{−τ(λ − λ₁)}. Phase estimation then reads
 the eigenvalues of what is left. The flow is a polynomial of the matrix on which the walk runs, so it changes
 the weights of the modes and no eigenvalue. A run in which it fails is known before the clock starts.
 
 The shift s is a lower bound on λ₁, so that the ground state keeps the amplitude e^{−τ(λ₁ − s)}. Below s,
-where no eigenvalue lies, the exponential is switched off, since a polynomial must stay bounded.
+where no eigenvalue lies, the exponential is switched off, since a polynomial must stay bounded. The report's
+`ground_bound` is an upper bound on λ₁. If no peak lies below it, the ground state was missed.
 """
 
 import math

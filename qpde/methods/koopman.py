@@ -1,8 +1,19 @@
-"""An ensemble's observables backward in time: a_t = b·∇a from a = g gives g(Φ_T(x)) (Li, §5.4.2).
+"""The method `koopman` evolves the observables of an ensemble backward in time (Li, §5.4.2).
 
-Φ is the flow. With noise, a_t gains ½Σ σ_r²·∂_r²a, and a is the mean of that over the paths.
-Then E[g] = ∫ a(T)·ρ₀, which the readout takes as an overlap. A label above the grid's qubits
-tells the observables apart, and one evolution serves them all.
+It takes a `liouville` problem whose observables are of the kind `integral` or `squared`, and is the only
+method that takes `noise`. One evolution serves all the observables, in queries that grow as T/h, or as T/h²
+with noise. It gives their expectations and the fields `koopman_NAME`, but no density and no samples. So
+without noise `auto` leaves it out.
+
+From a = g, the equation a_t = b·∇a gives g(Φ_T(x)) for the flow Φ. With noise, a_t gains ½Σ σ_r²·∂_r²a, and a
+is the mean of that over the paths. Then E[g] = ∫ a(T)·ρ₀, which the readout takes as an overlap. A label
+above the grid's qubits tells the observables apart. The evolution is unitary if the scheme is centred, no b_r
+varies along its own axis, no side is Neumann, and there is no noise. Otherwise the cheapest general method
+runs it.
+
+The tolerance is relative to the L² norms of the weights g. The result is the exact dual of the same
+differences applied to ρ, so it differs by the discretization error from the forward methods, which difference
+√ρ. A field is accurate only at points whose trajectories stay clear of the edge of the box.
 """
 
 from dataclasses import replace

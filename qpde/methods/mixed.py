@@ -1,10 +1,19 @@
-"""The saddle-point system [[I, −sG], [−sG†, 0]]·(p, u) = (s·g, −s²·b₀), for u and p = s(Gu + g).
+"""The method `mixed` inverts the saddle-point system of a steady problem, by QSVT (Li, §2.2.3).
 
-This is the mixed formulation (Li, §2.2.3), in which g is the Dirichlet data's part of the gradient; see
-`SplitLoad`. A singular value ρ of sG gives the eigenvalues ½ ± √(¼ + ρ²), so for ρ ≈ 1 at the low end
-the queries grow as 1/h. The flux is −√a·p/s.
+It takes symmetric problems with no negative reaction, and is the method for Stokes flow. The queries grow as
+1/h, and Dirichlet data enters without a spike in the load. For finite differences on a box it also gives the
+flux −a∇u, as the fields `flux_x`, `flux_y`, … on the midpoints of the edges. The tolerance covers the
+solution and its flux together.
 
-The tolerance bounds the error of the whole vector (p, u), relative to ‖u‖.
+With A = G†G, the system is [[I, −sG], [−sG†, 0]]·(p, u) = (s·g, −s²·b₀), for u and p = s(Gu + g). Here g is
+the Dirichlet data's part of the gradient; see `SplitLoad`. The circuit applies the odd polynomial 1/x, and
+one query uses G and G† once each. A singular value ρ of sG gives the eigenvalues ½ ± √(¼ + ρ²), so the
+`scaling` s puts ρ near 1 at the low end. The flux is −√a·p/s. For Stokes flow, see
+`discretize.staggered.flow`.
+
+The tolerance bounds the error of the whole vector (p, u), relative to ‖u‖. The report bounds the weights ‖u‖²
+and ‖p‖² in that vector from below. The measured weight of the flux is less than that of p where p also holds
+the rows √c·u of a reaction, and where a varies, since gates multiply p by √(a/max a).
 """
 
 import math

@@ -1,8 +1,14 @@
-"""u = G⁺b′ for a transformed load with G†b′ = b, where A = G†G (Li, §2.2.4; Orsucci and Dunjko).
+"""The method `pseudoinverse` solves G†Gu = b by inverting the gradient G once, on a transformed load.
 
-b′ = Rb for a right inverse R of G†. Dirichlet data is a divergence already, so there b′ = Rb₀ − g; see
-`SplitLoad`. G⁺ is the odd polynomial 1/x of G†, so the queries grow as 1/h. It annihilates the part of b′
-outside the range of G, and the share that it keeps is the overlap γ = ‖Gu‖²/‖b′‖².
+It takes a steady diffusion by three-point differences on a box, with no negative reaction. The queries grow
+as 1/h, and Dirichlet data enters without a spike in the load. The load is summed along an axis, which takes a
+second register for that axis. Unless the operator is singular, it needs a Dirichlet side, or a reaction or
+Robin coefficient that is positive on one whole side.
+
+If G†b′ = b, then u = G⁺b′ (Li, §2.2.4; Orsucci and Dunjko). Here b′ = Rb for a right inverse R of G†.
+Dirichlet data is a divergence already, so there b′ = Rb₀ − g; see `SplitLoad`. G⁺ is the odd polynomial 1/x
+of G†. It annihilates the part of b′ outside the range of G, and the share that it keeps is the overlap
+γ = ‖Gu‖²/‖b′‖². The report bounds γ from below, and so the probability that b′ is prepared.
 """
 
 import math

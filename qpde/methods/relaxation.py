@@ -1,4 +1,9 @@
-"""y = L⁻¹b as the limit of a preconditioned flow, with a residual register that certifies it (Li, §2.6).
+"""The method `relaxation` runs a flow toward a steady solution, and measures its residual (Li, §2.6).
+
+It takes the steady problems that `direct` takes. On a box the flow is preconditioned, and its queries do not
+grow with the grid. `options.flow_time` is its duration, by default enough for any load. `solve` starts
+shorter, and lengthens it until `result.residual` is small enough. It costs about log(1/tolerance) times as
+much as an inverse, so `auto` leaves it out.
 
 With a frame P, the flow y′ = PP†(b − Ly) from y = 0 is z′ = c − Kz for y = Pz, c = P†b and K = P†LP. If
 L = G†G, then K = X†X for X = GP. Any other K may have growing modes, so the flow is z′ = X†(c − Xz) for

@@ -1,9 +1,20 @@
-"""A function of the operator as a filter between Fourier, sine or cosine transforms (Li, §2.3, §3.4.1, §4.6).
+"""The method `spectral` multiplies each mode by its factor, between Fourier, sine or cosine transforms.
 
-It needs constant coefficients. Each mode, whose eigenvalue is λ, gets its factor at once: 1/λ for a steady
-problem, e^{−Tλ} for a diffusion, e^{−iTλ} for Schrödinger's equation, and a turn by T√λ for a wave. So T
-enters only through the digits of an angle. Without a source a first-order flow is a product over the axes,
-each with a filter of its own.
+It needs constant coefficients on a box, with no Robin side. Derivatives other than a diffusion need periodic
+axes, as a rule. It makes no queries, so its gates grow only with log(1/h) and hardly with T. `options.filter`
+is a `table` of all modes, a `window` of the low ones, or `arithmetic`, which suits rough data but takes many
+qubits. A power of two of cells is cheapest.
+
+A mode with the eigenvalue λ gets 1/λ for a steady problem, e^{−Tλ} for a diffusion, e^{−iTλ} for
+Schrödinger's equation, and a turn by T√λ for a wave (Li, §2.3, §3.4.1 and §4.6). So T enters only through the
+digits of an angle, and a time at which floating point cannot hold those is refused. A source g(t)·f gets its
+response from Duhamel's principle, between the same transforms. Without a source a first-order flow is a
+product over the axes, each with a filter of its own. Systems and other operators get a small matrix on each
+mode; see `compiler.symbol_filters`.
+
+The data is offered a fifth of the tolerance, and the filter spends the rest; see
+`encodings._filters._filter`. A window works because few modes matter. A classical sum over those modes then
+gives the same answer, and the report says so.
 """
 
 import cmath

@@ -1,8 +1,23 @@
-"""A unitary flow by a product formula between position space and the modes (Li, §1.16 and §3.4.2).
+"""The method `splitting` alternates between phases on the nodes and on the modes (Li, §1.16 and §3.4.2).
 
-It needs a constant diffusion or speed. For Schrödinger's equation the parts are the phases e^{−itV} on the
-nodes and e^{−itλ} on the modes. For a wave, the mass turns the velocity into the strain m·u by the angle
-t·m(x) at each node, and the gradient turns it into the other strains by the angle t√λ on each mode.
+It takes Schrödinger's equation with any real potential, and a wave's energy output with any mass. The
+diffusion or speed must be constant. `options.splitting_order` is 1, 2, 4 or "auto". For a smooth state the
+steps follow from the tolerance and not from the grid, and on fine grids the error is an estimate. For
+boundary data, or a jump that the state reaches, `hamiltonian` is usually cheaper.
+
+For Schrödinger's equation the parts are the phases e^{−itV} on the nodes and e^{−itλ} on the modes. For a
+wave, the mass turns the velocity into the strain m·u by the angle t·m(x) at each node, and the gradient turns
+it into the other strains by the angle t√λ on each mode. V and m are Walsh series.
+
+The steps are the fewest for which a bound of `solvers.splitting.error` meets the tolerance. Sources take a
+clock register; see `solvers.splitting.sources`. The load of boundary data is not smooth, so its steps grow at
+least as T/h for a wave, and as T/h² for Schrödinger's equation.
+
+Without a source, Schrödinger's equation has a second form, whose error is estimated from the modes and places
+that the state can reach; see `solvers.splitting.smooth`. It also takes a potential V(x) + Σ g(t)·D(x). The
+estimate adds up worst cases, and so it often lies far above the true error. A potential that slopes at a wall
+has a kink when it is mirrored there. If the state touches that wall, the steps grow as about 1/tolerance, and
+not as its root.
 """
 
 import math
