@@ -2,6 +2,11 @@
 
 The test is a small weight in a residual register, or a ground state that dominates the spectrum. What grows
 is an assumed condition number, or the time of a flow. No classical solution or product takes part.
+
+A residual is that of the operator and the load as the gates hold them, whose own errors are bounded
+separately. Shots show a large residual quickly, but certifying a residual ε takes of the order of 1/ε²
+successful runs, and a device's noise fills the register too. Where the least singular value is only assumed,
+a small residual is evidence and no proof: it misses a nearly resonant mode that the load hardly excites.
 """
 
 import math

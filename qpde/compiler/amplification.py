@@ -3,6 +3,9 @@
 The state is a matrix with one column, whose one singular value x is the amplitude of success. QSVT with an
 odd polynomial p(x) ≈ gain·x multiplies the vector by a known gain, so that results stay in physical units.
 p must be linear only between the bounds on x that are known without solving.
+
+So the gain is only as good as the upper bound, which comes from the lowest eigenvalue. It is large for smooth
+data that has decayed, and small for data that oscillates.
 """
 
 import math

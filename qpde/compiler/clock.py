@@ -1,4 +1,9 @@
-"""The clock of a phase estimation, and the eigenvalues in its readings (Li, §1.8 and §2.4.3)."""
+"""The clock of a phase estimation, and the eigenvalues in its readings (Li, §1.8 and §2.4.3).
+
+The clock starts in a Hann window, so the mean of a peak is far more exact than a tick. Eigenvalues that are
+less than about three ticks apart merge into their weighted mean. A peak whose probability is below about
+10⁻⁵, or within the noise of the shots, is not found.
+"""
 
 import math
 from collections.abc import Iterable

@@ -3,6 +3,9 @@
 With the load b(t) = Σ_k g_k(t)·f_k, the solution is Σ_k [∫ g_k(s)·F(T − s, A) ds]·f_k, and initial data is
 one more term with g = δ. Each bracket, the term's response, is one function of A. So all terms share a single
 run of queries, and no clock register is needed.
+
+The report's `duhamel_normalization` is ‖y(0)‖ + Σ_k ‖f_k‖·∫|g_k|dt. The circuit's own normalization is often
+lower, since each response is scaled by its own peak.
 """
 
 from collections.abc import Callable, Iterable

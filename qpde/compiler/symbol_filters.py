@@ -3,6 +3,10 @@
 Between the transforms, the fields of each mode get the matrix Λ⁻¹ of a steady problem, or the response
 ∫ e^{−(T−s)Λ}·g(s) ds to each term of Duhamel's sum. An equation of second order in time is one of first order
 with twice the fields, of which the filter needs only the block that takes the data to the displacement.
+
+An axis may have Dirichlet or Neumann ends if the only derivative along it is each field's own diffusion. The
+matrices are a table over the kept modes. Only the flows of `scalar_symbols` can take arithmetic instead. The
+bound on the success probability tests a few dozen modes, so it is loose for data that spreads over far more.
 """
 
 import math

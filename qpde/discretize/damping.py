@@ -1,4 +1,8 @@
-"""The damping σ of u_tt + σu_t, with its absorbing layers."""
+"""The damping σ of u_tt + σu_t, with its absorbing layers.
+
+A layer lies inside the domain. It is a sponge and no perfectly matched layer, so a wave that is longer than
+its width reflects from it.
+"""
 
 import math
 

@@ -1,4 +1,8 @@
-"""Where a delta may stand in a problem, and deltas in time as short pulses of the same integral."""
+"""Where a delta may stand in a problem, and deltas in time as short pulses of the same integral.
+
+A delta at time 0, or at a time of the output, counts in full. A method that steps through time, or that
+bounds a source by its peak, pays for the height of the pulse.
+"""
 
 from collections.abc import Iterator
 from dataclasses import replace

@@ -2,6 +2,9 @@
 
 The operator w⁻¹A is not symmetric, but it is S·B·S⁻¹ with S = w^-½ and B = S·A·S. If A = G†G, then B has the
 factor G·S. So a method for self-adjoint operators evolves z = S⁻¹y, and gates multiply by S at the end.
+
+So fields, errors and integrals are the ordinary ones. The last step divides the amplitude of success by at
+most √(max w/min w). The weight is nodal, so it needs a lumped mass matrix.
 """
 
 from collections.abc import Sequence

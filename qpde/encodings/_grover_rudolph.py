@@ -4,6 +4,9 @@ Level m turns the next qubit by θ_b, where b is the number in the m qubits abov
 of the integrals over the right and the left half of interval b. Angles that are off by δ_b move the state by
 at most (Σ P_b·δ_b²)^½, for the probabilities P_b of the intervals. That sum is taken over every interval, and
 the errors of the levels add up. On fine levels the halves are nearly equal, and one gate serves them all.
+
+The bound takes classical work in proportion to 1/tolerance, which limits the tolerance to about 10⁻⁶.
+Problems do not load their data in this way, since it is values at nodes and not integrals over cells.
 """
 
 import math

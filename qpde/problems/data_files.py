@@ -1,4 +1,10 @@
-"""Data from files: { file = "k.csv" } with CSV, NPY or a grey image, and how its values lie on the domain."""
+"""Data from files: { file = "k.csv" } with CSV, NPY or a grey image, and how its values lie on the domain.
+
+A table becomes a `Tabulation`, which is a function on the domain's box, so the grid can be refined beneath
+it. On a periodic axis a table of nodes leaves out the last one, unless it has one value more than the grid
+has cells. A table for a named side has one axis less. Columns of coordinates may have any spacing, but must
+reach to within one spacing of the sides. On a mesh a plain column stays a list of values by point or cell.
+"""
 
 import io
 import math

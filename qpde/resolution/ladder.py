@@ -2,6 +2,11 @@
 
 The ladder starts on the coarsest grid that represents the data, and halves the spacing while a classical
 solution stays quick. If no such grid is fine enough to show convergence, an a priori estimate stands in.
+
+The error is in L², relative to the solution less any constant offset, both at the nodes and between them.
+Where its order is about 2, each axis is also halved alone, so that one along which little changes stays
+coarse. A weak singularity that the coarse grids hide makes the estimate too low at a tight accuracy. An order
+that is still rising on them, as it often is in 3D, makes it too high.
 """
 
 import math

@@ -1,4 +1,10 @@
-"""The errors of observables and eigenvalues, each in the units of its value."""
+"""The errors of observables and eigenvalues, each in the units of its value.
+
+The algorithm error follows from the circuit's bound; see `readout.accuracy`. The discretization error is
+against the problem's `exact`, or else as a rule it is twice the change on halving the spacing. That is
+Richardson's estimate for first order, and is 1.5 times too large for second. It includes the quadrature or
+the interpolation, but it is no bound, since a feature that both grids miss goes unseen.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace

@@ -1,4 +1,8 @@
-"""Adaptive bisection of each axis into panels on which a grid function is a polynomial, up to rounding."""
+"""Adaptive bisection of each axis into panels on which a grid function is a polynomial, up to rounding.
+
+Sums, norms and extremes then need only a few nodes a panel, however fine the grid is. Sampling alone would
+miss a narrow feature, so the search of `features` supplies landmarks for a formula. A callable has none.
+"""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace

@@ -2,6 +2,9 @@
 
 Carleman's levels are the powers of w, so the lift converges as a Taylor series about c does. About 0, the
 lift of logistic growth diverges after a finite time. About the stable state 1 it converges for all time.
+
+A pivot that is no equilibrium, or that differs from the Dirichlet data, adds a source. One constant serves
+the whole run, so an orbit that goes far from it, or a front over a long time, takes a high level.
 """
 
 import math

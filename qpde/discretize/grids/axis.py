@@ -1,4 +1,8 @@
-"""One axis of a vertex-centred grid, and the eigenpairs of the second difference on it (Li, §2.1.1)."""
+"""One axis of a vertex-centred grid, and the eigenpairs of the second difference on it (Li, §2.1.1).
+
+Each axis has a register of its own, which holds the node's number. With Dirichlet or periodic ends, 2ⁿ cells
+fit n qubits. A Neumann or Robin high end makes the last node an unknown, so that only 2ⁿ − 1 cells fit.
+"""
 
 import math
 from collections.abc import Callable

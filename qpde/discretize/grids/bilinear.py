@@ -2,6 +2,9 @@
 
 On a cell, a bilinear function has a mean slope along each axis and a twist u_xy, and its energy is
 vol·a·(slope_x² + slope_y² + (h_x² + h_y²)·u_xy²/12).
+
+The stiffness matrix has nine points. There is no reaction and no Robin side. A corner between two Dirichlet
+sides takes the mean of their values.
 """
 
 import math

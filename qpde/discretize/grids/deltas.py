@@ -2,6 +2,10 @@
 
 The hats sum to 1 and reproduce the coordinates, so the total and the first moment are kept. Deltas of one
 coordinate each stay a product of one factor an axis. Any others are tabulated on the axes that they couple.
+
+The solution has second order away from the source, but with a delta in the reaction only if that lies on a
+node. A delta on a side or a periodic seam counts once and in full, and one outside the domain is zero. With a
+radius the volume element counts, so that δ(x − a) has the total 2πa or 4πa².
 """
 
 import math

@@ -1,4 +1,15 @@
-"""The three-point differences of −∇·(a∇u) + cu on a vertex-centred grid (Li, §2.1.1 and §2.1.2)."""
+"""The three-point differences of −∇·(a∇u) + cu on a vertex-centred grid (Li, §2.1.1 and §2.1.2).
+
+The mass matrix M is the trapezoid rule. The stiffness matrix K takes a at the midpoints of the edges and c at
+the nodes, and the scheme has second order. On the amplitudes M^½u the operator is symmetric:
+
+    A = M^-½·K·M^-½ = Σ_r D_r†·diag(a_r)·D_r + diag(c + the Robin terms).
+
+D_r is the difference (u_{j+1} − u_j)/h on axis r, normalized by the masses. If c ≥ 0, then A = G†G, where the
+gradient G stacks the blocks √a_r·D_r and the root of the diagonal. A Dirichlet node is no unknown, and its
+data enters its neighbour's load. A Neumann or Robin node is an unknown with half a cell's mass. Without a
+Dirichlet side, a Robin side or a reaction, the constants are the kernel of A.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace

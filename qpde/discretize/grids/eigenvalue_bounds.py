@@ -2,6 +2,11 @@
 
 They set the condition number that a polynomial must cover (Li, §2.1.4). They are rigorous as far as the sums
 and extremes of the coefficients are exact.
+
+The lower bound is the best of several. Comparison with the least coefficients always holds, and is exact if
+they are constant. Hardy's sums suit a diffusion of high contrast, Temple's inequality suits smooth
+coefficients, and the mean of the reaction suits one that vanishes in places. The result is positive whenever
+c ≥ 0. For an indefinite operator, only constant coefficients give the distance of the spectrum from zero.
 """
 
 import math

@@ -1,4 +1,8 @@
-"""Whether its sides hold a body, and Korn's inequality, which then bounds its least eigenvalue."""
+"""Whether its sides hold a body, and Korn's inequality, which then bounds its least eigenvalue.
+
+If no side moves along its normal, Korn's equality puts the energy above min(μ)·∫|∇u|², which is a proof.
+Where a side takes a traction no formula gives the constant, and a share of beam theory's stands in for it.
+"""
 
 import math
 from collections.abc import Sequence

@@ -1,4 +1,8 @@
-"""A problem's data at the nodes, at the edge midpoints and on the sides of a grid."""
+"""A problem's data at the nodes, at the edge midpoints and on the sides of a grid.
+
+Data is evaluated only where the scheme needs it, so 1/x is allowed if x = 0 is a Dirichlet node. An array
+holds values on all the nodes, or on the unknowns alone.
+"""
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress

@@ -2,6 +2,10 @@
 
 S is the shift and D the forward difference. By the theorem of Fejér and Riesz, every symbol that is nowhere
 negative has such a polynomial q, whatever the signs of its couplings.
+
+For the couplings [5, −1], q(S) is 1.618 − 0.618·S. The strain Gu then has an energy of the stencil's order,
+but it is not centred on its edge. So a diffusion that varies takes the centred q = (26 − S − S⁻¹)/24, which
+has fourth order too.
 """
 
 import math

@@ -1,6 +1,13 @@
 """An elliptic operator that is given by its stiffness and mass matrices K and M (Li, §2.1.3).
 
 All unknowns share one register.
+
+The upper bound on the spectrum is Gershgorin's. The lower one is proved by paths to the ground (`network`) or
+by the shape of the domain (`geometry`), and is as a rule within a factor of 1.5 of the eigenvalue. It is
+looser for a high contrast, flat cells, a strong anisotropy, and an all-Neumann boundary that is not convex.
+Three cases take a classical eigenvalue solve, which makes the bounds estimates: a user's K that is not
+diagonally dominant, a user's M that is not strongly so, and a negative reaction that cancels nearly all of
+the bound.
 """
 
 import math

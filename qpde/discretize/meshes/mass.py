@@ -1,4 +1,9 @@
-"""A consistent mass matrix M against the lumped one D, as M̃ = D^-½·M·D^-½ (Li, §2.4.2)."""
+"""A consistent mass matrix M against the lumped one D, as M̃ = D^-½·M·D^-½ (Li, §2.4.2).
+
+On simplices of dimension d the spectrum of M̃ lies between 1/(d + 2) and 1. So N = M̃^-½ is a short
+polynomial. A circuit loads the assembled data, applies N, queries G·N, and applies N once more to reach nodal
+values. A steady problem needs no N, since the mass changes only its load and its reaction.
+"""
 
 import math
 from dataclasses import dataclass

@@ -2,6 +2,10 @@
 
 Monomials of different equations share one product if they have the same derivatives, since each factor may
 read another field in each equation. So the circuit of a system is about as long as that of one equation.
+
+Derivatives in a product are centred differences, and a derivative of a product is multiplied out. So ∂(u·u_x)
+conserves ∫u only up to O(h²). The exception is u·u_x of one field on a periodic or Dirichlet axis of a plain
+box, which takes the conservative difference (u²_{j+1} − u²_{j−1})/4h.
 """
 
 import math

@@ -11,6 +11,8 @@ A window of more than 2^a modes gets its further bits in one of two ways. A smal
 transform of order q, as in a mixed-radix FFT. Otherwise each value is repeated 2^e times, by e = b − a
 further qubits in the state |+⟩, on a ring of 2^e·M points. That multiplies the coefficient of the wave
 exp(iθj) by a number of the known modulus sin(θ/2)/(2^e·sin(θ/2^{e+1})) ≥ 2/π, which the filter divides out.
+
+That costs no amplitude for smooth data, and at most (π/2)² an axis if the shortest waves must pass undamped.
 """
 
 import math

@@ -3,6 +3,11 @@
 Each axis evaluates its symbol from the mode's index, an adder sums them to λ, a further evaluation gives
 the angle, each bit of the angle controls a rotation, and all is uncomputed. With one axis, the angle is a
 function of the index directly.
+
+An evaluation is a piecewise polynomial. A walk over the leading bits of its argument finds a dyadic interval
+and writes that piece's coefficients, and Horner's rule runs on adders. The degree and the lengths of the
+words follow from the tolerance. It takes tens to thousands of qubits, so only a matrix-product state
+simulates it.
 """
 
 import math

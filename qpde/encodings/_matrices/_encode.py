@@ -1,4 +1,13 @@
-"""Block encodings of a user's own matrix, by the construction that suits its structure (Li, §1.11, §1.13)."""
+"""Block encodings of a user's own matrix, by the construction that suits its structure (Li, §1.11, §1.13).
+
+For N rows, the forms have these alphas and gates:
+
+    diagonal              the greatest modulus                     O(N)
+    circulant, toeplitz   by shifts, Σ |diagonal|                  O(log N) a diagonal
+                          by the QFT, the peak of the symbol       O(N)
+    banded                Σ each diagonal's greatest modulus       O(N) a diagonal that varies
+    sparse                at most √(‖A‖₁‖A‖∞)                      O(m log m) for m entries
+"""
 
 import os
 from collections.abc import Callable, Mapping, Sequence

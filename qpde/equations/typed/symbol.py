@@ -1,4 +1,7 @@
-"""The symbol of a system at probe points, which tells an ill-posed problem before anything is discretized."""
+"""The symbol of a system at probe points, which tells an ill-posed problem before anything is discretized.
+
+The test is a sample, so it may miss a small region in which a coefficient has the wrong sign.
+"""
 
 import math
 from collections.abc import Iterator, Sequence

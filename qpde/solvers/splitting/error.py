@@ -4,6 +4,8 @@ For every order there is a bound by the norms of nested commutators. For Strang'
 by the state's smoothness, which does not grow as the grid is refined: a step τ errs by at most
 τ³·(‖[K, [K, P]]φ‖/12 + ‖[P, [P, K]]φ′‖/24), where φ and φ′ are the solution moved by P for up to τ/2, and φ
 by K as well. The product rule for differences bounds both by the `Smoothness` of the state and `Slopes`.
+
+The second bound needs three-point stencils, and a P and a state that are smooth when mirrored at the ends.
 """
 
 import math
