@@ -34,7 +34,7 @@ def estimate_probability(
 
     Args:
         prepare: A block, or a Qiskit circuit without measurements. It starts from |0…0⟩.
-        good: Qubits and their bits, as {0: 1}.
+        good: It maps qubits to the bits whose probability is wanted, as {0: 1}.
         precision: How far the 95% interval may reach to either side.
         shots: The number of runs at each k.
         seed, backend: As for `run`.

@@ -38,7 +38,7 @@ def fetch(
         wait: Wait until the job has ended.
         timeout: Wait for at most this many seconds.
         service: A `QiskitRuntimeService`, if not that of the saved default account.
-        modes: Keep only so many low modes an axis of signed fields. The same job serves any number.
+        modes: Keep only so many low modes of signed fields along each axis. The same job serves any number.
 
     >>> program = qpde.compile(qpde.Poisson(qpde.Grid([4]), source=1), "spectral")
     >>> qpde.fetch(qpde.submit(program, "fake_manila", "fetched.json", shots=100).path).fields["u"].shape

@@ -85,8 +85,8 @@ def run(
         precision: How far each observable's 95% interval may reach to either side, in its physical units.
         fields: Sample the magnitudes of the fields even though the problem has observables. "signed" samples
             their values with sign and phase instead, by interference, and gives each an interval.
-        modes: Keep only so many low modes an axis of the signed fields, which leaves far less noise in a
-            smooth field. It implies `fields="signed"`.
+        modes: Keep only so many low modes along each axis, which leaves far less noise in a smooth field. It
+            implies `fields="signed"`.
         progress: Say on standard error how long a long run should take, and how far it has come.
 
     >>> result = qpde.run(qpde.compile(qpde.Poisson(qpde.Grid([4]), source=8)))  # u = 4x(1 − x)

@@ -77,14 +77,14 @@ def submit(
         shots: The number of runs of each circuit.
         fields: Sample the magnitudes of the fields even though the problem has observables. "signed" samples
             their values with sign and phase instead, and gives each an interval.
-        force: Send circuits that are expected to return only noise.
+        force: Send the circuits even if they are expected to return only noise.
         seed: The same seed gives the same counts on a fake backend.
         mitigate: Add the circuits with which `fetch` removes most of the noise's bias. The job then takes
             five times the shots.
         max_seconds: The device time after which IBM Quantum cancels the job. By default it is three times
             what is expected, and at least a minute.
-        before_sending: It is called with the report, which holds the expected device time, just before the
-            job is sent. If it raises, nothing is.
+        before_sending: This function is called with the `DeviceReport` just before the job is sent. If it
+            raises an exception, nothing is sent.
 
     >>> program = qpde.compile(qpde.Poisson(qpde.Grid([4]), source=1), "spectral")
     >>> [qpde.submit(program, "fake_manila", "job.json", shots=100).new for attempt in range(2)]

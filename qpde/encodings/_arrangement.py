@@ -112,7 +112,9 @@ def block_diagonal(blocks: Sequence[Encoding]) -> Encoding:
 
 
 def dilation(encoding: Encoding) -> Encoding:
-    """The Hermitian dilation [[0, A†], [A, 0]] (Li, §2.2), with the same alpha and a Hermitian unitary.
+    """The Hermitian dilation [[0, A†], [A, 0]] of an encoded A, with the same alpha (Li, §2.2).
+
+    Its unitary is Hermitian too.
 
     >>> qpde.encodings.dilation(qpde.encodings.vector([3, 4])).shape
     (3, 3)

@@ -55,7 +55,8 @@ def distribution(
     between: Sequence[float] = (0.0, 1.0),
     angles: Literal["auto", "arithmetic"] = "auto",
 ) -> Encoding:
-    """The unit vector Σ √p_j |j⟩, where p_j is the share of a density's integral in cell j of 2^qubits.
+    """The unit vector Σ √p_j |j⟩ for a `density` that is a formula in x. Here p_j is its share in cell j of
+    the 2^qubits cells `between` two numbers.
 
     It always succeeds, and its `error` is a bound at any size. The gates stop growing with the qubits once
     the cells are fine enough for the tolerance.

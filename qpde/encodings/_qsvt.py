@@ -24,10 +24,11 @@ from qpde.tensors.box import qubits_for
 
 
 def qsvt(encoding: Encoding, polynomial: Polynomial, solver: str = "nlft") -> Encoding:
-    """A polynomial p of A/alpha = Σ σ|u⟩⟨v|, with as many queries to A as its degree (Li, §1.12).
+    """A `polynomial` p of the singular values of A/alpha, by the quantum singular value transformation
+    (QSVT). Its degree is the number of queries to the `encoding` of A (Li, §1.12).
 
-    An odd p gives Σ p(σ)|u⟩⟨v| and an even one Σ p(σ)|v⟩⟨v|. For a Hermitian A both are p(A/alpha), and there
-    p needs no parity. `solver` finds the phase factors: "nlft" or "pyqsp".
+    For A/alpha = Σ σ|u⟩⟨v|, an odd p gives Σ p(σ)|u⟩⟨v| and an even one Σ p(σ)|v⟩⟨v|. For a Hermitian A both
+    are p(A/alpha), and there p needs no parity. `solver` finds the phase factors: "nlft" or "pyqsp".
 
     >>> p = qpde.polynomials.Polynomial.from_chebyshev([0, 0, 1])  # 2x² − 1
     >>> qpde.encodings.qsvt(qpde.encodings.diagonal([1, 2]), p).matrix().diagonal().round(6)
@@ -42,7 +43,7 @@ def qsvt(encoding: Encoding, polynomial: Polynomial, solver: str = "nlft") -> En
 def matrix_function(
     encoding: Encoding, function: Callable[[Array], Array], tolerance: float = 1e-6
 ) -> Encoding:
-    """The matrix f(A) by QSVT, to an absolute tolerance, for a real f that is bounded on [−alpha, alpha].
+    """The matrix f(A) to an absolute tolerance, for a real `function` f that is bounded on [−alpha, alpha].
 
     If A is not Hermitian, f must be even or odd, and acts on the singular values as in `qsvt`.
 
@@ -62,10 +63,10 @@ def matrix_function(
 
 
 def inverse(encoding: Encoding, smallest: float, tolerance: float = 1e-6) -> Encoding:
-    """The inverse A⁻¹ by QSVT of a polynomial near 1/x, to a relative tolerance on every vector (Li, §1.12).
+    """The inverse or pseudo-inverse of an encoded matrix, to a relative tolerance on every vector. `smallest`
+    is a lower bound on its singular values that are not zero.
 
-    It is the pseudo-inverse if A is singular or not square. `smallest` is a lower bound on the non-zero
-    singular values, and the number of queries grows as alpha/smallest.
+    It is `qsvt` of a polynomial near 1/x, in queries that grow as alpha/smallest (Li, §1.12).
 
     >>> qpde.encodings.inverse(qpde.encodings.diagonal([1, 2]), smallest=1).matrix().diagonal().round(6)
     array([1. , 0.5])

@@ -20,7 +20,7 @@ from qpde.problems.checks import numbers
 
 
 def vector(entries: ArrayLike) -> Encoding:
-    """A column vector v, as the circuit |0…0⟩ → v/‖v‖ without ancillas, so alpha = ‖v‖ (Li, §1.6).
+    """The column vector v of the `entries`, as a circuit |0…0⟩ → v/‖v‖ with alpha = ‖v‖ (Li, §1.6).
 
     >>> round(qpde.encodings.vector([3, 4]).alpha, 6)
     5.0
@@ -31,7 +31,9 @@ def vector(entries: ArrayLike) -> Encoding:
 
 
 def diagonal(entries: ArrayLike) -> Encoding:
-    """The matrix diag(d) by one multiplexed rotation of an ancilla, with alpha = max |d_j| (Li, §1.12).
+    """The diagonal matrix of the `entries`, whose alpha is their greatest modulus (Li, §1.12).
+
+    The circuit is one multiplexed rotation of an ancilla.
 
     >>> qpde.encodings.diagonal([1, -2, 3]).alpha
     3.0

@@ -17,7 +17,8 @@ _AMPLITUDES = 1 << 18
 
 
 def simulate(encoding: Encoding, basis: Basis = "aer") -> Array:
-    """The matrix alpha·U[rows, columns], from running the circuit U on Aer. One column comes as a vector.
+    """The matrix that an encoding's circuit applies, from a run on Aer in the gates of a `basis`, "aer" or
+    "cx". A single column comes as a vector.
 
     >>> qpde.encodings.simulate(qpde.encodings.vector([3, 4])).real.round(6)
     array([3., 4.])
@@ -29,10 +30,10 @@ def simulate(encoding: Encoding, basis: Basis = "aer") -> Array:
 
 
 def verify(encoding: Encoding, basis: Basis = "aer", max_qubits: int | None = None) -> float:
-    """The distance between the circuit's block on Aer and `matrix()`, in the spectral norm.
+    """Run an encoding's circuit on Aer, and return the spectral distance of its block from `matrix()`. Past
+    the encoding's `error`, this raises an `AssertionError` that names the innermost part at fault.
 
-    A wide circuit is tried on a few seeded random vectors. If the distance is past the encoding's `error`,
-    this raises an `AssertionError` that names the innermost part at fault.
+    A wide circuit is tried on a few seeded random vectors. `basis` and `max_qubits` are those of `circuit`.
 
     >>> qpde.encodings.verify(qpde.encodings.diagonal([1, 2, 3])) < 1e-10
     True

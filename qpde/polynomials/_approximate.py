@@ -22,11 +22,12 @@ _GAP_ENTRIES = 1 << 22
 def approximate(
     function: Callable[[Any], Any], tolerance: float, parity: int | None = None, *, gap: float = 0.0
 ) -> Polynomial:
-    """A polynomial within an absolute tolerance of a real function on gap ≤ |x| ≤ 1 (Li, §1.12).
+    """A polynomial within an absolute tolerance of a real `function` on gap ≤ |x| ≤ 1 (Li, §1.12). Its
+    `parity` is 0 for even and 1 for odd, and is detected by default.
 
-    The function takes an array or a single number, and is never called inside the gap. With `parity`
-    0 or 1 it is called for x ≥ 0 only and continued evenly or oddly; without, the parity is detected.
-    The error is measured on a grid of at least 8,192 intervals, so a narrower feature can go unseen.
+    The function takes an array or a single number, and is never called inside the gap. With a parity it is
+    called for x ≥ 0 only. The error is measured on a grid of at least 8,192 intervals, so a narrower feature
+    can go unseen.
 
     >>> round(float(qpde.polynomials.approximate(np.cos, 1e-6)(1.0)), 4)
     0.5403

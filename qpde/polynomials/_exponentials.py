@@ -24,7 +24,7 @@ _PROFILE_TAU = 2.0**14
 
 
 def exponential(tau: float, tolerance: float, averaged: bool = False) -> Polynomial:
-    """A polynomial for e^{−τ(1−x)} on [−1, 1], or if `averaged` its mean over [0, τ] (Li, §4.3).
+    """A polynomial for e^{−τ(1−x)} on [−1, 1], or if `averaged` for its mean over [0, τ] (Li, §4.3).
 
     The tolerance is absolute, and the degree grows as √τ.
 

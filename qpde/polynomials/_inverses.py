@@ -47,11 +47,12 @@ _GOLDEN = (3 - math.sqrt(5)) / 2
 
 
 def inverse(gap: float, tolerance: float, floor: float = 0.0) -> Polynomial:
-    """An odd polynomial q for f = 1/x on gap ≤ |x| ≤ 1 (Li, §1.12).
+    """An odd polynomial q for f = 1/x on gap ≤ |x| ≤ 1, to a relative tolerance (Li, §1.12). A lower bound
+    `floor` on ‖f(X)b‖/‖b‖, for the matrix X and the vector b that it will serve, makes it cheaper.
 
-    For a Hermitian X with its spectrum in that domain, ‖q(X)b − f(X)b‖ ≤ tolerance·‖f(X)b‖ for every vector b
-    with ‖f(X)b‖ ≥ floor·‖b‖. By default that is a pointwise relative error; a known lower bound `floor` makes
-    q cheaper.
+    For a Hermitian X with its spectrum in that domain, ‖q(X)b − f(X)b‖ ≤ tolerance·‖f(X)b‖ for every b that
+    meets the floor. By default that is a pointwise relative error. Rounding adds up to 10⁻¹³ times the
+    polynomial's `scale`.
 
     >>> round(float(qpde.polynomials.inverse(0.1, 1e-6)(0.5)), 4)
     2.0

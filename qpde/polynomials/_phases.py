@@ -22,7 +22,8 @@ _PYQSP_DEGREE = 2000
 
 
 def phase_factors(polynomial: Polynomial, degree: int | None = None, solver: str = "nlft") -> Reals:
-    """The phase factors φ_0 … φ_d that realize an even or odd polynomial p of degree d (Li, §1.12).
+    """The angles φ_0 … φ_d of the rotations with which `qsvt` applies an even or odd polynomial p of degree d
+    (Li, §1.12).
 
     They satisfy Re ⟨0| e^{iφ_d Z} R e^{iφ_{d−1} Z} ⋯ R e^{iφ_0 Z} |0⟩ = p(x), where p is without its scale
     and R = [[x, √(1−x²)], [√(1−x²), −x]]. `degree` pads d to a larger number of the same parity. `solver` is

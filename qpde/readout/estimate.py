@@ -30,8 +30,8 @@ class Estimate:
             mitigated job that of the extrapolation.
         imaginary_interval: The same for the imaginary part of a complex value.
         shots: The circuits that were executed; 0 if the value was read from the statevector.
-        runs: The uses of the program's circuit or its inverse in them.
-        queries: The uses of the encoded operator in them.
+        runs: The uses of the program's circuit or of its inverse in those shots.
+        queries: The uses of the encoded operator in those shots.
         errors: The "algorithm", "discretization" and "sampling" errors of a result's observable, in its own
             units, for Carleman's method the "truncation" error, and for a job the bias that its "noise" may
             have left. None stands for one that is not known.

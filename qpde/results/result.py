@@ -203,7 +203,8 @@ class Result(Outcome):
         return shuffler.permutation(np.repeat(built.fields[field].nodes.points(), counts, axis=0))
 
     def eigenfunction(self, low: float, high: float, field: str | None = None) -> Array:
-        """The eigenfunction, of L² norm 1, left if phase estimation reads between `low` and `high`.
+        """The eigenfunction, of L² norm 1, of the eigenvalues between `low` and `high`, which may be the
+        `window` of a `Peak`.
 
         Of several fields, which have that norm together, it gives the named `field` or else the first.
         """

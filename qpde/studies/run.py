@@ -45,16 +45,18 @@ def study(
 
     Args:
         problem: As for `compile`.
-        cells: The grids. One number is for the first axis, and the others keep their proportions.
+        cells: It lists the cells of each grid. A single number is for the first axis, and the other axes keep
+            their proportions.
         refinements: How often to halve the spacing of the problem's own grid or mesh.
         meshes: Meshes, or their files, to take the place of the problem's domain.
         sweep: One parameter or key with its values, such as {"k": [1, 10]} or {"time": [0.1, 0.2]}.
-        methods: One or several, or "all". By default the problem's own.
-        simulate: True runs every circuit. False only counts, and solves nothing. None runs the quick ones.
+        methods: It names one method, several, or "all". By default the study takes the problem's own.
+        simulate: True runs every circuit, and False only counts gates. By default the quick circuits are run.
         max_qubits: As for `compile`.
         file: A study file (.jsonl). It gains each point as that is done, and a second call resumes from it.
         workers: A number of processes to compute in.
-        executor: Or any `concurrent.futures` executor, a Dask client, or a Dask scheduler's address.
+        executor: In place of `workers`, it is any `concurrent.futures` executor, a Dask client, or the
+            address of a Dask scheduler.
         progress: Write a line to standard error for each point.
 
     >>> problem = qpde.Poisson(qpde.Grid([8]), source="pi**2 * sin(pi*x)", exact="sin(pi*x)")

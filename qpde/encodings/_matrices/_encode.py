@@ -37,10 +37,10 @@ _MOST_DIAGONALS = 64
 
 
 def encode(matrix: ArrayLike | sparse.sparray | str | os.PathLike[str], form: str = "auto") -> Encoding:
-    """An exact encoding of an array, a SciPy sparse matrix, or the Matrix Market file at a path.
+    """An exact encoding of an array, a SciPy sparse matrix, or the Matrix Market file at a path. `form` is
+    "diagonal", "circulant", "toeplitz", "banded" or "sparse", and by default the cheapest that fits.
 
-    The matrix may be rectangular or complex, and of any size. `form` is "diagonal", "circulant",
-    "toeplitz", "banded" or "sparse". By default it is the one that fits with the least alpha × CX.
+    The matrix may be rectangular or complex. The cheapest form is the one with the least alpha × CX.
 
     >>> qpde.encodings.encode([[2, -1], [-1, 2]]).alpha
     3.0
@@ -69,10 +69,11 @@ def toeplitz(
     size: int | Sequence[int],
     periodic: bool | Sequence[bool] = False,
 ) -> Encoding:
-    """The Toeplitz matrix A[i, i + k] = diagonals[k] as a sum of shifts, with alpha = Σ |diagonals[k]|.
+    """The Toeplitz matrix A[i, i + k] = diagonals[k] with `size` rows, as a sum of shifts with
+    alpha = Σ |diagonals[k]|. If it is `periodic`, the diagonals wrap around.
 
-    If `periodic`, the diagonals wrap around. With a `size` for each of several axes, the first of which
-    runs fastest, each k is a tuple. The gates grow as the logarithm of the size.
+    With a `size` for each of several axes, the first of which runs fastest, each k is a tuple. The gates grow
+    as the logarithm of the size.
 
     >>> qpde.encodings.toeplitz({-1: -1, 0: 2, 1: -1}, 2**20).alpha
     4.0

@@ -43,7 +43,8 @@ def quadratic_ode(
     tolerance: float = 1e-3,
     growth: float | None = None,
 ) -> Encoding:
-    """Encode the solution of u′ = f₀ + F₁u + F₂(u⊗u) at `time`, by Carleman linearization (Li, §5.3).
+    """Encode the solution of u′ = f₀ + F₁u + F₂(u⊗u) at `time`, by Carleman linearization (Li, §5.3). F₁ is
+    `linear`, F₂ is `quadratic`, and f₀ is the `source`.
 
     The tensor powers u, u⊗u, … obey a linear system, which is truncated and solved as by `linear_ode`.
 

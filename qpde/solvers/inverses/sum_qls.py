@@ -46,12 +46,12 @@ class SumQLS:
 def sum_qls(
     terms: Iterable[tuple[ArrayLike, Sequence[int]]], tolerance: float = 1e-6, qubits: int | None = None
 ) -> SumQLS:
-    """Encode the inverse of A = Σ H_j, with queries that grow as the root of its condition (Li, §2.2.4).
+    """Encode the inverse of A = Σ H_j, in queries that grow as the root of its condition number (Li, §2.2.4).
+    Each of the `terms` is a small positive-definite matrix H_j with the qubits that it acts on.
 
-    Each term is a positive-definite matrix and the qubits that it acts on, least significant first. A acts on
-    `qubits` qubits, by default up to the highest one named. With the Cholesky factors H_j = L_j·L_j†,
-    L = [L_1 ⋯ L_J], and R stacks θ_j·L_j⁻¹ with the shares Σ θ_j = 1 that make its alpha least. The
-    `tolerance` is relative, on every vector.
+    Those are listed with the least significant first. A acts on `qubits` qubits, by default up to the highest
+    one named. With the Cholesky factors H_j = L_j·L_j†, L = [L_1 ⋯ L_J], and R stacks θ_j·L_j⁻¹ with the
+    shares Σ θ_j = 1 that make its alpha least. The `tolerance` is relative, on every vector.
 
     >>> solver = qpde.encodings.sum_qls([([[2, 1], [1, 2]], [0])], tolerance=1e-3)
     >>> qpde.encodings.simulate(solver.inverse @ qpde.encodings.vector([1, 0])).real.round(2)

@@ -36,7 +36,8 @@ _NOT_HERMITIAN = "hamiltonian: it is not Hermitian, so its evolution is not unit
 
 
 def evolve(hamiltonian: Encoding, time: float, tolerance: float = 1e-6, method: str = "auto") -> Encoding:
-    """Encode e^{−i·time·H} for a Hermitian H, with alpha 1, to an absolute tolerance (Li, §1.12.4).
+    """Encode e^{−i·time·H} for an encoded Hermitian H, with alpha 1 and to an absolute tolerance
+    (Li, §1.12.4). `method` is "gqsp", "jacobi-anger" or "auto".
 
     With τ = alpha·time, "gqsp" (generalized QSP on the qubitized walk) takes τ + O(τ^⅓) queries, and
     "jacobi-anger" (cosine and sine, with oblivious amplification) three or five times as many. "auto" takes

@@ -33,10 +33,11 @@ def product_formula(
     order: int = 2,
     steps: int | None = None,
 ) -> Encoding:
-    """Encode e^{−i·time·H} for a sum H of Pauli strings by splitting, with no ancillas (Li, §3.4.2).
+    """Encode e^{−i·time·H} for a Qiskit `SparsePauliOp` H by splitting, with no ancillas (Li, §3.4.2).
+    `order` is 1 (Lie), 2 (Strang) or 4 (Suzuki). The tolerance chooses the `steps` unless they are given.
 
-    `order` is 1 (Lie), 2 (Strang) or 4 (Suzuki). The number of steps is the least for which a bound on the
-    nested commutators meets the tolerance, unless `steps` is given. `error` is that bound.
+    They are the fewest for which a bound on the nested commutators meets the tolerance. `error` is that
+    bound.
 
     >>> from qiskit.quantum_info import SparsePauliOp
     >>> step = qpde.encodings.product_formula(SparsePauliOp(["XX", "ZI"]), time=1.0, tolerance=1e-3)
