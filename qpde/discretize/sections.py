@@ -151,12 +151,12 @@ def _cut(cells: Simplices, g: Expression) -> Simplices:
         i, j = (np.where(sign * values[mixed] > 0, rank, -np.inf).argmax(axis=1) for sign in (1, -1))
         share = values[rows, i] / (values[rows, i] - values[rows, j])
         crossing = corners[rows, i] + share[:, None] * (corners[rows, j] - corners[rows, i])
-        twins = len(measures) + np.arange(len(rows))
+        copies = len(measures) + np.arange(len(rows))
         corners, values = np.vstack([corners, corners[rows]]), np.vstack([values, values[rows]])
         measures = np.append(measures, measures[rows] * (1 - share))
         measures[rows] *= share
-        corners[rows, j] = corners[twins, i] = crossing
-        values[rows, j] = values[twins, i] = 0.0
+        corners[rows, j] = corners[copies, i] = crossing
+        values[rows, j] = values[copies, i] = 0.0
     kept = (values == 0).sum(axis=1) == size
     facets = corners[kept][values[kept] == 0].reshape(-1, size, corners.shape[2])
     measures = size * measures[kept] / abs(values[kept]).max(axis=1)

@@ -44,7 +44,7 @@ _MOMENTS = (0.13, 0.52, 0.91)
 
 
 class _Use(NamedTuple):
-    """One datum of a problem, the way in which it is sampled, and the `side` of a grid that it lies on."""
+    """One function of a problem's data, how it is sampled, and the `side` of a grid that it lies on."""
 
     data: Data
     role: Role
@@ -124,7 +124,7 @@ def is_averaged(statement: Statement) -> bool:
 
 
 def cautions(statement: Statement, laminated: bool = False) -> tuple[Caution, ...]:
-    """One warning for each datum that has a feature which neither the nodes nor a mean represent."""
+    """One warning for each function with a feature that neither the nodes nor a mean represent."""
     domain = statement.domain
     if isinstance(domain, Grid):
         region = region_of(grid_axes(domain, statement.unknowns[0].boundary))

@@ -115,9 +115,9 @@ class Layers:
 def layers_of(nodes: GridNodes, data: Sequence[Data]) -> Layers | None:
     """The layers in some data, or None if it has none or varies along several axes of a very fine grid."""
     axes = nodes.axes
-    used = sorted({r for datum in data for r in datum.axes(len(axes))})
-    found = {(datum, r): _cuts(axes, datum, r) for datum in data for r in datum.axes(len(axes))}
-    layered = {datum for (datum, _), (cells, _) in found.items() if len(cells)}
+    used = sorted({r for entry in data for r in entry.axes(len(axes))})
+    found = {(entry, r): _cuts(axes, entry, r) for entry in data for r in entry.axes(len(axes))}
+    layered = {entry for (entry, _), (cells, _) in found.items() if len(cells)}
     if not nodes.averages or not layered:
         return None
     if len(used) > 1 and math.prod(axes[r].cells for r in used) > _MOST_POINTS:
@@ -125,7 +125,7 @@ def layers_of(nodes: GridNodes, data: Sequence[Data]) -> Layers | None:
     rules = {}
     for r in used:
         cells, cuts = zip(*(pair for (_, s), pair in found.items() if s == r), strict=True)
-        order = _ORDER if any(datum.formula for datum in layered) else 1
+        order = _ORDER if any(entry.formula for entry in layered) else 1
         rules[r] = _rule(axes[r], np.unique(np.hstack(cells)), np.hstack(cuts), order, len(used) > 1)
     fits = math.prod(len(rule.places) for rule in rules.values()) <= _MOST_POINTS
     return Layers(nodes, layered, rules) if fits else None
