@@ -1,9 +1,9 @@
 """The method `direct` applies a polynomial of the discrete operator itself, by QSVT (Li, §2.1.4 and §4.3).
 
-It takes steady problems, including indefinite and nonsymmetric ones, in queries that grow as the condition
-number 1/h². It takes symmetric diffusions in time in √T/h. Where no formula bounds the least singular value,
-it assumes `options.condition_number` or guesses it, and a residual that the circuit measures tests the
-assumption. For a positive definite steady problem `factored` needs far fewer queries.
+It takes any steady problem but Stokes flow, even an indefinite or nonsymmetric one, in queries that grow as
+the condition number 1/h². It takes symmetric diffusions in time in √T/h. Where no formula bounds the least
+singular value, it assumes `options.condition_number` or guesses it, and a residual that the circuit measures
+tests the assumption. For a positive definite steady problem `factored` needs far fewer queries.
 
     steady       L⁻¹ is the odd polynomial 1/x
     first order  e^{−TA} is e^{−τ(1−x)} of B, where A = centre − radius·B and τ = T·radius
