@@ -64,19 +64,11 @@ def test_the_public_names_and_signatures_are_those_pinned():
     assert list(surface()) == (HERE / "surface.txt").read_text(encoding="utf-8").splitlines()
 
 
-def in_code(pattern):
-    pages = "".join(page.read_text(encoding="utf-8") for page in sorted(HERE.parent.glob(f"docs/{pattern}")))
-    return set(re.findall(r"\w+", " ".join(re.findall(r"`+([^`]+)`+", pages))))
-
-
-@pytest.mark.parametrize("namespace", NAMESPACES, ids=lambda namespace: namespace.__name__)
-def test_every_public_name_is_in_the_manual(namespace):
-    assert set(namespace.__all__) - in_code("python.md" if namespace is qpde else "*.md") == set()
-
-
-def test_every_attribute_and_key_is_in_the_manual():
+def test_every_public_name_attribute_and_key_is_in_the_reference():
+    pages = "".join(page.read_text(encoding="utf-8") for page in HERE.parent.glob("docs/reference/*.md"))
+    known = set(re.findall(r"\w+", " ".join(re.findall(r"`[^`]+`|^## .*", pages, re.M))))
     classes = [value for name in qpde.__all__ if isinstance(value := getattr(qpde, name), type)]
-    known = in_code("python.md") | in_code("reports.md") | in_code("problem-files.md")
+    assert {name for namespace in NAMESPACES for name in namespace.__all__} - known == set()
     assert {name for kind in classes for name in attributes(kind)} - known == set()
 
 

@@ -4,10 +4,11 @@ from collections.abc import Iterator
 from contextlib import suppress
 
 from qpde._errors import NotApplicableError
+from qpde._notes import Notice
 from qpde.discretize.companion import Reduced
 from qpde.discretize.operator import Imaginary, Operator
 from qpde.discretize.stencils.operator import HyperbolicSystem, StencilOperator
-from qpde.discretize.systems import FirstOrder, SecondOrder, System
+from qpde.discretize.systems import Eigenproblem, FirstOrder, SecondOrder, System
 from qpde.problems.terms import Statement
 
 
@@ -24,7 +25,11 @@ def understood(statement: Statement, system: System) -> tuple[str, ...]:
         found[0] = "symmetric after a diagonal change of variables, and then of the form G†G plus a reaction"
     if isinstance(system, SecondOrder) and system.damping.is_zero and found[0].startswith("symmetric"):
         found.append("conserves the energy of the wave")
-    return (f"The equation is read as {statement.text}.", f"Its operator is {', and '.join(found)}.")
+    weighted = ", apart from the weight" if isinstance(system, Eigenproblem) and system.weight else ""
+    return (
+        Notice(f"The equation is read as {statement.text}."),
+        Notice(f"Its operator is {', and '.join(found)}{weighted}."),
+    )
 
 
 def _properties(operator: Operator) -> Iterator[str]:

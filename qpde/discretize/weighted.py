@@ -86,9 +86,7 @@ class Weighted(Elliptic):
 
     @property
     def notes(self) -> tuple[str, ...]:
-        note = (
-            f"Divided by {self.weight.key}, the eigenvalues lie in [{self.lowest:.6g}, {self.highest:.6g}]."
-        )
+        note = f"With its weight, the operator's eigenvalues lie in [{self.lowest:.6g}, {self.highest:.6g}]."
         return (*self.plain.notes, note, *sampling_notes([self.weight]))
 
 

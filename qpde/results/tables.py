@@ -150,7 +150,10 @@ def _two_digits(error: float) -> str:
 
 
 def _digits(value: float | None, errors: Errors) -> str:
-    """A value with only the digits that hold."""
+    """A value with only the digits that hold, but with two if it stands out from its error bar."""
     if value is None:
         return ""
-    return significant(value, error_bar(errors)) if errors else f"{value:.4g}"
+    if not errors:
+        return f"{value:.4g}"
+    bar = error_bar(errors)
+    return significant(value, min(bar, abs(value) / 10) if abs(value) > bar else bar)
