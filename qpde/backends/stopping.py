@@ -2,6 +2,11 @@
 
 The test is a small weight in a residual register, or a ground state that dominates the spectrum. What grows
 is an assumed condition number, or the time of a flow. No classical solution or product takes part.
+
+A residual is that of the operator and the load as the gates hold them, whose own errors are bounded
+separately. Shots show a large residual quickly, but certifying a residual ε takes of the order of 1/ε²
+successful runs, and a device's noise fills the register too. Where the least singular value is only assumed,
+a small residual is evidence and no proof: it misses a nearly resonant mode that the load hardly excites.
 """
 
 import math
@@ -9,6 +14,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from qpde._errors import InputError, LimitError
+from qpde._notes import Notice
 from qpde._program import Compiler, Program
 from qpde.compiler.construction import Construction
 from qpde.problems.problem import Problem
@@ -94,7 +100,6 @@ def _passed(problem: Problem, result: Result, circuits: int) -> Program:
         built = built.noted(verdict)
     for option in ("condition_number", "flow_time"):
         if (value := getattr(result.program.problem, option)) != getattr(problem, option):
-            built = built.noted(
-                f"This is circuit {circuits}, the first to pass, with options.{option} = {value:g}."
-            )
-    return Program(problem, result.program._choice._replace(construction=built), result.program._max_qubits)
+            note = f"Circuit {circuits} was the first long enough, with options.{option} = {value:g}."
+            built = built.noted(Notice(note))
+    return result.program._restated(built, problem)
