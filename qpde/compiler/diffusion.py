@@ -5,7 +5,7 @@ The solution is e^{−TA}y(0) + ∫₀ᵀ e^{−(T−s)A}·b(s) ds.
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from qpde._arrays import Array
 from qpde.compiler.budget import HISTORY_SHARE, SHARE, Budget
@@ -108,6 +108,6 @@ def until_settled(
     )
     built = method(system.until(horizon), shorter)
     note = f"The solution has settled by t = {horizon:.4g}, so the circuit stops there."
-    return evolved(system, budget.spend(built.error * scale), built.state, built.alpha, built.details).noted(
-        note
-    )
+    whole = evolved(system, budget.spend(built.error * scale), built.state, built.alpha, built.details)
+    least = max(whole.norms.least, built.norms.least - transient)
+    return replace(whole, norms=whole.norms._replace(least=least)).noted(note)

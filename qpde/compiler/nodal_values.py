@@ -81,7 +81,8 @@ def _with_scaling(
     inner, (least, peak) = symmetrized(system), similarity.scaling.bounds()
     data_norm, scale = inner.data_norm(budget.history(inner)), (budget.scale or 1.0) / peak
     floor, tolerance = TIGHTEST_TOLERANCE * data_norm / scale, (1 - _SHARE) * budget.tolerance
-    if similarity.optional and floor > tolerance:
+    history = budget.history(system)  # the spike of boundary data in the load is not the weight's doing
+    if similarity.optional and floor * system.data_scale(history) > tolerance * system.data_norm(history):
         raise NotApplicableError(_TOO_WIDE.format(peak / least))
     built = method(inner, Budget(max(tolerance, floor), scale, data_norm, asked=(1 - _SHARE) * budget.wanted))
     unit = built.scale or scale

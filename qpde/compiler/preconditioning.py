@@ -15,6 +15,7 @@ from scipy import linalg
 
 from qpde._arrays import Array
 from qpde._errors import NotApplicableError
+from qpde._memo import memoized
 from qpde.compiler.residual import Reduced
 from qpde.discretize.grids.differences import GridOperator
 from qpde.discretize.grids.gram import GramOperator
@@ -131,6 +132,7 @@ class Preconditioned:
         return min(error / (1 + self.form.error * self.least), _COARSEST)
 
 
+@memoized
 def preconditioned(
     operator: Operator, least: float, error: float, shift: float | Samples = 0.0
 ) -> Preconditioned:
@@ -179,7 +181,7 @@ def preconditioned_inverse(operator: Operator, error: float, shift: float | Samp
         inner = preconditioned_inverse(
             operator.plain, _UNWEIGHTED * error / operator.weight.peak(), operator.weight * shift
         )
-        root = root_of_weight(operator, inner)
+        root = _root_of_weight(operator, inner)
         whole = narrow_product(root, narrow_product(inner, root))
     else:
         whole = preconditioned(operator, lowest_of(operator, shift), error, shift).inverse(error)
@@ -196,14 +198,14 @@ def half_inverse(operator: Operator, error: float, shift: float | Samples = 0.0)
     if isinstance(operator, Weighted):
         own = _UNWEIGHTED * error / math.sqrt(operator.weight.peak())
         inner = half_inverse(operator.plain, own, operator.weight * shift)
-        return narrow_product(inner, root_of_weight(operator, inner))._derived(error=error)
+        return narrow_product(inner, _root_of_weight(operator, inner))._derived(error=error)
     if not has_factor(operator, shift):
         raise NotApplicableError("it needs an operator on a grid that has a factor G with A = G†G")
     least = lowest_of(operator, shift)
     return preconditioned(operator, least, error / math.sqrt(least), shift).half(error)
 
 
-def root_of_weight(operator: Weighted, inner: Encoding) -> Encoding:
+def _root_of_weight(operator: Weighted, inner: Encoding) -> Encoding:
     """√w, with an eighth of the relative error of the encoding that it multiplies."""
     root = operator.weight.sqrt()
     return multiplication(root, root.peak() * min(inner.error / inner.alpha, _COARSEST) / 8)

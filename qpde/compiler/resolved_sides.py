@@ -21,6 +21,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qpde._errors import LimitError, NotApplicableError
+from qpde._memo import memoized
 from qpde.compiler.budget import SHARE, Budget
 from qpde.compiler.duhamel import Duhamel, Summand, duhamel
 from qpde.compiler.preconditioning import (
@@ -28,14 +29,13 @@ from qpde.compiler.preconditioning import (
     has_factor,
     lowest_of,
     preconditioned,
-    root_of_weight,
 )
 from qpde.compiler.residual import Register
 from qpde.discretize.ellipticity import least_modulus
 from qpde.discretize.grids.gram import GramOperator
-from qpde.discretize.lifting import data_sizes, without_sides
+from qpde.discretize.lifting import COARSE, data_sizes, without_sides
 from qpde.discretize.operator import Operator
-from qpde.discretize.sides.interpolants import FIT, motions
+from qpde.discretize.sides.interpolants import motions
 from qpde.discretize.strain import row_offset
 from qpde.discretize.systems import Excitation, FirstOrder, Steady
 from qpde.discretize.time.profiles import Sustained
@@ -52,6 +52,8 @@ _WORTHWHILE = 0.25
 """The share of the normalization that this must leave, as it takes up to twice the gates."""
 _SOLVING = 1 - 2 * SHARE
 """The share of a part's error that is left for the inverse, beside its data and the coefficients on that."""
+_MOTION_SHARE = 2e-3
+"""The share of the tolerance for data that mixes time and space, whose error the lift's size magnifies."""
 
 Place = tuple[int, int]
 
@@ -76,12 +78,36 @@ class _Term(NamedTuple):
         return size_of(self.parts) * (self.coefficient.peak() if self.coefficient else 1.0)
 
 
+class _Unscaled(NamedTuple):
+    """The `operator` that has the sides, with its `shift`, and the `scaling` that follows its resolvent."""
+
+    operator: Operator
+    shift: Samples
+    scaling: Samples
+
+
+@memoized
+def _unscaled(system: Steady | FirstOrder, shift: float) -> _Unscaled:
+    """A symmetrized advection S⁻¹LS has the load S⁻¹b, which its resolvent takes to S⁻¹·(L + shift)⁻¹b.
+
+    With a capacity w, that vector is √w·(A + shift·w)⁻¹b.
+    """
+    operator, before = system.operator, system.unscaled
+    one = Samples.full(1.0, operator.box)
+    if isinstance(operator, Weighted) and operator.has_sides:
+        return _Unscaled(operator.plain, operator.weight * shift, operator.weight.sqrt())
+    if operator.has_sides:
+        return _Unscaled(operator, one * shift, one)
+    if before is None or before.similarity is None:
+        raise NotApplicableError("the operator does not hold the boundary data")
+    return _Unscaled(before.operator, one * shift, before.similarity.scaling.map(np.reciprocal))
+
+
 @dataclass(frozen=True)
 class ResolvedSides:
     """The vector (L + `shift`)⁻¹b for the boundary data at a `time`, and for any `source` in amplitudes.
 
-    `least` bounds the singular values, where the symmetric part does not. A weighted operator SAS has the
-    resolvent S⁻¹·(A + shift·S⁻²)⁻¹·S⁻¹ and the load Sb.
+    `least` bounds the singular values, where the symmetric part does not.
     """
 
     system: Steady | FirstOrder
@@ -92,17 +118,11 @@ class ResolvedSides:
 
     @property
     def _operator(self) -> Operator:
-        operator = self.system.operator
-        return operator.plain if isinstance(operator, Weighted) else operator
+        return _unscaled(self.system, self.shift).operator
 
-    @cached_property
-    def _weight(self) -> Samples:
-        operator = self.system.operator
-        return operator.weight if isinstance(operator, Weighted) else Samples.full(1.0, operator.box)
-
-    @cached_property
+    @property
     def _shift(self) -> Samples:
-        return self._weight * self.shift
+        return _unscaled(self.system, self.shift).shift
 
     @cached_property
     def _least(self) -> float:
@@ -154,15 +174,15 @@ class ResolvedSides:
     def normalization(self) -> float:
         """The sum of the sizes of the vector's parts. It is about its alpha but for the preconditioner's."""
         solved = self._strain_size / math.sqrt(self._least) + self._load_size / self._least
-        return (_size(_plain(self._load.lift)) + solved) * math.sqrt(self._weight.peak())
+        return (_size(_plain(self._load.lift)) + solved) * _unscaled(self.system, self.shift).scaling.peak()
 
-    def resolved(self, error: float, tested: bool = False) -> Resolved:
-        """The vector to an absolute error, with a residual register if `least` is to be `tested`.
+    def resolved(self, tolerance: float, tested: bool = False) -> Resolved:
+        """The vector, to a `tolerance` relative to its `normalization`, which each of its parts holds.
 
-        Each of its parts has the same error relative to its size.
+        It has a residual register if `least` is to be `tested`.
         """
-        operator, weighted = self.system.operator, bool(self._weight.constant != 1)
-        relative = min(error / self.normalization, 0.1) / (1.4 if weighted else 1.1)
+        operator, _, scaling = _unscaled(self.system, self.shift)
+        relative = min(tolerance, 0.1) / (1.3 if scaling.axes else 1.1)
         made, inverse_error = self._preconditioned(_SOLVING * relative / self._least)
         terms, register = [], None
         if self._strain_size:
@@ -185,10 +205,9 @@ class ResolvedSides:
             rows = terms[0].rows if register else of_box(operator.box)
             terms.insert(0, self._vector(_plain(self._load.lift), rows, relative))
         state = reduce(add, terms)
-        if isinstance(operator, Weighted) and weighted:
-            inner = state._derived(error=relative * self.normalization / math.sqrt(self._weight.peak()))
-            state = narrow_product(root_of_weight(operator, inner), state)
-        return Resolved(state._derived(error=error), made, register)
+        if scaling.constant != 1:
+            state = narrow_product(multiplication(scaling, relative * scaling.peak() / 8), state)
+        return Resolved(state._derived(error=tolerance * self.normalization), made, register)
 
     def _preconditioned(self, error: float) -> tuple[Preconditioned, float]:
         """The operator for an error in its inverse, and the smaller error that f asks of the inverse."""
@@ -285,26 +304,28 @@ def resolved_solution(system: Steady, least: float) -> ResolvedSides | None:
 
 def resolved_terms(system: FirstOrder, budget: Budget) -> Duhamel | None:
     """Duhamel's sum with one term for each motion of the boundary data, if that makes it cheaper."""
-    if not (system.load.boundary_data and system.operator.has_sides):
+    if not system.load.boundary_data:
         return None
     shift = 1 / system.time
     try:
+        moves = motions(system, _MOTION_SHARE * budget.wanted)
         sides = [
             (Sustained(move.fit.edges, move.fit.series, shift), ResolvedSides(system, shift, move.time))
-            for move in motions(system)
+            for move in moves
         ]
         size = sum(profile.weight * found.normalization for profile, found in sides)
     except (NotApplicableError, LimitError):
         return None
     rest = without_sides(system)
-    if size + data_sizes(rest)[0] > _WORTHWHILE * data_sizes(system)[0]:
+    if size + data_sizes(rest)[0] > _WORTHWHILE * system.data_norm(system.history(COARSE)):
         return None
     whole = Budget(budget.wanted, budget.scale, size + data_sizes(rest)[0], budget.spent)
     others = duhamel(rest, whole)
     relative = 2 * SHARE * whole.allowed / size
     summands = tuple(
-        Summand(Excitation(profile, {}), found.resolved(relative * found.normalization).state)
+        Summand(Excitation(profile, {}), found.resolved(relative).state)
         for profile, found in sides
         if found.normalization
     )
-    return Duhamel(others.summands + summands, others.budget.spend((relative + 10 * FIT) * size))
+    timing = moves[0].error * max(profile.weight * found.normalization for profile, found in sides)
+    return Duhamel(others.summands + summands, others.budget.spend(relative * size + timing))

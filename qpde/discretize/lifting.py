@@ -24,6 +24,7 @@ from qpde.discretize.nonlinear.polynomial import Nonlinearity
 from qpde.discretize.sides.interpolants import (
     FIT,
     Interpolant,
+    Motion,
     field_sides,
     homogeneous,
     interpolant,
@@ -284,10 +285,11 @@ def _moving_lift(system: Transient, degree: int) -> Lift:
     wave = isinstance(system, SecondOrder)
     parts = [interpolant(system, sides, move.time, degree) for move in moves]
     vectors = [_vector(system, part.fields) for part in parts]
-    shapes = [_continuous(move.fit) for move in moves]
+    shapes = [_continuous(move.fit, move.error) for move in moves]
     rates = [shape.derivative() for shape in shapes]
     terms = [(shape, part.load) for shape, part in zip(shapes, parts, strict=True)]
-    inertia = [_continuous(rate).derivative() for rate in rates] if wave else rates
+    error = moves[0].error
+    inertia = [_continuous(rate, error).derivative() for rate in rates] if wave else rates
     terms += [(rate, g * (-1 / system.load.unit)) for rate, g in zip(inertia, vectors, strict=True)]
     if isinstance(system, SecondOrder) and not system.damping.is_zero:
         terms += [(rate, g * system.damping * -1.0) for rate, g in zip(rates, vectors, strict=True)]
@@ -306,25 +308,27 @@ def _moving_lift(system: Transient, degree: int) -> Lift:
     moving = any(data.time_dependent for data in system.load.boundary_data)
     rest = _loaded(without_sides(system), load, tuple(profile for profile, _ in terms) if moving else ())
     rest = _started(rest, _fields(shapes, parts, 0.0), _fields(rates, parts, 0.0))
-    errors = (_timing_error(system, move.fit) * g.norm() for move, g in zip(moves, vectors, strict=True))
+    errors = (_timing_error(system, move) * g.norm() for move, g in zip(moves, vectors, strict=True))
     return Lift(rest, at, (), all(part.complete for part in parts), sum(errors) if moving else 0.0)
 
 
-def _continuous(profile: Piecewise) -> Piecewise:
-    return profile.ramped(_RAMP * profile.time, 100 * FIT * profile.peak)
+def _continuous(profile: Piecewise, error: float) -> Piecewise:
+    """The profile with ramps for those of its jumps that the `error` of its fit does not explain."""
+    return profile.ramped(_RAMP * profile.time, 10 * error * profile.peak)
 
 
-def _timing_error(system: Transient, profile: Piecewise) -> float:
+def _timing_error(system: Transient, move: Motion) -> float:
     """What the fit and the ramps of a γ_k change in the solution, for a g_k of norm 1.
 
     A diffusion forgets a ramp of the duration τ as τ/t after the time t. Without one, the ramp smears a
     front, whose error in L² is √(τ/t). A load as tall as a ramp's also has a rounding error of about τ/T.
     """
+    profile = move.fit
     ages = np.subtract.outer(system.times, profile.edges[1:-1])
     shares = np.minimum(_RAMP * profile.time / np.where(ages > FIT * profile.time, ages, np.inf), 1.0)
     diffuses = isinstance(system, FirstOrder) and system.operator.is_real and system.operator.diffusion_part
     errors = (shares if diffuses else np.sqrt(shares)) + 10 * _RAMP
-    return 10 * FIT * profile.peak + float((errors @ abs(profile.jumps())).max())
+    return move.error * profile.peak + float((errors @ abs(profile.jumps())).max())
 
 
 def _fields(profiles: Sequence[Piecewise], parts: Sequence[Interpolant], time: float) -> list[Samples]:

@@ -156,7 +156,7 @@ def _driven_bounds(system: Transient) -> NormBounds:
     operator, load = plain_operator(system.operator), system.load
     if not (isinstance(operator, GridOperator) and load.boundary_data):
         return NormBounds()
-    if not load.time_functions(operator.nodes):
+    if not load.time_functions(operator.nodes, system.time):
         return NormBounds()
     weight = system.operator.symmetric.weight if isinstance(system.operator, Divided) else None
     least = by_lowest_modes(system, operator) if operator.coefficients.separable and not weight else 0.0

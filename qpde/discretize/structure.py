@@ -44,11 +44,13 @@ def _symmetry(operator: Operator) -> str:
     if isinstance(operator, HyperbolicSystem):
         return "symmetrizable, as a hyperbolic system"
     if isinstance(operator, Imaginary) or (
-        isinstance(operator, StencilOperator) and operator.stencil.is_skew
+        isinstance(operator, StencilOperator) and not operator.diffusion and operator.stencil.is_skew
     ):
         return "skew, so that the flow conserves ∫|u|²"
-    if isinstance(operator, StencilOperator) and (operator.stencil * 1j).is_skew:
-        return "symmetric"
+    if isinstance(operator, StencilOperator):  # a diffusion is symmetric, and may jump along curves
+        stencil = operator.stencil if operator.inverse_capacity else operator.coupling
+        if (stencil * 1j).is_skew:
+            return "symmetric"
     return (
         "symmetrizable by a weight"
         if isinstance(operator, StencilOperator) and operator.weights()

@@ -180,7 +180,7 @@ def symmetrized(system: Driven) -> Driven:
     if system.similarity is None:
         return system
     inverse = system.operator.for_each(system.similarity.scaling.map(np.reciprocal))
-    changes: dict[str, Any] = {"similarity": None}
+    changes: dict[str, Any] = {"similarity": None, "unscaled": system}
     if isinstance(system, Transient):
         changes["initial"] = system.initial * inverse
     if isinstance(system, SecondOrder):

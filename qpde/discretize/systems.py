@@ -55,6 +55,8 @@ class System:
     """What a report should say of the way in which the problem was discretized."""
     similarity: Similarity | None = field(default=None, kw_only=True)
     """A diagonal change of variables that makes L self-adjoint, if it needs one and one is known."""
+    unscaled: "System | None" = field(default=None, kw_only=True)
+    """The system before that change of variables, if this one is its result."""
     statement: Statement | None = field(default=None, kw_only=True)
     """The problem itself, for whatever needs its operator on another grid or with other terms."""
 

@@ -26,7 +26,7 @@ def construct(system: Steady, budget: Budget) -> Construction:
     linear = inversion(system, budget)
     allowed = budget.tolerance * linear.least_norm
     if sides := resolved_solution(system, linear.gap):
-        state, made, _ = sides.resolved(allowed)
+        state, made, _ = sides.resolved(allowed / sides.normalization)
     else:
         # A factor's errors are relative in the energy norm, and ‖y‖_A² ≤ ‖b‖‖y‖.
         error = _left(budget.tolerance) * math.sqrt(linear.gain / linear.gap)
@@ -60,7 +60,7 @@ def _without_factor(system: Steady, budget: Budget) -> Construction:
     least, note, norm = by_weak_form(system)
     allowed, tested = budget.tolerance * norm, isinstance(note, Estimated)
     if sides := resolved_solution(system, least):
-        state, made, register = sides.resolved(allowed, tested)
+        state, made, register = sides.resolved(allowed / sides.normalization, tested)
     else:
         error = _left(budget.tolerance) * norm / b.norm()
         made = preconditioned(operator, least, error)

@@ -15,6 +15,8 @@ For an eigenproblem the method is phase estimation of the resolvent, on a grid o
 """
 
 import math
+from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -28,7 +30,9 @@ from qpde.compiler.preconditioning import half_inverse
 from qpde.compiler.resolved_sides import resolved_terms
 from qpde.compiler.spectrum import by_preconditioned_inverse
 from qpde.discretize.grids.differences import GridOperator
+from qpde.discretize.norms import diffusion_bounds
 from qpde.discretize.operator import Elliptic
+from qpde.discretize.sides.driven_bounds import by_last_load
 from qpde.discretize.stencils.drift import without_drift
 from qpde.discretize.systems import Eigenproblem, FirstOrder
 from qpde.discretize.time.profiles import Profile
@@ -46,6 +50,8 @@ _LOOSEST = 0.02
 """A solution that has decayed below the tolerance is still held to this share of its bound."""
 _CLEARANCE = 0.1
 """The share of its range by which a shifted reaction should stay above zero."""
+_WEAK = 1e-3
+"""A bound on the solution below this share of the normalization is worth another attempt."""
 _SHIFTS = 5
 """The most shifts that are tried. Each doubles λ₁ + s."""
 
@@ -82,10 +88,19 @@ def _require_a_chance(system: FirstOrder | Eigenproblem) -> None:
 
 def _decay(system: FirstOrder, budget: Budget) -> Construction:
     operator = without_drift(system.autonomous().elliptic())
-    terms = resolved_terms(system, budget) or Decay(system, budget, operator.decay).terms()
+    resolved = resolved_terms(system, budget)
+    terms = resolved or Decay(system, budget, operator.decay).terms()
     plan = _Responses(operator, terms, system.time).cheapest()
     details = {"degree": plan.degree, "shift": plan.shift, **terms.details}
-    return evolved(system, terms.settled(plan.errors), plan.state, plan.half.alpha, details)
+    built = evolved(system, terms.settled(plan.errors), plan.state, plan.half.alpha, details)
+    if not resolved or built.norms.least >= _WEAK * plan.state.alpha:
+        return built
+    bounds = [built.norms.least]
+    with suppress(LimitError):  # each bound holds alone
+        bounds.append(diffusion_bounds(operator, system.initial, budget.history(system), system.time).least)
+        sizes = [(term.profile, term.vector.alpha) for term in terms.summands]
+        bounds.append(by_last_load(operator, system.load(system.time), sizes, system.time))
+    return replace(built, norms=built.norms._replace(least=max(bounds)))
 
 
 class _Responses:

@@ -5,41 +5,58 @@ import pytest
 from scipy import linalg
 
 import qpde
-from qpde import Grid, Heat, Poisson
+from qpde import PDE, Grid, Heat, Poisson
 from qpde.compiler.budget import budget_for
 from qpde.compiler.resolved_sides import ResolvedSides, resolved_terms
 from qpde.discretize.build import discretize
-from qpde.discretize.symmetrizing import symmetrized
+from qpde.discretize.sides.interpolants import motions
 from tests.checks import assert_counts_match
 
-STRIP = {"top": {"dirichlet": "0.3 < x < 0.6"}, "left": {"robin": 2, "flux": 1}, "right": {"neumann": -1}}
 HOT = {"left": {"dirichlet": 1}}
 
 
 @pytest.mark.parametrize(
     "problem",
     [
-        Heat(Grid([40, 40]), diffusion="where(y < 0.5, 1, 4)", capacity="2 - x", boundary=STRIP, time=1),
-        Heat(Grid([6, 20, 20]), diffusion="1 + x*y", reaction=3, boundary=HOT, time=1),
+        Poisson(Grid([4, 4]), diffusion="1 + x/2", boundary=HOT),
+        PDE(Grid([3]), "u_xx - x*u_x = 0", boundary=HOT | {"right": {"robin": 1, "flux": 2}}),
+        Poisson(Grid([7]), diffusion="1 + x", boundary={"left": {"neumann": 1}, "right": {"robin": 1}}),
     ],
 )
-def test_the_parts_add_up_to_the_load(problem):
-    system = symmetrized(discretize(problem))
-    sides, operator = ResolvedSides(system, 20.0), system.operator
-    lift, slopes, source = sides._load
-    g = sum(term.flat() for term in lift)
-    pairs = zip(slopes, sides._grid.diffusion, strict=True)
-    strain = np.concatenate([sum(term.flat() for term in terms) * a.sqrt().flat() for terms, a in pairs])
-    load = operator.matrix() @ g + 20 * g - operator.gradient()[: len(strain)].T @ strain + source.flat()
-    np.testing.assert_allclose(load, system.load().flat(), atol=1e-10)
-
-
-def test_the_gates_give_the_solution():
-    system = discretize(Poisson(Grid([4, 4]), diffusion="1 + x/2", boundary=HOT))
-    vector = ResolvedSides(system).vector(0.02)
-    solution = np.linalg.solve(system.operator.matrix().toarray(), system.vector.flat())
+def test_the_gates_give_the_solution(problem):
+    system = discretize(problem)
+    matrix = system.operator.matrix().toarray()
+    vector = ResolvedSides(system, least=linalg.svdvals(matrix)[-1] * 0.9).resolved(0.01).state
+    solution = np.linalg.solve(matrix, system.vector.flat())
     assert np.linalg.norm(qpde.encodings.simulate(vector).ravel() - solution) < 0.005
     assert_counts_match(vector.block)
+
+
+def test_a_point_source_costs_no_power_of_the_spacing():
+    """Green's function of the rod has the norm x₀·(1 − x₀)/√3."""
+    cost = qpde.compile(Poisson(Grid([2**30]), source="delta(x - 0.3)"), "preconditioned").cost()
+    success = (0.21 / cost.normalization) ** 2 / 3
+    assert 0.01 < success / 2 < cost.success_bound <= success
+
+
+@pytest.mark.parametrize("side", [{"dirichlet": 1}, {"neumann": 1}])
+def test_the_bound_beside_a_curved_inclusion_is_near_the_norm(side):
+    disc = "where((x - 0.5)^2 + (y - 0.5)^2 < 0.09, 10, 1)"
+    small, huge = (
+        discretize(Poisson(Grid([n, n]), diffusion=disc, boundary={"left": side})) for n in (32, 2**14)
+    )
+    norm = np.linalg.norm(np.linalg.solve(small.operator.matrix().toarray(), small.vector.flat()))
+    assert norm / 5 < huge.operator.solution_bound(huge.vector) * huge.vector.norm() < norm
+
+
+def test_a_moving_hot_spot_is_a_short_sum_of_its_snapshots():
+    spot = {"left": {"dirichlet": "exp(-(y - 0.3 - 4*t)^2/0.02)"}}
+    system = discretize(Heat(Grid([4, 512]), boundary=spot, time=0.05))
+    moves, time = motions(system), 0.0123
+    found = sum(move.fit(np.array([time])) * system.load(move.time).flat() for move in moves)
+    exact = system.load(time).flat()
+    assert len(moves) < 16
+    np.testing.assert_allclose(found, exact, atol=1e-6 * exact.max())
 
 
 def test_a_diffusion_applies_a_bounded_response_to_the_vector(monkeypatch):

@@ -107,3 +107,13 @@ def test_an_estimate_of_korns_constant_is_marked():
 def test_refusals(problem, reason):
     with pytest.raises(NotApplicableError, match=reason):
         qpde.compile(problem, "preconditioned")
+
+
+def test_a_solve_in_three_dimensions_runs_whole_with_the_gates_that_are_counted():
+    problem = Poisson(Grid([4, 4, 4]), source="1 + x")
+    program = qpde.compile(problem, "preconditioned", 0.03)
+    exact = linalg.solve(operator_of(problem).matrix().toarray(), load_of(problem).flat())
+    assert linalg.norm(qpde.run(program).fields["u"].ravel(order="F") / 8 - exact) <= 0.03 * linalg.norm(
+        exact
+    )
+    assert_counts_match(program._construction.state.block)

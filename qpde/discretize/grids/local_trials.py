@@ -5,6 +5,7 @@ holds the spike and no jump of the coefficients. It vanishes with its slope wher
 domain, and meets the condition of each side that the box touches.
 """
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import product
@@ -26,6 +27,8 @@ _MOST_PLACES = 3
 _FEWEST_CELLS = 16
 _SHARES = 0.85 ** np.arange(40)
 """The shares of its width to which a box is shrunk until no curve crosses it."""
+_DEPTHS = 4
+"""The width of a trial function in a layer, in units of the length √(a/c)."""
 _LATTICE = 17
 """The points an axis at which a box is searched for a curve."""
 
@@ -54,18 +57,27 @@ def local_trials(
     """A trial function for each of the strongest spikes, or for each side if the load shows none.
 
     An operator that has `others` among its coefficients need not share the grid's conditions on Neumann and
-    Robin sides, so φ then stays clear of those too. Without any, a diffusion that does not jump needs no φ.
+    Robin sides, so φ then stays clear of those too. Without any, the modes serve as well, unless
+    the diffusion jumps or a reaction confines the solution to a layer.
     """
     straight = [values for values in (*grid.diffusion, *(others or ())) if not values.curves]
     cuts = [
         np.unique(np.concatenate([[0, axis.cells], *(jumps(values, r) for values in straight)]))
         for r, axis in enumerate(grid.axes)
     ]
-    if others is None and all(len(c) == 2 for c in cuts) and not any(a.curves for a in grid.diffusion):
+    depths = [_layer(grid, r) for r in range(len(grid.axes))]
+    is_smooth = all(len(places) == 2 for places in cuts) and not any(a.curves for a in grid.diffusion)
+    if (
+        others is None
+        and is_smooth
+        and all(n >= axis.cells for n, axis in zip(depths, grid.axes, strict=True))
+    ):
         return
     modes, whole = typical_modes(grid), unknowns([axis.unconstrained() for axis in grid.axes])
     for place in _places(grid, load):
         spans = [_between(places, place.get(r)) for r, places in enumerate(cuts)]
+        for r, node in place.items():
+            spans[r] = (max(spans[r][0], node - depths[r]), min(spans[r][1], node + depths[r]))
         if found := _clear_of_curves(grid, spans, place):
             spans, smooth = found
             lines = (_line(r, span, modes[r], r in place, others is None) for r, span in enumerate(spans))
@@ -82,6 +94,13 @@ def typical_modes(grid: Coefficients) -> list[Modes]:
         replace(line, diffusion=mean(a), robin=(mean(low), mean(high)))
         for line, a, (low, high) in zip(grid.weakest, grid.diffusion, grid.robin, strict=True)
     ]
+
+
+def _layer(grid: Coefficients, r: int) -> int:
+    """The cells along an axis within which the reaction lets a spike's solution decay, or else all cells."""
+    axis, reaction = grid.axes[r], grid.volume.bounds()[0]
+    depth = _DEPTHS * math.sqrt(grid.diffusion[r].peak() / reaction) if reaction > 0 else math.inf
+    return max(math.ceil(depth / axis.spacing), 2 * _FEWEST_CELLS) if depth < axis.length / 4 else axis.cells
 
 
 def _places(grid: Coefficients, load: Samples) -> list[dict[int, int]]:

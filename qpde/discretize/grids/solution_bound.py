@@ -53,11 +53,12 @@ def solution_bound(grid: Coefficients, load: Samples, lowest: float, highest: fl
     if share < _ENOUGH or load.box.size <= SMALL_TABLE:
         with suppress(LimitError):
             bound = max(bound, _by_trial(grid, grid.trial(f), weight, definite=lowest > 0))
-    if lowest > 0 and bound * lowest < SPIKY and not grid.separable:
+    if lowest > 0 and bound * lowest < SPIKY:
         with suppress(LimitError):
             bound = max(bound, _by_local_trials(grid, load))
         with suppress(LimitError):
-            if grid.volume.bounds()[0] >= 0 and (planes := on_planes(load, grid.axes)).strengths.any():
+            is_needed = not grid.separable and grid.volume.bounds()[0] >= 0
+            if is_needed and (planes := on_planes(load, grid.axes)).strengths.any():
                 weakest = np.array([a.bounds()[0] for a in grid.diffusion])
                 bound = max(bound, planes.least_norm(least_energy(grid, load), weakest) / load.norm())
     return max(bound, math.sqrt(weight) / max(highest, -lowest)) * (1 - 1e-9)

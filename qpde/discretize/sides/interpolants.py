@@ -27,6 +27,8 @@ from qpde.tensors.sums import SMALL_TABLE
 
 FIT = 1e-10
 """The relative error of the polynomial pieces that stand for a γ_k, so that it has a derivative."""
+_CROSSED = 1e-6
+"""The least error of a cross approximation whose γ_k are smooth to that accuracy despite rounding."""
 _CANCELLED = 1e-12
 
 
@@ -42,10 +44,11 @@ class Interpolant(NamedTuple):
 
 
 class Motion(NamedTuple):
-    """The `time` t_k, and the `fit` of γ_k by polynomial pieces."""
+    """The `time` t_k, the `fit` of γ_k by polynomial pieces, and an estimate of its relative `error`."""
 
     time: float
     fit: Piecewise
+    error: float = 10 * FIT
 
 
 def homogeneous(unknowns: Sequence[Unknown]) -> tuple[Unknown, ...]:
@@ -58,19 +61,25 @@ def homogeneous(unknowns: Sequence[Unknown]) -> tuple[Unknown, ...]:
     return tuple(replace(u, boundary=boundary) for u, boundary in zip(unknowns, boundaries, strict=True))
 
 
-def motions(system: Transient) -> list[Motion]:
-    """The functions γ_k. Steady data has the single function 1."""
+def motions(system: Transient, accuracy: float = _CROSSED) -> list[Motion]:
+    """The functions γ_k. Steady data has the single function 1.
+
+    Data that no identity separates in time and space is held to the relative `accuracy`.
+    """
+    nodes = system.operator.nodes
     sides = Load(system.operator.load, tuple(replace(unknown, source=None) for unknown in system.unknowns))
     if not sides.time_dependent:
         return [Motion(0.0, Piecewise.constant(system.time))]
-    probes = system.load.probes(system.time, system.operator.nodes).with_steps(FORMULA_STEPS)
-    functions = sides.time_functions(system.operator.nodes)
+    probes = system.load.probes(system.time, nodes).with_steps(FORMULA_STEPS)
+    functions, error = sides.time_functions(nodes), 10 * FIT
+    if functions is None:
+        error = max(accuracy, _CROSSED)
+        functions = sides.time_functions(nodes, system.time, error / 2)
     if not (found := functions and snapshots_for(functions, probes)):
         raise NotApplicableError("the boundary data is no short sum of products g(t)·f(x)")
-    curve, _ = fitted(lambda times: found.features(times) @ found.weights, probes, FIT, "boundary")
-    return [
-        Motion(at, curve.along(unit)) for at, unit in zip(found.times, np.eye(len(found.times)), strict=True)
-    ]
+    curve, _ = fitted(lambda times: found.features(times) @ found.weights, probes, error / 10, "boundary")
+    units = zip(found.times, np.eye(len(found.times)), strict=True)
+    return [Motion(at, curve.along(unit), error) for at, unit in units]
 
 
 def field_sides(system: Steady | Transient) -> list[Sides]:

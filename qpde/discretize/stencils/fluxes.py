@@ -133,7 +133,8 @@ def advection_scheme(
     """The scheme for β·∇u that the options ask for, and the ∇·β that a conservative term has besides.
 
     Fitting needs a steady scalar `diffusion` of the same field. Beside any other diffusion, and between two
-    fields, "fitted" is centred. Without diffusion it is upwind.
+    fields, "fitted" is centred. Without diffusion it is upwind. It is also centred beside a diffusion that
+    jumps along curves on a grid too fine for a table, if the cell Péclet numbers are below 1.
     """
     name, boundary = statement.options.scheme, statement.unknowns[term.column].boundary
     own = [t for t in statement.terms if t.row == t.column == term.row]
@@ -145,6 +146,8 @@ def advection_scheme(
     peclet = []
     if name == "fitted" and diffusion and not crosses:
         peclet = peclet_numbers(diffusion, [t for t in own if isinstance(t, Advection) and not t.factor])
+    if any(p.curves and not p.fits_table for p in peclet) and max(p.peak() for p in peclet) < 1:
+        peclet = []
     centered = name == "centered" or (name == "fitted" and not peclet and (diffuses or crosses))
     faces = faces_of(nodes)
     is_cut = WALL in boundary or faces.free.constant != 1

@@ -19,6 +19,7 @@ from qpde._memo import memoized
 from qpde._notes import Caution
 from qpde.discretize.fields import Nodes
 from qpde.discretize.grids.nodes import GridNodes
+from qpde.discretize.time.cross import FINEST, cross_factors, cross_note
 from qpde.discretize.time.factors import parts_of, time_factors
 from qpde.discretize.time.profiles import Piecewise, fitted
 from qpde.discretize.time.pulses import (
@@ -43,6 +44,8 @@ FORMULA_STEPS, _TABLE_STEPS = 4096, 256
 _MOST_PROBED = 1 << 25
 """The most entries in a table of the load at its probes."""
 _MOST_UNKNOWNS = 1 << 14
+_MOST_WITH_SIDES = 1 << 10
+"""Past this many unknowns, boundary data is worth separating, since a table leaves it a spike in the load."""
 _MOST_SOURCES = 64
 _ROUNDING = 1e-13
 
@@ -146,17 +149,41 @@ class Load:
         return probes
 
     @memoized
-    def time_functions(self, nodes: Nodes | None) -> list[TimeFunction] | None:
+    def time_functions(
+        self, nodes: Nodes | None, time: float = 0.0, accuracy: float = FINEST
+    ) -> list[TimeFunction] | None:
         """Functions of time of which a `linear` load is a combination, if its data shows any.
 
-        Data that is no formula is such a function itself if it acts at one point, or alike at all points.
+        Data that is no formula is such a function itself if it acts at one point, or alike at all points. A
+        formula that mixes time and space has some up to a given `time`, to a relative `accuracy`.
         """
         data = [*self.sources, *self.boundary_data, *self.factors]
         own = {given: _at_one_point(given, self.unknowns, nodes) for given in data if given.time_dependent}
+        own |= self._crossed(nodes, time, accuracy)
         if (factors := time_factors(given for given in data if not own.get(given))) is None:
             return None
         factors += [Number(1.0)] * any(not factor.time_dependent for factor in self.factors)
         return [*map(_of_time, dict.fromkeys(factors)), *chain(*own.values()), *self.profiles]
+
+    @memoized
+    def _crossed(self, nodes: Nodes | None, time: float, accuracy: float) -> dict[Data, list[TimeFunction]]:
+        """The functions of time of each formula that takes a cross approximation, rather than a table."""
+        found: dict[Data, list[TimeFunction]] = {}
+        if not (time and isinstance(nodes, GridNodes)):
+            return found
+        for data in dict.fromkeys([*self.sources, *self.boundary_data]):
+            sides = [
+                (r, end) for u in self.unknowns for r, end, s in nodes.sides(u.boundary) if s.value == data
+            ]
+            if (
+                nodes.box.size <= (_MOST_WITH_SIDES if sides else _MOST_UNKNOWNS)
+                or time_factors([data]) is not None
+            ):
+                continue
+            places = [] if data in self.sources else sides
+            if factors := cross_factors(data, nodes, places, self.probes(time, nodes).times, accuracy):
+                found[data] = list(map(_of_time, factors))
+        return found
 
     def history(self, time: float, tolerance: float, nodes: Nodes | None = None) -> History:
         """b up to a time, to `tolerance` times ∫‖b‖dt. Data that mixes time and space needs the `nodes`."""
@@ -165,10 +192,11 @@ class Load:
         data = [*self.sources, *self.boundary_data, *self.factors]
         moving = [part for part in parts_of(data) if part.time_dependent]
         key, probes = moving[0].key if moving else "boundary", self.probes(time, nodes)
-        functions = self.time_functions(nodes) if self.linear else None
+        functions = self.time_functions(nodes, time) if self.linear else None
         history = _from_factors(self, functions, probes, tolerance, key) if functions else None
         if history:
-            history = replace(history, notes=probes.notes)
+            crossed = (cross_note(given.key) for given in self._crossed(nodes, time, FINEST))
+            history = replace(history, notes=(*probes.notes, *crossed))
         else:
             history = _from_table(lambda at: self(at).flat(), self(time).box, probes, tolerance, key)
         callables = [part.key for part in moving if part.formula is None]
@@ -212,7 +240,8 @@ def _from_table(
     if box.size > _MOST_UNKNOWNS:
         raise LimitError(
             f"{key}: it or the boundary data mixes time and space, which is tabulated for at most "
-            f"{_MOST_UNKNOWNS:,} unknowns; write it as a sum of products g(t)*f(x), or use fewer cells"
+            f"{_MOST_UNKNOWNS:,} unknowns. Past that it must be a smooth formula whose features travel only "
+            "some of their widths; write it as a sum of products g(t)*f(x), or use fewer cells"
         )
 
     def rows(times: Reals) -> Reals:
