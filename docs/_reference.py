@@ -105,7 +105,8 @@ def _python() -> Iterator[str]:
     yield (
         "`help` shows each of these with an example. The classes of the equations, and `Grid` and "
         "`Observable`, take the [keys of a problem file](problem-files.md), and have them as attributes. A "
-        "problem also has its `domain`, which has a `dimension`, and an evolution its `times` and `final_time`."
+        "problem also has its `domain`, which has a `dimension`, and an evolution its `times` and "
+        "`final_time`."
     )
     values = _public(qpde)
     for name, value in sorted(values.items(), key=lambda item: inspect.isclass(item[1])):
