@@ -96,8 +96,8 @@ class Curves:
 
     @cached_property
     def fits(self) -> dict[str, dict[str, Fit]]:
-        """The power laws by method, and then by "queries", "cx", "cost", "cost_bound" or a kind of error. Each
-        has its `exponent` and `factor`, the `last` slope, and its number of `points`.
+        """The power laws by method, and then by "queries", "cx", "cost", "cost_bound" or a kind of error.
+        Each has its `exponent` and `factor`, the `last` slope, and its number of `points`.
 
         A fit needs two positive values. The circuit's own error is fitted only against the tolerance.
         """
