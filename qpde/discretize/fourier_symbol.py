@@ -138,6 +138,8 @@ def _of_diffusion(operator: Operator, matrix: Array) -> Iterator[tuple[Orders, A
 def _of_links(operator: StaggeredOperator) -> Iterator[tuple[Orders, Array]]:
     """The difference is (δ_1 − δ_2/2)/h from the vertices to the midpoints, and (δ_1 + δ_2/2)/h back."""
     _require_periodic(axes := operator.nodes.axes)
+    if any(part.weights.constant != 1 for part in operator.parts):
+        raise NotApplicableError("waves are the modes of a plain box only")
     rows = np.eye(operator.components)
     mobilities = [constant(part.mobility, "a material") for part in operator.parts]
     yield (0,) * len(axes), np.diag([constant(part.diagonal, "a material") for part in operator.parts])

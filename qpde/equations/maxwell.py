@@ -53,7 +53,8 @@ class Maxwell(Evolution):
     of every `Problem`. It starts from `initial_electric` and `initial_magnetic`. Vectors have three
     components on any grid. A side is a "conductor" or "periodic", and the wall of a shape conducts.
     `absorbing_layer` is the width of a lossy layer inside each conducting side. The fields are Ex, …, Hz,
-    without those that stay zero.
+    without those that stay zero. In cylindrical coordinates x is the radius, y is the height, and z points
+    round the axis, so that x, y and z are right-handed.
 
     >>> cavity = qpde.Maxwell(qpde.Grid([4]), initial_electric=[0, 0, "sin(pi*x)"], time=1)
     >>> qpde.solve(cavity).fields["Ez"].round(1)
@@ -70,6 +71,10 @@ class Maxwell(Evolution):
     initial_electric: Three = default((0, 0, 0))
     initial_magnetic: Three = default((0, 0, 0))
     absorbing_layer: Annotated[float | None, Key("options", positive, optional=True)] = None
+
+    @property
+    def _is_radial(self) -> bool:
+        return isinstance(self.domain, Grid) and self.domain._radial > 0
 
     def _curls(self) -> list[tuple[int, int, int, int]]:
         """Each term sign·∂/∂x_r of a component in the equation of another: (row, column, r, sign)."""
@@ -96,16 +101,19 @@ class Maxwell(Evolution):
         return sorted(found)
 
     def _terms(self) -> list[Term]:
-        place, axes = {c: k for k, c in enumerate(self._moving())}, range(self.domain.dimension)
+        place = {c: k for k, c in enumerate(self._moving())}
         terms: list[Term] = [
             Rate(self.permittivity if c < 3 else self.permeability, row=k, column=k) for c, k in place.items()
         ]
         terms += [Reaction(self.conductivity, row=k, column=k) for c, k in place.items() if c < 3]
-        return terms + [
-            Derivative(Data.of(sign, "curl"), tuple(int(s == r) for s in axes), row=place[i], column=place[j])
-            for i, j, r, sign in self._curls()
-            if i in place
-        ]
+        for i, j, r, sign in self._curls():
+            orders = tuple(int(s == r) for s in range(self.domain.dimension))
+            outer: tuple[int, ...] = ()
+            if self._is_radial and r == 0 and i % 3 == 1:  # the curl along the axis is −(1/x)·∂(x·A_z)/∂x
+                orders, outer = (0,) * len(orders), orders
+            if i in place:
+                terms.append(Derivative(Data.of(sign, "curl"), orders, outer, row=place[i], column=place[j]))
+        return terms
 
     def _unknowns(self) -> list[Unknown]:
         """E lies along the edges of the cells, and H across their faces."""
@@ -120,13 +128,18 @@ class Maxwell(Evolution):
                 kinds[WALL] = "dirichlet" if c < 3 else "neumann"
             source = scaled(self.current[c], -1.0) if c < 3 else None
             initial = (*self.initial_electric, *self.initial_magnetic)[c]
-            direction = c % 3 if c % 3 < len(sides) else None
+            direction = c % 3 if c % 3 < len(sides) or (self._is_radial and c % 3 == 1) else None
             found.append(Unknown(_NAMES[c], Boundary(kinds), source, initial, ZERO, staggered, direction))
         return found
 
     def _check(self) -> None:
         if not isinstance(self.domain, Grid) or self.domain.dimension > 3:
             raise InputError("domain: Maxwell's equations need a grid of one, two or three axes.")
+        if self.domain.coordinates == "spherical":
+            raise InputError(
+                "grid.coordinates: a field with spherical symmetry has no curl, so it carries no wave. Use "
+                '"cylindrical" with grid.inside = "x^2 + y^2 < 1" for a ball, or `poisson` for a static field.'
+            )
         super()._check()
         for component in (*self.initial_electric, *self.initial_magnetic):
             component.steady()

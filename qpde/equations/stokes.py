@@ -24,7 +24,8 @@ class Stokes(Problem):
     The `wall` of `grid.inside` has a velocity.
 
     The fields are ux, uy and uz, and the pressure p. With a constant ν between walls the vorticity follows,
-    and otherwise the components of τ, such as tau_xy.
+    and otherwise the components of τ, such as tau_xy. In cylindrical coordinates x is the radius and y the
+    height, the flow has no swirl, and tau_zz is the hoop stress.
 
     >>> sides = {"x": "periodic", "top": {"dirichlet": [1, 0]}}
     >>> qpde.solve(qpde.Stokes(qpde.Grid([2, 2]), boundary=sides)).fields["ux"][0].round(2)
@@ -41,8 +42,16 @@ class Stokes(Problem):
 
     @classmethod
     def _completed(cls, values: dict[str, Any]) -> dict[str, Any]:
-        if not isinstance(grid := values["domain"], Grid) or grid.dimension not in (2, 3):
-            raise InputError("domain: Stokes flow needs a grid of two or three axes.")
+        if isinstance(grid := values["domain"], Grid) and grid.coordinates == "spherical":
+            raise InputError(
+                "grid.coordinates: with spherical symmetry div u = 0 alone gives u = c/x², so nothing is left "
+                'to solve. For the flow round a ball use "cylindrical" with grid.inside = "x^2 + y^2 > 1".'
+            )
+        if not isinstance(grid, Grid) or grid.dimension not in (2, 3):
+            raise InputError(
+                "domain: Stokes flow needs a grid of two or three axes. For a long channel or pipe, add a "
+                '"periodic" axis of two cells.'
+            )
         return values | {"boundary": VectorSides.of(values["boundary"], grid)}
 
     def _terms(self) -> list[Term]:
@@ -55,7 +64,21 @@ class Stokes(Problem):
 
     @property
     def _sides(self) -> list[Sides]:
-        return [grid_sides(walls, self.domain.dimension) for walls in self._walls]
+        """The sides of each component. The axis of a cylinder counts as a wall, since it takes no traction."""
+        found = [grid_sides(walls, self.domain.dimension) for walls in self._walls]
+        if self._is_radial and self._grid.origin[0] == 0:
+            axis = Condition.of("dirichlet", "boundary")
+            return [((axis, radius[1]), *others) for radius, *others in found]
+        return found
+
+    @property
+    def _grid(self) -> Grid:
+        assert isinstance(self.domain, Grid)
+        return self.domain
+
+    @property
+    def _is_radial(self) -> bool:
+        return self._grid._radial > 0
 
     @property
     def _by_vorticity(self) -> bool:
@@ -81,6 +104,8 @@ class Stokes(Problem):
             boundary = Boundary(free if r == s else free | self._shears(r, s) | self._shears(s, r))
             staggered = tuple(t for t in axes if r == s or t not in (r, s))
             found.append(Unknown(f"tau_{'xyz'[r]}{'xyz'[s]}", boundary, staggered=staggered))
+        if self._is_radial:
+            found.append(Unknown("tau_zz", Boundary(free), staggered=axes))
         return found
 
     def _shears(self, r: int, s: int) -> dict[str, Condition]:
@@ -100,7 +125,7 @@ class Stokes(Problem):
                     'as {dirichlet = [1, 0]} or a `neumann` traction, or is "periodic", "slip" or "outflow".'
                 )
         kinds = {walls.get(WALL, walls["default"]).kind for walls in self._walls}
-        if isinstance(self.domain, Grid) and self.domain.inside is not None and kinds != {"dirichlet"}:
+        if self._grid.inside is not None and kinds != {"dirichlet"}:
             raise InputError(
                 'boundary.wall: the wall of a Stokes flow has a velocity. Write wall = "dirichlet" for one '
                 "at rest, or a list such as {dirichlet = [1, 0]}."

@@ -1,10 +1,17 @@
 """Whether the fields of a statement need nodes of their own, and the operator of staggered ones."""
 
+import math
+
+from qpde.discretize.staggered.cut_flow import CutFlow, Form
 from qpde.discretize.staggered.flow_forms import StressForm, VorticityForm
-from qpde.discretize.staggered.obstacles import FlowInShape
+from qpde.discretize.staggered.nodes import own_nodes
+from qpde.discretize.staggered.obstacles import MOST_CELLS
 from qpde.discretize.staggered.operator import StaggeredOperator
+from qpde.discretize.staggered.shapes import computed
+from qpde.discretize.staggered.staircase_flow import FlowInStaircase
 from qpde.discretize.staggered.waves import wave_operator
-from qpde.problems.boundary import grid_sides
+from qpde.problems.boundary import WALL, grid_sides
+from qpde.problems.data import Data
 from qpde.problems.grid import Grid
 from qpde.problems.terms import Incompressible, Statement
 
@@ -19,8 +26,15 @@ def have_different_sides(statement: Statement) -> bool:
 def staggered_operator(statement: Statement) -> StaggeredOperator:
     match statement.terms:
         case [Incompressible(viscosity, by_vorticity)]:
-            form = VorticityForm if by_vorticity else StressForm
-            if isinstance(statement.domain, Grid) and statement.domain.inside is not None:
-                return FlowInShape(statement, viscosity, form)
-            return form(statement, viscosity)
+            return _flow(statement, viscosity, VorticityForm if by_vorticity else StressForm)
     return wave_operator(statement)
+
+
+def _flow(statement: Statement, viscosity: Data, form: Form) -> StaggeredOperator:
+    if not isinstance(grid := statement.domain, Grid) or (shape := grid._shape) is None:
+        return form(statement, viscosity)
+    is_at_rest = all(unknown.boundary[WALL].value.constant == 0 for unknown in statement.unknowns)
+    is_huge = math.prod(grid.cells) > MOST_CELLS[grid.dimension]
+    if is_huge and is_at_rest and (polynomial := computed(own_nodes(statement)[0], shape)):
+        return FlowInStaircase(statement, viscosity, form, polynomial)
+    return CutFlow(statement, viscosity, form)

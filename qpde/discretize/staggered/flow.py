@@ -13,7 +13,7 @@ from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
+from scipy import linalg, sparse
 
 from qpde._errors import InputError
 from qpde._notes import Estimated
@@ -30,6 +30,8 @@ from qpde.tensors.samples import Samples
 _ROUNDING = 1e-10
 _FINER = 8
 """On a grid so much finer, a remainder of quadrature shrinks to less than a third. A true defect does not."""
+_RADIAL_CELLS = 256
+"""The cells of the line on which the lowest eigenvalue along a radius is found."""
 
 
 class SaddleOperator(StaggeredOperator):
@@ -38,10 +40,12 @@ class SaddleOperator(StaggeredOperator):
     Attributes:
         gap: A lower bound on the moduli of the eigenvalues off the kernel, if `inf_sup` is one.
         floating: The fields whose constants are the kernel.
+        wall: What the wall of a shape adds to the matrix, on the fields' own nodes.
     """
 
     gap: float
     inf_sup: float
+    wall: sparse.csr_array | None = None
 
     def __init__(self, statement: Statement, viscosity: Data) -> None:
         self._statement, self._viscosity = statement, viscosity
@@ -50,14 +54,22 @@ class SaddleOperator(StaggeredOperator):
         is_open = any(self._own[k].axes[k].is_free for k in range(d))
         is_periodic = all(axis.periodic for axis in self.nodes.axes)
         self.floating = list(range(d + 1)) if is_periodic else [] if is_open else [d]
-        self.inf_sup = _inf_sup([self._own[k].axes[k] for k in range(d)])
+        across = [self._own[k].axes[k] for k in range(d)]
+        if self._own[0].radial:
+            across[0] = _like_a_slab(across[0])
+        self.inf_sup = _inf_sup(across)
 
     def _laplacian_lowest(self) -> float:
         """The least eigenvalue of −Δ on the components of u, off the constants if all sides are periodic."""
         if len(self.floating) > 1:
             return min(float(axis.eigenvalues(np.array(1))) for axis in self.nodes.axes)
         velocity = self._own[: len(self.nodes.axes)]
-        return min(sum(float(axis.eigenvalues(np.array(0))) for axis in own.axes) for own in velocity)
+        lowest = [[float(axis.eigenvalues(np.array(0))) for axis in own.axes] for own in velocity]
+        if velocity[0].radial:  # the radial component has the term u/x² as well
+            radius = velocity[0].axes[0]
+            lowest[0][0] = _radial_lowest(radius) + (radius.origin + radius.length) ** -2
+            lowest[1][0] = _radial_lowest(velocity[1].axes[0])
+        return min(map(sum, lowest))
 
     def _assemble(
         self,
@@ -66,11 +78,13 @@ class SaddleOperator(StaggeredOperator):
         rows: Sequence[Link],
         lowest: float,
         sine: float,
+        hoop: int | None = None,
     ) -> None:
         """Choose s for the greatest gap, and join the fields.
 
         Component i of w has the local `viscosities[i]`, and its field is `units[i]`·s·w. The `rows` are the
-        links of E. For B = (E, div), B†B is at least `lowest`, and `_gap` explains the `sine`.
+        links of E. For B = (E, div), B†B is at least `lowest`, and `_gap` explains the `sine`. The field
+        `hoop` is the hoop stress of a cylinder.
         """
         d, root = len(self.nodes.axes), math.sqrt(lowest)
         greatest = max(values.bounds()[1] for values in viscosities)
@@ -85,6 +99,10 @@ class SaddleOperator(StaggeredOperator):
             Component(own, scale, diagonal, -1 / (greatest * s), Samples.full(1.0, own.box))
             for own, scale, diagonal in zip(self._own, scales, diagonals, strict=True)
         ]
+        for k in (1, d):  # along a radius, the axial momentum and the volume have fluxes
+            parts[k] = parts[k]._replace(form="divergence")
+        if hoop:
+            parts[hoop] = parts[hoop]._replace(form="hoop")
         links = [Link(d, r, r, 1.0) for r in range(d)]
         links += [link._replace(coefficient=-link.coefficient) for link in rows]
         links += [Link(link.column, link.row, link.axis, -link.coefficient) for link in links]
@@ -104,8 +122,8 @@ class SaddleOperator(StaggeredOperator):
         korn = "" if self.floating else " With an open side, Korn's constant is estimated by beam theory too."
         note = (
             f"{bound} if the inf–sup constant is at least {self.inf_sup:.4g}. That is Horgan and Payne's "
-            "bound for a rectangle. It is not proved for the grid or in 3D, and the error bound rests on "
-            f"it.{korn}"
+            "bound for a rectangle. It is not proved for the grid, in 3D or for a cylinder, and the error "
+            f"bound rests on it.{korn}"
         )
         return Estimated(note), *sampled
 
@@ -125,7 +143,7 @@ class SaddleOperator(StaggeredOperator):
             root = self.parts[k].nodes.root_mass
             if abs(total := root.inner(loads[k])) <= _ROUNDING * root.norm() * loads[k].norm():
                 continue
-            finer = Grid([_FINER * n for n in grid.cells], grid.lengths, grid.origin)
+            finer = grid._with(cells=[_FINER * n for n in grid.cells])
             other = type(self)(replace(self._statement, domain=finer), self._viscosity)
             defect = other.parts[k].nodes.root_mass.inner(StaggeredOperator.loads(other, unknowns, time)[k])
             if abs(defect) > abs(total) / 3:
@@ -138,6 +156,28 @@ class SaddleOperator(StaggeredOperator):
                 )
             loads[k] -= root * (total / root.norm() ** 2)
         return loads
+
+
+def _radial_lowest(axis: Axis) -> float:
+    """The least eigenvalue of −(1/x)·(x·u′)′ by finite volumes. It rises with the number of cells."""
+    axis = replace(axis, cells=min(axis.cells, _RADIAL_CELLS))
+    faces = axis.coordinates(np.arange(axis.cells + 1))
+    volumes = (faces[:-1] + faces[1:]) / 2 * axis.spacing**2
+    faces[[0, -1]] *= [2 * (kind == "dirichlet") for kind in (axis.low, axis.high)]
+    diagonal = (faces[:-1] + faces[1:]) / volumes
+    beside = faces[1:-1] / np.sqrt(volumes[:-1] * volumes[1:])
+    return max(float(linalg.eigvalsh_tridiagonal(diagonal, beside)[0]), 0.0)
+
+
+def _like_a_slab(radius: Axis) -> Axis:
+    """The straight axis that stands for a radius in `_inf_sup`, with the sides of the radial velocity.
+
+    If only the inner side is open, the pressure has a longer wave than in a slab. The length grows with it.
+    """
+    if (radius.low, radius.high) != ("neumann", "dirichlet"):
+        return radius
+    pressure = replace(radius, low="dirichlet", high="neumann")
+    return replace(radius, length=math.pi / 2 / math.sqrt(_radial_lowest(pressure)))
 
 
 def _inf_sup(axes: Sequence[Axis]) -> float:

@@ -36,7 +36,7 @@ class StressForm(SaddleOperator):
     """E has the rows √2·∂u_r/∂x_r and ∂u_r/∂x_s + ∂u_s/∂x_r, so that |Eu|² = 2|ε|² for the strain rate ε.
 
     A shear stress is continuous across a layer, so its viscosity is a harmonic mean. A normal strain rate is
-    continuous, as div u = 0, and takes the arithmetic one.
+    continuous, as div u = 0, and takes the arithmetic one. A cylinder has the row √2·u_x/x too.
 
     For a pressure q, the inf–sup constant β gives a u with div u = q and ‖∇u‖ ≤ ‖q‖/β. Then ‖Eu‖² + ‖div u‖²
     is at most (1/β² + 2)·‖q‖² between walls, and (2/β² + 1)·‖q‖² in any case.
@@ -47,6 +47,8 @@ class StressForm(SaddleOperator):
         d = len(self.nodes.axes)
         sides = [own.axes for own in self._own[:d]]
         can_move = len(self.floating) < 2 and can_move_on_grid(sides)
+        if is_radial := bool(self._own[0].radial):  # a body of revolution can only slide along its axis
+            can_move = all("dirichlet" not in (axis.low, axis.high) for axis in sides[1])
         if can_move and not drag:
             raise InputError(
                 "boundary: no wall holds the fluid back from a rigid motion, so the flow is not unique. Give "
@@ -60,10 +62,15 @@ class StressForm(SaddleOperator):
             viscosities.append(_positive(self._own[w].averaged(viscosity, power=1 if r == s else -1)))
             weights.append(math.sqrt(2) if r == s else 1.0)
             rows += dict.fromkeys([Link(w, r, s, weights[-1]), Link(w, s, r, weights[-1])])
+        if is_radial:
+            rows.append(Link(len(self._own) - 1, 0, 0, weights[0]))
+            viscosities.append(viscosities[0])
+            weights.append(weights[0])
         greatest = max(values.bounds()[1] for values in viscosities)
         lowest = drag if can_move else drag + korn_bound(sides, self._laplacian_lowest(), 1.0, 1 + 2 / d)[0]
         square = 1 / self.inf_sup**2 + 2 if self.floating else 2 / self.inf_sup**2 + 1
-        self._assemble(viscosities, [greatest * weight for weight in weights], rows, lowest, square**-0.5)
+        units = [greatest * weight for weight in weights]
+        self._assemble(viscosities, units, rows, lowest, square**-0.5, rows[-1].row if is_radial else None)
 
     def _sources(self, unknowns: Sequence[Unknown], time: float) -> list[Samples]:
         """A normal traction is a force on the half cells of its side. A tangential one is data of τ."""

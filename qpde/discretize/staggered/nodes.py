@@ -13,23 +13,29 @@ from qpde.discretize.fields import Interpolation
 from qpde.discretize.grids.averages import Cells
 from qpde.discretize.grids.axis import Axis
 from qpde.discretize.grids.deltas import spread
-from qpde.discretize.grids.nodes import GridNodes, grid_nodes
+from qpde.discretize.grids.nodes import GridNodes, grid_axes, grid_nodes
 from qpde.discretize.grids.quadrature import Mean
+from qpde.discretize.grids.walls import places_of
 from qpde.problems.boundary import grid_sides
 from qpde.problems.data import Data
 from qpde.problems.grid import Grid
-from qpde.problems.terms import Conditions, Statement
+from qpde.problems.terms import Conditions, Statement, Unknown
 from qpde.tensors.box import Box
 from qpde.tensors.samples import Samples
 from qpde.tensors.terms import Factor
 
 
 def own_nodes(statement: Statement) -> tuple[GridNodes, list["FieldNodes"]]:
-    """The least box of vertices whose register values cover all fields, and each field's own nodes."""
+    """The least box of vertices whose register values cover all fields, and each field's own nodes.
+
+    A staggered system may have a radius. Its shape is left to the operator.
+    """
     if not isinstance(grid := statement.domain, Grid):
         raise NotApplicableError("fields with nodes of their own need a grid")
     averages, unknowns = statement.options.averages, statement.unknowns
-    lines, hull = [grid_nodes(grid, u.boundary).axes for u in unknowns], []
+    is_staggered = any(unknown.staggered for unknown in unknowns)
+    lines = [_axes(grid, u) if is_staggered else grid_nodes(grid, u.boundary).axes for u in unknowns]
+    hull = []
     for r, axes in enumerate(zip(*lines, strict=True)):
         if len({axis.periodic for axis in axes}) > 1:
             raise NotApplicableError("an axis must be periodic for all fields or for none")
@@ -41,20 +47,36 @@ def own_nodes(statement: Statement) -> tuple[GridNodes, list["FieldNodes"]]:
         hull.append(axes[0] if axes[0].periodic else replace(axes[0], low=low, high=high))
     qubits = tuple(axis.qubits for axis in hull)
     return GridNodes(tuple(hull), averages=averages), [
-        FieldNodes(axes, u.staggered, qubits, averages) for axes, u in zip(lines, unknowns, strict=True)
+        FieldNodes(axes, u.staggered, qubits, averages, grid._radial)
+        for axes, u in zip(lines, unknowns, strict=True)
     ]
+
+
+def _axes(grid: Grid, unknown: Unknown) -> tuple[Axis, ...]:
+    """At radius 0 a field vanishes, unless it points along the axis of symmetry."""
+    first, *others = grid_axes(grid, unknown.boundary)
+    if grid._radial and first.origin == 0 and 0 not in unknown.staggered and unknown.direction != 1:
+        first = replace(first, low="dirichlet")
+    return first, *others
 
 
 class FieldNodes(GridNodes):
     """A field's unknowns in registers of so many `qubits`. On the `staggered` axes they lie at x_{j+½}.
 
     There a Dirichlet side gives the value half a cell past the last unknown, and any other a zero slope.
+    If the grid is `radial`, the masses hold the volume element 2πx.
     """
 
     def __init__(
-        self, axes: tuple[Axis, ...], staggered: tuple[int, ...], qubits: tuple[int, ...], averages: bool
+        self,
+        axes: tuple[Axis, ...],
+        staggered: tuple[int, ...],
+        qubits: tuple[int, ...],
+        averages: bool,
+        radial: int = 0,
     ) -> None:
         self.staggered = staggered
+        self.radial = radial
         super().__init__(axes, averages=averages)
         self.box, self.is_vertex = Box(Cells(axes, staggered).points.box.ranges, qubits), not staggered
         self.mass, self.root_mass = self.mass_power(1), self.mass_power(0.5)
@@ -63,7 +85,35 @@ class FieldNodes(GridNodes):
         free = [r for r, axis in enumerate(self.axes) if axis.is_free and r not in self.staggered]
         factors = [Factor((r,), partial(self.axes[r].mass, power=power)) for r in free]
         uniform = math.prod(axis.spacing**power for r, axis in enumerate(self.axes) if r not in free)
+        if self.radial:
+            factors.append(Factor((0,), lambda j: (2 * math.pi * self.radius(j)) ** power))
         return Samples.product(factors, self.box, "mass") * uniform
+
+    def weighed(self, values: Samples) -> Samples:
+        """The amplitudes of some values at the nodes."""
+        return values * self.root_mass
+
+    def amplitudes(self, data: Data, time: float = 0.0) -> Samples:
+        return self.weighed(self.nodal(data, time))
+
+    def radius(self, j: Indices) -> Reals:
+        """The radius of some nodes. One on the axis takes the mean over its half cell."""
+        axis = self.axes[0]
+        radius = axis.coordinates(j + 0.5 * (0 in self.staggered))
+        return np.where(radius > 0, radius, axis.spacing / 4)
+
+    def element(self, low: Array, high: Array) -> Reals:
+        """The mean of the volume element between two places on the radius, which are given in spacings."""
+        return np.asarray(2 * math.pi * self.axes[0].coordinates((low + high) / 2))
+
+    @property
+    def cells(self) -> Cells:
+        return Cells(self.axes, self.staggered, radial=self.radial)
+
+    def places(self) -> Reals:
+        """The nodes in spacings from the origin, with a row for each axis."""
+        shifts = [[0.5 * (r in self.staggered)] for r in range(len(self.axes))]
+        return np.asarray(places_of(self.box) + shifts)
 
     def points(self) -> Reals:
         self.box.require_table("grid.cells")
@@ -91,7 +141,7 @@ class FieldNodes(GridNodes):
     def averaged(self, data: Data, time: float = 0.0, power: int = 1, along: int | None = None) -> Samples:
         if data.has_delta:
             return super().averaged(data, time, power, along)
-        values, cells = self.nodal(data, time), Cells(self.axes, self.staggered)
+        values, cells = self.nodal(data, time), self.cells
         if not self.averages:
             return values
         return cells.averaged(data, values.on(cells.points.box), time, Mean(power, along)).on(self.box)
@@ -99,14 +149,15 @@ class FieldNodes(GridNodes):
     def _spread(
         self, data: Data, time: float, averages: bool, side: tuple[int, int] | None = None
     ) -> Samples:
-        values = spread(Cells(self.axes, self.staggered), data, time, averages, side)
+        values = spread(self.cells, data, time, averages, side)
         return values if side else values.on(self.box)
 
     def on_wall(self, data: Data, r: int, end: int, time: float = 0.0) -> Samples:
         """The data where the lines of nodes along axis r meet a side, as a constant along that axis."""
         if data.array is not None:
             raise InputError(f"{data.key}: a staggered grid reads a side between its nodes. Give a formula.")
-        cells, axis = Cells(self.axes, tuple(s for s in self.staggered if s != r)), self.axes[r]
+        cells = replace(self.cells, staggered=tuple(s for s in self.staggered if s != r))
+        axis = self.axes[r]
         wall = Axis(1, axis.spacing, axis.origin + end * axis.length, "neumann")  # its one node is the side
         side = Cells((*self.axes[:r], wall, *self.axes[r + 1 :]), cells.staggered).points
         values = side.sample(data, time).at(r, 0).on(cells.points.box)
@@ -159,7 +210,9 @@ class FieldNodes(GridNodes):
             if r not in self.staggered and side.kind == "dirichlet" and side.value.constant != 0:
                 box = self.box.replace(r, self.box.ranges[r][:1])
                 weights, data = (self.on_wall(d, r, end, time).on(box) for d in (weight, side.value))
-                pieces.append((self.mass.on(box) * 0.5, weights, data))
+                whole = (*self.axes[:r], self.axes[r].unconstrained(), *self.axes[r + 1 :])
+                closed = FieldNodes(whole, self.staggered, box.qubits, self.averages, self.radial)
+                pieces.append((closed.mass.at(r, end * whole[r].cells).on(box), weights, data))
         return pieces
 
     def coarsened(self, values: Array) -> Array:

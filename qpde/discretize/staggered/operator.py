@@ -2,13 +2,16 @@
 
 From the vertices of an axis to its midpoints the derivative is the difference D of `Axis.difference`, and on
 the way back it is −D†. So summation by parts is exact, and so are div curl = 0 and curl grad = 0.
+
+Along a radius x, the difference at a midpoint stands for ∂u/∂x, for (1/x)·∂(xu)/∂x, or for their difference
+u/x. The way back is again minus the adjoint, in the volume element 2πx, so the same identities hold.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 from functools import cached_property, partial, reduce
-from typing import NamedTuple, NoReturn
+from typing import Literal, NamedTuple, NoReturn
 
 import numpy as np
 from scipy import sparse
@@ -24,6 +27,9 @@ from qpde.discretize.staggered.nodes import FieldNodes
 from qpde.discretize.staggered.padding import embedding
 from qpde.problems.terms import ZERO, Conditions, Unknown
 from qpde.tensors.samples import Samples
+from qpde.tensors.terms import Factor
+
+RadialForm = Literal["slope", "divergence", "hoop"]
 
 
 class Link(NamedTuple):
@@ -41,8 +47,10 @@ class Component(NamedTuple):
     Attributes:
         diagonal: Its term without a derivative.
         gain: The factor of the source in its equation.
-        mobility: The factor, at most 1, of its equation's source and derivatives. It is 0 in a conductor.
+        mobility: The factor, at most 1, of its equation's source and derivatives.
         density: The m of its energy ½∫m|u|², if it has one.
+        form: What a difference along a radius stands for in its equation, if it lies midway on that axis.
+        weight: The factor that a shape puts on both sides of the differences. It is 0 where a wall holds u.
     """
 
     nodes: FieldNodes
@@ -51,10 +59,17 @@ class Component(NamedTuple):
     gain: float
     mobility: Samples
     density: Samples | None = None
+    form: RadialForm = "slope"
+    weight: Samples | None = None
+
+    @property
+    def weights(self) -> Samples:
+        """The `weight`, which is 1 without a shape."""
+        return self.weight or Samples.full(1.0, self.nodes.box)
 
 
 class StaggeredOperator(Operator):
-    """L = mobility·Σ `links` + diagonal, on the `parts`."""
+    """L = mobility·weight·Σ `links`·weight + diagonal, on the `parts`."""
 
     nodes: GridNodes
 
@@ -67,30 +82,53 @@ class StaggeredOperator(Operator):
         energy = replace(super().field(k), energy="field", density=part.density)
         return replace(energy if part.density else super().field(k), scale=part.scale, pinned=True)
 
-    @cached_property
-    def symbol(self) -> Reals:
-        """The links on the shortest wave: ±2·coefficient/h, with + from the vertices to the midpoints."""
+    @property
+    def is_radial(self) -> bool:
+        return bool(self.parts[0].nodes.radial)
+
+    def symbol(self, axes: Collection[int]) -> Reals:
+        """The links of some axes on the shortest wave: ±2·coefficient/h, with + toward the midpoints."""
         matrix = np.zeros((self.components,) * 2)
-        for row, column, r, coefficient in self.links:
+        for row, column, r, coefficient in (link for link in self.links if link.axis in axes):
             sign = 1 if r in self.parts[row].nodes.staggered else -1
             matrix[row, column] += 2 * sign * coefficient / self.nodes.axes[r].spacing
         return matrix
 
     @property
     def crossing(self) -> float:
-        return float(np.linalg.norm(self.symbol, 2))
+        return float(np.linalg.norm(self.symbol(range(len(self.nodes.axes))), 2))
 
-    def differences(self) -> sparse.csr_array:
-        """Σ links, on the fields' own nodes alone."""
+    def radial_factors(self, row: int, column: int, side: int | Indices, j: Indices) -> Reals:
+        """The factors that a radius puts on the entries from the vertices j + `side` to the midpoints j."""
+        to, of = self.parts[row].nodes, self.parts[column].nodes
+        ratio = of.radius(j + side) / to.radius(j)
+        return np.asarray(_on_values(self.parts[row].form, ratio) / np.sqrt(ratio))
+
+    def _difference(self, row: int, column: int, r: int, side: int | None) -> sparse.csr_array:
+        """A link along its own axis, or only ±1/h between the midpoints j and the vertices j + `side`."""
+        if r not in self.parts[row].nodes.staggered:
+            return -self._difference(column, row, r, side).T.tocsr()
+        axis = self.parts[column].nodes.axes[r]
+        if side is not None:
+            pairs = sparse.eye_array(axis.cells, len(axis.nodes), k=side - axis.nodes.start, format="csr")
+            return pairs * ((2 * side - 1) / axis.spacing)
+        entries = axis.difference().tocoo()
+        if r == 0 and self.is_radial:
+            sides = entries.col + axis.nodes.start - entries.row
+            entries.data *= self.radial_factors(row, column, sides, entries.row)
+        return entries.tocsr()
+
+    def differences(self, axes: Collection[int] = range(3), side: int | None = None) -> sparse.csr_array:
+        """Σ links along some axes, on the fields' own nodes alone. `_difference` explains the `side`."""
         sizes = [part.nodes.box.size for part in self.parts]
         blocks = [[sparse.csr_array((rows, columns)) for columns in sizes] for rows in sizes]
-        for row, column, r, coefficient in self.links:
+        for row, column, r, coefficient in (link for link in self.links if link.axis in axes):
             to, of = self.parts[row].nodes, self.parts[column].nodes
             lines = [
                 sparse.eye_array(len(rows), len(columns), k=rows.start - columns.start, format="csr")
                 for rows, columns in zip(to.box.ranges, of.box.ranges, strict=True)
             ]
-            lines[r] = of.axes[r].difference() if r in to.staggered else -to.axes[r].difference().T.tocsr()
+            lines[r] = self._difference(row, column, r, side)
             whole = reduce(lambda low, high: sparse.kron(high, low, format="csr"), lines)
             blocks[row][column] = blocks[row][column] + whole * coefficient
         return sparse.csr_array(sparse.block_array(blocks))
@@ -99,8 +137,14 @@ class StaggeredOperator(Operator):
         self.box.require_table("grid.cells")
         mobility = np.concatenate([part.mobility.flat() for part in self.parts])
         diagonal = np.concatenate([part.diagonal.flat() for part in self.parts])
-        own = sparse.diags_array(mobility) @ self.differences() + sparse.diags_array(diagonal)
+        weights = sparse.diags_array(np.concatenate([part.weights.flat() for part in self.parts]))
+        own = sparse.diags_array(mobility) @ weights @ self.differences() @ weights
+        own += sparse.diags_array(diagonal)
         return sparse.csr_array(self.embedding @ own @ self.embedding.T)
+
+    def by_part(self, values: Array) -> list[Array]:
+        """Each field's entries of a vector on the fields' own nodes."""
+        return np.split(values, np.cumsum([part.nodes.box.size for part in self.parts])[:-1])
 
     @cached_property
     def embedding(self) -> sparse.csr_array:
@@ -115,9 +159,9 @@ class StaggeredOperator(Operator):
         values = [f * part.gain for f, part in zip(self._sources(unknowns, time), self.parts, strict=True)]
         for row, column, r, coefficient in self.links:
             to, of = self.parts[row], self.parts[column]
-            known = _derivative_of_data(to.nodes, of.nodes, unknowns[column].boundary, r, time)
+            known = _derivative_of_data(to, of.nodes, unknowns[column].boundary, r, time)
             values[row] -= known * (coefficient / of.scale)
-        return [v * part.mobility * part.nodes.root_mass for v, part in zip(values, self.parts, strict=True)]
+        return [part.nodes.weighed(v * part.mobility) for v, part in zip(values, self.parts, strict=True)]
 
     def load(self, unknowns: Sequence[Unknown], time: float = 0.0) -> Samples:
         key = next((u.source.key.partition("[")[0] for u in unknowns if u.source), "data")
@@ -134,30 +178,44 @@ class StaggeredOperator(Operator):
         return None
 
 
-def _derivative_of_data(to: FieldNodes, of: FieldNodes, boundary: Conditions, r: int, time: float) -> Samples:
-    """∂/∂x_r on the nodes `to`, of a field that is zero on its nodes `of` and has its Dirichlet data."""
+def _on_values(form: RadialForm, ratio: Reals) -> Reals:
+    """The factor of a value in a difference, from the `ratio` of its radius to that of the midpoint."""
+    return {"slope": np.ones_like(ratio), "divergence": ratio, "hoop": ratio - 1}[form]
+
+
+def _derivative_of_data(row: Component, of: FieldNodes, boundary: Conditions, r: int, time: float) -> Samples:
+    """∂/∂x_r in the equation `row`, of a field that is zero on its nodes `of` and has its Dirichlet data."""
+    to = row.nodes
     total, axis = Samples(to.box), to.axes[r]
+
+    def factors(side: int) -> Samples:
+        """Those of the low (0) or the high (1) neighbours."""
+        if r or not to.radial or r not in to.staggered:
+            return Samples.full(1.0, to.box)
+        factor = Factor((0,), lambda j: _on_values(row.form, of.radius(j + side) / to.radius(j)))
+        return Samples.product([factor], to.box)
+
     for s, end, side in of.sides(boundary):
         if side.kind != "dirichlet" or side.value.constant == 0:
             continue
         on_side = s not in to.staggered and end * to.axes[s].cells in to.box.ranges[s]
         if s == r and (on_side or r in to.staggered):
             slope = (2 * end - 1) * (1 + on_side) / axis.spacing
-            total += to.on_wall(side.value, r, end, time) * to.layer(r, end) * slope
+            total += to.on_wall(side.value, r, end, time) * to.layer(r, end) * factors(end) * slope
         elif on_side:  # the derivative along the side
-            difference = _between_vertices if r in to.staggered else _between_midpoints
-            values = of.on_wall(side.value, s, end, time).along(r, partial(difference, of.axes[r]))
-            total += values.on(to.box) * to.layer(s, end)
+            values = of.on_wall(side.value, s, end, time)
+            term = _from_vertex if r in to.staggered else _from_midpoint
+            for k in (0, 1):
+                beside = values.along(r, partial(term, of.axes[r], k)).on(to.box)
+                total += beside * factors(k) * to.layer(s, end)
     return total
 
 
-def _between_vertices(axis: Axis, u: Callable[[Indices], Array], j: Indices) -> Array:
-    """The difference at midpoint j of values at the vertices, which are zero on a Dirichlet node."""
-    after, before = (extended(u, k, axis.nodes, axis.periodic) for k in (j + 1, j))
-    return np.asarray((after - before) / axis.spacing)
+def _from_vertex(axis: Axis, side: int, u: Callable[[Indices], Array], j: Indices) -> Array:
+    """One vertex's term in the difference at midpoint j. A Dirichlet node has none."""
+    return np.asarray((2 * side - 1) * extended(u, j + side, axis.nodes, axis.periodic) / axis.spacing)
 
 
-def _between_midpoints(axis: Axis, u: Callable[[Indices], Array], j: Indices) -> Array:
-    """The difference at vertex j of values at the midpoints, which are zero on a wall."""
-    after, before = (u(k % axis.cells) * (axis.periodic | (k % axis.cells == k)) for k in (j, j - 1))
-    return np.asarray((after - before) / axis.mass(j))
+def _from_midpoint(axis: Axis, side: int, u: Callable[[Indices], Array], j: Indices) -> Array:
+    """One midpoint's term in the difference at vertex j. A wall has none."""
+    return np.asarray((2 * side - 1) * extended(u, j + side - 1, axis.edges, axis.periodic) / axis.mass(j))

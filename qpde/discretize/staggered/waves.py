@@ -4,17 +4,15 @@ The differences are skew in the variables √m·u, so that without loss the flow
 """
 
 import math
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from qpde._errors import InputError, NotApplicableError
 from qpde.discretize.damping import layers
-from qpde.discretize.grids.nodes import GridNodes
-from qpde.discretize.staggered.conductors import NodesInShape, in_shape
+from qpde.discretize.staggered.conductors import in_conductor
 from qpde.discretize.staggered.nodes import FieldNodes, own_nodes
-from qpde.discretize.staggered.operator import Component, Link, StaggeredOperator
+from qpde.discretize.staggered.operator import Component, Link, RadialForm, StaggeredOperator
 from qpde.discretize.values import real_valued, without_rounding
 from qpde.problems.boundary import WALL
 from qpde.problems.grid import Grid
@@ -26,33 +24,36 @@ def wave_operator(statement: Statement) -> StaggeredOperator:
     rates = {t.row: t.coefficient for t in statement.terms if isinstance(t, Rate) and t.order == 1}
     losses = [t for t in statement.terms if isinstance(t, Reaction) and t.row == t.column and t.power == 1]
     plain = [_link(statement, t) for t in statement.terms if not isinstance(t, Rate) and t not in losses]
-    hull, nodes = _nodes(statement, plain)
+    hull, nodes = own_nodes(statement)
     if (
         statement.kind != "first order"
         or len(rates) < len(nodes)
         or any(term.factor for term in statement.terms)
         or set(plain) != {link._replace(row=link.column, column=link.row) for link in plain}
-        or any(a.is_free and r not in own.staggered for own in nodes for r, a in enumerate(own.axes))
+        or any(_lies_on_a_side(own) for own in nodes)
     ):
         raise NotApplicableError(
             "staggered fields need a symmetric system of first order in time, with no term that depends on "
             "time and with no unknowns on the sides"
         )
+    divergences = {t.row for t in statement.terms if isinstance(t, Derivative) and any(t.outer)}
     parts, least = [], []
     for k, own in enumerate(nodes):  # along its own direction a field meets materials in series
-        m = real_valued(own.averaged(rates[k], along=statement.unknowns[k].direction))
+        direction = statement.unknowns[k].direction
+        m = real_valued(
+            own.averaged(rates[k], along=direction if direction in range(len(own.axes)) else None)
+        )
         if (low := m.bounds()[0]) <= 0:
             raise InputError(f"{m.key}: it falls to {low:.6g}. Give values above zero.")
         mobility, loss = m.map(np.reciprocal) * low, m * 0.0
-        if isinstance(own, NodesInShape) and statement.unknowns[k].boundary[WALL].kind == "dirichlet":
-            mobility *= own.free
         for term in (term for term in losses if term.row == k):
             sigma = without_rounding(real_valued(own.averaged(term.coefficient)))
             if sigma.bounds()[0] < 0:
                 raise InputError(f"{sigma.key}: it is negative, which would add energy. Give values ≥ 0.")
             loss += sigma * mobility * (1 / low)
         least.append(low)
-        parts.append(Component(own, low**-0.5, loss, low**-0.5, mobility, m))
+        form: RadialForm = "divergence" if k in divergences else "slope"
+        parts.append(Component(own, low**-0.5, loss, low**-0.5, mobility, m, form))
     links = [
         link._replace(coefficient=link.coefficient / math.sqrt(least[link.row] * least[link.column]))
         for link in plain
@@ -63,22 +64,25 @@ def wave_operator(statement: Statement) -> StaggeredOperator:
             part._replace(diagonal=part.diagonal + layers(part.nodes, u.boundary, width, speed) * 0.5)
             for part, u in zip(parts, statement.unknowns, strict=True)
         ]
-    return StaggeredOperator(hull, parts, links)
-
-
-def _nodes(statement: Statement, links: Sequence[Link]) -> tuple[GridNodes, Sequence[FieldNodes]]:
-    """`own_nodes`, in the shape if the grid has one."""
+    operator = StaggeredOperator(hull, parts, links)
     if not isinstance(grid := statement.domain, Grid) or (shape := grid._shape) is None:
-        return own_nodes(statement)
-    hull, nodes = own_nodes(replace(statement, domain=replace(grid, inside=None)))
-    held = [unknown.boundary[WALL].kind == "dirichlet" for unknown in statement.unknowns]
-    return hull, in_shape(nodes, shape, held, links)
+        return operator
+    return in_conductor(operator, shape, [u.boundary[WALL].kind == "dirichlet" for u in statement.unknowns])
+
+
+def _lies_on_a_side(nodes: FieldNodes) -> bool:
+    """Whether a field has unknowns on a side of the box other than the axis of a cylinder."""
+    axes = list(nodes.axes)
+    if nodes.radial and axes[0].origin == 0:
+        axes[0] = replace(axes[0], low="dirichlet")
+    return any(axis.is_free and r not in nodes.staggered for r, axis in enumerate(axes))
 
 
 def _link(statement: Statement, term: Term) -> Link:
     to, of = (set(statement.unknowns[k].staggered) for k in (term.row, term.column))
-    if isinstance(term, Derivative) and sum(term.orders) == 1 and not any(term.outer):
-        r, constant = term.orders.index(1), term.coefficient.constant
+    if isinstance(term, Derivative) and sum(term.orders + term.outer) == 1:
+        r = (term.orders if any(term.orders) else term.outer).index(1)
+        constant = term.coefficient.constant
         if to ^ of == {r} and isinstance(constant, float):
             return Link(term.row, term.column, r, constant)
     raise NotApplicableError(

@@ -3,6 +3,9 @@
 If the coin is 1, every midpoint j + ½ moves to the register value j + 1, and if it is 0 it stays at j. Either
 way it then shares its registers with one of its two vertices, so that all differences together are one small
 matrix on the label of the fields. Its norm is alpha, which is √(Σ 4/h_r²) for a curl or a divergence.
+
+Along a radius, the two entries of a difference have factors of their own. There the coin is not tossed: each
+of its values gives a term, with the factors as a diagonal matrix, and the walk along the height is a third.
 """
 
 import math
@@ -11,40 +14,95 @@ from dataclasses import replace
 from functools import reduce
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, sparse
 
-from qpde._arrays import Array
+from qpde._arrays import Array, Indices
 from qpde.blocks.block import Composite, Step, around, identity, on
 from qpde.blocks.elementary import flip, holds, phase_if, ry, when
 from qpde.discretize.grids.axis import FREE
+from qpde.discretize.staggered.flow import SaddleOperator
 from qpde.discretize.staggered.nodes import FieldNodes
-from qpde.discretize.staggered.operator import StaggeredOperator
-from qpde.encodings._encoding import Encoding
+from qpde.discretize.staggered.operator import Link, StaggeredOperator
+from qpde.encodings._encoding import Encoding, combination
 from qpde.encodings._loading import multiplication
 from qpde.encodings._operators._masks import zero_on
 from qpde.encodings._operators._stencils import Generator
 from qpde.encodings._space import Space, interval, labelled, leaking, of_box, tensor
+from qpde.encodings._sparse import sparse_access
 from qpde.primitives._shifts import increment, shift
 from qpde.primitives._synthesis import small_unitary
 from qpde.tensors.samples import Samples
+from qpde.tensors.terms import Factor
 
 
-def staggered(operator: StaggeredOperator, factor: complex, diagonal: Array) -> Encoding:
-    """factor·Σ links plus a constant `diagonal` for each field, on the fields' nodes. It must be Hermitian.
+def staggered(operator: StaggeredOperator, factor: complex, diagonal: Array, tolerance: float) -> Encoding:
+    """factor·Σ links plus a constant `diagonal` for each field, on the fields' nodes. It must be Hermitian."""
+    straight = range(operator.is_radial, len(operator.nodes.axes))
+    if not operator.is_radial:
+        return _walk(operator, factor, diagonal, straight)
+    terms = [_along_radius(operator, factor, side, tolerance / 2) for side in (0, 1)]
+    if diagonal.any() or operator.symbol(straight).any():
+        terms.append(_walk(operator, factor, diagonal, straight))
+    return _hermitian(combination([1.0] * len(terms), terms))
+
+
+def _along_radius(operator: StaggeredOperator, factor: complex, side: int, tolerance: float) -> Encoding:
+    """The entries of factor·Σ links between the midpoints j of the radius and the vertices j + `side`."""
+    factors = {
+        link.row: _radial_factors(operator, link, side)
+        for link in operator.links
+        if link.axis == 0 and 0 in operator.parts[link.row].nodes.staggered
+    }
+    peak = max(values.peak() for values in factors.values())
+    walk = _walk(operator, factor * peak, np.zeros(operator.components), [0], side)
+    parts = [
+        factors[k] * (1 / peak) if k in factors else Samples.full(1.0, part.nodes.box)
+        for k, part in enumerate(operator.parts)
+    ]
+    scaling = _diagonal(operator, parts, walk.rows, "the radius", tolerance / (3 * walk.alpha))
+    return scaling.H @ (walk @ scaling)
+
+
+def _radial_factors(operator: StaggeredOperator, link: Link, side: int) -> Samples:
+    """The factors of a link's entries at its midpoints. They hold the half mass of a vertex on a side."""
+    axis = operator.parts[link.column].nodes.axes[0]
+
+    def values(j: Indices) -> Array:
+        is_unknown = (axis.nodes.start <= j + side) & (j + side < axis.nodes.stop)
+        factors = operator.radial_factors(link.row, link.column, side, j)
+        return np.asarray(is_unknown * factors * np.sqrt(axis.spacing / axis.mass(j + side)))
+
+    return Samples.product([Factor((0,), values)], operator.parts[link.row].nodes.box)
+
+
+def _hermitian(whole: Encoding) -> Encoding:
+    return replace(whole, _hermitian=True, _children=(whole,), _coefficients=())
+
+
+def _walk(
+    operator: StaggeredOperator,
+    factor: complex,
+    diagonal: Array,
+    axes: Sequence[int],
+    side: int | None = None,
+) -> Encoding:
+    """factor·Σ links along some `axes`, plus the `diagonal`. With a `side`, the coin has that value.
 
     An unknown on a side has half a cell's mass, so its whole amplitude goes inward. Its neighbours along the
     side must be Dirichlet nodes.
     """
-    small, nodes = factor * operator.symbol + np.diag(diagonal), [part.nodes for part in operator.parts]
+    nodes = [part.nodes for part in operator.parts]
+    small = factor * operator.symbol(axes) * (1.0 if side is None else 0.5) + np.diag(diagonal)
     space, alpha = labelled([_space(own) for own in nodes]), float(np.linalg.norm(small, 2))
     coin, ancilla, label = space.qubits, space.qubits + 1, range(sum(nodes[0].box.qubits), space.qubits)
     named = [holds(label, k) for k in range(len(nodes))]
-    tosses: list[Step] = [on(ry(math.pi / 2), coin)]
+    tosses: list[Step] = [on(ry(math.pi / 2 if side is None else math.pi), coin)] if side != 0 else []
     moves: list[Step] = []
-    for r, axis in enumerate(operator.nodes.axes):
+    for r in axes if side != 0 else ():
+        axis = operator.nodes.axes[r]
         register = range(sum(operator.box.qubits[:r]), sum(operator.box.qubits[: r + 1]))
         for k, own in enumerate(nodes):
-            if r not in own.staggered:
+            if r not in own.staggered and side is None:
                 tosses += [
                     when([*named[k], *holds(register, end * axis.cells)], ry(math.pi * (end - 0.5)), coin)
                     for end, kind in enumerate((own.axes[r].low, own.axes[r].high))
@@ -62,21 +120,31 @@ def staggered(operator: StaggeredOperator, factor: complex, diagonal: Array) -> 
 
     def matrix() -> Array:
         constants = np.repeat(diagonal, [own.box.size for own in nodes])
-        return np.asarray(factor * operator.differences().toarray() + np.diag(constants))
+        return np.asarray(factor * operator.differences(axes, side).toarray() + np.diag(constants))
 
     block = Composite("staggered differences", ancilla + 1, around([on(walk, range(ancilla + 1))], [middle]))
+    if side is not None:
+        space = leaking(space, space._excluded)
     return Encoding(block, alpha, space, space, matrix, _hermitian=True)
 
 
-def saddle_matrix(operator: StaggeredOperator, tolerance: float) -> Encoding:
+def saddle_matrix(operator: SaddleOperator, tolerance: float) -> Encoding:
     """The operator to an absolute `tolerance`, with zero rows and columns at the nodes that a wall holds."""
-    inner = _with_diagonal(operator, tolerance)
-    masks = [part.mobility for part in operator.parts]
-    if all(mask.constant == 1 for mask in masks):
-        return inner
-    free = _diagonal(operator, masks, inner.rows, "grid.inside", 0.0)
-    whole = free.H @ (inner @ free)
-    return replace(whole, _hermitian=True, _children=(whole,), _coefficients=())
+    whole = _with_diagonal(operator, tolerance)
+    if any(part.weights.constant != 1 for part in operator.parts):
+        free = _diagonal(operator, [part.weights for part in operator.parts], whole.rows, "grid.inside", 0.0)
+        whole = _hermitian(free.H @ (whole @ free))
+    if operator.wall is not None and operator.wall.nnz:
+        whole = _hermitian(whole + _entries(operator.wall, whole.rows))
+    return whole
+
+
+def _entries(matrix: sparse.csr_array, space: Space) -> Encoding:
+    """A sparse symmetric matrix on the states of a space."""
+    entries, states = matrix.tocoo(), space.indices()
+    shape = (1 << space.qubits,) * 2
+    whole = sparse_access(sparse.coo_array((entries.data, (states[entries.row], states[entries.col])), shape))
+    return whole._derived(rows=leaking(space), columns=leaking(space), _matrix=matrix.toarray)
 
 
 def _diagonal(
@@ -92,7 +160,9 @@ def _diagonal(
 def _with_diagonal(operator: StaggeredOperator, tolerance: float) -> Encoding:
     """Σ links + diagonal, to an absolute `tolerance`. It is exact on each field with a constant diagonal."""
     constants = [part.diagonal.constant for part in operator.parts]
-    walk = staggered(operator, 1.0, np.array([constant or 0.0 for constant in constants]))
+    if operator.is_radial:
+        tolerance /= 2
+    walk = staggered(operator, 1.0, np.array([constant or 0.0 for constant in constants]), tolerance)
     if None not in constants:
         return walk
     varying = [part.diagonal * (1.0 if part.diagonal.axes else 0.0) for part in operator.parts]
@@ -132,8 +202,8 @@ def root_mobility(operator: StaggeredOperator) -> Samples | None:
 
 
 def wave_generator(operator: StaggeredOperator, tolerance: float) -> Generator:
-    """−W⁻¹LW = −iH − loss on the operator's box, with H = −iW·Σ links·W."""
-    inner = staggered(operator, -1j, np.zeros(operator.components))
+    """−W⁻¹LW = −iH − loss on the operator's box, with H = −iW·weight·Σ links·weight·W."""
+    inner = staggered(operator, -1j, np.zeros(operator.components), tolerance / 64)
     own, box = inner.rows, of_box(operator.box)
     restriction = Encoding(
         identity(box.qubits),
@@ -142,10 +212,11 @@ def wave_generator(operator: StaggeredOperator, tolerance: float) -> Generator:
         box,
         lambda: operator.embedding.T.toarray(),
     )
-    if root := root_mobility(operator):
-        restriction = restriction @ multiplication(root, tolerance / (6 * inner.alpha))
-    whole = restriction.H @ (inner @ restriction)
-    hamiltonian = replace(whole, _hermitian=True, _children=(whole,), _coefficients=())
+    roots = [part.mobility.sqrt() * part.weights for part in operator.parts]
+    if any(root.constant != 1 for root in roots):
+        root = operator.by_field(roots, "The materials")
+        restriction = restriction @ multiplication(root, tolerance / (6 * inner.alpha * root.peak()))
+    hamiltonian = _hermitian(restriction.H @ (inner @ restriction))
     loss = operator.by_field([part.diagonal for part in operator.parts], "The loss")
     if loss.is_zero:
         return Generator(hamiltonian=hamiltonian)
