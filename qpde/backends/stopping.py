@@ -9,6 +9,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from qpde._errors import InputError, LimitError
+from qpde._notes import Notice
 from qpde._program import Compiler, Program
 from qpde.compiler.construction import Construction
 from qpde.problems.problem import Problem
@@ -94,7 +95,6 @@ def _passed(problem: Problem, result: Result, circuits: int) -> Program:
         built = built.noted(verdict)
     for option in ("condition_number", "flow_time"):
         if (value := getattr(result.program.problem, option)) != getattr(problem, option):
-            built = built.noted(
-                f"This is circuit {circuits}, the first to pass, with options.{option} = {value:g}."
-            )
-    return Program(problem, result.program._choice._replace(construction=built), result.program._max_qubits)
+            note = f"Circuit {circuits} was the first long enough, with options.{option} = {value:g}."
+            built = built.noted(Notice(note))
+    return result.program._restated(built, problem)
