@@ -12,7 +12,7 @@ from qpde.problems.deltas import MOST_TERMS, DeltaTerm, expanded, summed, variab
 from qpde.problems.expression import Coordinate, Number, Time, call, substituted
 from qpde.problems.materials import Compound
 from qpde.problems.names import naming
-from qpde.problems.terms import Reaction, Statement, Unknown
+from qpde.problems.terms import Incompressible, Reaction, Statement, Unknown
 
 _WIDTH = 2.0**-22
 """The length of a pulse as a share of the run. Rounding in its ends then changes its integral by 1e-8."""
@@ -47,8 +47,12 @@ def _needing_values(statement: Statement) -> Iterator[Data]:
     for term in statement.terms:
         is_potential = isinstance(term, Reaction) and term.power == 1
         yield from within(term.factor if is_potential else tuple(vars(term).values()))
-    for side in (side for unknown in statement.unknowns for side in unknown.boundary.values()):
-        yield from within(side.value if side.kind == "dirichlet" else side.robin)
+    is_flow = any(isinstance(term, Incompressible) for term in statement.terms)
+    for unknown in statement.unknowns:
+        if is_flow and unknown.source is None:  # a stress, whose values on a side are tractions
+            continue
+        for side in unknown.boundary.values():
+            yield from within(side.value if side.kind == "dirichlet" else side.robin)
 
 
 def _driven(unknown: Unknown, times: tuple[float, ...]) -> Unknown:

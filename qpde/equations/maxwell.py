@@ -7,7 +7,7 @@ from typing import Annotated, ClassVar
 
 from qpde._errors import InputError
 from qpde.problems.arithmetic import scaled
-from qpde.problems.boundary import WALL, Boundary, BoundaryLike, Condition, grid_sides
+from qpde.problems.boundary import WALL, Boundary, BoundaryLike, Condition, grid_sides, on_grid
 from qpde.problems.checks import listed, positive
 from qpde.problems.data import Data
 from qpde.problems.grid import Grid
@@ -34,7 +34,8 @@ def _sides(value: object, key: str) -> Boundary:
         known = side._written() if isinstance(side, Condition) else side
         if not isinstance(known, str) or fold(known) not in ("dirichlet", "periodic"):
             raise InputError(
-                f'{key}: a side is "conductor" or "periodic". For an open one, give options.absorbing_layer.'
+                f'{key}: a side is "conductor" or "periodic" as a whole. For an open one, '
+                "give options.absorbing_layer."
             )
         return side
 
@@ -150,8 +151,10 @@ class Maxwell(Evolution):
         if self.domain.coordinates == "spherical":
             raise InputError(
                 "grid.coordinates: a field with spherical symmetry has no curl, so it carries no wave. Use "
-                '"cylindrical" with grid.inside = "x^2 + y^2 < 1" for a ball, or `poisson` for a static field.'
+                '"cylindrical" with grid.inside for a ball, or `poisson` for a static field.'
             )
+        wall = {WALL: Condition.of("dirichlet", WALL)} if self.domain.inside is not None else {}
+        on_grid({**wall, **self.boundary}, self.domain)
         super()._check()
         for component in (*self.initial_electric, *self.initial_magnetic):
             component.steady()

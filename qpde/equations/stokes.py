@@ -6,7 +6,16 @@ from typing import Annotated, Any, ClassVar
 
 from qpde._errors import InputError
 from qpde.problems.arithmetic import scaled
-from qpde.problems.boundary import WALL, Boundary, BoundaryLike, Condition, Sides, grid_sides, support
+from qpde.problems.boundary import (
+    WALL,
+    Boundary,
+    BoundaryLike,
+    Condition,
+    PartlyFixed,
+    Sides,
+    grid_sides,
+    support,
+)
 from qpde.problems.data import Data
 from qpde.problems.grid import Grid
 from qpde.problems.keys import Accepts, Key, Steady, Velocity, default
@@ -21,7 +30,7 @@ class Stokes(Problem):
     The viscous stress is τ = ν·(∇u + ∇uᵀ). It takes the `viscosity` ν, the `force` f with one component an
     axis, and the keys of every `Problem`. A side has a `dirichlet` velocity, which is zero by default, or a
     `neumann` traction (τ − p)n. It may also be "periodic", "slip", or an "outflow" without traction.
-    The `wall` of `grid.inside` has a velocity.
+    It may be a list of parts with velocities and tractions. The `wall` of `grid.inside` has a velocity.
 
     The fields are ux, uy and uz, and the pressure p. With a constant ν between walls the vorticity follows,
     and otherwise the components of τ, such as tau_xy. In cylindrical coordinates x is the radius and y the
@@ -51,8 +60,8 @@ class Stokes(Problem):
     def _completed(cls, values: dict[str, Any]) -> dict[str, Any]:
         if isinstance(grid := values["domain"], Grid) and grid.coordinates == "spherical":
             raise InputError(
-                "grid.coordinates: with spherical symmetry div u = 0 alone gives u = c/x², so nothing is left "
-                'to solve. For the flow round a ball use "cylindrical" with grid.inside = "x^2 + y^2 > 1".'
+                "grid.coordinates: with spherical symmetry div u = 0 alone gives u = c/x², so nothing is "
+                'left to solve. For the flow round a ball use "cylindrical" with grid.inside.'
             )
         if not isinstance(grid, Grid) or grid.dimension not in (2, 3):
             raise InputError(
@@ -71,7 +80,7 @@ class Stokes(Problem):
 
     @property
     def _sides(self) -> list[Sides]:
-        """The sides of each component. The axis of a cylinder counts as a wall, since it takes no traction."""
+        """The sides of each component. The axis of a cylinder has no traction, as a wall has none."""
         found = [grid_sides(walls, self.domain.dimension) for walls in self._walls]
         if self._is_radial and self._grid.origin[0] == 0:
             axis = Condition.of("dirichlet", "boundary")
@@ -91,7 +100,7 @@ class Stokes(Problem):
     def _by_vorticity(self) -> bool:
         """Whether the form with the vorticity holds, which has fewer fields than that with the stress."""
         kinds = {side.kind for sides in self._sides for pair in sides for side in pair}
-        return self.viscosity.constant is not None and "neumann" not in kinds
+        return self.viscosity.constant is not None and kinds.isdisjoint(("neumann", "robin"))
 
     def _unknowns(self) -> list[Unknown]:
         """The velocity lies across the faces of the cells, p and τ_rr in them, and the rest on edges."""
@@ -126,9 +135,14 @@ class Stokes(Problem):
 
     def _check(self) -> None:
         for name, side in self.boundary.items():
-            if side.robin or support(side):
+            if isinstance(side, PartlyFixed) and self._grid.inside is not None:
                 raise InputError(
-                    f"boundary.{name.partition('.')[2]}: a whole side of a Stokes flow has a velocity such "
+                    f"boundary.{name.partition('.')[2]}: beside grid.inside, the parts of a side are all "
+                    'velocities or all tractions. Make the side an "outflow", and close a part by the shape.'
+                )
+            if (side.robin and not isinstance(side, PartlyFixed)) or support(side):
+                raise InputError(
+                    f"boundary.{name.partition('.')[2]}: a side of a Stokes flow has a velocity such "
                     'as {dirichlet = [1, 0]} or a `neumann` traction, or is "periodic", "slip" or "outflow".'
                 )
         kinds = {walls.get(WALL, walls["default"]).kind for walls in self._walls}

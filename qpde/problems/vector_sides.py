@@ -64,6 +64,8 @@ def component_conditions(given: object, key: str, k: int, domain: Domain) -> dic
 
 def _own(side: object, name: str, key: str, k: int, domain: Domain) -> object:
     """A side's condition, in which component k is either held or takes a flux."""
+    if isinstance(side, list | tuple):
+        return ["neumann" if _is_among(part, _FREE) else part for part in side]
     if _is_among(side, _ROLLERS):
         return "dirichlet" if _normal_axis(name, key, domain) == k else "neumann"
     if _is_among(side, _FREE):
@@ -95,6 +97,8 @@ def _is_zero(value: object) -> bool:
 
 def _require_lists(side: object, key: str, dimension: int) -> None:
     """Refuse one value for all components, which is nearly always meant for one of them."""
+    for k, part in enumerate(side if isinstance(side, list | tuple) else ()):
+        _require_lists(part, f"{key}[{k}]", dimension)
     for kind, value in folded(side, key).items() if isinstance(side, Mapping) else ():
         if kind in ("dirichlet", "neumann") and not is_list(value) and not _is_zero(value):
             example = ", ".join(["1", *["0"] * (dimension - 1)])

@@ -261,21 +261,3 @@ def test_an_absorbing_layer_spares_radius_zero():
 def test_what_a_shape_does_not_take_is_refused(text, keys, message):
     with pytest.raises(qpde.InputError, match=message):
         discretize(qpde.PDE(SMALL, text, initial={"u": 1}, time=0.1, **keys))
-
-
-def test_a_conducting_wall_on_the_grid_lines_is_a_smaller_cavity():
-    keys = {"initial_electric": [0, 0, "x*y"], "initial_magnetic": ["y", "x", 0], "time": 0.3}
-    result = qpde.solve(qpde.Maxwell(Grid([4, 4], inside="x < 0.75"), **keys))
-    smaller = reference(discretize(qpde.Maxwell(Grid([3, 4], [0.75, 1]), **keys)))
-    for name, values in smaller.items():
-        assert result.fields[name].ravel(order="F").compressed() == pytest.approx(values, abs=2e-3)
-
-
-def test_a_round_conductor_has_first_order():
-    mode = "(1 - s + s^2/4 - s^3/36 + s^4/576 - s^5/14400)".replace("s", "(1.7849333*(x^2 + y^2))")
-    errors = []
-    for n in (12, 48):
-        grid = Grid([n, n], 2, -1, inside="x^2 + y^2 < 0.81")
-        problem = qpde.Maxwell(grid, initial_electric=[0, 0, mode], time=1)
-        errors.append(error(problem, f"cos(2.404826/0.9)*{mode}", "Ez"))
-    assert np.log2(errors[0] / errors[1]) / 2 == pytest.approx(1, abs=0.2)

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy import special
 
 import qpde
 from qpde.classical.reference import reference
@@ -106,3 +107,64 @@ def test_a_sheet_of_current_lowers_the_total_field_at_its_own_rate():
         qpde.Grid([16]), current=[0, 0, "delta(x - 0.5)"], time=0.3, observe=total, tolerance=0.01
     )
     assert qpde.solve(problem).observables["total"].value == pytest.approx(-0.3, rel=0.02)
+
+
+def cylinder(cells, **keys):
+    return qpde.Grid(cells, coordinates="cylindrical", **keys)
+
+
+@pytest.mark.parametrize("name", ["Ey", "Ez"])
+def test_the_modes_of_a_pillbox_converge_with_second_order(name):
+    k = special.jn_zeros(int(name == "Ez"), 1)[0]
+    modes = {
+        "Ex": lambda x, y: np.pi / k * special.j1(k * x) * np.sin(np.pi * y),
+        "Ey": lambda x, y: special.j0(k * x) * np.cos(np.pi * y),
+        "Ez": lambda x, y: special.j1(k * x) * np.sin(np.pi * y),
+    }
+    start = [0, 0, modes["Ez"]] if name == "Ez" else [modes["Ex"], modes["Ey"], 0]
+    exact = {name: lambda x, y: modes[name](x, y) * np.cos(np.hypot(k, np.pi) / 2)}
+    coarse, fine = (
+        error(qpde.Maxwell(cylinder([n, n]), initial_electric=start, time=0.5), exact) for n in (8, 16)
+    )
+    assert coarse / fine == pytest.approx(4, rel=0.1)
+
+
+def test_a_cylinder_conserves_its_charge_and_its_energy():
+    problem = qpde.Maxwell(cylinder([5, 4]), initial_electric=["x*y", "1 + x", "x"], time=0.3)
+    system = discretize(problem)
+    fields = system.fields()
+
+    def invariants(values):
+        weighed = {n: values[n] * f.nodes.mass.flat() for n, f in fields.items()}
+        radial, axial = (weighed[n].reshape(fields[n].nodes.box.shape, order="F") for n in ("Ex", "Ey"))
+        charges = 5 * np.diff(radial, axis=0, prepend=0) + 4 * np.diff(axial, axis=1)
+        return np.append(charges, sum(values[n] @ weighed[n] for n in fields))
+
+    assert invariants(reference(system)) == pytest.approx(invariants(system.values(system.initial.flat())))
+
+
+def test_the_circuit_gives_the_mode_of_a_round_guide():
+    k = special.jn_zeros(0, 1)[0]
+    start = [0, lambda x: special.j0(k * x), 0]
+    result = qpde.solve(qpde.Maxwell(cylinder([8]), initial_electric=start, time=0.3, observe=[ENERGY]))
+    x = result.points["Hz"][:, 0]
+    assert result.fields["Hz"] == pytest.approx(special.j1(k * x) * np.sin(0.3 * k), abs=5e-3)
+    assert result.observables["energy"].value == pytest.approx(np.pi / 2 * special.j1(k) ** 2, rel=0.01)
+
+
+def test_an_instant_of_current_on_the_axis_has_its_total():
+    current = [0, "delta(t - 0.1)*delta(x)/(2*pi*x)", 0]
+    system = discretize(qpde.Maxwell(cylinder([16]), permittivity=2, current=current, time=0.3))
+    assert reference(system)["Ey"] @ system.fields()["Ey"].nodes.mass.flat() == pytest.approx(-0.5)
+
+
+@pytest.mark.parametrize(
+    ("grid", "boundary", "message"),
+    [
+        (qpde.Grid([4], coordinates="spherical"), None, "has no curl"),
+        (cylinder([4]), {"left": "conductor"}, "takes no condition"),
+    ],
+)
+def test_a_radius_refuses_what_has_no_meaning(grid, boundary, message):
+    with pytest.raises(qpde.InputError, match=message):
+        qpde.Maxwell(grid, boundary=boundary, initial_electric=[0, 1, 0], time=1)

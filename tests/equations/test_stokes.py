@@ -86,6 +86,8 @@ def test_the_circuit_gives_couette_flow_and_a_hydrostatic_pressure(tmp_path):
         ({"boundary": {"top": {"dirichlet": 1}}}, "one component an axis"),
         ({"boundary": {"right": {"dirichlet": ["free", 0]}}}, "cannot hold another"),
         ({"viscosity": "x - 0.5"}, "above zero"),
+        ({"boundary": {"top": [{"where": "x < 0.5", "dirichlet": 1}, "dirichlet"]}}, "one component an axis"),
+        ({"boundary": {"top": [{"where": "x < 0.01", "neumann": 0}, "dirichlet"]}}, "narrower than a cell"),
         ({"force": [1]}, "one component an axis"),
         ({"boundary": {"left": {"dirichlet": [1, 0]}}}, "net volume of 1 flow in"),
         ({"boundary": "periodic", "force": [1, 0]}, "mean is not zero"),
@@ -144,3 +146,75 @@ def test_the_circuit_finds_the_pressure_of_an_open_side():
     sides = {"x": "periodic", "top": {"neumann": [0, -2]}}
     result = qpde.solve(qpde.Stokes(qpde.Grid([2, 2]), viscosity=3, boundary=sides, tolerance=0.1))
     assert result.fields["p"] == pytest.approx(2, rel=0.1)
+
+
+def cylinder(cells, lengths=1, inner=0):
+    return qpde.Grid(cells, lengths, [inner, 0], coordinates="cylindrical")
+
+
+@pytest.mark.parametrize(
+    ("inner", "sides"),
+    [
+        (0, {}),
+        (0, {"top": {"neumann": ["(8*x - x^3)*exp(y)", "8*x^2*exp(y) - x^2*y"]}}),
+        (0.5, {"right": {"neumann": ["-6*x^2*exp(y) - x^2*y", "(8*x - x^3)*exp(y)"]}}),
+    ],
+)
+def test_flow_in_a_cylinder_converges_with_second_order(inner, sides):
+    def errors(n):  # p = x²y
+        force = ["(8*x + x^3)*exp(y) + 2*x*y", "x^2 - (16 + 4*x^2)*exp(y)"]
+        boundary = {"default": {"dirichlet": ["-x^3*exp(y)", "4*x^2*exp(y)"]}} | sides
+        system = discretize(qpde.Stokes(cylinder([n, n], inner=inner), force=force, boundary=boundary))
+        found, fields = reference(system), system.fields()
+        exact = {"ux": lambda x, y: -(x**3) * np.exp(y), "uy": lambda x, y: 4 * x**2 * np.exp(y)}
+        return np.array([abs(found[k] - f(*fields[k].nodes.points().T)).mean() for k, f in exact.items()])
+
+    assert errors(16) / errors(32) == pytest.approx(4, rel=0.1)
+
+
+@pytest.mark.parametrize(
+    ("grid", "boundary"),
+    [
+        (cylinder([4, 16], [1, 8]), None),
+        (cylinder([16, 4], [8, 1]), None),
+        (cylinder([8, 4], [1, 6]), {"y": "periodic"}),
+        (cylinder([4, 16], [1, 8]), {"top": "outflow"}),
+        (cylinder([12, 4], [6, 1], 0.05), {"left": "outflow"}),
+        (cylinder([12, 4], [6, 1], 0.05), {"right": "outflow", "y": "periodic"}),
+    ],
+)
+def test_the_stated_gap_holds_in_a_cylinder(grid, boundary):
+    operator = discretize(qpde.Stokes(grid, boundary=boundary)).operator
+    matrix = (operator.embedding.T @ operator.matrix() @ operator.embedding).toarray()
+    least = np.sort(abs(linalg.eigvalsh(matrix)))[len(operator.kernel)]
+    assert least / 10 < operator.gap <= least
+
+
+def test_the_circuit_gives_poiseuille_flow_in_a_pipe():
+    problem = qpde.Stokes(cylinder([4, 2]), force=[0, 4], boundary={"y": "periodic"}, tolerance=0.03)
+    result = qpde.solve(problem)
+    x = result.points["uy"][..., 0]
+    assert result.fields["uy"] == pytest.approx(1 - x**2 + 1 / 64, abs=0.02)  # the scheme adds h²/4
+
+
+def test_a_pipe_of_a_million_cells_across_needs_no_table():
+    operator = discretize(
+        qpde.Stokes(cylinder([2**20, 2]), force=[0, 1], boundary={"y": "periodic"})
+    ).operator
+    matrix = saddle_matrix(operator, 1e-3)
+    assert matrix.alpha < 2 * operator.crossing
+    assert matrix.counts().cx < 3e5
+
+
+@pytest.mark.parametrize("k", [0, 1])
+def test_a_point_force_on_a_side_is_the_limit_of_a_narrow_traction(k):
+    def flow(traction):
+        top = {"neumann": [traction if r == k else 0 for r in (0, 1)]}
+        return reference(discretize(qpde.Stokes(qpde.Grid([8, 8]), boundary={"top": top})))["uy"]
+
+    assert flow("delta(x - 0.5)") == pytest.approx(flow("64*(abs(x - 0.5) < 1/128)"), abs=4e-3)
+
+
+def test_spherical_symmetry_is_refused_with_the_reason():
+    with pytest.raises(qpde.InputError, match="nothing is left to solve"):
+        qpde.Stokes(qpde.Grid([4], coordinates="spherical"))

@@ -6,11 +6,12 @@ from qpde.discretize.staggered.cut_flow import CutFlow, Form
 from qpde.discretize.staggered.flow_forms import StressForm, VorticityForm
 from qpde.discretize.staggered.nodes import own_nodes
 from qpde.discretize.staggered.obstacles import MOST_CELLS
+from qpde.discretize.staggered.open_parts import FlowWithOpenParts
 from qpde.discretize.staggered.operator import StaggeredOperator
 from qpde.discretize.staggered.shapes import computed
 from qpde.discretize.staggered.staircase_flow import FlowInStaircase
 from qpde.discretize.staggered.waves import wave_operator
-from qpde.problems.boundary import WALL, grid_sides
+from qpde.problems.boundary import WALL, PartlyFixed, grid_sides
 from qpde.problems.data import Data
 from qpde.problems.grid import Grid
 from qpde.problems.terms import Incompressible, Statement
@@ -31,6 +32,8 @@ def staggered_operator(statement: Statement) -> StaggeredOperator:
 
 
 def _flow(statement: Statement, viscosity: Data, form: Form) -> StaggeredOperator:
+    if any(isinstance(side, PartlyFixed) for side in statement.unknowns[0].boundary.values()):
+        return FlowWithOpenParts(statement, viscosity)
     if not isinstance(grid := statement.domain, Grid) or (shape := grid._shape) is None:
         return form(statement, viscosity)
     is_at_rest = all(unknown.boundary[WALL].value.constant == 0 for unknown in statement.unknowns)

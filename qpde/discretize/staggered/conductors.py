@@ -39,7 +39,8 @@ def in_conductor(box: StaggeredOperator, shape: Data, held: Sequence[bool]) -> S
         free = share > 0
         share = np.where(free, share, 1.0)
         weight = free * share ** (0.5 if is_held else -0.5)
-        nodes = NodesInShape(part.nodes, shape, tabulated(free, part.nodes), tabulated(share, part.nodes))
+        mask, shares = (tabulated(values, part.nodes) for values in (free, share))
+        nodes = NodesInShape(part.nodes, shape, mask, shares, is_held=is_held)
         parts.append(part._replace(nodes=nodes, weight=tabulated(weight, nodes)))
     if all(part.weights.is_zero for part, is_held in zip(parts, held, strict=True) if is_held):
         raise empty_shape()
@@ -59,7 +60,7 @@ class _InStaircase(StaggeredOperator):
         parts = []
         for part, is_held in zip(box.parts, held, strict=True):
             free = (inside if is_held else reached).on(part.nodes.box)
-            nodes = NodesInShape(part.nodes, shape, free)
+            nodes = NodesInShape(part.nodes, shape, free, is_held=is_held)
             parts.append(part._replace(nodes=nodes, weight=free if is_held else None))
         super().__init__(box.nodes, parts, box.links)
 

@@ -19,8 +19,6 @@ from scipy import sparse
 
 from qpde._arrays import Array, Indices, Reals
 from qpde._errors import InputError
-from qpde._notes import Estimated
-from qpde.discretize.grids.coefficients import sampling_notes
 from qpde.discretize.grids.walls import Cut
 from qpde.discretize.staggered.cut_velocity import CutVelocity
 from qpde.discretize.staggered.flow_forms import StressForm, VorticityForm
@@ -76,7 +74,9 @@ class CutFlow(FlowInShape):
             mask = tabulated(1.0 * free, part.nodes)
             if k < d and self.wall is None:
                 part = part._replace(diagonal=tabulated(drags[k], part.nodes))
-            parts.append(part._replace(nodes=NodesInShape(part.nodes, self._shape, mask), weight=mask))
+            parts.append(
+                part._replace(nodes=NodesInShape(part.nodes, self._shape, mask, is_held=k < d), weight=mask)
+            )
         StaggeredOperator.__init__(self, box.nodes, parts, box.links)
 
     def _flux_correction(self) -> tuple[sparse.csr_array, sparse.csr_array]:
@@ -124,14 +124,6 @@ class CutFlow(FlowInShape):
         wall.resize((self._from_velocity.shape[0],) * 2)
         return wall
 
-    @property
-    def notes(self) -> tuple[str, ...]:
-        note = (
-            f"The least singular value of the first-order system, {self.gap:.6g}, is computed classically, "
-            "since no formula gives the inf–sup constant of a shape. The error bound rests on it."
-        )
-        return Estimated(note), *sampling_notes(part.diagonal for part in self.parts)
-
     def _unbalanced(self, unknowns: Sequence[Unknown], time: float) -> list[Array]:
         """Each field's load, before its part in the kernel is taken away."""
         d, box = self._grid.dimension, self._box
@@ -160,7 +152,7 @@ class CutFlow(FlowInShape):
         return np.concatenate(found)
 
     def _dry_divergence(self, walls: Sequence[Data]) -> Array:
-        """The part of a cut cell that is outside the shape has the divergence of g. These are its amplitudes."""
+        """The amplitudes of div g on the parts of the cut cells that are outside the shape."""
         nodes = self._box.parts[self._grid.dimension].nodes
         cells = np.unique(self._gather.indices)
         centres = nodes.places()[:, cells]

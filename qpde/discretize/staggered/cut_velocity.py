@@ -56,7 +56,7 @@ class CutVelocity(DirichletCut):
         return area / max(int(self.free.sum()), 1)
 
     def cut_edges(self, g: Data) -> Reals:
-        """What g gives to the Laplacian on the cut edges, less what the scheme of the box takes from there."""
+        """What g gives to the Laplacian on the cut edges, less what the box takes from beyond them."""
         total = np.zeros(len(self.free))
         for r, side, nodes, ratio, near, far in self.links:
             axis = self._nodes.axes[r]

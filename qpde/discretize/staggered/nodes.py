@@ -159,8 +159,12 @@ class FieldNodes(GridNodes):
         cells = replace(self.cells, staggered=tuple(s for s in self.staggered if s != r))
         axis = self.axes[r]
         wall = Axis(1, axis.spacing, axis.origin + end * axis.length, "neumann")  # its one node is the side
-        side = Cells((*self.axes[:r], wall, *self.axes[r + 1 :]), cells.staggered).points
-        values = side.sample(data, time).at(r, 0).on(cells.points.box)
+        side = replace(
+            cells, axes=(*self.axes[:r], wall, *self.axes[r + 1 :]), radial=self.radial if r else 0
+        )
+        if data.has_delta:
+            return spread(side, data, time, self.averages).at(r, 0).on(self.box)
+        values = side.points.sample(data, time).at(r, 0).on(cells.points.box)
         return (cells.averaged(data, values, time, side=(r, end)) if self.averages else values).on(self.box)
 
     def layer(self, r: int, end: int) -> Samples:

@@ -14,6 +14,8 @@ from scipy.sparse.linalg import LinearOperator, eigsh, splu
 
 from qpde._arrays import Array, Reals
 from qpde._errors import LimitError
+from qpde._notes import Estimated
+from qpde.discretize.grids.coefficients import sampling_notes
 from qpde.discretize.staggered.flow import SaddleOperator
 from qpde.discretize.staggered.operator import StaggeredOperator
 from qpde.discretize.staggered.shapes import tabulated
@@ -25,18 +27,25 @@ _ROUNDING = 1e-10
 
 
 class FlowInShape(SaddleOperator):
-    """The operator of a box, whose velocities have the weight 0 or 1."""
+    """The operator of a box, whose nodes have the weight 0 or 1."""
+
+    too_large = (
+        "grid.inside: past {:,} cells, the shape of a Stokes flow must consist of polynomial inequalities, "
+        "and its wall must be at rest."
+    )
 
     @cached_property
     def _free(self) -> Array:
         """Whether each node of each field is an unknown."""
-        velocity = self.parts[: len(self.nodes.axes)]
-        return free_nodes(self, np.concatenate([part.weights.flat() > 0 for part in velocity]))
+        free = [part.weights.flat() > 0 for part in self.parts]
+        return np.asarray(
+            free_nodes(self, np.concatenate(free[: len(self.nodes.axes)])) & np.concatenate(free)
+        )
 
     def matrix(self) -> sparse.csr_array:
         """A node that is not free has the equation y = 0."""
         free = sparse.diags_array(self.embedding @ self._free)
-        matrix = StaggeredOperator.matrix(self) @ free + sparse.eye_array(self.box.size) - free
+        matrix = free @ StaggeredOperator.matrix(self) @ free + sparse.eye_array(self.box.size) - free
         if self.wall is not None:
             matrix += self.embedding @ self.wall @ self.embedding.T
         return sparse.csr_array(matrix)
@@ -66,10 +75,7 @@ class FlowInShape(SaddleOperator):
     def gap(self) -> float:  # type: ignore[override]
         """The least singular value off the kernel, by Lanczos' method on the inverse."""
         if math.prod(axis.cells for axis in self.nodes.axes) > (most := MOST_CELLS[len(self.nodes.axes)]):
-            raise LimitError(
-                f"grid.inside: past {most:,} cells, the shape of a Stokes flow must consist of polynomial "
-                "inequalities, and its wall must be at rest. Use fewer grid.cells."
-            )
+            raise LimitError(f"{self.too_large.format(most)} Use fewer grid.cells.")
         free = self.embedding @ self._free > 0
         matrix, shift = self.matrix()[free][:, free], _ROUNDING * self.crossing
         factors = splu(sparse.csc_array(matrix - shift * sparse.eye_array(matrix.shape[0])))
@@ -82,6 +88,14 @@ class FlowInShape(SaddleOperator):
         start = np.random.default_rng(0).normal(size=matrix.shape[0])
         operator = LinearOperator(matrix.shape, inverse, dtype=float)
         return float(0.999 / abs(eigsh(operator, 1, v0=start, tol=1e-6)[0][0]) - shift)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        note = (
+            f"The least singular value of the first-order system, {self.gap:.6g}, is computed classically, "
+            "since no formula gives the inf–sup constant of this flow. The error bound rests on it."
+        )
+        return Estimated(note), *sampling_notes(part.diagonal for part in self.parts)
 
     @property
     def details(self) -> dict[str, float]:

@@ -8,10 +8,13 @@ import numpy as np
 from qpde._arrays import Array
 from qpde._errors import InputError
 from qpde._notes import Caution
+from qpde.discretize.fields import Interpolation
 from qpde.discretize.grids.nodes import GridNodes
 from qpde.discretize.grids.polynomial_shape import Junction, PolynomialShape
 from qpde.discretize.staggered.nodes import FieldNodes
+from qpde.problems.boundary import WALL
 from qpde.problems.data import Data
+from qpde.problems.terms import Conditions
 from qpde.tensors.curves import Curve
 from qpde.tensors.monomials import monomial
 from qpde.tensors.samples import Samples
@@ -25,15 +28,31 @@ _STEP = 5
 
 
 class NodesInShape(FieldNodes):
-    """A field's nodes, of which those that are `free` move. They have a `share` of a whole cell's mass."""
+    """A field's nodes, of which those that are `free` move.
+
+    Attributes:
+        share: The share of a whole cell's mass that each has.
+        given: The values that the parts of a side give to nodes that are not free.
+        is_held: Whether the wall of the shape gives the value at those nodes.
+    """
 
     share: Samples | None = None
 
-    def __init__(self, whole: FieldNodes, shape: Data, free: Samples, share: Samples | None = None) -> None:
+    def __init__(
+        self,
+        whole: FieldNodes,
+        shape: Data,
+        free: Samples,
+        share: Samples | None = None,
+        given: Samples | None = None,
+        is_held: bool = False,
+    ) -> None:
         super().__init__(whole.axes, whole.staggered, whole.box.qubits, whole.averages, whole.radial)
         self._shape = shape
         self.free = free
         self.share = share
+        self.given = given
+        self.is_held = is_held
         self.mass = self.mass_power(1) * free
         self.root_mass = self.mass_power(0.5)
 
@@ -43,6 +62,30 @@ class NodesInShape(FieldNodes):
 
     def weighed(self, values: Samples) -> Samples:
         return super().weighed(values) * self.free
+
+    def interpolation(self, at: tuple[float, ...], boundary: Conditions | None, time: float) -> Interpolation:
+        """A node that is not free has the value of the wall or the side. Without one it is left out."""
+        nodes, weights, known = super().interpolation(at, boundary, time)
+        given = self.given
+        if self.is_held and boundary:
+            given = self.nodal(boundary[WALL].value, time)
+        is_free = [bool(self.free(*map(np.array, node))) for node in nodes]
+        kept = np.array(weights) * is_free
+        if given is not None:
+            known += sum(
+                w * given(*map(np.array, n)).item() for n, w in zip(nodes, weights - kept, strict=True)
+            )
+        elif kept.any():
+            kept *= sum(weights) / kept.sum()
+        return Interpolation(nodes, kept.tolist(), known)
+
+    def dirichlet(
+        self, weight: Data, boundary: Conditions, time: float
+    ) -> list[tuple[Samples, Samples, Samples]]:
+        pieces = super().dirichlet(weight, boundary, time)
+        if self.given is not None and not self.given.is_zero:
+            pieces.append((self.mass_power(1) - self.mass, self.averaged(weight), self.given))
+        return pieces
 
     def shown(self) -> Array:
         return np.asarray((self.nodal(self._shape).flat() != 0) & (self.free.flat() > 0))

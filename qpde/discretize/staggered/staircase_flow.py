@@ -35,7 +35,7 @@ class FlowInStaircase(FlowInShape):
         parts = []
         for k, part in enumerate(box.parts):
             mask = inside.on(part.nodes.box)
-            nodes = NodesInShape(part.nodes, grid._shape, mask)
+            nodes = NodesInShape(part.nodes, grid._shape, mask, is_held=k < grid.dimension)
             parts.append(part._replace(nodes=nodes, weight=mask if k < grid.dimension else None))
         StaggeredOperator.__init__(self, box.nodes, parts, box.links)
 

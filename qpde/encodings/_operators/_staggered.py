@@ -11,32 +11,35 @@ of its values gives a term, with the factors as a diagonal matrix, and the walk 
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import reduce
+from functools import partial, reduce
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import linalg
 
-from qpde._arrays import Array, Indices
+from qpde._arrays import Array
 from qpde.blocks.block import Composite, Step, around, identity, on
 from qpde.blocks.elementary import flip, holds, phase_if, ry, when
 from qpde.discretize.grids.axis import FREE
 from qpde.discretize.staggered.flow import SaddleOperator
 from qpde.discretize.staggered.nodes import FieldNodes
 from qpde.discretize.staggered.operator import Link, StaggeredOperator
+from qpde.encodings._arrangement import block_diagonal
 from qpde.encodings._encoding import Encoding, combination
+from qpde.encodings._few_entries import few_entries
+from qpde.encodings._forms._graded import TABLE_QUBITS, graded
 from qpde.encodings._loading import multiplication
 from qpde.encodings._operators._masks import zero_on
 from qpde.encodings._operators._stencils import Generator
 from qpde.encodings._space import Space, interval, labelled, leaking, of_box, tensor
-from qpde.encodings._sparse import sparse_access
 from qpde.primitives._shifts import increment, shift
 from qpde.primitives._synthesis import small_unitary
+from qpde.tensors.resolution import Resolution
 from qpde.tensors.samples import Samples
 from qpde.tensors.terms import Factor
 
 
 def staggered(operator: StaggeredOperator, factor: complex, diagonal: Array, tolerance: float) -> Encoding:
-    """factor·Σ links plus a constant `diagonal` for each field, on the fields' nodes. It must be Hermitian."""
+    """factor·Σ links plus a constant `diagonal` for each field, on their nodes. It must be Hermitian."""
     straight = range(operator.is_radial, len(operator.nodes.axes))
     if not operator.is_radial:
         return _walk(operator, factor, diagonal, straight)
@@ -48,31 +51,43 @@ def staggered(operator: StaggeredOperator, factor: complex, diagonal: Array, tol
 
 def _along_radius(operator: StaggeredOperator, factor: complex, side: int, tolerance: float) -> Encoding:
     """The entries of factor·Σ links between the midpoints j of the radius and the vertices j + `side`."""
+    walk = _walk(operator, factor, np.zeros(operator.components), [0], side)
+    allowed = tolerance / (8 * walk.alpha)
     factors = {
         link.row: _radial_factors(operator, link, side)
         for link in operator.links
         if link.axis == 0 and 0 in operator.parts[link.row].nodes.staggered
     }
-    peak = max(values.peak() for values in factors.values())
-    walk = _walk(operator, factor * peak, np.zeros(operator.components), [0], side)
-    parts = [
-        factors[k] * (1 / peak) if k in factors else Samples.full(1.0, part.nodes.box)
-        for k, part in enumerate(operator.parts)
-    ]
-    scaling = _diagonal(operator, parts, walk.rows, "the radius", tolerance / (3 * walk.alpha))
-    return scaling.H @ (walk @ scaling)
+    ones = [Samples.full(1.0, part.nodes.box) for part in operator.parts]
+    if operator.box.qubits[0] <= TABLE_QUBITS:
+        tables = {k: inner * end for k, (inner, end) in factors.items()}
+        peak = max(table.peak() for table in tables.values())
+        parts = [tables.get(k, one * peak) for k, one in enumerate(ones)]
+        scaling = _diagonal(operator, parts, walk.rows, "the radius", allowed)
+    else:
+        series = {
+            k: multiplication(end, 0.0) @ graded(inner, allowed / 2) if side else graded(inner * end, allowed)
+            for k, (inner, end) in factors.items()
+        }
+        peak = max(values.alpha for values in series.values())
+        blocks = [series.get(k, multiplication(one * peak, 0.0)) for k, one in enumerate(ones)]
+        scaling = block_diagonal(blocks)._derived(rows=leaking(walk.rows), columns=leaking(walk.rows))
+    return scaling.H @ (walk @ scaling) / peak
 
 
-def _radial_factors(operator: StaggeredOperator, link: Link, side: int) -> Samples:
-    """The factors of a link's entries at its midpoints. They hold the half mass of a vertex on a side."""
+def _radial_factors(operator: StaggeredOperator, link: Link, side: int) -> tuple[Samples, Samples]:
+    """The factors of a link's entries at its midpoints: those of the volume element, and that of the end.
+
+    A vertex at an end has half a cell's mass, or is no unknown.
+    """
     axis = operator.parts[link.column].nodes.axes[0]
-
-    def values(j: Indices) -> Array:
-        is_unknown = (axis.nodes.start <= j + side) & (j + side < axis.nodes.stop)
-        factors = operator.radial_factors(link.row, link.column, side, j)
-        return np.asarray(is_unknown * factors * np.sqrt(axis.spacing / axis.mass(j + side)))
-
-    return Samples.product([Factor((0,), values)], operator.parts[link.row].nodes.box)
+    last = side * (axis.cells - 1)
+    height = math.sqrt(2) if side * axis.cells in axis.nodes else 0.0
+    cuts = Resolution({0: frozenset([last, last + 1])})
+    inner = Factor((0,), partial(operator.radial_factors, link.row, link.column, side))
+    end = Factor((0,), lambda j: np.where(j == last, height, 1.0), lambda: cuts, resolved=True)
+    box = operator.parts[link.row].nodes.box
+    return Samples.product([inner], box), Samples.product([end], box)
 
 
 def _hermitian(whole: Encoding) -> Encoding:
@@ -135,16 +150,8 @@ def saddle_matrix(operator: SaddleOperator, tolerance: float) -> Encoding:
         free = _diagonal(operator, [part.weights for part in operator.parts], whole.rows, "grid.inside", 0.0)
         whole = _hermitian(free.H @ (whole @ free))
     if operator.wall is not None and operator.wall.nnz:
-        whole = _hermitian(whole + _entries(operator.wall, whole.rows))
+        whole = _hermitian(whole + few_entries(operator.wall, whole.rows))
     return whole
-
-
-def _entries(matrix: sparse.csr_array, space: Space) -> Encoding:
-    """A sparse symmetric matrix on the states of a space."""
-    entries, states = matrix.tocoo(), space.indices()
-    shape = (1 << space.qubits,) * 2
-    whole = sparse_access(sparse.coo_array((entries.data, (states[entries.row], states[entries.col])), shape))
-    return whole._derived(rows=leaking(space), columns=leaking(space), _matrix=matrix.toarray)
 
 
 def _diagonal(

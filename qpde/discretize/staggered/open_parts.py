@@ -1,0 +1,111 @@
+"""Stokes flow with a side that has a velocity on some parts and a traction on the others.
+
+On such a side both the normal velocity and the shear stress have nodes. The velocity is an unknown on the
+open parts, and the stress wherever no such velocity is next to it. The other nodes hold data.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from qpde._arrays import Array
+from qpde._errors import InputError
+from qpde.discretize.staggered.flow_forms import StressForm
+from qpde.discretize.staggered.nodes import FieldNodes, own_nodes
+from qpde.discretize.staggered.obstacles import FlowInShape
+from qpde.discretize.staggered.operator import StaggeredOperator
+from qpde.discretize.staggered.shapes import NodesInShape, tabulated
+from qpde.problems.boundary import Boundary, Condition, PartlyFixed, grid_sides
+from qpde.problems.data import Data
+from qpde.problems.piecewise import piecewise
+from qpde.problems.terms import ONE, ZERO, Statement, Unknown
+from qpde.tensors.samples import Samples
+
+_SLIVER = 1e-7
+
+
+class FlowWithOpenParts(FlowInShape):
+    """The stress form, with the weight 0 at the nodes that hold data."""
+
+    too_large = "boundary: a side with both a velocity and a traction is solved on at most {:,} cells."
+
+    def __init__(self, statement: Statement, viscosity: Data) -> None:
+        d = statement.domain.dimension
+        self._unknowns = [_on_whole_sides(u, k, d) for k, u in enumerate(statement.unknowns[:d])]
+        self._unknowns += statement.unknowns[d:]
+        holding = min(axis.length for axis in own_nodes(statement)[0].axes) ** -2
+        self._box = box = StressForm(replace(statement, unknowns=tuple(self._unknowns)), viscosity, holding)
+        nodes = [part.nodes for part in box.parts]
+        free = [np.ones(own.box.size, bool) for own in nodes]
+        given = [np.zeros(own.box.size) for own in nodes]
+        sides = [grid_sides(unknown.boundary, d) for unknown in statement.unknowns[:d]]
+        parted = [(r, end) for r in range(d) for end in (0, 1) if isinstance(sides[r][r][end], PartlyFixed)]
+        for r, end in parted:
+            fixed = _fixed(nodes[r], sides[r][r][end], r, end)
+            free[r] &= ~fixed
+            velocity = sides[r][r][end].insulated().value
+            given[r] += fixed * nodes[r].on_wall(velocity, r, end).flat()
+        for r, end in parted:
+            moving = [np.zeros(own.box.size) for own in nodes]
+            moving[r] = free[r] * nodes[r].layer(r, end).flat()
+            beside = box.by_part(abs(box.differences()) @ np.concatenate(moving) > 0)
+            for row, column, s, _ in box.links:
+                if column == r and s != r:  # the shear stress that the traction along axis s gives
+                    traction = nodes[row].on_wall(_as_traction(sides[s][r][end]).value, r, end).flat()
+                    share = 1 - nodes[row].on_wall(_parted(sides[s][r][end]).fixed, r, end).flat()
+                    traction = traction / np.where(share > _SLIVER, share, 1.0)  # its mean on the open part
+                    free[row] &= ~beside[row]
+                    given[row] += beside[row] * (2 * end - 1) * traction
+        parts = []
+        for part, mask, values in zip(box.parts, free, given, strict=True):
+            weight = tabulated(1.0 * mask, part.nodes)
+            own = NodesInShape(part.nodes, ONE, weight, given=tabulated(values, part.nodes))
+            parts.append(part._replace(nodes=own, weight=weight))
+        self._known = np.concatenate(
+            [
+                values * part.nodes.root_mass.flat() / part.scale
+                for values, part in zip(given, parts, strict=True)
+            ]
+        )
+        StaggeredOperator.__init__(self, box.nodes, parts, box.links)
+
+    def loads(self, unknowns: Sequence[Unknown], time: float = 0.0) -> list[Samples]:
+        plain = np.concatenate([b.flat() for b in self._box.loads(self._unknowns, time)])
+        loads = self.by_part((plain - self.differences() @ self._known) * self._free)
+        return [tabulated(b, part.nodes) for b, part in zip(loads, self.parts, strict=True)]
+
+
+def _parted(side: Condition) -> PartlyFixed:
+    assert isinstance(side, PartlyFixed)
+    return side
+
+
+def _fixed(nodes: FieldNodes, side: Condition, r: int, end: int) -> Array:
+    """Whether each node of the normal velocity lies on a part of the side that gives its value."""
+    on_side = nodes.layer(r, end).flat() > 0
+    shares = nodes.on_wall(_parted(side).fixed, r, end).flat()
+    if not np.allclose(shares, nodes.on_wall(side.robin or ZERO, r, end).flat()):
+        raise InputError(f"{side.value.key}: a part of a side has a velocity or a traction. Remove `robin`.")
+    fixed = on_side & (shares >= 0.5)
+    if fixed.sum() in (0, on_side.sum()):
+        raise InputError(
+            f"{side.value.key}: a part of the side is narrower than a cell. Use more grid.cells."
+        )
+    return np.asarray(fixed)
+
+
+def _as_traction(side: Condition) -> Condition:
+    """The condition of the open parts, with no traction on the others."""
+    return Condition("neumann", piecewise([_parted(side).fixed], [ZERO, side.value], side.value.key))
+
+
+def _on_whole_sides(unknown: Unknown, k: int, dimension: int) -> Unknown:
+    """Component k with the traction on a parted side across axis k, and with the velocity on any other."""
+    found = {}
+    for r, pair in enumerate(grid_sides(unknown.boundary, dimension)):
+        for end, side in zip(("low", "high"), pair, strict=True):
+            if isinstance(side, PartlyFixed):
+                side = _as_traction(side) if r == k else Condition("dirichlet", side.value)
+            found[f"x{r + 1}_{end}"] = side
+    return replace(unknown, boundary=Boundary(found))
