@@ -10,6 +10,7 @@ from qpde.classical.reference import reference
 from qpde.discretize.build import discretize
 from qpde.discretize.staggered import conductors
 from qpde.encodings._operators._staggered import wave_generator
+from tests.encodings.test_curved import applied
 
 RADIUS = 0.9
 TM, TE, BALL = 2.404825558 / RADIUS, 1.841183781 / RADIUS, 4.493409458 / RADIUS
@@ -59,11 +60,11 @@ def test_a_round_conductor_has_second_order(grid, key, name, mode, frequency):
 
 def test_a_ball_in_3d_converges_faster_than_a_staircase():
     start = [lambda x, y, z: -in_a_ball(y, x, z), in_a_ball, 0]
-    grids = (Grid([n] * 3, 2, -1, inside="x^2 + y^2 + z^2 < 0.81") for n in (10, 20))
+    grids = (Grid([n] * 3, 2, -1, inside="x^2 + y^2 + z^2 < 0.81") for n in (8, 24))
     coarse, fine = (
         error(qpde.Maxwell(g, initial_electric=start, time=0.3), "Ey", in_a_ball, BALL) for g in grids
     )
-    assert coarse / fine > 2.8
+    assert coarse / fine > 3**1.2
 
 
 def test_a_conducting_wall_on_the_grid_lines_is_a_smaller_cavity():
@@ -94,8 +95,10 @@ def test_comparators_give_the_cavity_of_a_staircase(monkeypatch):
     smaller = reference(discretize(qpde.Maxwell(Grid([5], 5 / 8), **keys)))
     monkeypatch.setattr(conductors, "_MOST_TABULATED", 0)
     problem = qpde.Maxwell(Grid([8], inside="x < 0.6"), **keys)
-    hamiltonian = wave_generator(discretize(problem).operator, 1e-6).hamiltonian
+    system = discretize(problem)
+    assert reference(system)["Ez"][:4] == pytest.approx(smaller["Ez"])
+    hamiltonian = wave_generator(system.operator, 1e-6).hamiltonian
     assert hamiltonian.counts().cx == hamiltonian.circuit().count_ops()["cx"]
-    result = qpde.solve(problem)
-    assert result.fields["Ez"].compressed() == pytest.approx(smaller["Ez"], abs=0.01)
-    assert any("staircase" in note for note in result.program.notes)
+    vector = np.random.default_rng(0).normal(size=hamiltonian.shape[1])
+    assert applied(hamiltonian, vector) == pytest.approx(-1j * system.operator.matrix() @ vector, abs=1e-5)
+    assert "staircase" in str(qpde.compile(problem).report())

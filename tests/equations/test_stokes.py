@@ -191,10 +191,10 @@ def test_the_stated_gap_holds_in_a_cylinder(grid, boundary):
 
 
 def test_the_circuit_gives_poiseuille_flow_in_a_pipe():
-    problem = qpde.Stokes(cylinder([4, 2]), force=[0, 4], boundary={"y": "periodic"}, tolerance=0.03)
+    problem = qpde.Stokes(cylinder([2, 2]), force=[0, 4], boundary={"y": "periodic"}, tolerance=0.01)
     result = qpde.solve(problem)
     x = result.points["uy"][..., 0]
-    assert result.fields["uy"] == pytest.approx(1 - x**2 + 1 / 64, abs=0.02)  # the scheme adds h²/4
+    assert result.fields["uy"] == pytest.approx(1 - x**2 + 1 / 16, abs=0.02)  # the scheme adds h²/4
 
 
 def test_a_pipe_of_a_million_cells_across_needs_no_table():
@@ -212,7 +212,7 @@ def test_a_point_force_on_a_side_is_the_limit_of_a_narrow_traction(k):
         top = {"neumann": [traction if r == k else 0 for r in (0, 1)]}
         return reference(discretize(qpde.Stokes(qpde.Grid([8, 8]), boundary={"top": top})))["uy"]
 
-    assert flow("delta(x - 0.5)") == pytest.approx(flow("64*(abs(x - 0.5) < 1/128)"), abs=4e-3)
+    assert flow("delta(x - 0.5)") == pytest.approx(flow("2^14*(abs(x - 0.5) < 2^-15)"), abs=1e-4)
 
 
 def test_spherical_symmetry_is_refused_with_the_reason():

@@ -7,6 +7,9 @@ of E and 1/√A on that of H. So they stay skew, and conserve the energy and the
 A small face would raise the norm without bound. It therefore takes area from a neighbour until it has a
 quarter, which moves mass by one cell and keeps the total. A field that points out of the grid obeys a scalar
 wave equation with u = 0 on the wall, and takes the free nodes and the edge lengths of `DirichletCut`.
+
+Both have second order on one or two axes. On three, the borrowed area moves E by O(h) on some edges beside
+the wall, and its error in the L² norm has an order of about 1.4.
 """
 
 from collections.abc import Sequence

@@ -1,4 +1,4 @@
-"""Stokes flow to second order in a shape whose wall gives the velocity g.
+"""Stokes flow to second order in the L² norm, in a shape whose wall gives the velocity g.
 
 The velocity is g at the nodes that are not free. Three terms beside the wall correct the scheme of the box.
 

@@ -37,10 +37,7 @@ class FlowInShape(SaddleOperator):
     @cached_property
     def _free(self) -> Array:
         """Whether each node of each field is an unknown."""
-        free = [part.weights.flat() > 0 for part in self.parts]
-        return np.asarray(
-            free_nodes(self, np.concatenate(free[: len(self.nodes.axes)])) & np.concatenate(free)
-        )
+        return np.concatenate([part.weights.flat() > 0 for part in self.parts])
 
     def matrix(self) -> sparse.csr_array:
         """A node that is not free has the equation y = 0."""

@@ -3,12 +3,16 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 
+import numpy as np
+
+from qpde._arrays import Array
 from qpde._notes import Estimated
 from qpde.discretize.grids.coefficients import sampling_notes
 from qpde.discretize.grids.polynomial_shape import PolynomialShape
 from qpde.discretize.staggered.cut_flow import CutFlow, Form
-from qpde.discretize.staggered.obstacles import FlowInShape
+from qpde.discretize.staggered.obstacles import FlowInShape, free_nodes
 from qpde.discretize.staggered.operator import StaggeredOperator
 from qpde.discretize.staggered.shapes import STAIRCASE, NodesInShape
 from qpde.problems.data import Data
@@ -38,6 +42,11 @@ class FlowInStaircase(FlowInShape):
             nodes = NodesInShape(part.nodes, grid._shape, mask, is_held=k < grid.dimension)
             parts.append(part._replace(nodes=nodes, weight=mask if k < grid.dimension else None))
         StaggeredOperator.__init__(self, box.nodes, parts, box.links)
+
+    @cached_property
+    def _free(self) -> Array:
+        velocity = self.parts[: len(self.nodes.axes)]
+        return free_nodes(self, np.concatenate([part.weights.flat() > 0 for part in velocity]))
 
     @property
     def notes(self) -> tuple[str, ...]:
