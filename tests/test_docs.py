@@ -3,7 +3,6 @@
 import re
 
 import pytest
-
 from docs._examples import PAGES, ROOT, outputs
 from docs._reference import reference_pages
 

@@ -19,9 +19,8 @@ def few_entries(matrix: sparse.csr_array, space: Space) -> Encoding:
     """
     used = np.unique(matrix.indices)
     low = qubits_for(len(used))
-    packed = sparse.coo_array(matrix[used][:, used])
-    packed.resize((1 << low, 1 << low))
-    inner = sparse_access(packed)
+    packed = matrix[used][:, used].tocoo()
+    inner = sparse_access(sparse.coo_array((packed.data, (packed.row, packed.col)), shape=(1 << low,) * 2))
     packing = permutation(
         space.qubits, dict(zip(space.indices()[used].tolist(), range(len(used)), strict=True))
     )

@@ -101,4 +101,4 @@ def test_comparators_give_the_cavity_of_a_staircase(monkeypatch):
     assert hamiltonian.counts().cx == hamiltonian.circuit().count_ops()["cx"]
     vector = np.random.default_rng(0).normal(size=hamiltonian.shape[1])
     assert applied(hamiltonian, vector) == pytest.approx(-1j * system.operator.matrix() @ vector, abs=1e-5)
-    assert "staircase" in str(qpde.compile(problem).report())
+    assert "staircase" in str(qpde.compile(problem).cost())

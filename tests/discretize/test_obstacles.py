@@ -151,4 +151,4 @@ def test_comparators_give_the_flow_in_a_staircase(monkeypatch):
     assert matrix.counts().cx == matrix.circuit().count_ops()["cx"]
     vector = np.random.default_rng(0).normal(size=matrix.shape[1]) * system.operator._free
     assert applied(matrix, vector) == pytest.approx(own_matrix(system.operator) @ vector, abs=1e-5)
-    assert "staircase" in str(qpde.compile(problem).report())
+    assert "staircase" in str(qpde.compile(problem).cost())

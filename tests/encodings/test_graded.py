@@ -3,7 +3,7 @@ import pytest
 
 import qpde
 from qpde.discretize.build import discretize
-from qpde.encodings._forms import _graded
+from qpde.encodings import _graded
 from qpde.encodings._operators import _staggered
 from qpde.tensors.box import Box
 from qpde.tensors.samples import Samples

@@ -78,12 +78,12 @@ def _shares(box: StaggeredOperator, shape: Data, held: Sequence[bool]) -> list[R
     cut = Cut(box.nodes.axes, shape)
     shares = [_inside(own, cut) for own in nodes]
     numbers = box.by_part(np.arange(sum(own.box.size for own in nodes)))
-    joined = sparse.csr_array(1.0 * (box.differences() != 0))
+    joined = abs(box.differences()).sign()
     beside_wall = box.by_part(joined @ (np.concatenate(shares) == 0) > 0)
-    for k in np.flatnonzero(held):
+    for k in np.flatnonzero(held).tolist():
         shares[k] *= ~beside_wall[k]
     lengths = sparse.diags_array(np.concatenate(shares))
-    for k in np.flatnonzero(np.logical_not(held)):
+    for k in np.flatnonzero(np.logical_not(held)).tolist():
         edges = joined[numbers[k]]
         shares[k] = _with_borrowed_area(shares[k], sparse.csr_array(edges @ lengths @ edges.T))
     for k in (k for k, own in enumerate(nodes) if held[k] and own.is_vertex):

@@ -119,10 +119,11 @@ class CutFlow(FlowInShape):
 
     def _wall(self, drag: Reals) -> sparse.csr_array:
         viscous = self._of_divergence() @ self._divergence @ sparse.diags_array(1.0 * self._moving)
-        blocks = [[viscous + sparse.diags_array(drag), self._correction.T], [self._correction, None]]
-        wall = sparse.csr_array(sparse.block_array(blocks))
-        wall.resize((self._from_velocity.shape[0],) * 2)
-        return wall
+        cells, faces = self._correction.shape
+        stresses = sparse.csr_array((self._from_velocity.shape[0] - cells - faces,) * 2)
+        momentum = sparse.hstack([viscous + sparse.diags_array(drag), self._correction.T])
+        volume = sparse.hstack([self._correction, sparse.csr_array((cells, cells))])
+        return sparse.csr_array(sparse.block_diag([sparse.vstack([momentum, volume]), stresses]))
 
     def _unbalanced(self, unknowns: Sequence[Unknown], time: float) -> list[Array]:
         """Each field's load, before its part in the kernel is taken away."""

@@ -114,8 +114,9 @@ class StaggeredOperator(Operator):
             return pairs * ((2 * side - 1) / axis.spacing)
         entries = axis.difference().tocoo()
         if r == 0 and self.is_radial:
-            sides = entries.col + axis.nodes.start - entries.row
-            entries.data *= self.radial_factors(row, column, sides, entries.row)
+            midpoints = entries.row.astype(np.int64)
+            sides = entries.col + axis.nodes.start - midpoints
+            entries.data = entries.data * self.radial_factors(row, column, sides, midpoints)
         return entries.tocsr()
 
     def differences(self, axes: Collection[int] = range(3), side: int | None = None) -> sparse.csr_array:

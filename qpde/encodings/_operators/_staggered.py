@@ -26,7 +26,7 @@ from qpde.discretize.staggered.operator import Link, StaggeredOperator
 from qpde.encodings._arrangement import block_diagonal
 from qpde.encodings._encoding import Encoding, combination
 from qpde.encodings._few_entries import few_entries
-from qpde.encodings._forms._graded import TABLE_QUBITS, graded
+from qpde.encodings._graded import TABLE_QUBITS, graded
 from qpde.encodings._loading import multiplication
 from qpde.encodings._operators._masks import zero_on
 from qpde.encodings._operators._stencils import Generator
