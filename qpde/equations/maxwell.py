@@ -7,7 +7,7 @@ from typing import Annotated, ClassVar
 
 from qpde._errors import InputError
 from qpde.problems.arithmetic import scaled
-from qpde.problems.boundary import WALL, Boundary, BoundaryLike, Condition, grid_sides
+from qpde.problems.boundary import WALL, Boundary, BoundaryLike, Condition, grid_sides, on_grid
 from qpde.problems.checks import listed, positive
 from qpde.problems.data import Data
 from qpde.problems.grid import Grid
@@ -34,7 +34,8 @@ def _sides(value: object, key: str) -> Boundary:
         known = side._written() if isinstance(side, Condition) else side
         if not isinstance(known, str) or fold(known) not in ("dirichlet", "periodic"):
             raise InputError(
-                f'{key}: a side is "conductor" or "periodic". For an open one, give options.absorbing_layer.'
+                f'{key}: a side is "conductor" or "periodic" as a whole. For an open one, '
+                "give options.absorbing_layer."
             )
         return side
 
@@ -53,7 +54,8 @@ class Maxwell(Evolution):
     of every `Problem`. It starts from `initial_electric` and `initial_magnetic`. Vectors have three
     components on any grid. A side is a "conductor" or "periodic", and the wall of a shape conducts.
     `absorbing_layer` is the width of a lossy layer inside each conducting side. The fields are Ex, …, Hz,
-    without those that stay zero.
+    without those that stay zero. In cylindrical coordinates x is the radius, y is the height, and z points
+    round the axis, so that x, y and z are right-handed.
 
     Args:
         boundary: The boundary conditions are given by side, and each is "conductor" or "periodic". By default
@@ -83,6 +85,10 @@ class Maxwell(Evolution):
     initial_magnetic: Three = default((0, 0, 0))
     absorbing_layer: Annotated[float | None, Key("options", positive, optional=True)] = None
 
+    @property
+    def _is_radial(self) -> bool:
+        return isinstance(self.domain, Grid) and self.domain._radial > 0
+
     def _curls(self) -> list[tuple[int, int, int, int]]:
         """Each term sign·∂/∂x_r of a component in the equation of another: (row, column, r, sign)."""
         return [
@@ -108,16 +114,19 @@ class Maxwell(Evolution):
         return sorted(found)
 
     def _terms(self) -> list[Term]:
-        place, axes = {c: k for k, c in enumerate(self._moving())}, range(self.domain.dimension)
+        place = {c: k for k, c in enumerate(self._moving())}
         terms: list[Term] = [
             Rate(self.permittivity if c < 3 else self.permeability, row=k, column=k) for c, k in place.items()
         ]
         terms += [Reaction(self.conductivity, row=k, column=k) for c, k in place.items() if c < 3]
-        return terms + [
-            Derivative(Data.of(sign, "curl"), tuple(int(s == r) for s in axes), row=place[i], column=place[j])
-            for i, j, r, sign in self._curls()
-            if i in place
-        ]
+        for i, j, r, sign in self._curls():
+            orders = tuple(int(s == r) for s in range(self.domain.dimension))
+            outer: tuple[int, ...] = ()
+            if self._is_radial and r == 0 and i % 3 == 1:  # the curl along the axis is −(1/x)·∂(x·A_z)/∂x
+                orders, outer = (0,) * len(orders), orders
+            if i in place:
+                terms.append(Derivative(Data.of(sign, "curl"), orders, outer, row=place[i], column=place[j]))
+        return terms
 
     def _unknowns(self) -> list[Unknown]:
         """E lies along the edges of the cells, and H across their faces."""
@@ -132,13 +141,20 @@ class Maxwell(Evolution):
                 kinds[WALL] = "dirichlet" if c < 3 else "neumann"
             source = scaled(self.current[c], -1.0) if c < 3 else None
             initial = (*self.initial_electric, *self.initial_magnetic)[c]
-            direction = c % 3 if c % 3 < len(sides) else None
+            direction = c % 3 if c % 3 < len(sides) or (self._is_radial and c % 3 == 1) else None
             found.append(Unknown(_NAMES[c], Boundary(kinds), source, initial, ZERO, staggered, direction))
         return found
 
     def _check(self) -> None:
         if not isinstance(self.domain, Grid) or self.domain.dimension > 3:
             raise InputError("domain: Maxwell's equations need a grid of one, two or three axes.")
+        if self.domain.coordinates == "spherical":
+            raise InputError(
+                "grid.coordinates: a field with spherical symmetry has no curl, so it carries no wave. Use "
+                '"cylindrical" with grid.inside for a ball, or `poisson` for a static field.'
+            )
+        wall = {WALL: Condition.of("dirichlet", WALL)} if self.domain.inside is not None else {}
+        on_grid({**wall, **self.boundary}, self.domain)
         super()._check()
         for component in (*self.initial_electric, *self.initial_magnetic):
             component.steady()
