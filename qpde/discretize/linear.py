@@ -25,10 +25,13 @@ from qpde.discretize.operator import Elliptic, Imaginary, Operator
 from qpde.discretize.solids.on_shapes import shaped_solid
 from qpde.discretize.staggered.choice import have_different_sides, staggered_operator
 from qpde.discretize.staggered.sides import SeparateSides
+from qpde.discretize.staircase import staircase_operator
 from qpde.discretize.stencils.bending import bending
 from qpde.discretize.stencils.fluxes import advection_scheme
 from qpde.discretize.stencils.general import Equation, has_impedance, has_positive_diagonal, is_mixed
 from qpde.discretize.stencils.operator import HyperbolicSystem, Interaction, StencilOperator
+from qpde.discretize.stencils.plates import plates_among
+from qpde.discretize.stencils.separate import SeparateWalls, are_held_apart
 from qpde.discretize.stencils.stencil import Stencil, diffusion_stencil
 from qpde.discretize.values import ROUNDING
 from qpde.problems.data import Data
@@ -58,6 +61,8 @@ def operator_of(statement: Statement, terms: Sequence[Spatial]) -> Operator:
     """The sum of the terms, divided by the coefficient of the highest derivative in time."""
     if any(unknown.staggered for unknown in statement.unknowns):
         return staggered_operator(statement)
+    if compressed := staircase_operator(statement, terms, operator_of):
+        return compressed
     constants = {rate.constant for rate in _rates(statement).values()}
     unitary = constants == {-1j} and statement.kind == "first order" and len(statement.unknowns) == 1
     if any(isinstance(term, Diffusion | TensorDiffusion) for term in terms):
@@ -82,7 +87,8 @@ def _definite(statement: Statement, terms: Sequence[Spatial]) -> Elliptic | None
     """The terms as G†G, if they are a tensor diffusion or a solid. With a geometry the tensor is diagonal."""
     if not isinstance(grid := statement.domain, Grid) or not _geometry(statement):
         return definite_operator(statement, terms)
-    if len(statement.unknowns) > 1 and not (wide_key(statement) or is_bilinear(statement)):
+    is_solid = len(statement.unknowns) > 1 or any(isinstance(term, Elastic) for term in terms)
+    if is_solid and not (wide_key(statement) or is_bilinear(statement)):
         return shaped_solid(statement, grid, terms)
     reaction = next((term for term in terms if isinstance(term, Reaction)), Reaction())
     match [term for term in terms if term is not reaction]:
@@ -121,7 +127,7 @@ def _elliptic(statement: Statement, diffusion: Diffusion, reaction: Reaction) ->
         return MatrixOperator(statement, domain, diffusion, reaction)
     if geometry_of(domain, boundary) and not wide and not is_bilinear(statement):
         beside_stencils = statement.kind == "nonlinear" or any(term.factor for term in statement.terms)
-        shaped = ShapedNodes(domain, boundary, statement.options.averages, tabulated=beside_stencils)
+        shaped = ShapedNodes(domain, boundary, statement.options.averages, alone=not beside_stencils)
         return ShapedOperator(shaped, boundary, [diffusion], reaction, statement.kind == "steady")
     nodes = grid_nodes(domain, boundary, statement.options.averages)
     coefficients = grid_coefficients(nodes, boundary, diffusion, reaction)
@@ -145,8 +151,7 @@ def shared_nodes(statement: Statement) -> GridNodes:
         raise NotApplicableError(
             "data.velocity needs three-point differences, not elements or a wide stencil"
         )
-    sampled = grid_nodes if statement.ensemble else nodes_on
-    first, *others = (sampled(grid, u.boundary, statement.options.averages) for u in statement.unknowns)
+    first, *others = (nodes_on(grid, u.boundary, statement.options.averages) for u in statement.unknowns)
     if not all(_are_same(first, other) for other in others):
         raise NotApplicableError(
             "the fields share their nodes, so each side, each part of one and a wall must be Dirichlet for "
@@ -159,9 +164,13 @@ def _are_same(first: GridNodes, second: GridNodes) -> bool:
     if not isinstance(first, ShapedNodes) or not isinstance(second, ShapedNodes):
         return type(first) is type(second) and first.axes == second.axes
     periodic = [[axis.periodic for axis in nodes.axes] for nodes in (first, second)]
-    if first.box != second.box or periodic[0] != periodic[1] or type(first.cut) is not type(second.cut):
+    if first.box != second.box or periodic[0] != periodic[1] or first.robin != second.robin:
         return False
-    return (first.fixed - second.fixed).is_zero
+    if first.polynomial or second.polynomial:
+        return bool(first.polynomial and second.polynomial)
+    if [type(cut) for cut in first.cuts] != [type(cut) for cut in second.cuts]:
+        return False
+    return (first.fixed - second.fixed).is_zero and (first.free - second.free).is_zero
 
 
 def stencil_operator(statement: Statement, terms: Sequence[Spatial]) -> StencilOperator:
@@ -169,6 +178,8 @@ def stencil_operator(statement: Statement, terms: Sequence[Spatial]) -> StencilO
     geometry = _geometry(statement)
     if have_different_sides(statement) and not geometry:
         return SeparateSides(statement, terms, stencil_operator)
+    if geometry and are_held_apart(statement):
+        return SeparateWalls(statement, terms, stencil_operator)
     nodes = shared_nodes(statement)
     unknowns = statement.unknowns
     centered = statement.options.scheme == "centered"
@@ -188,6 +199,9 @@ def stencil_operator(statement: Statement, terms: Sequence[Spatial]) -> StencilO
         if part := equation.diffusion(pair, terms):
             diffusion[k] = part
         interactions += equation.sides(part, terms)
+    if isinstance(nodes, ShapedNodes):
+        plates, terms = plates_among(nodes, statement, terms)
+        interactions += plates
     terms = [p for t in terms for p in (equations[t.row].centred(t) if isinstance(t, Advection) else [t])]
     for term in terms:
         boundary = unknowns[term.column].boundary

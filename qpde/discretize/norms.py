@@ -145,7 +145,7 @@ def _transport_bound(operator: StencilOperator, system: FirstOrder, driven: floa
 
 def _upwind_bound(space: PhaseSpace, system: FirstOrder) -> float:
     """ψ stays non-negative, so ∫ψ decays no faster than the rate max L†1, and ‖ψ‖ ≥ ∫ψ/‖1‖."""
-    if space.box.size > _limits.TABLE_ENTRIES:  # only a table bounds that difference of neighbours
+    if space.box.size > _limits.TABLE_ENTRIES or space.stencil.mask:  # only a table bounds that rate
         return 0.0
     rate, weights = space.stencil.adjoint(Samples.full(1.0, space.box)).bounds()[1], space.nodes.root_mass
     return math.exp(-system.time * max(rate, 0.0)) * weights.inner(system.initial).real / weights.norm()

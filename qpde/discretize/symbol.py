@@ -17,6 +17,7 @@ from qpde._memo import memoized
 from qpde.discretize.companion import field_part
 from qpde.discretize.grids.faces import faces_of
 from qpde.discretize.grids.shaped import ThreePoint
+from qpde.discretize.grids.shaped_nodes import ShapedNodes
 from qpde.discretize.operator import Operator
 from qpde.discretize.stencils.operator import StencilOperator
 from qpde.discretize.stencils.stencil import Stencil, diffusion_stencil
@@ -95,6 +96,8 @@ def symbol_of(system: FirstOrder) -> Symbol | None:
         return None
     shared = next((part.diffusion_part for part in parts if part.diffusion_part), None)
     if not isinstance(shared, ThreePoint) or not all(part.is_real for part in parts):
+        return None
+    if isinstance(shared.nodes, ShapedNodes) and shared.nodes.robin:  # a staircase's term is no multiple
         return None
     count, reference = system.operator.components, diffusion_stencil(shared)
     matrices = np.zeros((len(parts), 2, count, count))

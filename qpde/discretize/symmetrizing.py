@@ -91,7 +91,8 @@ def _weighted_eigenproblem(system: System, statement: Statement) -> System:
         return system
     if not diagonal or weights != weights[:1] * count:
         raise NotApplicableError(
-            "an eigenproblem takes one weight, which multiplies each equation's own field"
+            "an eigenproblem takes one weight, which multiplies each equation's own field. Weights between "
+            "fields make it nonsymmetric in general, and phase estimation needs orthogonal eigenvectors"
         )
     weight = without_rounding(real_valued(system.operator.nodes.averaged(weights[0])))
     if weight.bounds()[0] < 0 or weight.is_zero:

@@ -81,9 +81,12 @@ class Elasticity(Problem):
     @classmethod
     def _completed(cls, values: dict[str, Any]) -> dict[str, Any]:
         """The boundary holds each component's conditions, by names such as "ux.left"."""
-        if isinstance(domain := values["domain"], Matrices) or domain.dimension not in (2, 3):
+        domain = values["domain"]
+        is_radial = isinstance(domain, Grid) and domain._radial
+        if isinstance(domain, Matrices) or not (domain.dimension in (2, 3) or is_radial):
             raise InputError(
-                "domain: elasticity needs a grid or a mesh in 2D or 3D. For a bar, use poisson or wave."
+                "domain: elasticity needs a grid or a mesh in 2D or 3D, or a radius. For a bar, use "
+                "poisson or wave."
             )
         return values | {"boundary": VectorSides.of(values["boundary"], domain)}
 

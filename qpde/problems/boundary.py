@@ -35,7 +35,7 @@ class Condition:
     @classmethod
     def of(cls, given: object, key: str) -> "Condition":
         """The condition for a name, a table or a list of parts, written as in a problem file."""
-        if isinstance(given, PartlyFixed):
+        if isinstance(given, PartlyFixed | PartlyClamped):
             return given
         if isinstance(given, list | tuple) and any(isinstance(part, Mapping) for part in given):
             return _of_parts(given, key)
@@ -90,6 +90,12 @@ class PartlyFixed(Condition):
     """A Robin condition that becomes the Dirichlet condition r·u = g where `fixed` is not zero."""
 
     fixed: Data = field(kw_only=True)
+    has_flux: bool = field(default=True, kw_only=True, compare=False)
+    """Whether any of its other parts may give a flux."""
+
+    @property
+    def gives_flux(self) -> bool:
+        return self.has_flux
 
     def insulated(self) -> Condition:
         return self.with_flux(lambda data: piecewise([self.fixed], [data, Data.of(0, data.key)], data.key))
@@ -120,22 +126,31 @@ def _of_parts(given: Sequence[object], key: str) -> Condition:
                 )
             tests.append(Data.of(table.pop("where"), f"{place}.where").steady())
         parts.append(Condition.of(table or part, place))
-        if parts[-1].kind == "periodic" or type(parts[-1]) is not Condition:
-            raise InputError(f"{place}: a part of a side is dirichlet, neumann or robin. Give one of these.")
+        is_plain = parts[-1].kind != "periodic" and type(parts[-1]) is type(parts[0]) is Condition
+        if not is_plain and not all(support(part) in ("clamped", "hinged") for part in parts):
+            raise InputError(
+                f"{place}: a part of a side is dirichlet, neumann or robin, or else all parts are clamped or "
+                "hinged. Give one of these."
+            )
 
     def joined(values: Sequence[object]) -> Data:
         return piecewise(tests, [v if isinstance(v, Data) else Data.of(v, key) for v in values], key)
 
     kinds, value = {part.kind for part in parts}, joined([part.value for part in parts])
+    is_uniform = len({part.value.constant for part in parts}) == 1 and parts[0].value.constant is not None
+    if support(parts[0]):
+        clamped = joined([int(support(part) == "clamped") for part in parts])
+        return PartlyClamped(
+            "dirichlet", parts[0].value if is_uniform else value, name="hinged", clamped=clamped
+        )
     if kinds in ({"dirichlet"}, {"neumann"}):
         return Condition(parts[0].kind, value)
     fixed = [int(part.kind == "dirichlet") for part in parts]
     robin = joined([part.robin or one for part, one in zip(parts, fixed, strict=True)])
-    return (
-        PartlyFixed("robin", value, robin, fixed=joined(fixed))
-        if any(fixed)
-        else Condition("robin", value, robin)
-    )
+    if not any(fixed):
+        return Condition("robin", value, robin)
+    has_flux = any(part.gives_flux for part in parts)
+    return PartlyFixed("robin", value, robin, fixed=joined(fixed), has_flux=has_flux)
 
 
 @dataclass(frozen=True)
@@ -149,6 +164,23 @@ class Support(Condition):
 
     def _written(self) -> str | dict[str, Data | None]:
         return self.name if self.value.constant == 0 else {self.name: self.value}
+
+
+@dataclass(frozen=True)
+class PartlyClamped(Support):
+    """A hinged edge that is clamped where `clamped` is not zero."""
+
+    clamped: Data = field(kw_only=True)
+
+    def _written(self) -> dict[str, Data | None]:
+        return {"hinged": self.value, "clamped": self.clamped}
+
+
+def clamped_part(side: Condition) -> Data:
+    """1 where a side is clamped, and 0 elsewhere."""
+    if isinstance(side, PartlyClamped):
+        return side.clamped
+    return Data.of(int(support(side) == "clamped"), side.value.key)
 
 
 def support(side: Condition) -> str | None:
@@ -218,10 +250,10 @@ def on_grid(boundary: Mapping[str, Condition], grid: Grid) -> Mapping[str, Condi
     implied: dict[str, object] = {}
     if grid.inside is not None:
         implied[WALL] = wall = boundary.get(WALL, boundary["default"])
-        if wall.kind == "periodic" or type(wall) is not Condition:
+        if wall.kind == "periodic":
             raise InputError(
-                "boundary.wall: the cut of grid.inside is either dirichlet throughout, or neumann and robin. "
-                'Give it such a condition, as wall = "dirichlet".'
+                "boundary.wall: the cut of grid.inside has no opposite side, so it cannot be periodic. "
+                'Give it another condition, as wall = "dirichlet".'
             )
     elif WALL in boundary:
         raise InputError(

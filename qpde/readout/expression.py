@@ -163,13 +163,20 @@ class Reader:
             term = replace(plain, field=self._fields[unknowns[k].name], orders=orders, modulus=modulus)
             yield self._weighted(term, weight)
         if r == s and isinstance(solid, ShapedSolid) and solid.cells.radial:
-            lame = partial(_modulus, solid, 0, 0, 1)
+            lame = partial(_hoop_modulus, solid)
             term = replace(plain, field=self._fields[unknowns[0].name], modulus=lame)
             yield self._weighted(term, weight / Product.of(Coordinate(0)))
 
 
 def _named(name: str) -> Form:
     return Form([Piece(Product(), (Operand(name),))])
+
+
+def _hoop_modulus(solid: ShapedSolid, rule: Rule) -> Samples:
+    """Lamé's λ for each hoop strain, of which a sphere has two."""
+    shear, bulk, _ = solid.material.moduli(partial(rule.coefficient, time=0.0))
+    lame = bulk - shear * (2 / solid.components)
+    return lame.on(rule.weights.box) * (solid.material.divisor * solid.cells.radial)
 
 
 def _modulus(solid: Solid, r: int, s: int, place: int, rule: Rule) -> Samples:

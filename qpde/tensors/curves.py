@@ -80,7 +80,7 @@ class Curve:
 
     @cached_property
     def axes(self) -> tuple[int, ...]:
-        return _axes(self._polynomial)
+        return _axes(self.polynomial)
 
     def holds(self, indices: Mapping[int, Indices]) -> Array:
         """Whether φ ≥ 0 at some nodes, which are given by axis."""
@@ -92,11 +92,23 @@ class Curve:
 
     def at(self, axis: int, index: int) -> "Curve":
         """The slice at one node number of an axis."""
+        if axis >= len(self.cells):
+            return self
         weights: dict[Powers, int] = {}
         for powers, weight in self.terms:
             rest = (*powers[:axis], 0, *powers[axis + 1 :])
             weights[rest] = weights.get(rest, 0) + weight * self._value(axis, powers[axis], index)
         return replace(self, terms=tuple(term for term in sorted(weights.items()) if term[1]))
+
+    def shifted(self, axis: int, step: int) -> "Curve":
+        """The inequality at the node that lies a step further along an axis."""
+        weights = dict(self.terms)
+        for powers, weight in self.terms:
+            if powers[axis] % 2:
+                even = (*powers[:axis], powers[axis] - 1, *powers[axis + 1 :])
+                weights[even] = weights.get(even, 0) + step * weight
+        centres = tuple(c - step * (r == axis) for r, c in enumerate(self.centres))
+        return replace(self, centres=centres, terms=tuple(t for t in sorted(weights.items()) if t[1]))
 
     @cached_property
     def cuts(self) -> dict[int, frozenset[int]]:
@@ -144,12 +156,13 @@ class Curve:
         return weights
 
     @cached_property
-    def _polynomial(self) -> Monomials:
+    def polynomial(self) -> Monomials:
+        """The sum by its monomials."""
         return reduce(plus, (scaled(self._basis(powers), weight) for powers, weight in self.terms), {})
 
     @cached_property
     def _boxes(self) -> _Boxes:
-        return _boundary(self._polynomial, self.cells)
+        return _boundary(self.polynomial, self.cells)
 
 
 def _axes(polynomial: Monomials) -> tuple[int, ...]:
@@ -202,8 +215,8 @@ class Region(NamedTuple):
     witness: tuple[int, ...]
 
     def part_of(self, box: Box) -> Box:
-        """The nodes of a box that lie in the ranges. There may be none."""
-        pairs = zip(self.ranges, box.ranges, strict=True)
+        """The nodes of a box that lie in the ranges. There may be none. Further axes stay whole."""
+        pairs = zip([*self.ranges, *box.ranges[len(self.ranges) :]], box.ranges, strict=True)
         return Box(tuple(range(max(a.start, b.start), min(a.stop, b.stop)) for a, b in pairs), box.qubits)
 
 
@@ -240,7 +253,7 @@ def _corners(curves: Sequence[Curve]) -> _Boxes:
 
 def _by_signs(curves: Sequence[Curve], boxes: _Boxes) -> Iterator[tuple[Signs, Reals]]:
     """Each pattern of signs that some of the boxes may hold, with the centres of those boxes."""
-    sides = np.array([_sides(curve._polynomial, boxes) for curve in curves])
+    sides = np.array([_sides(curve.polynomial, boxes) for curve in curves])
     patterns, numbers = np.unique(sides, axis=1, return_inverse=True)
     for number, pattern in enumerate(patterns.T):
         if np.sum(pattern == 0) > _MOST_CROSSING:

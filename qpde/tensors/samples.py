@@ -329,7 +329,8 @@ class Samples:
     def _bounds_by_region(self) -> tuple[float, float]:
         """The bounds from a value of each piece, however thin its region, and from samples if one varies."""
         pieces = self.pieces()
-        values = [float(piece(*piece.box.nearest(region.witness)).real) for region, piece in pieces]
+        further = [0] * (self.box.dimension - len(self.curves[0].cells))
+        values = [float(piece(*piece.box.nearest((*r.witness, *further))).real) for r, piece in pieces]
         if any(piece.axes for _, piece in pieces):
             values += extremes(self._single(), self.box, self.key)
         return min(values), max(values)

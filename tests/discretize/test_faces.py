@@ -249,13 +249,8 @@ def test_an_absorbing_layer_spares_radius_zero():
     [
         ("u_t + u_x = 0", {"scheme": "centered"}, "grow at a Dirichlet wall"),
         ("u_t + u_x = 0", {"boundary": {"wall": {"neumann": 1}}}, "gives a flux"),
-        ("u_t + u_xxxx = 0", {"boundary": {"x": "hinged"}}, "order 4"),
+        ("u_t + u_xxxx = 0", {"boundary": {"x": "hinged"}}, "needs two conditions"),
         (["u_t + v_x = 0", "v_t + u_x = 0"], {"scheme": "centered"}, "characteristics"),
-        (
-            ["u_t = laplace(u)", "v_t = laplace(v)"],
-            {"boundary": {"u": {"wall": "neumann"}}},
-            "share their nodes",
-        ),
     ],
 )
 def test_what_a_shape_does_not_take_is_refused(text, keys, message):

@@ -16,10 +16,11 @@ from qpde._arrays import Array, Indices
 from qpde._memo import memoized
 from qpde.discretize.grids.axis import FREE
 from qpde.discretize.grids.coefficients import _divergence, extended
+from qpde.discretize.grids.cuts import FluxCut
 from qpde.discretize.grids.nodes import GridNodes
 from qpde.discretize.grids.sampling import at_end, line
 from qpde.discretize.grids.shaped_nodes import ShapedNodes
-from qpde.discretize.grids.walls import DirichletCut, FluxCut, Links
+from qpde.discretize.grids.walls import Links
 from qpde.discretize.values import require_robin
 from qpde.problems.boundary import WALL, Condition, PartlyFixed, grid_sides
 from qpde.problems.terms import ZERO, Conditions
@@ -27,6 +28,8 @@ from qpde.tensors.samples import Samples
 
 Rates = Mapping[tuple[int, int], Samples]
 """A value on each face, by the axis and the side."""
+Walls = Mapping[Samples, Samples]
+"""Coefficients, by the patterns that multiply them. Each pattern jumps along curves."""
 
 
 class Faces:
@@ -36,6 +39,7 @@ class Faces:
         ways: The axis and the side of each face of a cell.
         free: 1 on the nodes that are not pinned, and 0 elsewhere.
         volume: The mass of each free node over its trapezoid weight, if the two differ.
+        mask: 1 inside a shape that gates compute as a staircase. The other attributes do not know that shape.
     """
 
     def __init__(self, nodes: GridNodes) -> None:
@@ -43,6 +47,7 @@ class Faces:
         self.ways = list(product(range(len(nodes.axes)), (0, 1)))
         self.free = Samples.full(1.0, nodes.box)
         self.volume: Samples | None = None
+        self.mask: Samples | None = None
 
     def beside(self, values: Samples, r: int, side: int) -> Samples:
         """At each node, the values on the edge through one face, or else on the nearest edge."""
@@ -73,6 +78,10 @@ class Faces:
     def ratio(self, r: int, side: int) -> Samples:
         """The share of the node's own value in that beyond a closed face."""
         return Samples(self.box)
+
+    def at_staircase(self, rates: Rates) -> Walls:
+        """The terms that take back rate·u at the faces of a staircase with a flux, and so close them."""
+        return {}
 
     def known(self, r: int, side: int, boundary: Conditions, time: float) -> Samples:
         """The share of the Dirichlet data in the value beyond a face."""
@@ -125,7 +134,8 @@ class ShapedFaces(Faces):
 
     def __init__(self, nodes: ShapedNodes) -> None:
         super().__init__(nodes)
-        self.free = nodes.free
+        self.free = nodes.listed
+        self.mask = nodes.staircase.samples() if nodes.staircase else None
         self.volume = nodes.volume * nodes.elements(nodes.box)
 
     @memoized
@@ -133,8 +143,8 @@ class ShapedFaces(Faces):
         nodes, area = self.nodes, super().area(r, side)
         if nodes.radial and not r:
             area *= line(self.axes, 0, lambda j: nodes.element(j + side - 0.5) / nodes.cell_element(j))
-        if isinstance(nodes.cut, FluxCut):
-            area *= Samples.of(nodes.cut.faces[r, side] / nodes.volume.flat(), self.box)
+        if nodes.flux_cut:
+            area *= Samples.of(nodes.flux_cut.faces[r, side] / nodes.volume.flat(), self.box)
         return area
 
     @memoized
@@ -146,7 +156,19 @@ class ShapedFaces(Faces):
     def ratio(self, r: int, side: int) -> Samples:
         return self._on_links(r, side, lambda links: links.ratio)
 
+    def at_staircase(self, rates: Rates) -> Walls:
+        if self.nodes.robin is None:
+            return {}
+        return {self._outside(*way): rate * -1.0 for way, rate in rates.items()}
+
+    @memoized
+    def _outside(self, r: int, side: int) -> Samples:
+        """1 where the neighbour beyond a face lies outside the staircase, and 0 elsewhere."""
+        assert self.nodes.staircase is not None
+        return self.nodes.staircase.shifted(r, 2 * side - 1).samples() * -1.0 + 1.0
+
     def known(self, r: int, side: int, boundary: Conditions, time: float) -> Samples:
+        self.nodes.require_no_wall_data(boundary)
         fixed = self._beyond(self.nodes.fixed_values(boundary, time), r, side)
         sides = (super().known(r, side, boundary, time) + fixed) * self._before_wall(r, side)
         return sides + self._on_links(r, side, lambda links: self.nodes.beyond(links, boundary, time))
@@ -168,14 +190,13 @@ class ShapedFaces(Faces):
 
     def _before_wall(self, r: int, side: int) -> Samples:
         """1 where the edge through a face ends before a Dirichlet wall, and 0 elsewhere."""
-        cut = self.nodes.cut
-        if isinstance(cut, DirichletCut):
+        if cut := self.nodes.dirichlet_cut:
             return Samples.of(cut.faces[r, side], self.box)
         return Samples.full(1.0, self.box)
 
     def _on_links(self, r: int, side: int, values: Callable[[Links], Array]) -> Samples:
         """Values for the edges that end at a Dirichlet wall, and 0 for all others."""
-        if not isinstance(cut := self.nodes.cut, DirichletCut):
+        if (cut := self.nodes.dirichlet_cut) is None:
             return Samples(self.box)
         found = [(links.nodes, values(links)) for links in cut.links if (links.axis, links.side) == (r, side)]
         table = np.zeros(self.box.size, np.result_type(*(entries for _, entries in found)))
@@ -205,10 +226,14 @@ class FluxWall:
     def __init__(
         self, nodes: ShapedNodes, cut: FluxCut, wall: Condition, diffusion: Sequence[Samples]
     ) -> None:
-        self._nodes, self._facets = nodes, cut.facets
-        cells, area, centre, distance, normal = cut.facets
+        self._nodes = nodes
+        self._facets = nodes.mixed.facets if nodes.mixed else cut.facets
+        cells, area, centre, distance, normal = self._facets
         data, places = wall.robin or ZERO, cut.places[:, cells]
         robin = nodes.on_wall(data, centre)
+        if nodes.mixed:
+            gives_flux = ~nodes.mixed.fixes(centre)
+            area, robin = area * gives_flux, robin * gives_flux
         self.robin = robin if robin.imag.any() else robin.real
         require_robin(data.key, robin.real.min(initial=0), abs(robin).max(initial=0))
         self._resistance = np.zeros(len(cells))
@@ -247,6 +272,6 @@ class FluxWall:
 
 def flux_wall(nodes: GridNodes, boundary: Conditions, diffusion: Sequence[Samples] = ()) -> FluxWall | None:
     """The wall of a shape, if it has a Neumann or Robin condition."""
-    if isinstance(nodes, ShapedNodes) and isinstance(nodes.cut, FluxCut):
-        return FluxWall(nodes, nodes.cut, boundary[WALL], diffusion)
+    if isinstance(nodes, ShapedNodes) and nodes.flux_cut:
+        return FluxWall(nodes, nodes.flux_cut, boundary[WALL], diffusion)
     return None

@@ -15,7 +15,7 @@ from qpde.discretize.grids.axis import Axis
 from qpde.discretize.grids.deltas import spread
 from qpde.discretize.grids.quadrature import Mean
 from qpde.discretize.grids.sampling import at_end, on_edges, on_nodes, on_side, points_of, unknowns
-from qpde.problems.boundary import Condition, PartlyFixed, grid_sides
+from qpde.problems.boundary import Condition, PartlyClamped, PartlyFixed, grid_sides
 from qpde.problems.data import Data
 from qpde.problems.grid import Grid
 from qpde.problems.terms import Conditions
@@ -31,7 +31,7 @@ def grid_nodes(grid: Grid, boundary: Conditions, averages: bool = True) -> "Grid
     """The unknowns of a field with these boundary conditions, for terms that need a plain Cartesian box."""
     if cause := geometry_of(grid, boundary):
         raise NotApplicableError(
-            f"with {cause} there is no scheme for a density in phase space, wide stencils or Q1 elements, "
+            f"with {cause} there is no scheme for wide stencils or Q1 elements, "
             "and Stokes flow and Maxwell's equations take no radius"
         )
     return GridNodes(grid_axes(grid, boundary), averages=averages)
@@ -40,11 +40,13 @@ def grid_nodes(grid: Grid, boundary: Conditions, averages: bool = True) -> "Grid
 def geometry_of(grid: Grid, boundary: Conditions) -> str:
     """What makes the domain more than a Cartesian box with one condition a side, in words, if any."""
     sides = [side for pair in grid_sides(boundary, grid.dimension) for side in pair]
-    causes = [f"{grid.coordinates} coordinates"] * bool(grid._radial) + ["grid.inside"] * (
-        grid.inside is not None
-    )
-    causes += ["a Dirichlet condition on part of a side"] * any(isinstance(s, PartlyFixed) for s in sides)
-    return " and ".join(causes)
+    causes = {
+        f"{grid.coordinates} coordinates": grid._radial,
+        "grid.inside": grid.inside is not None,
+        "a Dirichlet condition on part of a side": any(isinstance(s, PartlyFixed) for s in sides),
+        "a side that is clamped in part": any(isinstance(s, PartlyClamped) for s in sides),
+    }
+    return " and ".join(cause for cause, holds in causes.items() if holds)
 
 
 def grid_axes(grid: Grid, boundary: Conditions) -> tuple[Axis, ...]:

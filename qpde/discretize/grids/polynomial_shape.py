@@ -3,6 +3,11 @@
 A node is free where each φ counts as φ − margin, which is a quarter of its greatest step between nodes. An
 edge from a free node to a pinned one has the weight 1/θ, where the lines through the values of the φ at its
 ends leave the shape after θ spacings. So the weights are about 4 at most, and the scheme has second order.
+
+Those weights serve one diffusion with u = 0 on the wall. For any other terms and conditions, the wall is the
+staircase around the free nodes, which has first order. With the projector P on those nodes, u = 0 on the wall
+turns the box's operator L into PLP. Its numerical range lies in that of L, so the box's bounds hold for it.
+Beyond a Neumann or Robin wall, a difference reads a multiple of the node's own value.
 """
 
 import math
@@ -14,10 +19,11 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from qpde._arrays import Array, Indices
 from qpde._errors import LimitError
 from qpde.discretize.grids.axis import Axis
 from qpde.discretize.grids.curved import in_node_numbers
-from qpde.discretize.grids.sampling import unknowns
+from qpde.discretize.grids.sampling import line, unknowns
 from qpde.problems.data import Data
 from qpde.problems.expression import Call, Expression
 from qpde.tensors.curves import MOST_AXES, Curve, Signs
@@ -76,6 +82,73 @@ class PolynomialShape:
             return Samples.full(float(self.holds(signs, _join)), box)
 
         return Samples.switched(self.curves, piece, box, "grid.inside")
+
+    def shifted(self, r: int, step: int) -> "PolynomialShape":
+        """The nodes whose neighbour, a step further along axis r, is free."""
+
+        def moved(part: Curve | Junction) -> Curve | Junction:
+            if isinstance(part, Curve):
+                return part.shifted(r, step)
+            return Junction(part.all, tuple(map(moved, part.parts)))
+
+        return PolynomialShape(self.axes, moved(self.condition))
+
+    def wall_area(self, r: int, own: int, other: int) -> Samples:
+        """w_r at each j for which the node j + `own` along axis r is free, and j + `other` is not.
+
+        The faces of the staircase, weighted so, have the area of the wall, since Σ_r w_r·|n_r| = 1.
+        """
+        here, there = self.shifted(r, own), self.shifted(r, other)
+        curves, box = tuple(dict.fromkeys([*here.curves, *there.curves])), unknowns(self.axes)
+        weights = [_face_weight(curve, self.axes, r) for curve in self.curves]
+
+        def piece(signs: Signs) -> Samples:
+            near, far = ([signs[curves.index(curve)] for curve in part.curves] for part in (here, there))
+            if not self.holds(near, _join) or self.holds(far, _join):
+                return Samples(box)
+            return next(w for w, before, after in zip(weights, near, far, strict=True) if before != after)
+
+        return Samples.switched(curves, piece, box, "grid.inside")
+
+    @property
+    def has_wall_area(self) -> bool:
+        """Whether `wall_area` is known, as it is for planes, circles and circular cylinders."""
+        return all(_slope(curve, self.axes) for curve in self.curves)
+
+
+def _coefficient(curve: Curve, axes: Sequence[Axis], r: int, power: int) -> float:
+    """The coefficient of a power of the length along axis r."""
+    return float(curve.polynomial.get(monomial(len(axes), r, power), 0)) / axes[r].spacing ** power
+
+
+def _slope(curve: Curve, axes: Sequence[Axis]) -> float | None:
+    """|∇φ| on the curve, if φ = a·|x|² + b·x + c is a plane or a circle. It is √(|b|² − 4ac)."""
+    if any(sum(powers) > 2 or sum(powers) > max(powers) for powers in curve.polynomial):
+        return None
+    a = [_coefficient(curve, axes, r, 2) for r in curve.axes]
+    b = [_coefficient(curve, axes, r, 1) for r in curve.axes]
+    if any(a) and len(a) > 2:
+        return None
+    square = math.hypot(*b) ** 2 - 4 * a[0] * _coefficient(curve, axes, 0, 0)
+    return math.sqrt(square) if square > 0 and np.allclose(a, a[0], 1e-6, 0) else None
+
+
+def _face_weight(curve: Curve, axes: Sequence[Axis], r: int) -> Samples:
+    """w_r on a curve. It is |n_r| on a plane, and on a circle 1/|n_r| where that component is the greater.
+
+    The latter has a smooth root, which gates load far more cheaply than that of |n_r|.
+    """
+    slope = _slope(curve, axes)
+    assert slope is not None
+    a, b = (_coefficient(curve, axes, r, power) / slope for power in (2, 1))
+    if not a:
+        return Samples.full(abs(b), unknowns(axes))
+
+    def weight(j: Indices) -> Array:
+        normal = abs(2 * a * axes[r].spacing * j + b)
+        return np.asarray((2 * normal**2 > 1) / np.maximum(normal, 0.5))
+
+    return line(axes, r, weight)
 
 
 def _join(every: bool, parts: list[bool]) -> bool:

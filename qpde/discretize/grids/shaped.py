@@ -20,7 +20,7 @@ from qpde.discretize.grids.nodes import GridNodes
 from qpde.discretize.grids.sampling import at_end, line
 from qpde.discretize.grids.shaped_bounds import CoarseBounds, NetworkBounds
 from qpde.discretize.grids.shaped_nodes import ShapedEdges, ShapedNodes
-from qpde.problems.boundary import WALL, PartlyFixed
+from qpde.problems.boundary import PartlyFixed
 from qpde.problems.terms import ZERO, Conditions, Diffusion, Reaction, Unknown
 from qpde.tensors.samples import Samples
 
@@ -55,18 +55,19 @@ class ShapedOperator(OnGrid):
         sink = self.coefficients.reaction + (self.wall.sink if self.wall else 0.0)
         for way, rate in self._rates.items():
             sink += rate * (faces.closed(*way) - faces.ratio(*way))
-        self.sink = sink if nodes.polynomial else sink * nodes.free
+        self.sink = sink * nodes.listed
         """The reaction of the free nodes, with their edges to pinned ones."""
         grounded = [(r, end) for r, end, side in nodes.sides(boundary) if side.kind == "dirichlet"]
-        self.singular = (
-            not nodes.polynomial
-            and self.sink.is_zero
-            and all((self._rates[way] * at_end(self.axes, *way) * nodes.free).is_zero for way in grounded)
-        )
+        if nodes.polynomial:
+            self.singular = nodes.robin == 0 and self._coarse.singular
+        else:
+            flows = (self._rates[way] * at_end(self.axes, *way) * nodes.free for way in grounded)
+            self.singular = self.sink.is_zero and all(flow.is_zero for flow in flows)
 
     def resized(self, cells: Sequence[int]) -> "ShapedOperator":
         """The same terms on other numbers of cells."""
-        nodes = ShapedNodes(replace(self.nodes.grid, cells=tuple(cells)), self._boundary, self.nodes.averages)
+        grid = replace(self.nodes.grid, cells=tuple(cells))
+        nodes = ShapedNodes(grid, self._boundary, self.nodes.averages, alone=self.nodes.staircase is None)
         return ShapedOperator(nodes, self._boundary, *self._terms, self._steady)
 
     def _on_edges(self, values: Samples, r: int, side: int) -> Samples:
@@ -87,8 +88,6 @@ class ShapedOperator(OnGrid):
     def load(self, unknowns: Sequence[Unknown], time: float = 0.0) -> Samples:
         (unknown,), nodes = unknowns, self.nodes
         boundary = unknown.boundary
-        if nodes.polynomial and boundary[WALL].value.constant != 0:
-            raise LimitError("boundary.wall: a shape that gates compute has no data on its wall")
         values = nodes.averaged(unknown.source or ZERO, time) + self._faces.fluxes(boundary, time)
         values += self._faces.inflow(self._rates, boundary, time)
         if self.wall:
@@ -104,10 +103,10 @@ class ShapedOperator(OnGrid):
         """The share of the face across each edge of axis r that is open."""
         nodes, box = self.nodes, self.diffusion[r].box
         opening = Samples.full(1.0, box)
-        if nodes.cut:
-            below, above = (Samples.of(faces, self.box) for faces in nodes.cut.faces[r])
+        for cut in nodes.cuts:
+            below, above = (Samples.of(faces, self.box) for faces in cut.faces[r])
             shares = self._on_edges(above, r, 0).dense(), self._on_edges(below, r, 1).dense()
-            opening = Samples.of(np.maximum(*shares), box)
+            opening *= Samples.of(np.maximum(*shares), box)
         if nodes.fixed.terms:
             ends = self._on_edges(nodes.fixed, r, 0) + self._on_edges(nodes.fixed, r, 1)
             opening *= ends.map(lambda count: 1.0 * (count < 0.5))
@@ -124,6 +123,19 @@ class ShapedOperator(OnGrid):
             element = nodes.cell_element if r else lambda j: nodes.element(j + 0.5)
             opening *= line(self.axes, 0, element).on(opening.box)
         return ShapedEdges(nodes, r, opening)
+
+    def stepped(self, r: int, end: int) -> Samples:
+        """The weight on one end of the edges of axis r, beside a staircase that gives a flux.
+
+        An edge that leaves the shape has the conductance of the Robin condition on its share of the wall.
+        """
+        shape, whole = self.nodes.staircase, self.weights[r][end]
+        assert shape is not None
+        weight = whole * (shape.samples() * shape.shifted(r, 1).samples()).on(whole.box)
+        if self.nodes.robin:
+            area = shape.wall_area(r, end, 1 - end).on(whole.box)
+            weight += area * (self.nodes.robin * self.axes[r].spacing)
+        return weight.named("grid.inside")
 
     def held(self, boundary: Conditions, time: float) -> Samples:
         """What flows into each node from the Dirichlet data beyond its closed faces."""
@@ -204,12 +216,16 @@ class ShapedOperator(OnGrid):
         return sparse.csr_array(sparse.vstack([self.edge_rows(), *last]))
 
     @cached_property
+    def _coarse(self) -> "ShapedOperator":
+        most = int((_NETWORK_NODES / (1 if self.nodes.polynomial else 4)) ** (1 / len(self.axes)))
+        return self.resized([min(axis.cells, max(min(most, 256), 2)) for axis in self.axes])
+
+    @cached_property
     def _bounds(self) -> NetworkBounds | CoarseBounds:
         nodes = self.nodes
-        if nodes.cut or self.box.size <= _NETWORK_NODES:
+        if nodes.cut or (self.box.size <= _NETWORK_NODES and not nodes.polynomial):
             return NetworkBounds(self.matrix(), nodes, self.least_reaction, self.singular, self._steady)
-        most = int((_NETWORK_NODES / (1 if nodes.polynomial else 4)) ** (1 / len(self.axes)))
-        coarse = self.resized([min(axis.cells, max(min(most, 256), 2)) for axis in self.axes])
+        coarse = self._coarse
         if nodes.polynomial and isinstance(network := coarse._bounds, NetworkBounds):
             return CoarseBounds(self, nodes, partial(network.trial_on, nodes), coarse)
         return CoarseBounds(self, nodes, self._energy, coarse)
@@ -242,7 +258,10 @@ class ShapedOperator(OnGrid):
 
     @cached_property
     def highest(self) -> float:
-        return self._stiffest * (4 if self.nodes.polynomial else 1) + self.reaction.bounds()[1]
+        nodes = self.nodes
+        at_wall = sum(3 * (nodes.robin or 0.0) / axis.spacing for axis in self.axes)
+        is_graded = nodes.polynomial and not nodes.staircase
+        return self._stiffest * (4 if is_graded else 1) + at_wall + self.reaction.bounds()[1]
 
     @cached_property
     def gap(self) -> float | None:

@@ -20,11 +20,15 @@ from qpde.problems.terms import Unknown
 from qpde.tensors.samples import Samples
 from qpde.tensors.terms import Factor
 
-_MARGIN = 0.9
+MARGIN = 0.9
 """The share of a coarse grid's lowest eigenvalue that a fine grid is taken to keep."""
 _COMPUTED = Estimated(
     "Comparators compute grid.inside by reversible arithmetic. The norms of the data in the shape come from "
     "samples, and the bound on the solution from the coarse grid, so both are estimates."
+)
+STAIRCASE = Estimated(
+    "The grid is too fine for a table of grid.inside, so comparators test its nodes. The wall is then a "
+    "staircase, whose error has first order in the spacing. The norms of the data in the shape are estimates."
 )
 
 
@@ -78,7 +82,7 @@ class NetworkBounds(AssembledOperator):
 
         factor = Factor(tuple(range(table.ndim)), interpolated, resolved=True)
         y = Samples.product([factor], fine.box) * fine.root_mass
-        return y, self._quotient / _MARGIN * y.norm() ** 2
+        return y, self._quotient / MARGIN * y.norm() ** 2
 
     def gain(self, load: Samples, shift: float) -> float:
         """A lower bound on ‖(A + shift)⁺b‖/‖b‖."""
@@ -101,15 +105,16 @@ class CoarseBounds:
     ) -> None:
         self._operator, self._nodes, self._trial = operator, nodes, cache(trial)
         floor = min(operator.least_reaction, 0.0)
-        self.lowest = floor + _MARGIN * (coarse.lowest - floor)
+        self.lowest = floor + MARGIN * (coarse.lowest - floor)
         self.gap = self.lowest if self.lowest > 0 else None
         self.notes = (
             Estimated(
                 f"The operator's eigenvalues lie below {operator.highest:.6g}. The lower end, "
                 f"{self.lowest:.6g}, is an estimate: the bound for a grid of {coarse.box.size:,} nodes, "
-                f"less {1 - _MARGIN:.0%}."
+                f"less {1 - MARGIN:.0%}."
             ),
-            *[_COMPUTED] * bool(nodes.polynomial),
+            *((_COMPUTED,) if nodes.polynomial else ()),
+            *((STAIRCASE,) if nodes.staircase else ()),
         )
 
     def gain(self, load: Samples, shift: float) -> float:

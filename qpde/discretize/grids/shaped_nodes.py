@@ -14,14 +14,15 @@ import numpy as np
 import scipy
 
 from qpde._arrays import Array, Indices, Reals
-from qpde._errors import InputError
+from qpde._errors import InputError, LimitError
 from qpde.discretize.fields import Interpolation
 from qpde.discretize.grids.axis import Axis
+from qpde.discretize.grids.cuts import FluxCut, MixedWall, PlateCut
 from qpde.discretize.grids.nodes import GridNodes, geometry_of, grid_axes
 from qpde.discretize.grids.polynomial_shape import PolynomialShape
 from qpde.discretize.grids.sampling import at_end, on_side
-from qpde.discretize.grids.walls import Cut, DirichletCut, FluxCut, Links, places_of
-from qpde.problems.boundary import WALL, Condition, PartlyFixed
+from qpde.discretize.grids.walls import MOST_NODES, Cut, DirichletCut, Links, places_of
+from qpde.problems.boundary import WALL, Condition, PartlyFixed, clamped_part, support
 from qpde.problems.data import Data
 from qpde.problems.deltas import expanded, summed
 from qpde.problems.grid import Grid
@@ -38,10 +39,15 @@ NEGLIGIBLE = 1e-40
 
 
 def nodes_on(grid: Grid, boundary: Conditions, averages: bool) -> GridNodes:
-    """The unknowns of a field on a grid with any geometry. A shape is tabulated."""
+    """The unknowns of a field on a grid with any geometry, for terms of any kind."""
     if geometry_of(grid, boundary):
-        return ShapedNodes(grid, boundary, averages, tabulated=True)
+        return ShapedNodes(grid, boundary, averages)
     return GridNodes(grid_axes(grid, boundary), averages=averages)
+
+
+def held_throughout(side: Condition) -> PartlyFixed:
+    """A Dirichlet side that keeps its nodes in the register."""
+    return PartlyFixed("robin", side.value, ONE, fixed=ONE, has_flux=False)
 
 
 class ShapedEdges(GridNodes):
@@ -59,37 +65,44 @@ class ShapedEdges(GridNodes):
 
 
 class ShapedNodes(GridNodes):
-    """The unknowns of a grid with its geometry. Gates compute a fine shape, unless it must be `tabulated`.
+    """The unknowns of a grid with its geometry. Gates compute a shape that is too fine for a table.
+
+    They do so sooner, and to second order, for a diffusion that stands `alone`.
 
     Attributes:
         geometry: What makes the domain more than a box, in words.
         cut: The shape, if there is one and it is tabulated.
+        dirichlet_cut: The scheme for the Dirichlet part of its wall, if there is one.
+        flux_cut: The scheme for the Neumann or Robin part of its wall, if there is one.
         polynomial: The shape, if gates compute it instead.
+        staircase: The same shape, unless gates compute the weights of second order too.
+        robin: The coefficient of a staircase that gives a flux. It is None for any other wall.
+        listed: 1 on the nodes that neither a table nor a part of a side pins, and 0 elsewhere.
         fixed: 1 on the nodes of Dirichlet parts of sides, and 0 elsewhere.
         free: 1 on the nodes that are not pinned, and 0 elsewhere.
         volume: The share of each free node's cell that counts as its mass.
     """
 
-    def __init__(self, grid: Grid, boundary: Conditions, averages: bool, tabulated: bool = False) -> None:
+    def __init__(self, grid: Grid, boundary: Conditions, averages: bool, alone: bool = False) -> None:
         self.grid, self.radial = grid, grid._radial
         self.geometry = geometry_of(grid, boundary)
         super().__init__(grid_axes(grid, boundary), averages=averages)
         self.fixed = sum((part for *_, part in self._fixed_parts(boundary)), Samples(self.box))
         self.free = self.fixed.map(lambda fixed: 1.0 * (fixed < 0.5))
         self.volume = Samples.full(1.0, self.box)
-        self.cut: DirichletCut | FluxCut | None = None
-        self.polynomial, shape = None, grid._shape
-        is_large = self.box.size > _MOST_TABULATED and not (self.fixed.terms or tabulated)
-        if shape and is_large and boundary[WALL] == Condition.of("dirichlet", WALL):
-            self.polynomial = PolynomialShape.of(self.axes, shape)
-        if shape and not self.polynomial:
-            if boundary[WALL].kind == "dirichlet":
-                self.cut = DirichletCut(self.axes, shape)
-            else:
-                Cut(self.axes, shape)  # refuses a grid that is too large for the table of masses
-                self.cut = FluxCut(self.axes, shape, self.mass.flat())
-                self.volume = Samples.of(np.where(self.cut.free, self.cut.volume, 1.0), self.box)
-            self.free = Samples.of(self.free.flat() * self.cut.free, self.box)
+        self.cut: Cut | None = None
+        self.dirichlet_cut: DirichletCut | None = None
+        self.flux_cut: FluxCut | None = None
+        self.mixed: MixedWall | None = None
+        self.polynomial: PolynomialShape | None = None
+        self.staircase: PolynomialShape | None = None
+        self.robin: float | None = None
+        if shape := grid._shape:
+            if not self.fixed.terms:
+                self._compute(shape, boundary[WALL], alone)
+            if not self.polynomial:
+                self._tabulate(shape, boundary[WALL])
+        self.listed = self.free
         share = (self.free * self.volume).map(lambda v: np.maximum(v, NEGLIGIBLE))
         within = self.polynomial.samples() if self.polynomial else 1.0
         self.mass, self.root_mass = self.mass * share * within, self.root_mass * share.sqrt() * within
@@ -99,6 +112,48 @@ class ShapedNodes(GridNodes):
                 "grid.inside: the shape holds no node clear of its wall. Check the condition, grid.origin "
                 "and grid.lengths, or use more cells."
             )
+
+    def _compute(self, shape: Data, wall: Condition, alone: bool) -> None:
+        """Leave the shape to gates, if the grid is fine and the wall has no data."""
+        is_graded = alone and wall.kind == "dirichlet"
+        robin = wall.robin.constant if wall.robin else 0.0
+        if self.box.size <= (_MOST_TABULATED if is_graded else MOST_NODES) or wall.value.constant != 0:
+            return
+        if type(wall) is not Condition or not isinstance(robin, float) or robin < 0:
+            return
+        polynomial = PolynomialShape.of(self.axes, shape)
+        if polynomial and (not robin or polynomial.has_wall_area):
+            self.polynomial = polynomial
+            self.staircase = None if is_graded else polynomial
+            self.robin = None if wall.kind == "dirichlet" else robin
+
+    def _tabulate(self, shape: Data, wall: Condition) -> None:
+        self.cut = Cut(self.axes, shape)
+        if isinstance(wall, PartlyFixed):
+            self.mixed = MixedWall(self.cut, wall.fixed)
+            self.dirichlet_cut = DirichletCut(self.axes, shape, added=~self.mixed.is_held)
+            self.flux_cut = FluxCut(self.axes, shape, self.mass.flat(), added=self.mixed.is_held)
+        elif support(wall):
+            self.dirichlet_cut = PlateCut(self.axes, shape, clamped_part(wall))
+        elif wall.kind == "dirichlet":
+            self.dirichlet_cut = DirichletCut(self.axes, shape)
+        else:
+            self.cut = self.flux_cut = FluxCut(self.axes, shape, self.mass.flat())
+        if self.flux_cut:
+            self.volume = Samples.of(np.where(self.flux_cut.free, self.flux_cut.volume, 1.0), self.box)
+        for cut in self.cuts:
+            self.free = Samples.of(self.free.flat() * cut.free, self.box)
+
+    @property
+    def cuts(self) -> list[DirichletCut | FluxCut]:
+        """The schemes of a tabulated wall."""
+        return [cut for cut in (self.dirichlet_cut, self.flux_cut) if cut]
+
+    def sides(self, boundary: Conditions) -> Iterator[tuple[int, int, Condition]]:
+        """A Dirichlet side whose nodes are unknowns of another field is one whose part is all of it."""
+        for r, end, side in super().sides(boundary):
+            is_shared = side.kind == "dirichlet" and end * self.axes[r].cells in self.axes[r].nodes
+            yield r, end, held_throughout(side) if is_shared else side
 
     def element(self, j: Array, other: Array | None = None) -> Reals:
         """The volume element at j spacings along the radius, or its mean from there to an `other` place."""
@@ -138,7 +193,7 @@ class ShapedNodes(GridNodes):
     def _spread(
         self, data: Data, time: float, averages: bool, side: tuple[int, int] | None = None
     ) -> Samples:
-        if isinstance(self.cut, FluxCut) and data.formula:
+        if self.flux_cut and data.formula:
             deltas = data.with_tree(summed(list(expanded(data.formula.tree)[1])))
             values = super()._spread(deltas, time, averages, side)
             shares = abs((values * at_end(self.axes, *side) if side else values).flat())
@@ -152,8 +207,8 @@ class ShapedNodes(GridNodes):
     def delta(self, r: int, end: int) -> Samples:
         """The area of a Neumann or Robin side over the mass."""
         delta, node = super().delta(r, end), np.array(end * self.axes[0].cells)
-        if isinstance(self.cut, FluxCut):
-            delta *= Samples.of(self.cut.faces[r, end] / self.volume.flat(), self.box)
+        if self.flux_cut:
+            delta *= Samples.of(self.flux_cut.faces[r, end] / self.volume.flat(), self.box)
         return delta * float(self.element(node) / self.cell_element(node)) if r == 0 else delta
 
     def _fixed_parts(self, boundary: Conditions) -> Iterator[tuple[int, int, PartlyFixed, Samples]]:
@@ -178,17 +233,30 @@ class ShapedNodes(GridNodes):
         assert self.cut is not None
         return data.evaluate(self.cut.coordinates(places), time) if places.size else np.zeros(0)
 
+    def require_no_wall_data(self, boundary: Conditions) -> None:
+        if self.polynomial and boundary[WALL].value.constant != 0:
+            raise LimitError("boundary.wall: a shape that gates compute has no data on its wall")
+
+    def held_values(self, boundary: Conditions, places: Array, time: float) -> Array:
+        """The Dirichlet data of the wall at some places on it or near it."""
+        wall = boundary[WALL]
+        if self.mixed is None:
+            return self.on_wall(wall.value, places, time)
+        places = self.mixed.onto_fixed(places)
+        scale = self.on_wall(wall.robin or ONE, places)
+        return np.asarray(self.on_wall(wall.value, places, time) / np.where(scale == 0, 1, scale))
+
     def on_faces(self, values: Samples, data: Data, r: int) -> Samples:
         """The values on the edges of axis r, with the data at the centroid of each face that a wall cuts.
 
         The fluxes of a velocity without divergence then cancel in the cut cells too, up to O(h).
         """
-        if not isinstance(self.cut, FluxCut) or data.constant is not None or data.array is not None:
+        if self.flux_cut is None or data.constant is not None or data.array is not None:
             return values
         places = places_of(values.box)
-        low, high = self.cut.cells(places)
+        low, high = self.flux_cut.cells(places)
         low[r] = high[r] = places[r] + 0.5
-        share, centroid, _ = self.cut.shares(low, high)
+        share, centroid, _ = self.flux_cut.shares(low, high)
         is_cut = (share > 0) & (share < 1)
         table = values.flat()
         table[is_cut] = self.on_wall(data, centroid[:, is_cut])
@@ -196,7 +264,7 @@ class ShapedNodes(GridNodes):
 
     def beyond(self, links: Links, boundary: Conditions, time: float) -> Array:
         """What the wall's data gives to the far ends of some edges."""
-        near, far = (self.on_wall(boundary[WALL].value, places, time) for places in (links.near, links.far))
+        near, far = (self.held_values(boundary, places, time) for places in (links.near, links.far))
         return np.asarray(far - links.ratio * near)
 
     def interpolation(self, at: tuple[float, ...], boundary: Conditions | None, time: float) -> Interpolation:
@@ -225,11 +293,11 @@ class ShapedNodes(GridNodes):
         elif self.fixed(*index) or cut is None:
             return node, 0.0, self.fixed_values(boundary, time)(*index).item() if boundary else 0.0
         free = self.free.flat() > 0
-        if isinstance(cut, FluxCut):
+        if self.dirichlet_cut is None or (self.mixed and not self.mixed.is_held[cut.numbers(place)].item()):
             nearest = np.where(free, np.linalg.norm(cut.places - place, axis=0), np.inf).argmin()
             return tuple(cut.places[:, nearest].tolist()), 1.0, 0.0
         found: list[tuple[tuple[int, ...], float, complex]] = []
-        for links in cut.links:
+        for links in self.dirichlet_cut.links:
             ends = cut.places[:, links.nodes]
             ends[links.axis] += 2 * links.side - 1
             for k in np.flatnonzero((place == ends).all(axis=0) & free[links.nodes]):
@@ -237,7 +305,7 @@ class ShapedNodes(GridNodes):
                 found.append((tuple(cut.places[:, links.nodes[k]].tolist()), float(links.ratio[k]), value))
         if found:
             return min(found, key=lambda link: abs(link[1]))
-        return node, 0.0, self.on_wall(boundary[WALL].value, place, time).item() if boundary else 0.0
+        return node, 0.0, self.held_values(boundary, place, time).item() if boundary else 0.0
 
     def dirichlet(
         self, weight: Data, boundary: Conditions, time: float
@@ -246,10 +314,11 @@ class ShapedNodes(GridNodes):
         if not (data := self.fixed_values(boundary, time)).is_zero:
             inside = Samples.of(self._inner_shares, self.box) if self.cut else 1.0
             pieces.append((self.mass_power(1) * self.fixed * inside, self.averaged(weight), data))
-        if isinstance(self.cut, DirichletCut) and boundary[WALL].value.constant != 0:
+        if (cut := self.dirichlet_cut) and boundary[WALL].value.constant != 0:
             # The free nodes' cells reach beyond the wall or stop short of it, where u is nearly the data.
-            rim = (self._inner_shares - self.cut.free) * (1 - self.fixed.flat())
-            values = self.on_wall(boundary[WALL].value, self.cut.places[:, rim != 0], time)
+            rim = (self._inner_shares - cut.free) * (1 - self.fixed.flat())
+            rim *= self.mixed.is_held if self.mixed else 1.0
+            values = self.held_values(boundary, cut.places[:, rim != 0], time)
             spread = np.zeros(len(rim), values.dtype)
             spread[rim != 0] = values
             mass = self.mass_power(1) * Samples.of(rim, self.box)
@@ -258,7 +327,7 @@ class ShapedNodes(GridNodes):
 
     def _beside_wall(self, boundary: Conditions) -> Conditions:
         """The conditions in which a Dirichlet side takes the data of a Dirichlet wall outside the shape."""
-        if not isinstance(self.cut, DirichletCut) or (shape := self.grid._shape) is None:
+        if self.dirichlet_cut is None or self.mixed or (shape := self.grid._shape) is None:
             return boundary
         return {
             name: replace(side, value=piecewise([shape], [side.value, boundary[WALL].value], side.value.key))

@@ -1,15 +1,13 @@
 """Where the wall of a shape cuts a grid, found from the condition `grid.inside` alone, by bisection.
 
-A Dirichlet wall shortens the edges that it cuts. A Neumann or Robin wall leaves each cell its volume and
-faces inside the shape. Both schemes are symmetric and of second order.
+A Dirichlet wall shortens the edges that it cuts, which is symmetric and of second order (Gibou, Fedkiw, Cheng
+and Kang, J. Comput. Phys. 176, 2002).
 Places are in spacings from the origin, with one row an axis, and tables are flat, with axis 0 fastest.
 """
 
-import math
 from collections.abc import Sequence
-from functools import cached_property
 from itertools import product
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy
@@ -22,14 +20,16 @@ from qpde.problems.data import Data
 from qpde.tensors.box import Box
 
 MOST_NODES = 1 << 21
-_NEAREST = 0.25
+NEAREST = 0.25
 """No unknown is nearer to a Dirichlet wall, and no cell has less volume for a face, which bounds ‖G‖."""
 _STEPS = 4
 """The points a spacing at which an edge is tested, so that a wall of a quarter of a cell is seen."""
 _BISECTIONS = 36
 _LINES = 128
 """The lines along which a cell that the wall meets is measured."""
-_SLIVER = 1e-7
+_RAYS = {1: 1, 2: 8}
+"""The rays that seek the nearest point of a wall go to the lattice points on a cube of this half width."""
+SLIVER = 1e-7
 """A cell with no more than this share inside has no unknown."""
 
 
@@ -47,20 +47,6 @@ class Links(NamedTuple):
     far: Reals
 
 
-class Facets(NamedTuple):
-    """The pieces of a wall in the cells of some `nodes`.
-
-    Each has an `area` for a unit volume of the whole cell, a `centre`, and a `distance` from its node along
-    the outward `normal`.
-    """
-
-    nodes: Indices
-    area: Reals
-    centre: Reals
-    distance: Reals
-    normal: Reals
-
-
 class Portions(NamedTuple):
     """The `share` of each box that is inside, its `centroid`, and the centre of its `wall` or NaN."""
 
@@ -74,17 +60,29 @@ def places_of(box: Box) -> Indices:
     return np.asarray(np.array(np.unravel_index(np.arange(box.size), box.shape, "F")) + starts)
 
 
-class Cut:
-    """A shape on the unknowns of some axes."""
+def _directions(dimension: int) -> Reals:
+    """Unit vectors that cover all directions, as columns."""
+    half = _RAYS.get(dimension, 3)
+    points = np.array(list(product(range(-half, half + 1), repeat=dimension))).T
+    points = points[:, abs(points).max(axis=0) == half]
+    return np.asarray(points / np.linalg.norm(points, axis=0))
 
-    def __init__(self, axes: Sequence[Axis], inside: Data) -> None:
+
+class Cut:
+    """A shape on the unknowns of some axes. The cells of the nodes that are `added` count as inside too."""
+
+    gives_flux = False
+
+    def __init__(self, axes: Sequence[Axis], inside: Data, added: Array | None = None) -> None:
         self.axes, self._inside, self.box = axes, inside, unknowns(axes)
+        self._added = added
+        self.spacing = np.array([[axis.spacing] for axis in axes])
         if self.box.size > MOST_NODES:
             raise LimitError(
                 f"grid.inside: past {MOST_NODES:,} nodes, a shape must consist of polynomial inequalities, "
-                "on up to three axes that are not periodic, with u = 0 on its wall and one condition a "
-                "side, and the terms in space must be the diffusion and the real reaction of one field. "
-                "Use fewer grid.cells."
+                "on up to three axes that are not periodic, with one condition a side. Its wall must have "
+                "no data, and one condition for all fields: Dirichlet, or beside a diffusion Neumann, or on "
+                "planes and circles Robin with a real constant. Use fewer grid.cells."
             )
         self.places = places_of(self.box)
         self.is_inside = self.holds(self.places)
@@ -96,7 +94,50 @@ class Cut:
     def holds(self, places: Array) -> Array:
         if not places.size:
             return np.zeros(places.shape[1:], bool)
-        return np.asarray(self._inside.evaluate(self.coordinates(places)) != 0)
+        holds = np.asarray(self._inside.evaluate(self.coordinates(places)) != 0)
+        return holds if self._added is None else holds | self._added[self.numbers(places)]
+
+    def numbers(self, places: Array) -> Indices:
+        """The numbers of the unknowns that are nearest to some places."""
+        modes = tuple("wrap" if axis.periodic else "clip" for axis in self.axes)
+        lines = [np.rint(j).astype(int) - line.start for j, line in zip(places, self.box.ranges, strict=True)]
+        return np.asarray(np.ravel_multi_index(lines, self.box.shape, modes, "F"))  # type: ignore[call-overload]
+
+    def nearest(self, along_sides: bool = False) -> tuple[Reals, Reals]:
+        """The place of the wall that is nearest to each node, and its distance, which is negative outside.
+
+        Past two spacings the distance is infinite. A node on a side may look `along_sides` alone.
+        """
+        reach = 2 * self.spacing.max()
+        window = 2 * np.ceil(reach / self.spacing.ravel()).astype(int) + 1
+        whole = Cut([axis.unconstrained() for axis in self.axes], self._inside)
+        table = whole.is_inside.reshape(whole.box.shape, order="F")
+        modes: list[Any] = ["wrap" if axis.periodic else "nearest" for axis in self.axes]
+        some, every = (
+            bound(table, window, mode=modes)
+            for bound in (scipy.ndimage.maximum_filter, scipy.ndimage.minimum_filter)
+        )
+        nodes = np.flatnonzero((some != every).ravel(order="F")[whole.numbers(self.places)])
+        start, inside = self.places[:, nodes, None], self.is_inside[nodes, None]
+        rays = np.tile((_directions(len(self.axes)) * reach / self.spacing)[:, None], (1, len(nodes), 1))
+        for r, axis in enumerate(self.axes):
+            if along_sides and not axis.periodic:
+                rays[r, np.isin(self.places[r, nodes], (0, axis.cells))] = 0.0
+        first = np.full(rays.shape[1:], np.inf)
+        for k in range(2 * _STEPS, 0, -1):
+            first[self.holds(start + k / (2 * _STEPS) * rays) != inside] = k / (2 * _STEPS)
+        node, ray = np.nonzero(np.isfinite(first) & (first == first.min(axis=1, keepdims=True)))
+        beyond = start[:, node, 0] + first[node, ray] * rays[:, node, ray]
+        before = beyond - rays[:, node, ray] / (2 * _STEPS)
+        own = inside[node, 0]
+        found = self._crossing(np.where(own, before, beyond), np.where(own, beyond, before))
+        lengths = np.linalg.norm((found - start[:, node, 0]) * self.spacing, axis=0)
+        order = np.lexsort([lengths, node])
+        best = order[np.unique(node[order], return_index=True)[1]]
+        wall, distance = self.places.astype(np.float64), np.full(self.box.size, np.inf)
+        wall[:, nodes[node[best]]] = found[:, best]
+        distance[nodes[node[best]]] = lengths[best]
+        return wall, np.where(self.is_inside, distance, -distance)
 
     def neighbours(self, r: int, side: int) -> Indices:
         """The number of each node's neighbour, or −1 if that is no unknown."""
@@ -156,7 +197,7 @@ class Cut:
             share[chosen], best[chosen] = parts.mean(axis=1)[better], crossings[better]
             centre[:, chosen] = (wall.sum(axis=2) / np.where(crossings, crossings, np.nan))[:, better]
             middles = np.where(crossed, inner + wall, start + stop) / 2
-            weights = parts[better] + _SLIVER**2
+            weights = parts[better] + SLIVER**2
             centroid[:, chosen] = (middles[:, better] * weights).sum(axis=2) / weights.sum(axis=1)
         return Portions(share, centroid, centre)
 
@@ -168,12 +209,13 @@ class Cut:
         places = places_of(box := box.replace(r, range(1)))
         places[r] = end * self.axes[r].cells
         low, high = self.cells(places)
-        shares = self.shares(low, high).share
+        shape = self if self._added is None else Cut(self.axes, self._inside)
+        shares = shape.shares(low, high).share
         low[r] = high[r] = places[r]
-        if not isinstance(self, FluxCut):
+        if not self.gives_flux:
             return shares
         patches = scipy.ndimage.label(shares.reshape(box.shape, order="F") > 0)[0].ravel(order="F")
-        return np.asarray(shares * np.isin(patches, patches[self.shares(low, high).share > 0]))
+        return np.asarray(shares * np.isin(patches, patches[shape.shares(low, high).share > 0]))
 
     def cells(self, places: Array) -> tuple[Reals, Reals]:
         """The lowest and the highest corners of the cells of some nodes."""
@@ -188,15 +230,15 @@ class DirichletCut(Cut):
     proportion to the distance from the wall, which is measured in the same direction from both.
     """
 
-    def __init__(self, axes: Sequence[Axis], inside: Data) -> None:
-        super().__init__(axes, inside)
+    def __init__(self, axes: Sequence[Axis], inside: Data, added: Array | None = None) -> None:
+        super().__init__(axes, inside, added)
         ways = list(product(range(len(axes)), (0, 1)))
         steps = np.array([(2 * side - 1) * np.eye(len(axes))[r] for r, side in ways]).T
         distances = np.full((len(ways), self.box.size), np.inf)
         for k in range(len(ways)):
             distances[k, self.is_inside] = self.distance(self.places[:, self.is_inside], steps[:, [k]])
         least, toward = distances.min(axis=0), distances.argmin(axis=0)
-        self.free = self.is_inside & (least >= _NEAREST)
+        self.free = self.is_inside & (least >= NEAREST)
         self.links, self.faces = [], np.tile(1.0 * self.free, (len(axes), 2, 1))
         for k, (r, side) in enumerate(ways):
             cut = np.flatnonzero(self.free & np.isfinite(distances[k]))
@@ -211,51 +253,3 @@ class DirichletCut(Cut):
             near = np.where(np.isinf(length), far, self.places[:, beside] + np.minimum(length, 3) * step)
             self.links.append(Links(r, side, beside, least[pinned] / length, near, far))
             self.faces[r, side, np.append(cut, beside)] = 0.0
-
-
-class FluxCut(Cut):
-    """The nodes that are `free`, with the shares of their cells' `volume` and `faces` that are inside.
-
-    Every cell that reaches into the shape has an unknown, even if its node lies outside. A small cell takes
-    volume from a neighbour, whose whole cells have the `mass`.
-    """
-
-    def __init__(self, axes: Sequence[Axis], inside: Data, mass: Reals) -> None:
-        super().__init__(axes, inside)
-        self._corners = self.cells(self.places)
-        ways = list(product(range(len(axes)), (0, 1)))
-        low, high = corners = tuple(corner.copy() for corner in self._corners)
-        for r, side in ways:  # a Dirichlet side that the shape does not reach leaves its half cell to a node
-            if (axes[r].low, axes[r].high)[side] == "dirichlet":
-                last, end = np.flatnonzero(self.places[r] == axes[r].nodes[-side]), side * axes[r].cells
-                corners[side][r, last[self.on_side(self.box, r, side) == 0]] = end
-        stretch = (high - low) / (self._corners[1] - self._corners[0])
-        volume, _, self._centres = self.shares(low, high)
-        volume *= stretch.prod(axis=0)
-        self.free = volume > _SLIVER
-        beyond = np.array([self.neighbours(r, side) for r, side in ways])
-        faces = np.zeros(beyond.shape)
-        for k, (r, side) in enumerate(ways):
-            flat = low.copy(), high.copy()
-            flat[1 - side][r] = flat[side][r]
-            faces[k] = self.shares(*flat).share * stretch.prod(axis=0) / stretch[r]
-        faces *= self.free & ((beyond < 0) | self.free[beyond])
-        self.faces = faces.reshape(len(axes), 2, -1)
-        least = _NEAREST * faces.max(axis=0)
-        lack = np.maximum(least - volume, 0) * mass
-        donors = beyond[(faces * volume[beyond] * (beyond >= 0)).argmax(axis=0), np.arange(len(mass))]
-        given = np.bincount(donors[donors >= 0], lack[donors >= 0], len(mass))
-        self.volume = np.maximum(volume - given / mass, np.maximum(least, _SLIVER)) * self.free
-
-    @cached_property
-    def facets(self) -> Facets:
-        """The wall closes each cell, so that its area times its normal follows from the faces."""
-        (low, high), spacing = self._corners, np.array([[axis.spacing] for axis in self.axes])
-        normals = (self.faces[:, 0] - self.faces[:, 1]) / ((high - low) * spacing)
-        area = np.linalg.norm(normals, axis=0)
-        nodes = np.flatnonzero(area > 1e-9 / math.hypot(*spacing.ravel()))
-        normals, centres = normals[:, nodes] / area[nodes], self._centres[:, nodes]
-        on_face = ((low + high)[:, nodes] + normals * (high - low)[:, nodes]) / 2
-        centres = np.where(np.isnan(centres), on_face, centres)
-        distance = ((centres - self.places[:, nodes]) * spacing * normals).sum(axis=0)
-        return Facets(nodes, area[nodes], centres, distance, normals)

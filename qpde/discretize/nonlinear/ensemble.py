@@ -8,10 +8,14 @@ import math
 from collections.abc import Mapping
 from functools import cached_property
 
+import numpy as np
+
 from qpde._arrays import Array
 from qpde._errors import InputError
 from qpde._memo import memoized
+from qpde.discretize.grids.cuts import FluxCut
 from qpde.discretize.grids.sampling import on_side
+from qpde.discretize.grids.shaped_nodes import ShapedNodes
 from qpde.discretize.nonlinear.phase_space import PhaseSpace
 from qpde.problems.data import Data
 from qpde.tensors.box import Box
@@ -19,6 +23,12 @@ from qpde.tensors.samples import Samples
 
 _NEGLIGIBLE = 1e-9
 """A speed below this share of the greatest is rounding."""
+_GRAZING = 0.05
+"""A flow runs along a wall if no more than this share of its mean speed crosses the wall's facets."""
+_WALL = (
+    "Warning: the flow may cross the wall of grid.inside. Where mass reaches that wall, the result is not "
+    "that of the flow: enlarge the shape, or shorten the time."
+)
 _STEPS = 4
 """The time steps of the bound. More make it a little tighter, and slower."""
 _LAYERS = 16
@@ -38,7 +48,25 @@ class Ensemble:
         self.amplitudes = root * space.nodes.root_mass
 
     def warnings(self, time: float, tolerance: float, fields: Mapping[str, Array]) -> tuple[str, ...]:
-        """Warn of mass at the edge: by the measured `fields` if they hold ψ, and otherwise by a bound."""
+        """Warn of a wall that the flow meets, and of mass at the edge of the box."""
+        return *self._wall_warnings, *self._box_warnings(time, tolerance, fields)
+
+    @cached_property
+    def _wall_warnings(self) -> tuple[str, ...]:
+        """The normals of a tabulated wall are those of its facets. Any other wall may be crossed."""
+        nodes = self.space.nodes
+        if not isinstance(nodes, ShapedNodes) or nodes.grid._shape is None:
+            return ()
+        if nodes.cut:
+            facets = FluxCut(nodes.axes, nodes.grid._shape, np.ones(nodes.box.size)).facets
+            flow = np.array([nodes.on_wall(data, facets.centre) for data in self.space.given])
+            across = abs((flow * facets.normal).sum(axis=0)) @ facets.area
+            if across <= _GRAZING * np.linalg.norm(flow, axis=0) @ facets.area:
+                return ()
+        return (_WALL,)
+
+    def _box_warnings(self, time: float, tolerance: float, fields: Mapping[str, Array]) -> tuple[str, ...]:
+        """The mass comes from the measured `fields` if they hold ψ, and otherwise from a bound."""
         if fields and not self.backward:
             shares = {name: self.share(psi) for name, psi in fields.items() if psi.any()}
             return tuple(
@@ -59,6 +87,8 @@ class Ensemble:
 
     def _cuts(self, r: int, end: int) -> bool:
         space = self.space
+        if space.nodes.radial and (r, end, space.axes[0].origin) == (0, 0, 0):
+            return False
         pairs = list(zip(space.given, space.flow, strict=True))
         try:
             if space.axes[r].periodic:
@@ -90,7 +120,7 @@ class Ensemble:
     def share(self, psi: Array) -> float:
         """The share of a state's mass that lies next to the edge."""
         box = self.space.box
-        masses = self.space.nodes.mass.dense() * abs(psi) ** 2
+        masses = self.space.nodes.mass.dense() * abs(np.ma.filled(psi, 0)) ** 2
         pairs = zip(self.inside.ranges, box.ranges, strict=True)
         inner = masses[tuple(slice(kept.start - line.start, kept.stop - line.start) for kept, line in pairs)]
         return float(1 - inner.sum() / masses.sum())

@@ -18,6 +18,7 @@ import numpy as np
 
 from qpde._errors import NotApplicableError
 from qpde._memo import memoized
+from qpde.discretize.grids.faces import faces_of
 from qpde.discretize.grids.nodes import GridNodes
 from qpde.discretize.grids.shaped_nodes import ShapedNodes
 from qpde.discretize.linear import Spatial, shared_nodes, stencil_operator
@@ -172,8 +173,11 @@ class _Assembly:
         """A stencil of one field, on all of them."""
         if self.count == 1:
             return stencil
-        links = {(*offset, 0): values.on(self.layout.box) for offset, values in stencil.links.items()}
-        return Stencil(self.layout.axes, stencil.diagonal.on(self.layout.box), links)
+        box = self.layout.box
+        links = {(*offset, 0): values.on(box) for offset, values in stencil.links.items()}
+        walls = {pattern: values.on(box) for pattern, values in stencil.walls.items()}
+        mask = stencil.mask and stencil.mask.on(box)
+        return Stencil(self.layout.axes, stencil.diagonal.on(box), links, mask=mask, walls=walls)
 
     def _in_row(self, values: Samples, row: int) -> Samples:
         return self.layout.at_label(values, row) if self.count > 1 else values
@@ -194,7 +198,8 @@ def _convection(nodes: GridNodes) -> NodalProduct:
         (step,): Samples.full(-step * spacing**-1.5 / 4, nodes.box) for step in (-1, 1)
     }
     itself = Reading(None, (0,))
-    return NodalProduct(Stencil(nodes.axes, Samples(nodes.box), links), (itself, itself), 0.5 / spacing)
+    difference = Stencil(nodes.axes, Samples(nodes.box), links, mask=faces_of(nodes).mask)
+    return NodalProduct(difference, (itself, itself), 0.5 / spacing)
 
 
 def _row_sum(stencil: Stencil) -> float:

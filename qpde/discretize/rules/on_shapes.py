@@ -12,9 +12,10 @@ from scipy import sparse
 
 from qpde._arrays import Reals
 from qpde.discretize.fields import Field
+from qpde.discretize.grids.cuts import FluxCut
 from qpde.discretize.grids.gram import cell_values
 from qpde.discretize.grids.shaped_nodes import ShapedNodes
-from qpde.discretize.grids.walls import Cut, DirichletCut, FluxCut, places_of
+from qpde.discretize.grids.walls import Cut, places_of
 from qpde.discretize.rules.lattice import given_values
 from qpde.discretize.rules.rule import Region
 from qpde.discretize.rules.scattered import Scattered, Sites, conditions_at, fitted, monomials
@@ -81,11 +82,11 @@ class InShape(Scattered):
         """Nodes outside the shape are left out. Their cells are small, and their values too inexact."""
         nodes, boundary = field.nodes, field.boundary or {}
         if isinstance(nodes, ElementNodes):
-            used = (nodes.elements.mass > 0) & nodes.elements.cut.is_inside
+            cells = nodes.elements
+            used = (cells.mass > 0) & (cells.cut.is_inside | cells.moved.any(axis=0))
             unknown = np.where(nodes.free, np.arange(nodes.box.size), -1)
-            return Sites(
-                nodes.elements.cut.places.T[used], unknown[used], nodes.known(boundary, field.time)[used]
-            )
+            moved = (cells.cut.places + cells.moved).T
+            return Sites(moved[used], unknown[used], nodes.known(boundary, field.time)[used])
         assert isinstance(nodes, ShapedNodes)
         given = given_values(field)
         places, free = places_of(given.box), nodes.free.flat() > 0
@@ -95,12 +96,12 @@ class InShape(Scattered):
         used = self._cut.holds(places)
         used[in_box] &= free | (nodes.fixed.flat() > 0)
         found = Sites(places.T[used], unknown[used], given.flat()[used])
-        if not (isinstance(nodes.cut, DirichletCut) and field.pinned and boundary):
+        if not (nodes.dirichlet_cut and field.pinned and boundary):
             return found
-        wall = np.hstack([links.near for links in nodes.cut.links])
-        on_wall = Sites(
-            wall.T, np.full(wall.shape[1], -1), nodes.on_wall(boundary[WALL].value, wall, field.time)
-        )
+        wall = np.hstack([links.near for links in nodes.dirichlet_cut.links])
+        if nodes.mixed:
+            wall = wall[:, nodes.mixed.fixes(wall)]
+        on_wall = Sites(wall.T, np.full(wall.shape[1], -1), nodes.held_values(boundary, wall, field.time))
         return Sites(*map(np.concatenate, zip(found, on_wall, strict=True)))
 
     def _on_sites(self, sites: Sites, orders: tuple[int, ...]) -> sparse.csr_array:

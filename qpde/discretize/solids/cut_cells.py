@@ -2,26 +2,31 @@
 
 A cut cell counts with its share inside, at Gauss's points about the centroid of that share (after Parvizian,
 Düster and Rank, Comput. Mech. 41, 2007). Its corners are unknowns even outside the shape, so a wall with a
-traction has second order. A Dirichlet wall holds the nodes beyond it and within a quarter of a cell of it.
-That is a staircase, and has first order. Places are in spacings, with one row an axis.
+traction has second order. A Dirichlet wall holds the nodes beyond it and near it, which move onto it. The
+cells with a corner that is not held are then isoparametric elements of a mesh that fits the wall, and have
+second order too. A wall that holds only some components is a staircase, and has first order.
+
+Places are in spacings, with one row an axis.
 """
 
 import math
 from dataclasses import replace
+from functools import cached_property
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
-from qpde._arrays import Array, Indices, Reals
-from qpde._errors import InputError, LimitError, NotApplicableError
+from qpde._arrays import Array, Reals
+from qpde._errors import InputError, LimitError
 from qpde.discretize.fields import Interpolation
 from qpde.discretize.grids.axis import Axis
 from qpde.discretize.grids.gram import cell_box
 from qpde.discretize.grids.nodes import GridNodes
 from qpde.discretize.grids.sampling import at_end, on_side
-from qpde.discretize.grids.shaped_nodes import NEGLIGIBLE
-from qpde.discretize.grids.walls import Cut, DirichletCut, places_of
-from qpde.problems.boundary import WALL, PartlyFixed
+from qpde.discretize.grids.shaped_nodes import NEGLIGIBLE, ShapedNodes
+from qpde.discretize.grids.walls import Cut, places_of
+from qpde.problems.boundary import WALL, Boundary, PartlyFixed
 from qpde.problems.data import Data
 from qpde.problems.grid import Grid
 from qpde.problems.terms import ONE, Conditions
@@ -30,12 +35,28 @@ from qpde.tensors.samples import Samples
 _MOST_CELLS = 1 << 17
 _SLIVER = 1e-6
 """A cell with no more than this share inside is no element."""
+_LEAST_RADIUS = 0.1
+"""The points of a sliver at radius 0 stay so many spacings from it."""
+_CLEARANCE = 0.4
+"""A Dirichlet wall holds the nodes that are nearer to it than so many spacings."""
+_OBLIQUE = 1.5
+"""A node slides along its side of the box, unless that makes its way to the wall so many times as long."""
+
+
+class Quadrature(NamedTuple):
+    """For each element and point, its place on the first axis, its weight, and the `slopes` of the basis."""
+
+    places: Reals
+    weights: Reals
+    slopes: Reals
 
 
 class CutCells:
     """The elements on `axes` whose nodes are all unknowns.
 
     Attributes:
+        is_clear: Whether each node lies inside, beyond the reach of a Dirichlet wall.
+        moved: The step by which each node has moved onto a wall that `is_clamped`.
         used: The numbers of the cells that are elements.
         low: The place of each element's lowest corner.
         share: Its share inside the shape, of which `centroid` is the centre.
@@ -43,7 +64,7 @@ class CutCells:
         mass: The lumped mass of each node of the grid.
     """
 
-    def __init__(self, grid: Grid, axes: tuple[Axis, ...]) -> None:
+    def __init__(self, grid: Grid, axes: tuple[Axis, ...], is_clamped: bool = False) -> None:
         if math.prod(grid.cells) > _MOST_CELLS:
             raise LimitError(
                 f"grid.cells: a solid with a shape, a radius or a side held in part is assembled cell by "
@@ -54,22 +75,60 @@ class CutCells:
         self.spacing = np.array([axis.spacing for axis in axes])
         self.bits = np.array(list(product((0, 1), repeat=len(axes))))
         low = places_of(cell_box(axes))
-        share, centroid, wall = self.cut.shares(low, low + 1.0)
+        self.moved: Reals = np.zeros(self.cut.places.shape)
+        if is_clamped:
+            self.moved = self._steps_to_wall()
+            corners = self.cut.numbers(low[:, :, None] + self.bits.T[:, None])
+            share = np.where(self.is_clear[corners].any(axis=1), 1.0, 0.0)
+            centroid, wall = low + 0.5, np.full(low.shape, np.nan)
+        else:
+            share, centroid, wall = self.cut.shares(low, low + 1.0)
         self.used = np.flatnonzero(share > _SLIVER)
         if not len(self.used):
             raise InputError("grid.inside: the shape holds no cell. Check the condition and grid.origin.")
         self.low, self.share = low[:, self.used], share[self.used]
         self.centroid, self._wall = centroid[:, self.used], wall[:, self.used]
-        self.corners = self.numbers(self.low[:, :, None] + self.bits.T[:, None])
+        self.corners = self.cut.numbers(self.low[:, :, None] + self.bits.T[:, None])
         self.gauss = (self.bits - 0.5) / math.sqrt(3)
         """Gauss's points about the centre of a cell."""
-        weights = self.weights(self.low[0][:, None] + 0.5 + self.gauss[:, 0])
+        weights = self.quadrature(np.tile(0.5 + self.gauss, (len(self.used), 1, 1))).weights
         self.mass = self.summed(weights @ self.basis(0.5 + self.gauss))
+        periodic = {f"x{r + 1}": "periodic" for r, axis in enumerate(axes) if axis.periodic}
+        self.whole = (
+            ShapedNodes(replace(grid, inside=None), Boundary({"default": "neumann"} | periodic), True)
+            if self.radial
+            else None
+        )
+        """The nodes of the box with the volume element of a radius."""
 
-    def numbers(self, places: Indices) -> Indices:
-        """The numbers of some nodes. Beyond a side that is not periodic it is the nearest node's."""
-        modes = tuple("wrap" if axis.periodic else "clip" for axis in self.axes)
-        return np.asarray(np.ravel_multi_index(tuple(places), self.cut.box.shape, modes, "F"))  # type: ignore[call-overload]
+    @cached_property
+    def _nearest(self) -> tuple[Reals, Reals]:
+        return self.cut.nearest()
+
+    @property
+    def is_clear(self) -> Array:
+        return np.asarray(self._nearest[1] > _CLEARANCE * self.spacing.max())
+
+    def _steps_to_wall(self) -> Reals:
+        wall, depth = self._nearest
+        on_side, way = self.cut.nearest(along_sides=True)
+        wall = np.where(abs(way) <= _OBLIQUE * abs(depth), on_side, wall)
+        return np.asarray((wall - self.cut.places) * ~self.is_clear)
+
+    def quadrature(self, local: Reals) -> Quadrature:
+        """The rule with equal weights at the points `local[element, point, axis]` of the unit cell."""
+        steps = self.moved.T[self.corners] * self.spacing
+        slopes = self.slopes(local)
+        jacobian = np.eye(len(self.axes)) + slopes @ steps[:, None]
+        shift = (self.basis(local) @ steps[..., :1])[..., 0] / self.spacing[0]
+        places = self.low[0][:, None] + local[..., 0] + shift
+        if self.radial:
+            places = np.maximum(places, _LEAST_RADIUS)
+        volumes = abs(np.linalg.det(jacobian))
+        is_flat = volumes < _SLIVER
+        jacobian[is_flat] = np.eye(len(self.axes))
+        volumes *= self.share[:, None] * self.spacing.prod() / local.shape[1]
+        return Quadrature(places, volumes * self.element(places), np.linalg.solve(jacobian, slopes))
 
     def summed(self, values: Array) -> Array:
         """At each node, the sum of the values at the elements' corners."""
@@ -79,11 +138,8 @@ class CutCells:
 
     def element(self, places: Array) -> Reals:
         """The volume element at places along the first axis."""
-        return np.asarray((2 * math.pi * self.axes[0].coordinates(places)) ** self.radial)
-
-    def weights(self, places: Reals) -> Reals:
-        """The weights of each element's quadrature points, which lie at these places on the first axis."""
-        return np.asarray(self.share[:, None] * self.spacing.prod() / len(self.bits) * self.element(places))
+        radius = self.axes[0].coordinates(places)
+        return np.asarray((1, 2 * math.pi, 4 * math.pi)[self.radial] * radius**self.radial)
 
     def basis(self, local: Reals) -> Reals:
         """The basis functions at points `local[…, axis]` of the unit cell, along a last axis."""
@@ -115,7 +171,7 @@ class CutCells:
         open faces. So a uniform stress is in balance with its traction.
         """
         is_used = np.zeros(self.cut.box.size, bool)
-        is_used[self.numbers(self.low)] = True
+        is_used[self.cut.numbers(self.low)] = True
         moments = (
             self.slopes((self.centroid - self.low).T) * (self.share * self.spacing.prod())[:, None, None]
         )
@@ -123,7 +179,7 @@ class CutCells:
             beyond = self.low.copy()
             beyond[r] += 2 * side - 1
             area, centroid = self._faces(r, side)
-            area *= is_used[self.numbers(beyond)] | (beyond[r] == self.axes[r].cells)
+            area *= is_used[self.cut.numbers(beyond)] | (beyond[r] == self.axes[r].cells)
             moments[:, r] -= (2 * side - 1) * area[:, None] * self.basis((centroid - self.low).T)
         area = np.linalg.norm(moments.sum(axis=2), axis=1)
         is_cut = area > _SLIVER * self.spacing.prod() / self.spacing.max()
@@ -148,6 +204,9 @@ class ElementNodes(GridNodes):
         self.elements = cells
         self._sides: list[tuple[int, int, Array]] = []
         left = cells.mass > 0
+        is_clamped = WALL in boundary and boundary[WALL].kind == "dirichlet"
+        self._beyond = np.flatnonzero(left & ~cells.is_clear) if is_clamped else np.zeros(0, int)
+        left[self._beyond] = False
         for r, end, side in self.sides(boundary):
             held = (cells.side_areas(r, end) * at_end(self.axes, r, end).flat() > 0) & left
             if isinstance(side, PartlyFixed):
@@ -158,11 +217,9 @@ class ElementNodes(GridNodes):
             left &= ~held
         if radial_component:
             left &= cells.element(cells.cut.places[0]) > 0
-        is_clamped = WALL in boundary and boundary[WALL].kind == "dirichlet"
-        self.free = left & DirichletCut(self.axes, cells.shape).free if is_clamped else left
+        self.free = left
         if not self.free.any():
             raise InputError("grid.cells: the body has no node that is free to move. Use more cells.")
-        self._beyond = np.flatnonzero(left & ~self.free)
         mass = np.where(self.free, cells.mass, NEGLIGIBLE * cells.mass.max())
         self.mass, self.root_mass = Samples.of(mass, self.box), Samples.of(np.sqrt(mass), self.box)
 
@@ -178,7 +235,8 @@ class ElementNodes(GridNodes):
             )
         if len(self._beyond):
             cut = self.elements.cut
-            data = boundary[WALL].value.evaluate(cut.coordinates(cut.places[:, self._beyond]), time)
+            places = (cut.places + self.elements.moved)[:, self._beyond]
+            data = boundary[WALL].value.evaluate(cut.coordinates(places), time)
             total = total.astype(np.result_type(total, data))
             total[self._beyond] = data
         return total
@@ -186,18 +244,16 @@ class ElementNodes(GridNodes):
     def forces(self, source: Data, boundary: Conditions, time: float) -> Array:
         """The forces on all nodes, from the `source` and the tractions."""
         cells, plain = self.elements, source.without_deltas()
-        if cells.radial and any(data.has_delta for data in (source, *(s.value for s in boundary.values()))):
-            raise NotApplicableError("a solid with a radius takes no delta. Give the load a width")
-        whole = self.mass_power(1).flat()  # a delta is a density on whole cells
-        smooth = self.averaged(plain, time).flat()
-        total = cells.mass * smooth + whole * (self.averaged(source, time).flat() - smooth)
+        box = cells.whole or self  # a delta is a density on whole cells
+        whole = box.mass_power(1).flat()
+        deltas = box.averaged(source, time) - box.averaged(plain, time)
+        total = cells.mass * self.averaged(plain, time).flat() + whole * deltas.flat()
         for r, end, side in self.sides(boundary):
             if side.kind != "dirichlet" and side.value.constant != 0:
-                smooth = self.boundary_data(
-                    replace(side, value=side.value.without_deltas()), r, end, time
-                ).flat()
-                deltas = self.boundary_data(side, r, end, time).flat() - smooth
-                total = total + cells.side_areas(r, end) * smooth + whole * self.delta(r, end).flat() * deltas
+                smooth = replace(side, value=side.value.without_deltas())
+                deltas = box.boundary_data(side, r, end, time) - box.boundary_data(smooth, r, end, time)
+                total = total + cells.side_areas(r, end) * self.boundary_data(smooth, r, end, time).flat()
+                total = total + whole * (box.delta(r, end) * deltas).flat()
         if WALL in boundary and boundary[WALL].gives_flux:
             total = total + cells.wall_forces(boundary[WALL].value, time)
         return np.asarray(total)
@@ -214,7 +270,7 @@ class ElementNodes(GridNodes):
     def interpolation(self, at: tuple[float, ...], boundary: Conditions | None, time: float) -> Interpolation:
         plain = super().interpolation(at, None, time)
         weights = np.zeros(self.box.size)
-        weights[self.elements.numbers(np.array(plain.nodes).T)] = plain.weights
+        weights[self.elements.cut.numbers(np.array(plain.nodes).T)] = plain.weights
         known = (weights @ self.known(boundary, time)).item() if boundary else 0.0
         kept = np.flatnonzero(weights * self.free)
         nodes = [tuple(place) for place in self.elements.cut.places[:, kept].T.tolist()]

@@ -112,18 +112,22 @@ def _from_young(term: Elastic, dimension: int, sample: Sampler) -> Moduli:
     return Moduli(shear, shear * ratio, None if ratio.axes else ratio.bounds()[0])
 
 
-def strain_rows(gradient: Reals, mean: Reals, hoop: Reals | None = None) -> tuple[Reals, Reals]:
+def strain_rows(
+    gradient: Reals, mean: Reals, hoop: Reals | None = None, hoops: int = 1, size: int = 3
+) -> tuple[Reals, Reals]:
     """The rows whose squares, times μ and κ, are a cell's energy. Their columns have the components fastest.
 
     `gradient[…, point, axis, i]` is that of basis function i, times the root of the point's weight.
     `mean[…, point]` is the unit vector that a constant gives. For a body of revolution, `hoop[…, point, i]`
-    is that function over the radius, with the same weight, and κ is the bulk modulus of three dimensions.
+    is that function over the radius, with the same weight. The strain then has `size` axes, of which the
+    last `hoops` hold it, and κ is the bulk modulus of that many dimensions.
     """
     *cells, _, dimension, count = gradient.shape
     strain = symmetric_gradient(gradient)
     if hoop is not None:
-        strain = np.pad(strain, [(0, 0)] * (len(cells) + 1) + [(0, 1), (0, 1), (0, 0), (0, 0)])
-        strain[..., 2, 2, :, 0] = hoop
+        strain = np.pad(strain, [(0, 0)] * (len(cells) + 1) + [(0, size - dimension)] * 2 + [(0, 0)] * 2)
+        for r in range(size - hoops, size):
+            strain[..., r, r, :, 0] = hoop
     unit = np.eye(strain.shape[-3])
     trace = np.einsum("...q,...qrrif->...if", mean, strain)
     spherical = np.einsum("...q,rs,...if->...qrsif", mean, unit, trace) / len(unit)

@@ -1,6 +1,7 @@
 """Elasticity on a grid with a shape, a radius or a side held in part, by the elements of `CutCells`.
 
-With a radius the body is one of revolution, and has the hoop strain u_x/x.
+With a radius the body is one of revolution, and has the hoop strain u_x/x. A sphere has that strain twice.
+A cylinder with the radius alone is a long tube, or with plane stress a thin disk.
 """
 
 from collections.abc import Sequence
@@ -37,7 +38,8 @@ def shaped_solid(statement: Statement, grid: Grid, terms: Sequence[Term]) -> "Sh
     if any(_has_springs(nodes, unknown.boundary) for unknown in statement.unknowns):
         return None
     material = material_of(terms, grid.dimension, partial(cell_values, nodes))
-    return material and ShapedSolid(statement, CutCells(grid, axes), material)
+    is_clamped = all(WALL in u.boundary and u.boundary[WALL].kind == "dirichlet" for u in statement.unknowns)
+    return material and ShapedSolid(statement, CutCells(grid, axes, is_clamped), material)
 
 
 def _has_springs(nodes: GridNodes, boundary: Conditions) -> bool:
@@ -59,13 +61,18 @@ class ShapedSolid(AssembledSolid):
     nodes: ElementNodes
 
     def __init__(self, statement: Statement, cells: CutCells, material: Material) -> None:
-        if cells.radial and material.thin:
-            raise InputError("options.plane: a body of revolution has no plane stress. Remove it.")
+        if cells.radial and material.thin and len(cells.axes) + cells.radial > 2:
+            raise InputError(
+                "options.plane: a body of revolution has no plane stress, unless it is a disk. Remove it."
+            )
         self.material, self.cells, self.components = material, cells, len(cells.axes)
         self._steady = statement.kind == "steady"
         self._each = [
             ElementNodes(
-                cells, unknown.boundary, statement.options.averages, radial_component=k < cells.radial
+                cells,
+                unknown.boundary,
+                statement.options.averages,
+                radial_component=bool(cells.radial) and k == 0,
             )
             for k, unknown in enumerate(statement.unknowns)
         ]
@@ -83,13 +90,15 @@ class ShapedSolid(AssembledSolid):
         cells = self.cells
         local = (cells.centroid - cells.low).T[:, None] + cells.gauss
         shear, bulk = (modulus.flat()[cells.used] for modulus in self.moduli[:2])
-        places = np.maximum(cells.low[0][:, None] + local[..., 0], 0.1)  # a sliver may lie at radius 0
-        roots, hoop = np.sqrt(cells.weights(places)), None
+        places, weights, slopes = cells.quadrature(local)
+        roots, hoop = np.sqrt(weights), None
+        dimension = len(cells.axes)
         if cells.radial:
             hoop = (roots / cells.axes[0].coordinates(places))[..., None] * cells.basis(local)
-            bulk = bulk - shear / 3  # that of three dimensions
-        mean = roots / np.linalg.norm(roots, axis=1, keepdims=True)
-        strains = strain_rows(roots[..., None, None] * cells.slopes(local), mean, hoop)
+            dimension = 2 if self.material.thin else 3
+            bulk = bulk + shear * (2 / dimension - 2 / len(cells.axes))
+        mean = roots / np.maximum(np.linalg.norm(roots, axis=1, keepdims=True), np.finfo(float).tiny)
+        strains = strain_rows(roots[..., None, None] * slopes, mean, hoop, cells.radial, dimension)
         return element_factors([shear, bulk], strains, cells.corners, self.nodes.box.size)
 
     def matrix(self) -> sparse.csr_array:
@@ -107,13 +116,17 @@ class ShapedSolid(AssembledSolid):
         return Samples.of(total, self.box, (unknowns[0].source or ZERO).key.partition("[")[0])
 
     def on_constants(self, levels: Sequence[complex]) -> Samples:
-        """A translation has no strain. It is not lifted from components with nodes of their own."""
-        return super().on_constants(levels) if self.own_nodes or self.cells.radial else Samples(self.box)
+        """A translation has no strain but the hoop's. It is not lifted from components with own nodes."""
+        if self.own_nodes or (self.cells.radial and self.components > 1):
+            return super().on_constants(levels)
+        if not self.cells.radial:
+            return Samples(self.box)
+        return Samples.of(self._rows.T @ self._whole.sum(axis=1) * levels[0], self.box)
 
     @cached_property
     def _slopes(self) -> Reals:
         """The derivatives of each element's basis at its centroid."""
-        return self.cells.slopes((self.cells.centroid - self.cells.low).T)
+        return self.cells.quadrature((self.cells.centroid - self.cells.low).T[:, None]).slopes[:, 0]
 
     def mean_slopes(self, field: Field, values: Array) -> list[Array]:
         own = field.nodes

@@ -4,9 +4,7 @@ Each field keeps the operator that it would have alone. Where it has a Dirichlet
 unknown, y holds a zero that nothing is coupled to.
 """
 
-import math
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from functools import cached_property, reduce
 from operator import add
 
@@ -15,14 +13,15 @@ from qpde.discretize.grids.nodes import GridNodes
 from qpde.discretize.grids.sampling import at_end, on_side
 from qpde.discretize.staggered.nodes import own_nodes
 from qpde.discretize.stencils.operator import Interaction, StencilOperator
+from qpde.discretize.stencils.separate import SeparateFields
 from qpde.discretize.stencils.stencil import Stencil, along, shifted
 from qpde.problems.data import Data
-from qpde.problems.terms import Advection, Conditions, Derivative, Rate, Reaction, Statement, Term, Unknown
+from qpde.problems.terms import Advection, Conditions, Derivative, Reaction, Statement, Term, Unknown
 from qpde.tensors.extension import continued, extended
 from qpde.tensors.samples import Samples
 
 
-class SeparateSides(StencilOperator):
+class SeparateSides(SeparateFields):
     """The operators that the fields have `alone`, and the terms between fields as `interactions`.
 
     The latter are differences on all vertices, one-sided at the ends, which read the Dirichlet data too.
@@ -32,20 +31,13 @@ class SeparateSides(StencilOperator):
         self, statement: Statement, terms: Sequence[Term], single: Callable[..., StencilOperator]
     ) -> None:
         hull, nodes = own_nodes(statement)
-        self.nodes, self.own_nodes, self.alone = hull, tuple(nodes), []
+        self.nodes, self.own_nodes = hull, tuple(nodes)
         self._all = GridNodes(tuple(axis.unconstrained() for axis in hull.axes), averages=hull.averages)
-        for k, unknown in enumerate(statement.unknowns):
-            own = [replace(t, row=0, column=0) for t in terms if t.row == t.column == k]
-            rates = [
-                replace(t, row=0, column=0) for t in statement.terms if isinstance(t, Rate) and t.row == k
-            ]
-            self.alone.append(single(replace(statement, terms=(*rates, *own), unknowns=(unknown,)), own))
+        self._separate(statement, statement.unknowns, terms, single)
         upwind = statement.options.scheme == "upwind"
         self._between = [(t.row, t.column, self._whole(t, upwind)) for t in terms if t.row != t.column]
         interactions = [Interaction(i, j, self._restricted(part, i, j)) for i, j, part in self._between]
-        super().__init__(hull, len(nodes), interactions, "a system with different sides for its fields")
-        self.diffusion = {k: part.diffusion[0] for k, part in enumerate(self.alone) if part.diffusion}
-        self.has_modes = False
+        self._join(hull, interactions)
 
     def _whole(self, term: Term, upwind: bool) -> Stencil:
         """A term between two fields, on all vertices."""
@@ -112,20 +104,6 @@ class SeparateSides(StencilOperator):
                 total += on_side(side.value, axes, r, end, time) * at_end(axes, r, end) * rest
                 rest *= at_end(axes, r, end).map(lambda on: 1 - on)
         return total
-
-    def response(self, unknowns: Sequence[Unknown], time: float, rate: float) -> float:
-        return math.hypot(*(A.response([u], time, rate) for A, u in zip(self.alone, unknowns, strict=True)))
-
-    @cached_property
-    def is_real(self) -> bool:
-        return self.stencil.is_real
-
-    @cached_property
-    def crossing(self) -> float:
-        return self.coupling.size + max(part.crossing for part in self.alone)
-
-    def dissipation(self, off_kernel: bool = False) -> float:
-        return min(part.dissipation() for part in self.alone) + self.coupling.lowest
 
 
 def _centred(nodes: GridNodes, r: int) -> Stencil:

@@ -13,7 +13,6 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property, reduce
-from itertools import product
 from operator import mul
 
 import numpy as np
@@ -24,19 +23,17 @@ from qpde._errors import InputError
 from qpde.discretize.grids.coefficients import reaction_values
 from qpde.discretize.grids.differences import GridOperator
 from qpde.discretize.grids.gram import Gram
-from qpde.discretize.grids.laminates import coefficient_at_nodes
 from qpde.discretize.grids.nodes import GridNodes
 from qpde.discretize.grids.sampling import at_end, line
+from qpde.discretize.grids.shaped_nodes import ShapedNodes
 from qpde.discretize.operator import Operator
 from qpde.discretize.stencils.beam_modes import beam_mode
-from qpde.discretize.stencils.derivatives import orders_of
+from qpde.discretize.stencils.derivatives import EQUAL, rigidity_of
 from qpde.discretize.stencils.operator import StencilOperator
+from qpde.discretize.stencils.plates import Plate, ShapedBending, is_bending
 from qpde.problems.boundary import support
 from qpde.problems.terms import Conditions, Derivative, Diffusion, Rate, Reaction, Statement, Term, Unknown
 from qpde.tensors.samples import Samples
-
-_EQUAL = 1e-12
-"""Rigidities that differ by this share are the same."""
 
 
 def bending(whole: StencilOperator, statement: Statement, terms: Sequence[Term]) -> Operator:
@@ -59,13 +56,18 @@ def bending(whole: StencilOperator, statement: Statement, terms: Sequence[Term])
         return whole
     if whole.components > 1 or whole.inverse_capacity or not any(support(s) for s in boundary.values()):
         return whole
+    reaction = next((term for term in terms if isinstance(term, Reaction)), Reaction())
+    if isinstance(whole.nodes, ShapedNodes):
+        if not all(map(is_bending, higher)):
+            return whole
+        plate = Plate(whole.nodes, boundary, higher)
+        return ShapedBending(whole, plate, boundary, reaction_values(whole.nodes, reaction))
     nodes = GridNodes(tuple(axis.unconstrained() for axis in axes), averages=whole.nodes.averages)
     found = None
     with suppress(InputError):  # as for a rigidity that has no value on a side
-        found = _rigidity(nodes, higher)
+        found = rigidity_of(nodes, higher)
     if found is None:
         return whole
-    reaction = next((term for term in terms if isinstance(term, Reaction)), Reaction())
     operator = Bending(whole, boundary, *found, reaction_values(whole.nodes, reaction))
     if statement.kind == "steady" and operator.lowest == 0:
         raise InputError(
@@ -73,29 +75,6 @@ def bending(whole: StencilOperator, statement: Statement, terms: Sequence[Term])
             "both, or lay it on a foundation k*w with k > 0 everywhere."
         )
     return operator
-
-
-def _rigidity(nodes: GridNodes, terms: Sequence[Derivative]) -> tuple[Samples, Reals] | None:
-    """D > 0 and a semidefinite C ≥ 0, if the terms are Σ C_rs·∂_r²(D·∂_s²u)."""
-    d, rigidity = len(nodes.axes), coefficient_at_nodes(nodes, terms[0])
-    if not rigidity.is_real or rigidity.bounds()[0] <= 0:
-        return None
-    matrix = np.zeros((d, d))
-    for term in terms:
-        values, orders = coefficient_at_nodes(nodes, term), orders_of(term, d)
-        fits = [
-            (r, s)
-            for r, s in product(range(d), repeat=2)
-            if all(sum(pair) == 2 * (a == r) + 2 * (a == s) for a, pair in enumerate(orders))
-            and all(orders[a][0] == 2 * (a == r) for a in values.axes)
-        ]
-        ratio = values.peak() / rigidity.peak()
-        if not fits or (values - rigidity * ratio).peak() > _EQUAL * values.peak():
-            return None
-        for pair in fits:
-            matrix[pair] += ratio / len(fits)
-    definite = np.linalg.eigvalsh(matrix)[0] >= -_EQUAL * matrix.max() and matrix.diagonal().all()
-    return (rigidity, matrix) if definite and np.allclose(matrix, matrix.T, _EQUAL, 0) else None
 
 
 class Bending(Gram):
@@ -131,7 +110,7 @@ class Bending(Gram):
     def curvatures(self) -> list[list[float]]:
         """The weights w_kr, with one row for each eigenvalue of C that is not zero."""
         values, vectors = np.linalg.eigh(self._moduli)
-        kept = values > 10 * _EQUAL * values[-1]
+        kept = values > 10 * EQUAL * values[-1]
         return [row.tolist() for row in (vectors[:, kept] * np.sqrt(values[kept])).T]
 
     @cached_property

@@ -27,6 +27,8 @@ from qpde.problems.names import axis_name
 from qpde.problems.terms import Conditions, Derivative
 from qpde.tensors.samples import Samples
 
+EQUAL = 1e-12
+"""Rigidities that differ by this share are the same."""
 _BENDING = ((0, 4), (2, 2))
 """The outer and inner orders that take the free end of a beam."""
 
@@ -34,6 +36,29 @@ _BENDING = ((0, 4), (2, 2))
 def orders_of(term: Derivative, dimension: int) -> list[tuple[int, int]]:
     """The outer and the inner order along each axis."""
     return list(zip(term.outer or [0] * dimension, term.orders or [0] * dimension, strict=True))
+
+
+def rigidity_of(nodes: GridNodes, terms: Sequence[Derivative]) -> tuple[Samples, Reals] | None:
+    """D > 0 and a semidefinite C ≥ 0, if the terms are Σ C_rs·∂_r²(D·∂_s²u)."""
+    d, rigidity = len(nodes.axes), coefficient_at_nodes(nodes, terms[0])
+    if not rigidity.is_real or rigidity.bounds()[0] <= 0:
+        return None
+    matrix = np.zeros((d, d))
+    for term in terms:
+        values, orders = coefficient_at_nodes(nodes, term), orders_of(term, d)
+        fits = [
+            (r, s)
+            for r, s in product(range(d), repeat=2)
+            if all(sum(pair) == 2 * (a == r) + 2 * (a == s) for a, pair in enumerate(orders))
+            and all(orders[a][0] == 2 * (a == r) for a in values.axes)
+        ]
+        ratio = values.peak() / rigidity.peak()
+        if not fits or (values - rigidity * ratio).peak() > EQUAL * values.peak():
+            return None
+        for pair in fits:
+            matrix[pair] += ratio / len(fits)
+    definite = np.linalg.eigvalsh(matrix)[0] >= -EQUAL * matrix.max() and matrix.diagonal().all()
+    return (rigidity, matrix) if definite and np.allclose(matrix, matrix.T, EQUAL, 0) else None
 
 
 class _Line:

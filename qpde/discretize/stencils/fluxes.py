@@ -14,7 +14,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from qpde._arrays import Array
-from qpde._errors import NotApplicableError
+from qpde._errors import LimitError, NotApplicableError
 from qpde.discretize.grids.faces import faces_of, flux_wall
 from qpde.discretize.grids.nodes import GridNodes
 from qpde.discretize.grids.sampling import at_end
@@ -148,6 +148,11 @@ def advection_scheme(
     centered = name == "centered" or (name == "fitted" and not peclet and (diffuses or crosses))
     faces = faces_of(nodes)
     is_cut = WALL in boundary or faces.free.constant != 1
+    if term.conservative and isinstance(nodes, ShapedNodes) and nodes.robin is not None:
+        raise LimitError(
+            "grid.inside: past a table's size, a wall that gives a flux takes no conservative advection. If "
+            "the flow runs along the wall, expand the term by the product rule, or use fewer grid.cells."
+        )
     if is_cut and not diffuses:
         _require_transport(statement, term, centered)
     if peclet or term.conservative or is_cut or (faces.volume and diffuses):

@@ -10,15 +10,16 @@ from itertools import product
 
 import numpy as np
 
-from qpde._errors import InputError, NotApplicableError
+from qpde._errors import InputError, LimitError, NotApplicableError
 from qpde.discretize.grids.faces import faces_of, flux_wall
-from qpde.discretize.grids.nodes import GridNodes, grid_axes
+from qpde.discretize.grids.nodes import GridNodes, geometry_of, grid_axes
 from qpde.discretize.grids.sampling import on_edges
 from qpde.discretize.grids.shaped import ThreePoint, three_point_operator
 from qpde.discretize.grids.shaped_nodes import ShapedNodes, nodes_on
 from qpde.discretize.stencils.derivatives import Difference, orders_of
 from qpde.discretize.stencils.fluxes import FluxScheme, edge_values
 from qpde.discretize.stencils.operator import Interaction
+from qpde.discretize.stencils.plates import is_bending
 from qpde.discretize.stencils.stencil import Stencil, along
 from qpde.discretize.stencils.volumes import TensorEntry
 from qpde.discretize.values import ROUNDING, require_robin
@@ -48,6 +49,16 @@ def require_conditions(statement: Statement) -> None:
                 raise InputError(f"{given.value.key}: it is for a derivative of order 3 or 4 on a grid.")
             continue
         terms = [t for t in statement.terms if isinstance(t, Derivative) and t.column == k]
+        if geometry_of(grid, unknown.boundary) and any(map(is_bending, terms)):
+            continue  # a `Plate` knows which sides its shape reaches
+        if (
+            (wall := unknown.boundary.get(WALL))
+            and support(wall)
+            and not any(sum(t.orders + t.outer) > 2 for t in terms)
+        ):
+            raise InputError(
+                f"boundary.wall: {unknown.name} has at most order 2. {_cure(2, [support(wall) or ''], ())}"
+            )
         for r, sides in enumerate(grid_sides(unknown.boundary, grid.dimension)):
             orders = [sum(orders_of(term, grid.dimension)[r]) for term in terms]
             order, kinds = max(orders, default=0), [support(side) or side.kind for side in sides]
@@ -251,6 +262,11 @@ class Equation:
         """∂_r(K_rs·∂_s u)."""
         nodes, data = self.nodes, term.matrix[r][s]
         if isinstance(nodes, ShapedNodes):
+            if r != s and nodes.robin is not None:
+                raise LimitError(
+                    f"{data.key}: past a table's size, the flux of a mixed derivative through a wall is "
+                    "known only for a symmetric tensor that stands alone. Use fewer grid.cells."
+                )
             return TensorEntry(nodes, edge_values(nodes, data, r, r == s and term.row == term.column), r, s)
         inner, outer = along(nodes.axes, s, 1), along(nodes.axes, r, 1)
         return self._difference(Derivative(data, inner, outer, row=term.row, column=term.column), True)
@@ -264,8 +280,8 @@ class Equation:
         orders = [sum(pair) for pair in orders_of(term, len(nodes.axes))]
         if sum(orders) > 1:
             raise NotApplicableError(
-                f"{data.key}: with {nodes.geometry}, a derivative of order {sum(orders)} that is no "
-                "diffusion has no scheme"
+                f"{data.key}: with {nodes.geometry}, a derivative of order {sum(orders)} has no fixed "
+                "number of conditions on the boundary, unless it is a diffusion or a field's own bending"
             )
         if not any(orders):
             yield Interaction(row, column, Stencil(nodes.axes, nodes.averaged(data), {}))

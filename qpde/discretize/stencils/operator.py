@@ -15,7 +15,7 @@ import numpy as np
 from scipy import sparse
 
 from qpde._arrays import Reals
-from qpde._errors import NotApplicableError
+from qpde._errors import LimitError, NotApplicableError
 from qpde._memo import memoized
 from qpde._notes import Estimated
 from qpde.discretize.fields import Field
@@ -24,6 +24,7 @@ from qpde.discretize.grids.faces import faces_of
 from qpde.discretize.grids.nodes import GridNodes
 from qpde.discretize.grids.sampling import at_end
 from qpde.discretize.grids.shaped import ThreePoint
+from qpde.discretize.grids.shaped_bounds import STAIRCASE
 from qpde.discretize.meshes.eigenpairs import lowest_estimate
 from qpde.discretize.operator import Elliptic, Operator
 from qpde.discretize.stencils.advection import AdvectionScheme
@@ -81,17 +82,29 @@ class StencilOperator(Operator):
 
     def _lifted(self, row: int, column: int, stencil: Stencil) -> Stencil:
         """A stencil between two fields, as one on the box of all fields."""
-        volume = faces_of(self.nodes).volume
+        volume, mask = self._volume, faces_of(self.nodes).mask
         if self.components == 1:
-            return replace(stencil, volume=volume) if volume else stencil
+            return replace(stencil, volume=volume, mask=mask) if volume else stencil
         zero = (0,) * len(stencil.axes)
         terms = {
             (*o, column - row): self.at_label(c, row)
             for o, c in [(zero, stencil.diagonal), *stencil.links.items()]
         }
+        diagonal = terms.pop((*zero, 0), Samples(self.box))
+        if stencil.walls and row != column:
+            raise LimitError(
+                "grid.inside: past a table's size, a wall that gives a flux takes no derivative of one field "
+                "in the equation of another. Use fewer grid.cells."
+            )
+        walls = {pattern: self.at_label(c, row) for pattern, c in stencil.walls.items()}
         return Stencil(
-            self.axes, terms.pop((*zero, 0), Samples(self.box)), terms, volume=volume and volume.on(self.box)
+            self.axes, diagonal, terms, volume=volume, mask=mask and mask.on(self.box), walls=walls
         )
+
+    @cached_property
+    def _volume(self) -> Samples | None:
+        volume = faces_of(self.nodes).volume
+        return volume and volume.on(self.box)
 
     @cached_property
     def coupling(self) -> Stencil:
@@ -107,7 +120,11 @@ class StencilOperator(Operator):
         return whole * self.inverse_capacity if self.inverse_capacity else whole
 
     def matrix(self) -> sparse.csr_array:
-        return self.stencil.matrix()
+        """The nodes outside a staircase have equations y = 0, of the size of the others."""
+        matrix, mask = self.stencil.matrix(), self.stencil.mask
+        if mask is None:
+            return matrix
+        return sparse.csr_array(matrix + sparse.diags_array((1 - mask.flat()) * abs(matrix).max()))
 
     def field(self, k: int) -> Field:
         plain = super().field(k)
@@ -219,6 +236,8 @@ class StencilOperator(Operator):
 
     @property
     def notes(self) -> tuple[str, ...]:
+        if faces_of(self.nodes).mask:
+            return (STAIRCASE,)
         if self._computed_lowest is None:
             return ()
         note = Estimated(

@@ -47,6 +47,8 @@ def least_singular_value(operator: StencilOperator) -> tuple[float, str]:
 
 def least_solution(operator: StencilOperator, load: Samples) -> float:
     """A lower bound on ‖u‖/‖b‖, from |⟨w, b⟩| = |⟨L†w, u⟩| ≤ ‖L†w‖‖u‖."""
+    if operator.stencil.mask:
+        return 1 / operator.stencil.size
     gains = (abs(mode.inner(load)) / (image * load.norm()) for mode, image in _low_modes(operator))
     return max(1 / operator.stencil.size, *gains)
 

@@ -1,22 +1,25 @@
 """Difference operators on a grid, with any offsets and with lazy coefficients that may be complex."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial, reduce
 from itertools import product
 from operator import add, mul
+from typing import TypeVar
 
 import numpy as np
 from scipy import sparse
 
 from qpde._arrays import Array, Indices
 from qpde.discretize.grids.axis import Axis
-from qpde.discretize.grids.faces import Faces, Rates, faces_of
+from qpde.discretize.grids.faces import Faces, Rates, Walls, faces_of
 from qpde.discretize.grids.sampling import line, unknowns
 from qpde.discretize.grids.shaped import ThreePoint
+from qpde.discretize.grids.shaped_nodes import ShapedNodes
 from qpde.discretize.values import ROUNDING
 from qpde.tensors.samples import Samples
 
+Key = TypeVar("Key")
 Offset = tuple[int, ...]
 """A step along each axis."""
 
@@ -33,6 +36,9 @@ class Stencil:
     The mass M is that of the trapezoid rule, times the `volume` if there is one. Adjoints are those of M,
     and `terms` and `matrix` give M^½LM^-½, which acts on amplitudes.
     `level` is what the constant function has become after a change of variables.
+
+    With a `mask` P of zeros and ones, the matrix and the circuit are those of PLP. The bounds are those of L.
+    The `walls` are further terms of the diagonal. They stay apart, so that each tests only its own curves.
     """
 
     axes: tuple[Axis, ...]
@@ -40,37 +46,48 @@ class Stencil:
     links: Mapping[Offset, Samples]
     level: Samples | None = None
     volume: Samples | None = None
+    mask: Samples | None = None
+    walls: Walls = field(default_factory=dict)
 
     def link(self, r: int, step: int) -> Samples:
         return self.links[along(self.axes, r, step)]
 
     def __add__(self, other: "Stencil") -> "Stencil":
-        shared = {o: values + other.links[o] for o, values in self.links.items() if o in other.links}
-        links = {**self.links, **other.links, **shared}
-        return Stencil(self.axes, self.diagonal + other.diagonal, links, volume=self.volume or other.volume)
+        return Stencil(
+            self.axes,
+            self.diagonal + other.diagonal,
+            _summed(self.links, other.links),
+            volume=self.volume or other.volume,
+            mask=self.mask or other.mask,
+            walls=_summed(self.walls, other.walls),
+        )
 
     def __mul__(self, factor: complex | Samples) -> "Stencil":
         """The operator with each row multiplied by the factor there."""
-        return self._with(self.diagonal * factor, {o: c * factor for o, c in self.links.items()})
+        scaled = self._with(self.diagonal * factor, {o: c * factor for o, c in self.links.items()})
+        return replace(scaled, walls={pattern: c * factor for pattern, c in self.walls.items()})
 
     def __matmul__(self, other: "Stencil") -> "Stencil":
-        """The operator that applies `other` first. The two must not step along the same axis."""
+        """The operator that applies `other` first."""
         zero = (0,) * len(self.axes)
         terms: dict[Offset, Samples] = {}
         first, second = ({zero: part.diagonal, **part.links} for part in (self, other))
         for (step, outer), (further, inner) in product(first.items(), second.items()):
-            terms[tuple(map(add, step, further))] = outer * shifted(inner, self.axes, step)
+            offset, term = tuple(map(add, step, further)), outer * shifted(inner, self.axes, step)
+            if any(a and b for a, b in zip(step, further, strict=True)):  # it may come back from past a side
+                term *= inside(self.axes, step)
+            terms[offset] = terms[offset] + term if offset in terms else term
         return other._with(terms.pop(zero), terms)
 
     def _with(self, diagonal: Samples, links: Mapping[Offset, Samples]) -> "Stencil":
-        return Stencil(self.axes, diagonal, links, volume=self.volume)
+        return replace(self, diagonal=diagonal, links=links, level=None)
 
-    def plus(self, constant: float) -> "Stencil":
-        return self._with(self.diagonal + constant, self.links)
+    def plus(self, diagonal: float | Samples) -> "Stencil":
+        return self._with(self.diagonal + diagonal, self.links)
 
     @property
     def is_real(self) -> bool:
-        return all(values.is_real for values in (self.diagonal, *self.links.values()))
+        return all(values.is_real for values in (self.diagonal, *self.links.values(), *self.walls.values()))
 
     @cached_property
     def _real_diagonal(self) -> Samples:
@@ -87,7 +104,8 @@ class Stencil:
         links = {
             o: shifted(values, self.axes, o) * self._mass_ratio(o, 1.0) for o, values in opposite.items()
         }
-        return self._with(conjugate(self.diagonal), links)
+        walls = {pattern: conjugate(values) for pattern, values in self.walls.items()}
+        return replace(self._with(conjugate(self.diagonal), links), walls=walls)
 
     @cached_property
     def symmetric(self) -> "Stencil":
@@ -118,7 +136,11 @@ class Stencil:
     @cached_property
     def size(self) -> float:
         """The sum of the greatest coefficients, which bounds the norm."""
-        return sum(values.peak() for values in self.terms().values())
+        return sum(values.peak() for values in self.terms().values()) + self._at_walls
+
+    @property
+    def _at_walls(self) -> float:
+        return sum(pattern.peak() * values.peak() for pattern, values in self.walls.items())
 
     @cached_property
     def lowest(self) -> float:
@@ -132,7 +154,7 @@ class Stencil:
             )
             ends = any(step and (r in values.axes or self.axes[r].is_free) for r, step in enumerate(offset))
             total -= modulus * (inside(self.axes, offset) if ends else 1.0)
-        return total.bounds()[0]
+        return total.bounds()[0] - self._at_walls
 
     def terms(self) -> dict[Offset, Samples]:
         """The coefficients on amplitudes, by offset."""
@@ -140,7 +162,13 @@ class Stencil:
         return {(0,) * len(self.axes): self.diagonal} | links
 
     def matrix(self) -> sparse.csr_array:
-        return sparse_matrix(self.axes, self.terms())
+        whole = sparse_matrix(self.axes, self.terms())
+        if self.mask is None:
+            return whole
+        for pattern, values in self.walls.items():
+            whole = whole + sparse.diags_array(pattern.on(values.box).flat() * values.flat(), format="csr")
+        mask = sparse.diags_array(self.mask.flat())
+        return sparse.csr_array(mask @ whole @ mask)
 
     def _mass_ratio(self, offset: Offset, power: float) -> Samples | float:
         """The neighbour's mass over the node's own, to a power."""
@@ -154,6 +182,11 @@ class Stencil:
             ratios.append(shifted(self.volume, self.axes, offset).map(lambda v: v**power))
             ratios.append(self.volume.map(lambda v: v**-power))
         return reduce(mul, ratios) if ratios else 1.0
+
+
+def _summed(first: Mapping[Key, Samples], second: Mapping[Key, Samples]) -> dict[Key, Samples]:
+    shared = {key: values + second[key] for key, values in first.items() if key in second}
+    return {**first, **second, **shared}
 
 
 def sparse_matrix(axes: Sequence[Axis], terms: Mapping[Offset, Samples]) -> sparse.csr_array:
@@ -174,7 +207,8 @@ def exchange(faces: Faces, rates: Rates, diagonal: Samples | None = None) -> Ste
     for (r, side), rate in rates.items():
         diagonal += rate * (faces.ratio(r, side) * -1.0 + 1.0)
         links[along(faces.axes, r, 2 * side - 1)] = rate * (faces.closed(r, side) - 1.0)
-    return Stencil(faces.axes, diagonal, links, volume=faces.volume)
+    walls = faces.at_staircase(rates)
+    return Stencil(faces.axes, diagonal, links, volume=faces.volume, mask=faces.mask, walls=walls)
 
 
 def diffusion_stencil(operator: ThreePoint) -> Stencil:
@@ -186,7 +220,11 @@ def diffusion_stencil(operator: ThreePoint) -> Stencil:
         for (r, side), rate in rates.items()
     }
     diagonal = sum((values * -1.0 for values in links.values()), operator.reaction)
-    return Stencil(faces.axes, diagonal, links, volume=faces.volume)
+    walls = dict(faces.at_staircase(rates))
+    if isinstance(nodes := operator.nodes, ShapedNodes) and nodes.staircase and nodes.robin:
+        for r, side in faces.ways:
+            walls[nodes.staircase.wall_area(r, 0, 2 * side - 1)] = faces.area(r, side) * nodes.robin
+    return Stencil(faces.axes, diagonal, links, volume=faces.volume, mask=faces.mask, walls=walls)
 
 
 def conjugate(values: Samples) -> Samples:

@@ -151,7 +151,7 @@ def _given_label(samples: Samples, numbered: Sequence[list[Signs]], inner: Block
 def _kept_tests(curves: Sequence[Curve], box: Box, free: int) -> tuple[list[Step], list[Control]]:
     """The steps that test the curves side by side, and for each curve the condition that φ ≥ 0."""
     calculation = Calculation(free)
-    levels = [calculation.level(curve, _node_numbers(box)) for curve in curves]
+    levels = [calculation.level(curve, _node_numbers(box)[: len(curve.cells)]) for curve in curves]
     return calculation.steps, [nonnegative(level) for level in levels]
 
 

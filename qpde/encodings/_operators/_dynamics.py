@@ -233,6 +233,8 @@ def _forward(space: PhaseSpace, time: float, unitary: bool, weighted: bool) -> D
         raise NotApplicableError('options.scheme = "upwind" dissipates, so the flow is not unitary')
 
     def encoder(tolerance: float) -> Generator:
+        if not space.is_box:
+            return (whole_generator if space.upwind else split_generator)(space.stencil, tolerance)
         if not space.upwind:
             return Generator(hamiltonian=koopman_von_neumann(space, tolerance))
         if any(axis.is_free for axis in space.axes):

@@ -21,6 +21,7 @@ from qpde.discretize.meshes.assembled import AssembledOperator
 from qpde.discretize.operator import Elliptic
 from qpde.discretize.solids.assembled import AssembledSolid
 from qpde.discretize.solids.rollers import OnRollers
+from qpde.discretize.staircase import Staircase
 from qpde.discretize.stencils.drift import Drift
 from qpde.discretize.stencils.stencil import along
 from qpde.discretize.weighted import Weighted
@@ -37,7 +38,7 @@ from qpde.encodings._operators._assembled import (
 )
 from qpde.encodings._operators._differences import differences, hopping
 from qpde.encodings._operators._gram import gram_factor
-from qpde.encodings._operators._shaped import shaped_factor
+from qpde.encodings._operators._shaped import in_cells, shaped_factor
 from qpde.encodings._operators._weighted import drift_factor, weighted_factor
 from qpde.encodings._projector import phase_on
 from qpde.problems.boundary import Boundary
@@ -173,6 +174,14 @@ def _of_assembled(operator: AssembledOperator, tolerance: float, rate: float, sh
 @_factor.register
 def _of_gram(operator: Gram | OnRollers, tolerance: float, rate: float, shift: float) -> Gradient:
     return Gradient(*gram_factor(factor, operator, tolerance, rate, shift))
+
+
+@_factor.register
+def _of_staircase(operator: Staircase, tolerance: float, rate: float, shift: float) -> Gradient:
+    whole, distortion = factor(operator.plain, tolerance, rate, shift)
+    if operator.is_held:
+        return Gradient(whole @ multiplication(operator.mask, 0.0), distortion)
+    return Gradient(in_cells(operator, whole), distortion)
 
 
 @_factor.register

@@ -18,10 +18,12 @@ from qpde.blocks.elementary import holds
 from qpde.discretize.grids.gram import Gram, GramOperator, Part, cell_box
 from qpde.discretize.solids.rollers import OnRollers
 from qpde.discretize.stencils.bending import Bending
+from qpde.discretize.stencils.plates import Plate, ShapedBending
 from qpde.discretize.values import ROUNDING
 from qpde.encodings._arrangement import kron, vstack
 from qpde.encodings._encoding import Encoding, identity
 from qpde.encodings._loading import multiplication
+from qpde.encodings._matrices._stencil import stencil
 from qpde.encodings._operators._differences import differences, hopping
 from qpde.encodings._operators._masks import zero_on
 from qpde.encodings._operators._weighted import Factorization
@@ -45,9 +47,9 @@ def gram_factor(
         whole, distortion = gram_factor(factor, operator.plain, tolerance, rate, shift)
         return whole @ zero_on(of_box(operator.box), _held(operator)), distortion
     reaction = operator.excess(shift)
-    if isinstance(operator, Bending):
+    if isinstance(operator, Bending | ShapedBending):
         share = tolerance / 2
-        parts = [_bent(operator, share)]
+        parts = [_bent(operator, share) if isinstance(operator, Bending) else _curved(operator.plate)]
         if operator.tension:
             parts.append(factor(operator.tension, share, rate, 0.0))
     else:
@@ -84,6 +86,14 @@ def _bent(operator: Bending, tolerance: float) -> Distorted:
         hops = hopping(axes, scaled)
         parts.append(root @ (identity(hops.columns) * sum(scaled) - hops if sum(scaled) else -hops))
     return vstack(parts), distortion
+
+
+def _curved(plate: Plate) -> Distorted:
+    """√D·L for the Laplacian L of a grid with a geometry. Its entries of order 1/h² must be exact tables."""
+    terms = (plate.curvature * plate.rigidity.sqrt()).terms()
+    tables = {offset: Samples.of(values.table(), values.box) for offset, values in terms.items()}
+    periodic = [axis.periodic for axis in plate.nodes.axes]
+    return stencil(plate.nodes.box, tables, periodic), 0.0
 
 
 def _strained(operator: GramOperator, share: float) -> Distorted:

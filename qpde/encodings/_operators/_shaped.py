@@ -14,11 +14,13 @@ from qpde._arrays import Array
 from qpde.blocks.block import Composite, around, on
 from qpde.blocks.elementary import H
 from qpde.discretize.grids.shaped import ShapedOperator
+from qpde.discretize.staircase import Staircase
 from qpde.encodings._arrangement import block_diagonal, kron
 from qpde.encodings._encoding import Encoding, identity
 from qpde.encodings._loading import multiplication
 from qpde.encodings._operators._differences import differences
 from qpde.encodings._shape import edge_weights
+from qpde.tensors.box import Box
 from qpde.tensors.samples import Samples
 
 
@@ -27,9 +29,14 @@ def shaped_factor(
 ) -> tuple[Encoding, float]:
     """The factor of A − shift, and its distortion, which is its error over √rate; see `Gradient`."""
     excess = operator.excess(shift)
-    pairs = [*operator.weights, *[(excess, excess)] * (not excess.is_zero)]
+    nodes, weights = operator.nodes, operator.weights
+    if nodes.robin is not None:
+        weights = [(operator.stepped(r, 0), operator.stepped(r, 1)) for r in range(len(weights))]
+        if not nodes.robin and not nodes.radial:
+            weights = [(low, low) for low, _ in weights]
+    pairs = weights if excess.is_zero else [*weights, (excess, excess)]
     gains = [*(2 / axis.spacing for axis in operator.axes), 1.0][: len(pairs)]
-    shape = operator.nodes.polynomial
+    shape = None if nodes.staircase else nodes.polynomial
     allowed = tolerance * math.sqrt(rate / len(pairs)) / (4 if shape else 1)
     roots = [
         None if low.is_zero and high.is_zero else _by_coin(low, high, allowed / gain)
@@ -40,10 +47,10 @@ def shaped_factor(
             roots[r] = edge_weights(shape, r, root.rows, allowed / (gains[r] * root.alpha)) @ root
     walk = differences(operator.axes, [root.alpha if root else 0.0 for root in roots])
     kept = [root / root.alpha for root in roots if root]
-    weights = block_diagonal(kept) if len(kept) > 1 else kept[0]
+    diagonal = block_diagonal(kept) if len(kept) > 1 else kept[0]
     grid, coin = sum(operator.box.qubits), walk.block.width - 1
-    wires = [*range(grid), coin, *range(grid, coin), *range(coin + 1, weights.block.width)]
-    steps = [on(walk.block, range(coin + 1)), *around([on(H, coin)], [on(weights.block, wires)])]
+    wires = [*range(grid), coin, *range(grid, coin), *range(coin + 1, diagonal.block.width)]
+    steps = [on(walk.block, range(coin + 1)), *around([on(H, coin)], [on(diagonal.block, wires)])]
     error = math.hypot(*(root.error * gain for root, gain in zip(roots, gains, strict=True) if root))
 
     def matrix() -> Array:
@@ -52,8 +59,23 @@ def shaped_factor(
         return np.asarray(rows[np.flatnonzero(used)])
 
     block = Composite("gradient", len(wires), steps)
-    factor = replace(walk, block=block, _matrix=matrix, error=error, _children=(weights,))
+    factor = replace(walk, block=block, _matrix=matrix, error=error, _children=(diagonal,))
+    if nodes.staircase and nodes.robin is None:
+        factor @= multiplication(nodes.staircase.samples(), 0.0)
     return factor, error / math.sqrt(rate)
+
+
+def in_cells(operator: Staircase, factor: Encoding) -> Encoding:
+    """The rows of a factor that lie in the shape. Their lowest qubits hold the number of a cell or a node."""
+    qubits = operator.nodes.box.qubits
+    register = Box(tuple(range(1 << count) for count in qubits), qubits)
+    mask = multiplication(operator.shape.samples().on(register), 0.0)
+    wide = kron(identity(1 << factor.rows.qubits - sum(qubits)), mask)
+
+    def matrix() -> Array:
+        return np.diag(operator.shape.samples().on(register).flat()[factor.rows.indices() % register.size])
+
+    return replace(wide, rows=factor.rows, columns=factor.rows, _matrix=matrix, _children=()) @ factor
 
 
 def _by_coin(low: Samples, high: Samples, tolerance: float) -> Encoding:

@@ -12,10 +12,12 @@ from scipy import linalg
 from qpde._arrays import Reals
 from qpde.blocks.block import Composite, around, on
 from qpde.blocks.elementary import X
+from qpde.discretize.grids.faces import Walls
 from qpde.discretize.stencils.operator import HyperbolicSystem
 from qpde.discretize.stencils.stencil import Stencil
 from qpde.encodings._arrangement import block_diagonal, kron
 from qpde.encodings._encoding import Encoding, identity
+from qpde.encodings._loading import multiplication
 from qpde.encodings._matrices._stencil import Offset, nonzero_terms, stencil
 from qpde.encodings._space import interval, leaking, of_box
 from qpde.encodings._tables import diagonal
@@ -43,7 +45,7 @@ class Generator(NamedTuple):
 
 def banded(bands: Stencil, tolerance: float) -> Encoding | None:
     """L on amplitudes, to an absolute tolerance."""
-    return _stencil(bands, bands.terms(), tolerance)
+    return _stencil(bands, bands.terms(), bands.walls, tolerance)
 
 
 def whole_generator(bands: Stencil, tolerance: float) -> Generator:
@@ -124,16 +126,29 @@ def _side_by_side(blocks: list[Encoding | None]) -> Encoding | None:
 def _hermitian(bands: Stencil, factor: complex, tolerance: float) -> Encoding | None:
     """factor·L, which must be Hermitian. As a half and its adjoint, it stays so with loaded coefficients."""
     terms = {offset: values * factor for offset, values in bands.terms().items()}
-    if not any(values.axes for values in terms.values()):
-        whole = _stencil(bands, terms, 0.0)
+    if not bands.walls and not any(values.axes for values in terms.values()):
+        whole = _stencil(bands, terms, {}, 0.0)
     else:
         upper = {o: c * (1.0 if any(o) else 0.5) for o, c in bands.terms().items() if o >= (0,) * len(o)}
-        half = _stencil(bands, upper, tolerance / 2)
+        half = _stencil(bands, upper, (bands * 0.5).walls, tolerance / 2)
         whole = half and half * factor + half.H * factor.conjugate()
     return whole and replace(whole, _hermitian=True, _children=(whole,), _coefficients=())
 
 
-def _stencil(bands: Stencil, terms: Mapping[Offset, Samples], tolerance: float) -> Encoding | None:
+def _stencil(
+    bands: Stencil, terms: Mapping[Offset, Samples], walls: Walls, tolerance: float
+) -> Encoding | None:
     box, periodic = bands.diagonal.box, [axis.periodic for axis in bands.axes]
     kept = nonzero_terms(box, {o: c.named("The stencil") for o, c in terms.items()}, periodic)
-    return stencil(box, kept, periodic, tolerance) if kept else None
+    walls = {pattern: c for pattern, c in walls.items() if not c.is_zero}
+    share = tolerance / (1 + 2 * len(walls))
+    parts = [stencil(box, kept, periodic, share)] if kept else []
+    for pattern, values in walls.items():
+        parts.append(multiplication(values, share) @ multiplication(pattern.on(box), share / values.peak()))
+    if not parts:
+        return None
+    whole = reduce(add, parts)
+    if bands.mask is None:
+        return whole
+    inside = multiplication(bands.mask, 0.0)
+    return inside @ whole @ inside

@@ -274,6 +274,10 @@ class Algebra:
         gradient = tuple(self._partial(value, Coordinate(r)) for r in range(self.dimension))
         return gradient if name == "grad" else self._divergence(gradient)
 
+    def laplacian(self, form: Form) -> Form:
+        (result,) = scalars(self._operator("laplace", [form]))
+        return result
+
     def _divergence(self, value: Value) -> Value:
         """Σ_r ∂_r value[r]. Since grad(v)[r] is ∂_r v, this makes div(grad(v)) the Laplacian of a vector."""
         if isinstance(value, Form) and self.dimension == 1:

@@ -66,7 +66,8 @@ class Recognition:
         source = -total(piece.weight for piece in form if not piece.operands)
         if any(piece.spectral and not piece.operands for piece in form):
             raise InputError(f"{self.key}: the eigenvalue must multiply a field, as in -u_xx = eigenvalue*u.")
-        terms = [*self._in_time(form), *self._in_space(form), *self._nonlinear(form)]
+        form, bending = self._bending(form)
+        terms = [*self._in_time(form), *bending, *self._in_space(form), *self._nonlinear(form)]
         return Row(terms, self._data(source, "source"), scale * unit * turn)
 
     def _data(self, coefficient: Product, role: str) -> Data:
@@ -128,6 +129,23 @@ class Recognition:
         if abs(mean.real) > 1e-12 * abs(mean) or not cmath.isfinite(mean):
             return complex(np.sign(mean.real) or 1)
         return 1j * float(np.sign(mean.imag)) or 1
+
+    def _bending(self, form: Form) -> tuple[Form, list[Term]]:
+        """The rest of the form, and its terms for Δ(D·Δu), if it has a radius and that is its fourth order.
+
+        In those terms, as in a diffusion, a pair of derivatives along the radius means its part of Δ.
+        """
+        fourth = [w * o.coefficient for w, o in self._own(form) if o.inner + o.outer == (0,) * 4]
+        if not self.algebra.radial or not fourth:
+            return form, []
+        rigidity, u = total(fourth), Form([Piece(Product(), (Operand(self.fields[self.row]),))])
+        moment = _scaled(self.algebra.laplacian(u), -rigidity)
+        rest = collected([*form, *self.algebra.laplacian(moment)])
+        data = self._data(rigidity, "coefficient")
+        if data.time_dependent or any(operand.order > 2 for _, operand in self._own(rest)):
+            return form, []
+        twice = [tuple(2 * (r == s) for s in self.axes) for r in self.axes]
+        return rest, [Derivative(data, a, b, row=self.row, column=self.row) for a, b in pairs(twice, twice)]
 
     def _in_time(self, form: Form) -> Iterator[Term]:
         """The rates, and the terms with the eigenvalue."""
@@ -201,7 +219,10 @@ class Recognition:
         """In a term, an outer derivative along the radius means the divergence, which has one more part."""
         yield part
         if self.algebra.radial and len(part.inner + part.outer) > 2:
-            raise NotApplicableError(f"{self.key}: derivatives past the second need Cartesian coordinates.")
+            raise NotApplicableError(
+                f"{self.key}: with a radius, derivatives past the second must be those of "
+                "laplace(D*laplace(u)), which do not depend on the direction."
+            )
         if self.algebra.radial and part.outer == (0,):
             yield _Linear(-self.algebra.curvature * part.coefficient, part.inner, ())
 

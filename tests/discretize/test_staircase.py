@@ -1,0 +1,110 @@
+"""Shapes that gates compute for any terms: the scheme's order, its gates on Aer, and grids without tables."""
+
+import numpy as np
+import pytest
+from checks import assert_counts_match
+from qiskit import QuantumCircuit
+from scipy.sparse.linalg import spsolve
+
+import qpde
+from qpde import Grid
+from qpde.backends.device import mps_amplitudes
+from qpde.discretize.build import discretize
+from qpde.encodings._operators._elliptic import factor
+from qpde.encodings._operators._stencils import banded
+
+
+@pytest.fixture
+def staircases(monkeypatch):
+    """A function that makes every shape on more than so many nodes a staircase."""
+
+    def past(nodes, rounding=2.0**-24):
+        for module in ("grids.shaped_nodes", "staircase"):
+            monkeypatch.setattr(f"qpde.discretize.{module}.MOST_NODES", nodes)
+        monkeypatch.setattr("qpde.discretize.grids.shaped._NETWORK_NODES", 9)
+        monkeypatch.setattr("qpde.discretize.staircase._COARSE_CELLS", 9)
+        monkeypatch.setattr("qpde.discretize.grids.polynomial_shape._ROUNDING", rounding)
+
+    return past
+
+
+def disk(n):
+    return Grid([n, n], 2, [-1.03, -1], inside="x^2 + y^2 < 0.81")
+
+
+def column(encoding, k):
+    """Column k of the encoded matrix, from Aer's matrix-product simulator."""
+    gates = encoding.circuit()
+    circuit, state = QuantumCircuit(gates.num_qubits), int(encoding.columns.indices()[k])
+    circuit.x([qubit for qubit in range(state.bit_length()) if state >> qubit & 1])
+    circuit.compose(gates, inplace=True)
+    return encoding.alpha * mps_amplitudes(circuit, encoding.rows.indices(), method="matrix_product_state")
+
+
+@pytest.mark.parametrize(
+    ("wall", "u", "slope", "laplacian"),
+    [
+        ("dirichlet", "0.81 - x^2 - y^2", "-2*x", "-4"),
+        ({"robin": 2}, "1.71 - x^2 - y^2", "-2*x", "-4"),
+        ("neumann", "(0.81 - x^2 - y^2)^2", "-4*x*(0.81 - x^2 - y^2)", "16*(x^2 + y^2) - 6.48"),
+    ],
+)
+def test_a_staircase_has_first_order(staircases, wall, u, slope, laplacian):
+    staircases(16)
+    errors = []
+    for n in (24, 96):
+        text = f"u_x - laplace(u) + 9*u = {slope} - ({laplacian}) + 9*({u})"
+        problem = qpde.PDE(disk(n), text, boundary={"wall": wall}, exact=u)
+        system = discretize(problem)
+        exact = system.operator.nodes.amplitudes(problem.exact).flat()
+        found = spsolve(system.operator.matrix().tocsc(), system.load().flat())
+        errors.append(np.linalg.norm(found - exact) / np.linalg.norm(exact))
+    assert errors[1] < min(errors[0] / 3, 0.05)
+
+
+@pytest.mark.parametrize(("wall", "own"), [("dirichlet", 64), ("neumann", 64 - 2 * 16 + 2)])
+def test_advection_in_a_half_plane_on_aer(staircases, wall, own):
+    """The node (2, 1) has its neighbours to the right and above outside, and the Dirichlet side below."""
+    staircases(8, rounding=1 / 4)
+    grid = Grid([4, 4], inside="x + y < 0.9")
+    problem = qpde.PDE(grid, "u_x - laplace(u) = 1", boundary={"wall": wall}, scheme="centered")
+    encoding = banded(discretize(problem).operator.stencil, 1e-9)
+    expected = np.zeros(9)
+    expected[:2] = -16 + 2, own
+    assert column(encoding, 1) == pytest.approx(expected, abs=1e-6)
+    assert_counts_match(encoding.block)
+
+
+def test_the_factor_beside_a_robin_staircase_is_that_of_its_stencil(staircases):
+    staircases(8, rounding=1 / 4)
+    grid = Grid([4, 4], inside="x + y < 0.9")
+    operator = discretize(qpde.Poisson(grid, source=1, boundary={"wall": {"robin": 3}})).operator
+    gradient = factor(operator, 1e-9, 1.0).gradient
+    assert np.linalg.norm(column(gradient, 1)) ** 2 == pytest.approx(2 * 16 + 2 * 3 * 4 / 2**0.5)
+    assert_counts_match(gradient.block)
+
+
+@pytest.mark.parametrize(("wall", "cells"), [("dirichlet", 4), ("free", 3)])
+def test_a_solid_in_a_half_plane_on_aer(staircases, wall, cells):
+    """Each cell around the node (2, 2) gives it the same energy. One has its lowest corner outside."""
+    staircases(8, rounding=1 / 4)
+    whole = discretize(qpde.Elasticity(Grid([4, 4]), force=[1, 0])).operator.matrix()[4, 4]
+    inside = "x + y < 1.15" if wall == "dirichlet" else "x + y < 0.9"
+    solid = discretize(qpde.Elasticity(Grid([4, 4], inside=inside), force=[1, 0], boundary={"wall": wall}))
+    gradient = factor(solid.operator, 1e-9, 1.0).gradient
+    assert np.linalg.norm(column(gradient, 4)) ** 2 == pytest.approx(whole * cells / 4)
+    assert np.linalg.norm(column(gradient, 8)) == pytest.approx(0, abs=1e-6)
+    assert_counts_match(gradient.block)
+
+
+@pytest.mark.parametrize(
+    "problem",
+    [
+        lambda grid: qpde.PDE(grid, "u_x - laplace(u) = 1"),
+        lambda grid: qpde.PDE(grid, "laplace(laplace(u)) = 1", boundary="clamped"),
+        lambda grid: qpde.Elasticity(grid, force=[0, 1]),
+    ],
+)
+def test_the_gates_of_a_query_grow_as_the_square_of_the_qubits_at_most(problem):
+    few, many = (qpde.compile(problem(disk(2**n))).encoding.counts() for n in (12, 24))
+    assert many.cx / many.queries < 4 * few.cx / few.queries
