@@ -4,7 +4,7 @@ import math
 import pickle
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple, Self, get_args
 
 import numpy as np
 from qiskit import QuantumCircuit
@@ -13,12 +13,13 @@ from qiskit.circuit import AncillaRegister, Gate, QuantumRegister
 from qpde._errors import InputError
 from qpde._html import as_html, preformatted
 from qpde._version import __version__
-from qpde.blocks.block import _QISKIT_BYTES, Basis, Block, flatten
-from qpde.blocks.tree import recursion_guard
+from qpde.blocks.block import Basis, Block, Target
+from qpde.blocks.flattening import built as built_circuit
 from qpde.compiler.choice import Choice, Compilation
 from qpde.compiler.construction import Construction
 from qpde.compiler.estimation import opened, with_reused_clock
 from qpde.encodings._encoding import Encoding
+from qpde.primitives._corrected import Corrected, corrected
 from qpde.problems.checks import positive, whole
 from qpde.problems.names import join
 from qpde.problems.problem import TIGHTEST_TOLERANCE, Problem
@@ -29,6 +30,8 @@ from qpde.reports.report import Report, report_of
 
 _AMPLIFICATION = 0.25
 """The share of the tolerance for the polynomials of amplitude amplification."""
+_ROUNDING = 0.1
+"""The rounded angles of the error-corrected circuit add at most this share of the tolerance to the error."""
 _RESTATED = ("error", "scale", "measured", "notes")
 """The attributes of a construction that `solve` may restate after a run, without changing its circuit."""
 
@@ -108,6 +111,21 @@ class Program:
         ['x_axis', 'ancillas']
         """
         return self._lowered("aer")
+
+    @cached_property
+    def corrected_circuit(self) -> QuantumCircuit:
+        """The circuit for an error-corrected device, in Clifford gates, T gates and measurements.
+
+        The measurements only clean work qubits, so every outcome leaves the state of `circuit`, but for
+        rounded angles that add at most a tenth of the tolerance to the error. `fault_tolerant` counts its T
+        gates. Aer runs it rightly only with `fusion_enable=False`.
+
+        >>> program = qpde.compile(qpde.Poisson(qpde.Grid([4]), source=1))
+        >>> gates = program.corrected_circuit.count_ops()
+        >>> gates["t"] + gates["tdg"] == qpde.fault_tolerant(program).run.t
+        True
+        """
+        return self._lowered("t")
 
     def to_instruction(self) -> Gate:
         """`narrow_circuit` as one Qiskit gate, which is what `QuantumCircuit.append` puts in a circuit."""
@@ -193,11 +211,23 @@ class Program:
         """The same circuit, for a construction that differs only in what is `_RESTATED`."""
         return Program(problem or self.problem, self._choice._replace(construction=built), self._recipe)
 
-    @recursion_guard()
+    @cached_property
+    def _corrected(self) -> Corrected:
+        report = self.cost()
+        tolerance = report.t_precision * max(report.rotations, 1)  # as an error of the amplitudes
+        return corrected(self.encoding.block, _ROUNDING * tolerance, self._max_qubits)
+
+    def _lowering(self, basis: Basis) -> tuple[Block, Target]:
+        """The block that is the circuit in a basis, and its target."""
+        if basis == "t":
+            return self._corrected.block, self._corrected.target
+        if basis not in get_args(Basis):
+            raise InputError(f'basis: expected "cx", "aer" or "t", got {basis!r}')
+        return self.encoding.block, self.encoding.block._target(basis, self._max_qubits)
+
     def _lowered(self, basis: Basis) -> QuantumCircuit:
-        block = self.encoding.block
-        target = block._target(basis, self._max_qubits)
-        return flatten(block, target, _QISKIT_BYTES).placed_in(self._empty(block._count(target).qubits))
+        block, target = self._lowering(basis)
+        return built_circuit(block, target, self._empty(block._count(target).qubits))
 
     def _empty(self, width: int) -> QuantumCircuit:
         """A circuit of so many qubits with the program's name, metadata and registers."""

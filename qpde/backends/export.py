@@ -16,7 +16,8 @@ from qpde._output import PathLike, replacing
 from qpde._program import Program, checked_program
 from qpde.backends.qasm import qasm_statements
 from qpde.backends.qpy_file import qpy_records
-from qpde.blocks.block import Basis, flatten
+from qpde.blocks.block import Basis
+from qpde.blocks.flattening import flatten
 from qpde.blocks.operation import Flat
 
 FORMAT = 1
@@ -24,6 +25,8 @@ _FORMATS = ("qpy", "qasm")
 _MANIFEST = "manifest.json"
 _GATE_BYTES = 256
 """A `u` gate takes 94 bytes of QPY, and at most three lines of OpenQASM."""
+_CONDITION_GATES = 2
+"""A gate with a condition takes the room of so many more."""
 
 _Content = Callable[[], Iterable[bytes]]
 """Gives the bytes of a file in pieces, as often as it is asked."""
@@ -69,17 +72,18 @@ def export(
     """Write `circuit.qpy`, `circuit.qasm` (OpenQASM 3) and `manifest.json`: all of them or none.
 
     The manifest tells how to turn the circuit's amplitudes into field values. The basis "cx" has the `cx`
-    and `u` gates that the report counts, and "aer" has those that Aer runs fastest. `formats` chooses among
-    "qpy" and "qasm". The gates are streamed, so memory holds a repeated block only once.
+    and `u` gates that the report counts, "aer" has those that Aer runs fastest, and "t" those of
+    `Program.corrected_circuit`. `formats` chooses among "qpy" and "qasm". The gates are streamed, so memory
+    holds a repeated block only once.
 
     >>> program = qpde.compile(qpde.Poisson(qpde.Grid([4]), source=1), "spectral")
     >>> [path.name for path in qpde.export(program, "poisson")]
     ['circuit.qpy', 'circuit.qasm', 'manifest.json']
     """
-    folder, block = Path(directory), checked_program(program).encoding.block
+    folder = Path(directory)
+    block, target = checked_program(program)._lowering(basis)
     chosen = _checked_formats(formats)
     paths = {name: folder / f"circuit.{name}" for name in _FORMATS}
-    target = block._target(basis, program._max_qubits)
     qubits = block._count(target).qubits
     for path in (*(paths[name] for name in chosen), folder / _MANIFEST):
         if path.is_dir() or folder.is_file():
@@ -87,7 +91,10 @@ def export(
                 f"out: {path if path.is_dir() else folder} is in the way; give another directory"
             )
     flat = flatten(block, target)
-    description = (json.dumps(manifest(program) | {"basis": basis, "qubits": qubits}) + "\n").encode()
+    described = manifest(program) | {"basis": basis, "qubits": qubits}
+    if basis == "t":
+        described["rounding_error"] = program._corrected.error
+    description = (json.dumps(described) + "\n").encode()
     _refuse_stale([paths[name] for name in _FORMATS if name not in chosen], description)
     empty = Flat([], flat.phase).placed_in(program._empty(qubits))
     writers: dict[str, _Content] = {
@@ -128,6 +135,8 @@ def _most_bytes(flat: Flat, basis: Basis) -> int:
     gates = len(flat.instructions)
     if basis == "aer":
         gates += sum(len(qubits) + 2 * len(operation.parameters) for operation, qubits in flat.instructions)
+    if basis == "t":
+        gates += _CONDITION_GATES * sum(operation.name == "cz_if" for operation, _ in flat.instructions)
     return _GATE_BYTES * gates + 4096
 
 

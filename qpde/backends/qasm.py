@@ -11,7 +11,8 @@ from math import pi
 
 import numpy as np
 
-from qpde.blocks.block import Block, Target, flatten
+from qpde.blocks.block import Block, Target
+from qpde.blocks.flattening import flatten
 from qpde.blocks.operation import Flat, Operation, Placed
 from qpde.primitives._multiplexor import diagonal_phases
 
@@ -35,6 +36,8 @@ def qasm_statements(flat: Flat, width: int) -> Iterator[str]:
             yield from (f"  {line}" for line in _statements(body, names, {}))
             yield "}\n"
     yield f"qubit[{width}] q;\n"
+    if flat.measures:
+        yield f"bit[{width}] outcome;\n"
     yield from _statements(flat, [f"q[{qubit}]" for qubit in range(width)], diagonals)
 
 
@@ -45,6 +48,11 @@ def _statements(flat: Flat, names: list[str], diagonals: dict[Operation, str]) -
     @cache
     def lines(placed: Placed) -> list[str]:
         operation, operands = placed.operation, ", ".join(names[qubit] for qubit in placed.qubits)
+        outcome = f"outcome[{placed.qubits[0]}]"
+        if operation.name == "measure":
+            return [f"{outcome} = measure {operands};\n"]
+        if operation.name == "cz_if":
+            return [f"if ({outcome}) cz {operands.partition(', ')[2]};\n"]
         gates = [diagonals[operation]] if operation in diagonals else _standard_gates(operation)
         return [f"{gate} {operands};\n" for gate in gates]
 

@@ -11,7 +11,7 @@ from functools import cache
 
 from qiskit import QuantumCircuit, QuantumRegister, qpy
 
-from qpde.blocks.operation import Flat, Placed
+from qpde.blocks.operation import Flat, Placed, outcomes
 
 VERSION = 13
 """Every Qiskit 2 reads and writes this version. By default each writes one that older releases refuse."""
@@ -28,13 +28,28 @@ def qpy_records(flat: Flat, empty: QuantumCircuit) -> Iterator[bytes]:
     plain = QuantumCircuit(
         *registers, name=empty.name, global_phase=empty.global_phase, metadata=empty.metadata
     )
-    with io.BytesIO() as file:
-        qpy.dump(plain, file, version=VERSION)
-        frame = bytearray(file.getvalue())
+    if flat.measures:
+        plain.add_register(outcomes(plain.num_qubits))
+    frame = _dumped(plain)
+    start = len(frame) - _TRAILER
+
+    @cache
+    def record(placed: Placed) -> bytes:
+        if placed.operation.name in ("measure", "cz_if"):  # Qiskit writes those with classical bits
+            alone = Flat([placed], flat.phase).placed_in(plain.copy_empty_like())
+            return bytes(_dumped(alone)[start:-_TRAILER])
+        return _record(placed)
+
     frame[_COUNT] = struct.pack("!Q", len(flat.instructions))
-    yield bytes(frame[:-_TRAILER])
-    yield from map(cache(_record), flat.instructions)
-    yield bytes(frame[-_TRAILER:])
+    yield bytes(frame[:start])
+    yield from map(record, flat.instructions)
+    yield bytes(frame[start:])
+
+
+def _dumped(circuit: QuantumCircuit) -> bytearray:
+    with io.BytesIO() as file:
+        qpy.dump(circuit, file, version=VERSION)
+        return bytearray(file.getvalue())
 
 
 def _record(placed: Placed) -> bytes:

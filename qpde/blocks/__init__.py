@@ -2,6 +2,8 @@
 
 from qpde.blocks.block import Block
 from qpde.blocks.elementary import Controlled
+from qpde.blocks.flattening import built
 
-# A controlled block is made of gates, and gates are blocks, so `Block` is given this constructor from above.
+# Both of these work on blocks, and `Block` offers both as methods, so it is given them from above.
 Block._default_control = Controlled
+Block._built = built

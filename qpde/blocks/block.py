@@ -10,39 +10,51 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
-from typing import Any, ClassVar, Literal, NamedTuple
+from typing import Any, ClassVar, Literal, NamedTuple, Protocol
 
 from qiskit.circuit import Gate, QuantumCircuit
 
-from qpde import _limits
 from qpde._errors import InputError, LimitError
-from qpde._memory import require_memory
 from qpde.blocks.counts import Counts, in_stage, total
-from qpde.blocks.fusion import fuse_gates
-from qpde.blocks.operation import Flat, Operation, Placed, Runs
+from qpde.blocks.operation import Operation
 from qpde.blocks.tree import Tree, recursion_guard
 from qpde.problems.checks import whole
 
-Basis = Literal["cx", "aer"]
+Basis = Literal["cx", "aer", "t"]
 Control = tuple[int, int]
 """(qubit, bit): the statement that a qubit holds a bit."""
 
-_LOWERED_BYTES, _FUSED_BYTES, _QISKIT_BYTES = 600, 80, 160
-"""A model of the memory for lowering a distinct gate, for fusing any gate, and for a gate in a circuit."""
-_PAIR_GATES = 15
-"""An outline repeats one pair of queries. The steps of each further pair weigh as so many distinct gates."""
+
+class Rotations(Protocol):
+    """A rule by which the basis "t" approximates a rotation, with the help of some shared `qubits`."""
+
+    @property
+    def qubits(self) -> int: ...
+
+    @property
+    def needs_angles(self) -> bool:
+        """Whether the T count depends on the angles, so that no outline can give it."""
+
+    def phase(self, angle: float, outline: bool) -> Block: ...
 
 
 class Target(NamedTuple):
     """The gate basis and the qubit budget for which a block is lowered.
 
     `work` is the number of clean qubits that it may borrow. With `outline`, the steps serve for counting
-    only: they may come in any order and with stand-in angles, but must hold the same gates.
+    only: they may come in any order and with stand-in angles, but must hold the same gates. The basis "t"
+    has Clifford gates, T gates and measurements, and a rule for its `rotations`.
     """
 
     basis: Basis
     work: float
     outline: bool = False
+    rotations: Rotations | None = None
+
+    @property
+    def shared(self) -> int:
+        """The qubits of the phase gradient, which any step may name by negative numbers."""
+        return self.rotations.qubits if self.rotations else 0
 
 
 class Step(NamedTuple):
@@ -87,7 +99,8 @@ class Block(Tree):
     """
 
     __slots__ = ("_memo", "name", "width")
-    _default_control: ClassVar[Callable[[Block, int, int], Block]]  # given by the package's `__init__`
+    _default_control: ClassVar[Callable[[Block, int, int], Block]]  # these two are given by `__init__.py`
+    _built: ClassVar[Callable[[Block, Target], QuantumCircuit]]
 
     def __init__(self, name: str, width: int) -> None:
         self.name = name
@@ -120,7 +133,6 @@ class Block(Tree):
         """The gate counts of `circuit("cx", max_qubits)`, found without building it."""
         return self._count(self._target("cx", max_qubits))
 
-    @recursion_guard()
     def circuit(self, basis: Basis = "cx", max_qubits: int | None = None) -> QuantumCircuit:
         """The Qiskit circuit, global phase included.
 
@@ -128,9 +140,7 @@ class Block(Tree):
         end in |0⟩, as far as `max_qubits` allows. The basis "aer" has no work qubits, and keeps the
         multi-controlled and diagonal gates that Aer runs as they are.
         """
-        target = self._target(basis, max_qubits)
-        flat = flatten(self, target, _QISKIT_BYTES)
-        return flat.circuit(self.name, self.width, self._count(target).qubits - self.width)
+        return Block._built(self, self._target(basis, max_qubits))
 
     def to_instruction(self) -> Gate:
         """The block as one Qiskit gate without work qubits."""
@@ -188,7 +198,7 @@ class Block(Tree):
         return lowered
 
     def _count(self, target: Target) -> Counts:
-        target = target._replace(outline=True)
+        target = target._replace(outline=not (target.rotations and target.rotations.needs_angles))
         if ("counts", target) not in self._memo:
             native = self._native(target)
             counts = native.counts(self.width) if native else self._count_steps(target)
@@ -200,13 +210,14 @@ class Block(Tree):
         steps, held = self._lowered(target)
         inner = target._replace(work=target.work - held)
         parts, borrowed = [], 0
-        busy = [0] * (self.width + held + 1)  # the last entry stands for the work qubits of the steps
+        below = self.width + held  # this entry stands for the work qubits of the steps
+        busy = [0] * (below + 1 + target.shared)
         for step in steps:
             counts = step.block._count(inner)
             parts.append((counts, step.times))
             extra = counts.qubits - step.block.width
             borrowed = max(borrowed, extra)
-            wires = (*step.qubits, -1) if extra else step.qubits
+            wires = (*step.qubits, below) if extra else step.qubits
             end = max((busy[wire] for wire in wires), default=0) + counts.depth * step.times
             for wire in wires:
                 busy[wire] = end
@@ -338,69 +349,3 @@ def identity(width: int) -> Block:
 def is_identity(block: Block) -> bool:
     """Whether the block is defined by an empty list of steps."""
     return isinstance(block, Composite) and block._definition == []
-
-
-def require_buildable(block: Block, target: Target) -> None:
-    size = block._count(target)._instructions
-    if size > _limits.CIRCUIT_GATES:
-        raise LimitError(
-            f"the circuit has {size:,} gates, and at most {_limits.CIRCUIT_GATES:,} can be built; "
-            "use fewer cells or a looser tolerance, or count its gates with `qpde estimate`"
-        )
-
-
-def _distinct_gates(block: Block, target: Target, seen: set[Block]) -> int:
-    """An estimate, from the outline, of the gates in those blocks that have not been `seen`."""
-    if block in seen:
-        return 0
-    seen.add(block)
-    steps, held = block._lowered(target)
-    inner, gates = target._replace(work=target.work - held), 0
-    for step in steps:
-        if step.block._native(inner):
-            gates += step.times
-        else:
-            pairs = min(step.times - 1, _limits.DEGREE // 2)
-            gates += 1 + _PAIR_GATES * pairs + _distinct_gates(step.block, inner, seen)
-    return gates
-
-
-def flatten(block: Block, target: Target, bytes_a_gate: int = 0) -> Flat:
-    """The block's instructions. Each distinct block is lowered once for each place where it acts.
-
-    It is refused beforehand if the memory will not hold it, with the `bytes_a_gate` that the caller needs.
-    """
-    require_buildable(block, target)
-    size, outline = block._count(target)._instructions, target._replace(outline=True)
-    if size * _LOWERED_BYTES > 1 << 24:
-        distinct = min(_distinct_gates(block, outline, set()), size)
-        each = bytes_a_gate + (_FUSED_BYTES if target.basis == "aer" else 0)
-        streaming = "write it with `qpde export`, which never holds it whole, or " if bytes_a_gate else ""
-        require_memory(
-            distinct * _LOWERED_BYTES + size * each,
-            f"the circuit has {size:,} gates, which",
-            f"{streaming}use fewer cells or a looser tolerance",
-        )
-    known: dict[tuple[Block, tuple[int, ...], int], Flat] = {}
-
-    def place(block: Block, target: Target, wires: tuple[int, ...], free: int) -> Flat:
-        if (block, wires, free) not in known:
-            known[block, wires, free] = expand(block, target, wires, free)
-        return known[block, wires, free]
-
-    def expand(block: Block, target: Target, wires: tuple[int, ...], free: int) -> Flat:
-        if native := block._native(target):
-            return Flat([Placed(native, wires)] if wires else [], native.phase)
-        steps, held = block._lowered(target)
-        wires += tuple(range(free, free + held))
-        inner = target._replace(work=target.work - held)
-        parts, phases = [], []
-        for step in steps:
-            part = place(step.block, inner, tuple([wires[qubit] for qubit in step.qubits]), free + held)
-            parts += [part.instructions] * step.times
-            phases.append(part.phase * step.times)
-        return Flat(Runs(parts), math.remainder(math.fsum(phases), math.tau))
-
-    flat = expand(block, target, tuple(range(block.width)), block.width)
-    known.clear()  # the two functions refer to each other, so the lists would wait for the garbage collector
-    return fuse_gates(flat) if target.basis == "aer" else flat

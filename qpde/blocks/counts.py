@@ -45,6 +45,11 @@ def total(parts: list[tuple[Counts, int]], qubits: int = 0, depth: int = 0) -> C
     return Counts(qubits=qubits, depth=depth, _stages=stages, **sums)
 
 
+def rounding(counts: Counts, angles: int) -> Counts:
+    """The same counts with so many rounded angles, which are the `rotations` of a circuit of T gates."""
+    return replace(counts, rotations=angles)
+
+
 def in_stage(counts: Counts, stage: str) -> Counts:
     """The same counts, all assigned to one stage of the report."""
     return replace(counts, _stages={stage: replace(counts, _stages={})})

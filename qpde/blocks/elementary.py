@@ -13,12 +13,17 @@ from qiskit.circuit.library import HGate, XGate
 from qpde._arrays import Array
 from qpde.blocks.block import Block, Branch, Composite, Control, Step, Target, around, is_identity, on
 from qpde.blocks.counts import Counts
+from qpde.blocks.measured import CZ_IF, MEASURE_X, Instruction, erased_by
 from qpde.blocks.operation import Operation
 from qpde.problems.checks import numbers
 
 GENERIC_ANGLE = 1.0
 """The stand-in for an angle that has not been computed, where gates are only counted."""
 _EULER = synthesis.OneQubitEulerDecomposer("ZYZ")
+_EIGHTHS = [
+    [Instruction(name) for name in gates.split()] for gates in ("", "t", "s", "s t", "z", "z t", "sdg", "tdg")
+]
+"""The gates of the phases k·π/4."""
 
 
 class Rotation(Block):
@@ -30,12 +35,18 @@ class Rotation(Block):
         super().__init__(name, 1)
         self._angle = float(angle)
 
-    def _native(self, target: Target) -> Operation:
+    def _native(self, target: Target) -> Operation | None:
+        if target.basis == "t":
+            return None
         if target.basis == "aer":
             return Operation(self.name, (self._angle,))
         if self.name == "ry":
             return Operation("u", (self._angle, 0.0, 0.0))
         return Operation("u", (0.0, 0.0, self._angle), phase=-self._angle / 2)
+
+    def _steps(self, target: Target) -> Sequence[Step]:
+        turn = [on(phase(self._angle), 0), phase_if(-self._angle / 2)]
+        return around(y_to_z(0), turn) if self.name == "ry" else turn
 
     def _invert(self) -> Block:
         return Rotation(self.name, -self._angle)
@@ -53,9 +64,14 @@ def rz(angle: float) -> Block:
     return Rotation("rz", angle)
 
 
+def y_to_z(qubit: int) -> list[Step]:
+    """The change of basis after which a rotation about Z is one about Y."""
+    return [on(S.inverse(), qubit), on(H, qubit)]
+
+
 class _Hadamard(Block):
     def _native(self, target: Target) -> Operation:
-        return Operation("h") if target.basis == "aer" else Operation("u", (pi / 2, 0.0, pi))
+        return Operation("h") if target.basis != "cx" else Operation("u", (pi / 2, 0.0, pi))
 
     def _invert(self) -> Block:
         return self
@@ -72,7 +88,7 @@ class _Not(Block):
 
     def _native(self, target: Target) -> Operation | None:
         if self._controls == 0:
-            return Operation("x") if target.basis == "aer" else Operation("u", (pi, 0.0, pi))
+            return Operation("x") if target.basis != "cx" else Operation("u", (pi, 0.0, pi))
         if self._controls == 1 and self._closed:
             return Operation("cx")
         return Operation("mcx", controls=self._controls, state=self._state) if target.basis == "aer" else None
@@ -82,8 +98,9 @@ class _Not(Block):
         conditions = holds(range(count), self._state)
         if count == 1:
             return [on(CX, 0, 1), on(X, 1)]
-        if 2 < count <= target.work + 2:
-            compute, rest = conjunction(conditions, self.width, keep=2)
+        keep = 1 if target.basis == "t" and count <= target.work + 1 else 2  # an AND takes 4 T, a Toffoli 7
+        if keep < count <= target.work + keep:
+            compute, rest = conjunction(conditions, self.width, keep)
             return around(compute, [flip(count, rest)])
         if not self._closed:
             return around(zeros_to_ones(conditions), [on(mcx(count), range(self.width))])
@@ -111,7 +128,7 @@ class _Phase(Block):
         angle, last = self._angle, self.width - 1
         if self.width == 0:
             return Operation("gphase", phase=angle)
-        if self.width == 1:
+        if self.width == 1 and target.basis != "t":
             turn, offset = (angle, 0.0) if self._state else (-angle, angle)
             if target.basis == "aer":
                 return Operation("p", (turn,), offset)
@@ -125,10 +142,18 @@ class _Phase(Block):
         *others, (_, bit) = conditions = holds(range(self.width), self._state)
         if not bit:
             return around([on(X, last)], [phase_if(angle, [*others, (last, 1)])])
+        if target.rotations and not others:
+            eighths = _multiple(angle, pi / 4)
+            gates = (
+                [target.rotations.phase(angle, target.outline)] if eighths is None else _EIGHTHS[eighths % 8]
+            )
+            return [on(gate, 0) for gate in gates]
         if math.isclose(abs(angle), pi, rel_tol=1e-15):
             return around([on(H, last)], [flip(last, others)])
-        if 2 < self.width <= target.work + 2:
-            compute, rest = conjunction(conditions, self.width, keep=2)
+        is_dear = target.basis == "t" and _multiple(angle, pi / 2) is None  # as three rotations
+        keep = 1 if is_dear and self.width <= target.work + 1 else 2
+        if keep < self.width <= target.work + keep:
+            compute, rest = conjunction(conditions, self.width, keep)
             return around(compute, [phase_if(angle, rest)])
         return [when(others, rz(angle), last), phase_if(angle / 2, others)]
 
@@ -139,7 +164,12 @@ class _Phase(Block):
         return _Phase(self._angle, count + self.width, state | self._state << count)
 
 
-class _And(Composite):
+def _multiple(angle: float, unit: float) -> int | None:
+    """The whole number of units in an angle, up to rounding, or None."""
+    return round(angle / unit) if abs(math.remainder(angle, unit)) < 2e-14 else None
+
+
+class _Margolus(Composite):
     """Margolus's Toffoli in 3 CX. It is exact on a clean target, and otherwise wrong by a sign where the
     first condition holds, the second fails and the target is 1."""
 
@@ -148,12 +178,53 @@ class _And(Composite):
         turns = [on(ry(sign * pi / 4), 2) for sign in (1, q, -p * q, -p)]
         steps = [turns[0], on(CX, 1, 2), turns[1], on(CX, 0, 2), turns[2], on(CX, 1, 2), turns[3]]
         super().__init__("and", 3, steps if first else [*steps, on(X, 2)])
+        self._first, self._second = first, second
+
+    def _controlled_steps(self, count: int, state: int, target: Target) -> Sequence[Step]:
+        if target.basis != "t":
+            return super()._controlled_steps(count, state, target)
+        first = [*holds(range(count), state), (count, self._first)]
+        sign = phase_if(pi, [*first, (count + 1, 1 - self._second), (count + 2, 1)])
+        return [flip(count + 2, [*first, (count + 1, self._second)]), sign]
 
     def _annotate(self, counts: Counts) -> Counts:
         return replace(counts, toffoli=max(counts.toffoli, 1))
 
 
-_not, _and = cache(_Not), cache(_And)
+class _And(Block):
+    """The AND of two conditions into a clean qubit, or with `undoes` its inverse.
+
+    On an error-corrected device the inverse is a measurement, and takes no T gate.
+    """
+
+    def __init__(self, first: int, second: int, undoes: bool) -> None:
+        super().__init__("and†" if undoes else "and", 3)
+        self._conditions, self._undoes = [(0, first), (1, second)], undoes
+        self._unitary = _margolus(first, second).inverse() if undoes else _margolus(first, second)
+
+    def _steps(self, target: Target) -> Sequence[Step]:
+        if target.basis == "t" and self._undoes:
+            return [on(MEASURE_X, 2), *around(zeros_to_ones(self._conditions), [on(CZ_IF, 2, 0, 1)])]
+        return self._unitary._lowered(target)[0]
+
+    def _controlled_steps(self, count: int, state: int, target: Target) -> Sequence[Step]:
+        if target.basis != "t":
+            return self._unitary._controlled_steps(count, state, target)
+        conditions = [(count + qubit, bit) for qubit, bit in self._conditions]
+        return [flip(count + 2, [*holds(range(count), state), *conditions])]
+
+    def _annotate(self, counts: Counts) -> Counts:
+        return (
+            replace(counts, toffoli=max(counts.toffoli, 1)) if counts.exact_t or counts.rotations else counts
+        )
+
+
+@cache
+def _and(first: int, second: int) -> Block:
+    return erased_by(_And(first, second, undoes=False), _And(first, second, undoes=True))
+
+
+_not, _margolus = cache(_Not), cache(_Margolus)
 
 
 def mcx(controls: int, state: int | None = None) -> Block:
@@ -194,8 +265,13 @@ def phase_if(angle: float, conditions: Sequence[Control] = ()) -> Step:
 
 
 def and_gate(first: Control, second: Control, qubit: int) -> Step:
-    """Flip a qubit where two conditions hold: exactly if it is clean, else up to a sign."""
+    """Set a clean qubit where two conditions hold. The inverse is only for a qubit that holds this AND."""
     return on(_and(first[1], second[1]), first[0], second[0], qubit)
+
+
+def signed_toffoli(first: Control, second: Control, qubit: int) -> Step:
+    """Flip any qubit where two conditions hold, up to the sign of Margolus's gate."""
+    return on(_margolus(first[1], second[1]), first[0], second[0], qubit)
 
 
 def conjunction(conditions: Sequence[Control], free: int, keep: int = 1) -> tuple[list[Step], list[Control]]:
@@ -283,7 +359,7 @@ class Controlled(Block):
         if 1 < count <= target.work + 1:
             compute, control = conjunction(conditions, self.width)
             return around(compute, [when(control, self._block, range(count, self.width))])
-        if target.basis == "cx" and (flips := zeros_to_ones(conditions)):
+        if target.basis != "aer" and (flips := zeros_to_ones(conditions)):
             return around(flips, [on(self._block.controlled(count), range(self.width))])
         return self._block._controlled_steps(count, self._state, target)
 

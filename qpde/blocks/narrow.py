@@ -7,8 +7,9 @@ import numpy as np
 
 from qpde import _limits
 from qpde._arrays import Array
-from qpde.blocks.block import Block, Step, moved, require_buildable
+from qpde.blocks.block import Block, Step, moved
 from qpde.blocks.engine import evolved
+from qpde.blocks.flattening import require_buildable
 from qpde.blocks.stages import AER, Plan, Qubits, Stage, narrow_width, staged
 from qpde.blocks.tree import recursion_guard
 

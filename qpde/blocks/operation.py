@@ -1,4 +1,4 @@
-"""The instructions of the gate bases "cx" and "aer", and their conversion to a Qiskit circuit."""
+"""The instructions of the gate bases "cx", "aer" and "t", and their conversion to a Qiskit circuit."""
 
 import math
 import re
@@ -9,7 +9,18 @@ from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
-from qiskit.circuit import AncillaRegister, CircuitInstruction, Gate, QuantumCircuit, QuantumRegister
+from qiskit.circuit import (
+    AncillaRegister,
+    CircuitInstruction,
+    ClassicalRegister,
+    Gate,
+    IfElseOp,
+    Measure,
+    QuantumCircuit,
+    QuantumRegister,
+    Qubit,
+    Reset,
+)
 from qiskit.circuit import library as gates
 
 from qpde._arrays import Reals
@@ -23,6 +34,12 @@ _STANDARD = {
     "ry": gates.RYGate,
     "rz": gates.RZGate,
     "cx": gates.CXGate,
+    "z": gates.ZGate,
+    "s": gates.SGate,
+    "sdg": gates.SdgGate,
+    "t": gates.TGate,
+    "tdg": gates.TdgGate,
+    "reset": Reset,
 }
 _SHARED_RUN = 256
 """A shorter run of instructions is copied wherever it occurs."""
@@ -41,7 +58,8 @@ class Operation:
     """One instruction of a basis, and the global phase that goes with it.
 
     "mcx" and "mcphase" act where their first `controls` qubits hold `state`. The parameters of "diagonal"
-    are its phases, and "gphase" is the global phase alone.
+    are its phases, and "gphase" is the global phase alone. "measure" writes into a classical bit of its
+    qubit's own, and "cz_if" acts on its last two qubits if the classical bit of its first is 1.
     """
 
     name: str
@@ -57,6 +75,7 @@ class Operation:
             return Counts(qubits=width, cx=int(self.name == "cx"), depth=1, _instructions=1)
         kinds = [classify_angles(angle) for angle in self.parameters if angle]
         t, arbitrary = (sum(bool(kind[k]) for kind in kinds) for k in range(2))
+        t += self.name in ("t", "tdg")
         return Counts(qubits=1, one_qubit=1, exact_t=t, rotations=arbitrary, depth=1, _instructions=1)
 
     @cached_property
@@ -102,6 +121,10 @@ class Flat(NamedTuple):
     instructions: list[Placed] | Runs
     phase: float
 
+    @property
+    def measures(self) -> bool:
+        return any(operation.name == "measure" for operation, _ in self.instructions)
+
     def circuit(self, name: str, width: int, work: int) -> QuantumCircuit:
         """The Qiskit circuit on `width` qubits, followed by `work` work qubits."""
         name = re.sub(r"\W", "_", name.replace("†", "_dg"), flags=re.ASCII)
@@ -117,6 +140,26 @@ class Flat(NamedTuple):
         made: dict[int, CircuitInstruction] = {}
         for placed in self.instructions:
             if id(placed) not in made:
-                made[id(placed)] = CircuitInstruction(placed.operation.gate, [bits[q] for q in placed.qubits])
+                made[id(placed)] = _instruction(placed, bits, circuit)
             circuit._append(made[id(placed)])  # Qiskit's documented fast path for checked instructions
         return circuit
+
+
+def outcomes(qubits: int) -> ClassicalRegister:
+    """The register for the latest measurement of each qubit."""
+    return ClassicalRegister(qubits, "outcome")
+
+
+def _instruction(placed: Placed, bits: list[Qubit], circuit: QuantumCircuit) -> CircuitInstruction:
+    """Qiskit's instruction. The first measurement gives the circuit a classical bit for each qubit."""
+    name, qubits = placed.operation.name, [bits[q] for q in placed.qubits]
+    if name not in ("measure", "cz_if"):
+        return CircuitInstruction(placed.operation.gate, qubits)
+    if not circuit.num_clbits:
+        circuit.add_register(outcomes(len(bits)))
+    outcome = circuit.clbits[placed.qubits[0]]
+    if name == "measure":
+        return CircuitInstruction(Measure(), qubits, [outcome])
+    body = QuantumCircuit(qubits[1:], [outcome], name="correction")
+    body.cz(0, 1)
+    return CircuitInstruction(IfElseOp((outcome, 1), body), qubits[1:], [outcome])

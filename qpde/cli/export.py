@@ -22,6 +22,7 @@ _CONTENTS = {
 class BasisOption(StrEnum):
     CX = "cx"
     AER = "aer"
+    T = "t"
 
 
 def export(
@@ -33,8 +34,8 @@ def export(
         BasisOption,
         typer.Option(
             case_sensitive=False,
-            help="Write controlled-NOT (cx) and one-qubit gates, or the larger gates that Qiskit's "
-            "simulator (aer) runs fastest.",
+            help="Write controlled-NOT (cx) and one-qubit gates, the larger gates that Qiskit's "
+            "simulator (aer) runs fastest, or the Clifford and T gates (t) of an error-corrected device.",
         ),
     ] = BasisOption.CX,
     formats: Annotated[
@@ -62,7 +63,7 @@ def export(
         written = qpde.export(
             program,
             out,
-            basis="cx" if basis is BasisOption.CX else "aer",
+            basis=basis.value,
             formats=",".join(formats or ["qpy", "qasm"]),
         )
     paths = [str(path) for path in written]

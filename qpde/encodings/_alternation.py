@@ -1,7 +1,7 @@
 """The circuit of the quantum singular value transformation (QSVT): queries between rotations (Li, §1.12)."""
 
 from collections.abc import Callable, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -12,6 +12,8 @@ from qpde.blocks.elementary import GENERIC_ANGLE, H, Rotation, when
 from qpde.encodings._encoding import Encoding
 from qpde.encodings._projector import mark
 from qpde.encodings._space import Cube, Space
+from qpde.primitives._gradient import Gradient
+from qpde.primitives._lookup import LookedUpRotation
 from qpde.primitives._multiplexor import Multiplexor
 from qpde.primitives._walsh import Walsh, walsh_transform
 
@@ -62,9 +64,16 @@ class QuerySequence:
         return [on(block, wires, frame=True)]
 
 
-def selected_rotation(name: str, angles: Reals | None, selector: range, qubit: int) -> Step:
-    """A rotation whose angle has these Walsh coefficients in the selector, or stand-ins for an outline."""
+def selected_rotation(
+    name: str, angles: Reals | None, selector: range, qubit: int, target: Target | None = None
+) -> Step:
+    """A rotation whose angle has these Walsh coefficients in the selector, or stand-ins for an outline.
+
+    Given the `target`, angles that happen to be simple take as many T gates as the stand-ins.
+    """
     angles = np.full(1 << len(selector), GENERIC_ANGLE) if angles is None else angles
+    if target and isinstance(target.rotations, Gradient):
+        return on(LookedUpRotation(name, len(selector), partial(walsh_transform, angles)), selector, qubit)
     if not selector:
         return Step(Rotation(name, angles[0]), (qubit,))
     series = Walsh(tuple(range(len(selector))), np.arange(len(angles)), angles)
@@ -97,7 +106,7 @@ class Alternation(Block):
     def _rotation(self, place: int, target: Target, marked: bool = True) -> Step:
         """The rotation at a place. At either end no test is needed, as only the projector's range matters."""
         angles = None if target.outline else self._angles[place] * (2 * marked - 1)
-        return selected_rotation("rz", angles, self._selector, self._encoding.block.width)
+        return selected_rotation("rz", angles, self._selector, self._encoding.block.width, target)
 
     def _annotate(self, counts: Counts) -> Counts:
         return with_default_stage(counts, PROJECTORS)

@@ -8,7 +8,7 @@ from collections.abc import Collection, Iterable, Mapping
 
 from qpde._errors import LimitError
 from qpde.blocks.block import Block, Composite, Control, Step, Target, around, on
-from qpde.blocks.elementary import X, and_gate, conjunction, flip, phase_if
+from qpde.blocks.elementary import X, conjunction, flip, phase_if, signed_toffoli
 from qpde.encodings._space import Cube, Space
 
 _MOST_TERMS = 1 << 13
@@ -52,7 +52,7 @@ def mark(
     if others or not 2 <= len(conditions) <= work - len(compute) + 2 or work == 0:
         return compute + [flip(flag, conditions) for _, conditions in terms]
     reduce, (first, second) = conjunction(conditions, free + len(compute), keep=2)
-    return [*compute, *reduce, and_gate(first, second, flag)]
+    return [*compute, *reduce, signed_toffoli(first, second, flag)]
 
 
 def _indicator(

@@ -10,8 +10,8 @@ from functools import cache
 from itertools import groupby
 from typing import NamedTuple
 
-from qpde.blocks.block import Block, Composite, Step, Target, around, on
-from qpde.blocks.elementary import CX, X, and_gate, flip, holds
+from qpde.blocks.block import Block, Composite, Step, Target, around, on, undo
+from qpde.blocks.elementary import CX, X, and_gate, flip, holds, signed_toffoli
 from qpde.polynomials._pieces import Piece, Pieces
 
 
@@ -20,21 +20,49 @@ def toffoli(second: int = 1) -> Block:
     """Flip qubit 2 where qubit 0 is 1 and qubit 1 is `second`, in 3 CX and up to a sign."""
 
     def steps(target: Target) -> list[Step]:
-        return [flip(2, [(0, 1), (1, second)]) if target.basis == "aer" else and_gate((0, 1), (1, second), 2)]
+        conditions = (0, 1), (1, second)
+        return [flip(2, conditions) if target.basis == "aer" else signed_toffoli(*conditions, 2)]
 
     return Composite("toffoli", 3, steps)
 
 
 @cache
 def adder(width: int) -> Block:
-    """The adder |a, b, 0⟩ → |a, a + b mod 2^width, 0⟩, free of signs (Cuccaro et al., quant-ph/0410184)."""
+    """The adder |a, b, 0⟩ → |a, a + b mod 2^width, 0⟩, free of signs."""
+
+    def steps(target: Target) -> list[Step]:
+        return _with_ands(width) if target.basis == "t" and target.work >= width - 1 else _in_place(width)
+
+    return Composite("adder", 2 * width + 1, steps)
+
+
+def _in_place(width: int) -> list[Step]:
+    """Ripple carry without work qubits, in two Toffolis a bit (Cuccaro et al., arXiv quant-ph/0410184)."""
     carries, top = [2 * width, *range(width - 1)], width - 1
-    majority = Composite("majority", 3, [on(CX, 2, 1), on(CX, 2, 0), on(toffoli(), 0, 1, 2)])
+    ripple = Composite("majority", 3, [on(CX, 2, 1), on(CX, 2, 0), on(toffoli(), 0, 1, 2)])
     total = Composite("sum", 3, [on(toffoli().inverse(), 0, 1, 2), on(CX, 2, 0), on(CX, 0, 1)])
     places = [(carries[bit], width + bit, bit) for bit in range(top)]
-    steps = [on(majority, place) for place in places]
+    steps = [on(ripple, place) for place in places]
     steps += [on(CX, top, width + top), on(CX, carries[top], width + top)]
-    return Composite("adder", 2 * width + 1, steps + [on(total, place) for place in reversed(places)])
+    return steps + [on(total, place) for place in reversed(places)]
+
+
+def _with_ands(width: int) -> list[Step]:
+    """Ripple carry with a work qubit and one AND a bit (Gidney, arXiv 1709.06648)."""
+    places = [(bit, width + bit, 2 * width + bit) for bit in range(width)]
+    up = [on(majority(), a, b, carry, carry + 1, frame=True) for a, b, carry in places[:-1]]
+    steps = list(up)
+    for a, b, carry in reversed(places):
+        steps += undo(up[a : a + 1])
+        steps += around([on(CX, a, carry)], [on(CX, carry, b)])
+    return steps
+
+
+@cache
+def majority() -> Block:
+    """The carry of three bits, into a clean fourth qubit, in one AND."""
+    differences = around([on(CX, 2, 0), on(CX, 2, 1)], [and_gate((0, 1), (1, 1), 3)])
+    return Composite("majority", 4, [*differences, on(CX, 2, 3)])
 
 
 @cache

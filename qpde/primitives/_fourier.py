@@ -5,8 +5,9 @@ from functools import cache
 from math import pi
 
 from qpde._errors import InputError
-from qpde.blocks.block import Block, Composite, on
+from qpde.blocks.block import Block, Composite, Step, Target, on
 from qpde.blocks.elementary import SWAP, H, phase_if
+from qpde.primitives._gradient import Gradient, Parity
 from qpde.problems.checks import numbers, register_width
 
 
@@ -36,12 +37,40 @@ def butterflies(width: int, bits: int, reach: int, sign: int) -> Block:
     Only the rows k < 2^bits are right: the higher bits of k are zero there, so the rotations that they
     control are left out. So are all rotations between qubits more than `reach` apart.
     """
-    steps = []
-    for high in reversed(range(width)):
-        steps.append(on(H, high))
-        if high >= width - bits:
-            steps += [on(_twiddle(d, sign), high - d, high) for d in range(1, min(reach, high) + 1)]
+    distances = [range(1, min(reach, high) + 1 if high >= width - bits else 1) for high in range(width)]
+
+    def steps(target: Target) -> list[Step]:
+        if isinstance(target.rotations, Gradient):
+            return _by_gradient(distances, sign, target.rotations)
+        gates = []
+        for high in reversed(range(width)):
+            gates += [on(H, high), *(on(_twiddle(d, sign), high - d, high) for d in distances[high])]
+        return gates
+
     return Composite("qft", width, steps)
+
+
+def _by_gradient(distances: list[range], sign: int, gradient: Gradient) -> list[Step]:
+    """The butterflies with one addition to the gradient a qubit (Nam, Su and Maslov, arXiv 1803.04933).
+
+    The product of two bits is x·y = (x + y − x⊕y)/2. The phases on single bits commute to the start for the
+    lower bit, and to the end for the higher, so that two more additions give them all.
+    """
+    width = len(distances)
+    before, after = [0.0] * width, [0.0] * width
+    steps = []
+
+    def phases(terms: list[Parity]) -> Step:
+        return on(gradient.parities([term for term in terms if term.angle], width), range(width))
+
+    for high in reversed(range(width)):
+        halves = {high - d: math.ldexp(sign * pi, -d - 1) for d in distances[high]}
+        steps += [on(H, high), phases([Parity([low, high], -half) for low, half in halves.items()])]
+        for low, half in halves.items():
+            before[low] += half
+            after[high] += half
+    first, last = (phases([Parity([q], angle) for q, angle in enumerate(ends)]) for ends in (before, after))
+    return [first, *steps, last]
 
 
 def rotation_cutoff(width: int, bits: int, tolerance: float) -> tuple[int, float]:

@@ -1,12 +1,13 @@
 """Sums, squares and products of integers in registers, by reversible arithmetic on few qubits."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from functools import cache, reduce
 from typing import NamedTuple
 
 from qpde.blocks.block import Block, Composite, Control, Step, around, on
 from qpde.blocks.elementary import CX, X, flip
 from qpde.primitives._arithmetic import adder, toffoli
+from qpde.primitives._shifts import signed_digits
 from qpde.tensors.curves import Curve
 
 
@@ -52,7 +53,7 @@ class Calculation:
         start = half + constant + sum(number.offset * weight for number, weight in terms)
         self.steps += [on(X, qubit) for place, qubit in enumerate(register) if start >> place & 1]
         for number, weight in terms:
-            for place, digit in _signed_digits(weight):
+            for place, digit in signed_digits(weight, width):
                 self._add(number.qubits, register[place:], subtract=digit < 0)
         return Integer(register, least, greatest, -half)
 
@@ -134,18 +135,6 @@ class Calculation:
         if number.offset % (1 << count):
             number = self.total([(number, 1)])
         return number.qubits[:count]
-
-
-def _signed_digits(weight: int) -> Iterator[tuple[int, int]]:
-    """The places and the digits ±1 of the binary form that has the fewest (the non-adjacent form)."""
-    place = 0
-    while weight:
-        if weight % 2:
-            digit = 2 - weight % 4
-            yield place, digit
-            weight -= digit
-        weight //= 2
-        place += 1
 
 
 @cache

@@ -15,13 +15,17 @@ from numpy.typing import ArrayLike
 from qpde._arrays import Indices, Reals
 from qpde._errors import InputError
 from qpde.blocks.block import Block, Composite, Step, Target, around, control_steps, on
-from qpde.blocks.elementary import CX, GENERIC_ANGLE, H, Rotation, S, X, phase_if, ry
+from qpde.blocks.elementary import CX, GENERIC_ANGLE, H, Rotation, X, phase_if, ry, y_to_z
 from qpde.blocks.operation import Operation, classify_angles
+from qpde.primitives._gradient import Gradient, Parity
+from qpde.primitives._lookup import LookedUpRotation, fewest_t
 from qpde.primitives._walsh import Walsh
 from qpde.problems.checks import numbers
 
 _ENTRIES_PER_TERM = 256
 """Aer takes about as long over one instruction as over this many entries of a diagonal."""
+_FEW_TERMS = 64
+"""On an error-corrected device, a series with more terms is looked up unless its table is far longer."""
 
 
 def multiplexed_rotation(axis: str, angles: ArrayLike) -> Block:
@@ -84,8 +88,9 @@ class Multiplexor(Block):
         last = self.width - 1
         if target.basis == "aer" and _diagonal_is_faster(self._angles, targets=1):
             phases = Walsh.sum([self._angles.where(last, 0) * -0.5, self._angles.where(last, 1) * 0.5])
-            y_to_z = [on(S.inverse(), last), on(H, last)] if self._rotation == "ry" else []
-            return around(y_to_z, [on(Diagonal(phases, self.width), range(self.width))]) + self._tail()
+            return self._about_z(Diagonal(phases, self.width)) + self._tail()
+        if isinstance(target.rotations, Gradient):
+            return [on(self._by_gradient(target.rotations, target), range(self.width)), *self._tail()]
         if target.outline:
             return self._outline()
         toggles, angles = self._walk
@@ -96,6 +101,34 @@ class Multiplexor(Block):
             if place < len(angles):
                 steps.append(Step(Rotation(self._rotation, angles[place]), (last,)))
         return steps
+
+    def _about_z(self, diagonal: Block) -> list[Step]:
+        """The rotation, given the same one about Z."""
+        frame = y_to_z(self.width - 1) if self._rotation == "ry" else []
+        return around(frame, [on(diagonal, range(self.width))])
+
+    def _by_gradient(self, gradient: Gradient, target: Target) -> Block:
+        """The rotation from a table of its angles, or term by term, whichever takes fewer T gates.
+
+        A full series of rounded angles always takes the table, so that stand-in angles give its count.
+        """
+        support, last = self._angles.support(), self.width - 1
+        series = self._angles.over(support)
+        entries, terms = 1 << len(support), len(series.masks)
+        levels = gradient.exact_levels(series.coefficients / 2)
+        options: list[Block] = []
+        if entries <= _ENTRIES_PER_TERM * terms:
+            table = LookedUpRotation(self._rotation, len(support), series.table, levels)
+            options.append(Composite(self.name, self.width, [on(table, support, last)]))
+        if not options or (terms <= _FEW_TERMS and (terms < entries or levels is not None)):
+            parities = [
+                Parity([last, *(qubit for bit, qubit in enumerate(support) if mask >> bit & 1)], angle)
+                for mask, angle in zip(series.masks.tolist(), series.coefficients.tolist(), strict=True)
+            ]
+            steps = self._about_z(gradient.parities(parities, self.width))
+            offset = phase_if(-float(series.coefficients.sum()) / 2)
+            options.append(Composite(self.name, self.width, [*steps, offset]))
+        return fewest_t(options, target)
 
     def _outline(self) -> list[Step]:
         """The same gates, gathered by kind. All act on the last qubit, so the depth is the same too."""

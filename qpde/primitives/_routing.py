@@ -66,7 +66,9 @@ def switches(width: int, qubits: Sequence[int], path: Callable[[], Path], pruned
         qubit, before, after = qubits[layer], path()[layer], path()[layer + 1]
         return before >> qubit + 1 << qubit | before % (1 << qubit), math.pi * (before != after)
 
-    layers = (TabulatedRotation(width - 1, partial(table, layer), pruned) for layer in range(len(qubits)))
+    layers = (
+        TabulatedRotation(width - 1, partial(table, layer), pruned, levels=2) for layer in range(len(qubits))
+    )
     return [
         on(layer, (other for other in range(width) if other != qubit), qubit)
         for layer, qubit in zip(layers, qubits, strict=True)

@@ -39,7 +39,7 @@ def add_constant(qubits: int, constant: int) -> Block:
     """
     width = register_width(qubits, "qubits")
     constant = whole(constant, "constant", -math.inf) % (1 << width)
-    digits = _signed_digits(constant, width)
+    digits = signed_digits(constant, width)
     increments = [
         on(increment(width - place) if sign > 0 else increment(width - place).inverse(), range(place, width))
         for place, sign in digits
@@ -128,7 +128,7 @@ def _ripple(width: int, constant: int) -> list[Step]:
     return up + down[::-1] + zeros_to_ones(holds(range(width), ~constant))
 
 
-def _signed_digits(constant: int, width: int) -> list[tuple[int, int]]:
+def signed_digits(constant: int, width: int) -> list[tuple[int, int]]:
     """The digits (place, ±1) of the constant's non-adjacent form modulo 2^width, which has the fewest."""
     digits = []
     for place in range(width):

@@ -14,6 +14,8 @@ from scipy import linalg
 
 from qpde._arrays import Array, Indices, Reals
 from qpde.blocks.block import Block, Step, Target, on
+from qpde.primitives._gradient import Gradient
+from qpde.primitives._lookup import LookedUpRotation, fewest_t
 from qpde.primitives._multiplexor import FullMultiplexor, Multiplexor
 from qpde.primitives._walsh import Walsh, walsh_transform
 
@@ -31,17 +33,31 @@ _stand_in = cache(FullMultiplexor)
 
 
 class TabulatedRotation(Block):
-    """Ry of the last qubit by a table's angles: in few terms if `pruned`, and else in all 2ⁿ of them."""
+    """Ry of the last qubit by a table's angles: in few terms if `pruned`, and else in all 2ⁿ of them.
 
-    def __init__(self, selectors: int, table: Callable[[], Table], pruned: bool) -> None:
+    An error-corrected device looks the angles up, with words of so many `levels` if those are exact.
+    """
+
+    def __init__(
+        self, selectors: int, table: Callable[[], Table], pruned: bool, levels: int | None = None
+    ) -> None:
         super().__init__("multiplexed ry", selectors + 1)
-        self._table, self._pruned = table, pruned
+        self._table, self._pruned, self._levels = table, pruned, levels
 
     @cached_property
     def _exact(self) -> Block:
         return Multiplexor("ry", series_of(self.width - 1, self._table(), self._pruned), self.width)
 
+    def _angles(self) -> Reals:
+        states, angles = self._table()
+        values = np.zeros(1 << self.width - 1)
+        values[states] = angles
+        return values
+
     def _steps(self, target: Target) -> Sequence[Step]:
+        if isinstance(target.rotations, Gradient):
+            table = LookedUpRotation("ry", self.width - 1, self._angles, self._levels)
+            return [on(fewest_t([table, self._exact], target) if self._pruned else table, range(self.width))]
         is_counted = target.outline and target.basis == "cx" and not self._pruned
         return [on(_stand_in(self.width - 1) if is_counted else self._exact, range(self.width))]
 

@@ -1,24 +1,23 @@
 """A model of the surface-code machine that runs a circuit (Beverland et al., arXiv 2211.07629).
 
 Clifford gates are absorbed into measurements of Pauli products, which lattice surgery makes one after
-another. So the time follows from the T gates, Toffolis and rotations alone, and factories distil their magic
-states alongside. A third of the failure budget goes to each of the logical qubits, the magic states and the
-synthesis.
+another. So the time follows from the T gates and Toffolis alone, and factories distil their magic states
+alongside. The logical qubits and the magic states each get a third of the failure budget. The source gives
+the last third to the rotations, whose error counts against the tolerance here, so that third is a margin.
 """
 
 import math
 from dataclasses import dataclass
 from itertools import count
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 from scipy.special import bdtr
 
 from qpde._errors import LimitError
+from qpde.problems.checks import positive, within
 
 THRESHOLD = 0.01
 _PREFACTOR = 0.03
-_SYNTHESIS = (0.53, 4.86)
-"""A rotation to the error ε takes a·log₂(1/ε) + b T gates (Kliuchnikov et al., arXiv 2203.10064)."""
 _COMPACT, _FAST = (20, 13), (31, 11)
 """The tiles and the logical cycles of the two layouts of a unit that distils 15 magic states to one."""
 _CLIFFORD_SHARE = 0.9
@@ -28,12 +27,11 @@ _SHORTAGE = 0.01
 
 
 class Workload(NamedTuple):
-    """A circuit's `qubits`, its `toffoli` gates, its other `t` gates and its `rotations`."""
+    """A circuit's `qubits`, its `toffoli` gates, which take four T gates each, and its other `t` gates."""
 
     qubits: int
     toffoli: float
     t: float
-    rotations: float
 
 
 class Machine(NamedTuple):
@@ -56,15 +54,20 @@ class SurfaceCode:
     cycle: float
     failure: float
 
-    def machine(self, work: Workload, synthesis: float = 1.0, slowdown: float = 1.0) -> Machine:
-        """The quickest machine, or a slower one with fewer factories.
+    @classmethod
+    def checked(cls, error_rate: float, cycle_seconds: float, failure: float) -> Self:
+        """The code with a user's figures."""
+        return cls(
+            within(error_rate, "error_rate", 1e-12, THRESHOLD / 2),
+            positive(cycle_seconds, "cycle_seconds"),
+            within(failure, "failure", 1e-30, 0.5),
+        )
 
-        All rotations together err by their share of the budget, or by `synthesis` if that is less.
-        """
-        share, (slope, constant) = self.failure / 3, _SYNTHESIS
-        each = math.ceil(slope * math.log2(max(work.rotations, 1) / min(share, synthesis)) + constant)
-        states = work.t + 4 * work.toffoli + each * work.rotations
-        steps = max(work.t + 3 * work.toffoli + (each + 1) * work.rotations, 1) * slowdown
+    def machine(self, work: Workload, slowdown: float = 1.0) -> Machine:
+        """The quickest machine, or a slower one with fewer factories."""
+        share = self.failure / 3
+        states = work.t + 4 * work.toffoli
+        steps = max(work.t + 3 * work.toffoli, 1) * slowdown
         tiles = 2 * work.qubits + math.ceil(math.sqrt(8 * work.qubits)) + 1
         distance = self._distance(share / (tiles * steps))
         seconds = steps * distance * self.cycle

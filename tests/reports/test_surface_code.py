@@ -9,7 +9,8 @@ import qpde
 from qpde.cli.app import main
 from qpde.reports.surface_code import SurfaceCode, Workload
 
-WORK = Workload(200, 1e9, 0, 1e6)
+WORK = Workload(200, 1e9, 21 * 1e6)
+"""The estimator gives each of 10⁶ rotations 20 T gates and one more step."""
 
 
 @pytest.mark.parametrize(
@@ -19,13 +20,13 @@ def test_it_agrees_with_the_published_estimator(rate, distance, qubits, hours):
     machine = SurfaceCode(rate, 4e-7, 0.01).machine(WORK)
     assert (machine.distance, machine.tiles) == (distance, 441)
     assert machine.seconds / 3600 == pytest.approx(hours, abs=0.005)
-    assert machine.physical_qubits == pytest.approx(qubits, rel=0.1)
+    assert machine.physical_qubits == qubits
 
 
 @pytest.mark.parametrize("rate", [5e-3, 1e-3, 1e-12])
 @pytest.mark.parametrize("gates", [0, 1, 1e30])
 def test_the_logical_qubits_keep_their_share_of_the_budget_at_any_size(rate, gates):
-    machine = SurfaceCode(rate, 1e-6, 0.03).machine(Workload(50, gates, gates, gates))
+    machine = SurfaceCode(rate, 1e-6, 0.03).machine(Workload(50, gates, gates))
     steps = machine.seconds / (1e-6 * machine.distance)
     assert machine.tiles * steps * 0.03 * (100 * rate) ** ((machine.distance + 1) / 2) <= 0.01
     assert 4 * gates <= machine.t < math.inf

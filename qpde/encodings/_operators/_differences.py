@@ -14,7 +14,21 @@ import numpy as np
 
 from qpde._arrays import Array
 from qpde.blocks.block import Block, Composite, Control, Opening, Step, Target, around, on, undo
-from qpde.blocks.elementary import CX, H, S, X, Z, and_gate, conjunction, flip, holds, phase_if, ry, when
+from qpde.blocks.elementary import (
+    CX,
+    H,
+    S,
+    X,
+    Z,
+    and_gate,
+    conjunction,
+    flip,
+    holds,
+    phase_if,
+    ry,
+    signed_toffoli,
+    when,
+)
 from qpde.discretize.grids.axis import Axis
 from qpde.encodings._arrangement import kron
 from qpde.encodings._encoding import Encoding, combination, identity
@@ -174,7 +188,7 @@ def _step_left(control: Control, register: range, ladder: list[Control]) -> list
     steps = [phase_if(pi, [idle]), phase_if(pi, [idle, ladder[-1]])]
     for place in reversed(range(1, len(register))):
         steps += undo([and_gate(ladder[place - 1], (register[place], 0), ladder[place][0])])
-        steps.append(and_gate(ladder[place - 1], control, register[place]))
+        steps.append(signed_toffoli(ladder[place - 1], control, register[place]))
     # X where the control holds and Z where it does not: X = Z·(iY), and Y = S·X·S†.
     lowest = around([on(S.inverse(), register[0])], [flip(register[0], [control])])
     return [*steps, *lowest, phase_if(pi / 2, [control]), on(Z, register[0])]

@@ -18,11 +18,12 @@ from itertools import accumulate
 import numpy as np
 
 from qpde._arrays import Array, Reals
-from qpde.blocks.block import Composite, Step, Target, around, on, undo
-from qpde.blocks.elementary import CX, H, X, and_gate, flip, holds, ry, when
+from qpde.blocks.block import Composite, Step, around, on, undo
+from qpde.blocks.elementary import CX, H, X, holds, ry, when
 from qpde.discretize.grids.axis import Axis
 from qpde.encodings._encoding import Encoding
 from qpde.encodings._space import POINT, Space, interval, leaking, of_box, tensor, widened
+from qpde.primitives._arithmetic import toffoli
 from qpde.primitives._multiplexor import Multiplexor, multiplexed_rotation
 from qpde.primitives._shifts import increment
 from qpde.primitives._walsh import Walsh
@@ -117,16 +118,13 @@ class Multilevel:
         return steps
 
     def _step_left(self, register: list[int], coin: int) -> list[Step]:
-        """Subtract 2^m where the coin is 1: subtract one, and clear the m ones that this leaves."""
+        """Subtract 2^m where the coin is 1: subtract one, and clear the m ones that this leaves.
 
-        def clear(target: Target) -> list[Step]:
-            """The cheap Toffoli's sign falls on a state that no hat reaches."""
-            return [flip(2, holds((0, 1), 3)) if target.basis == "aer" else and_gate((0, 1), (1, 1), 2)]
-
-        clearing = Composite("clear", 3, clear)
+        The cheap Toffoli's sign falls on a state that no hat reaches.
+        """
         return [
             when([(coin, 1)], increment(len(register)).inverse(), register),
-            *(on(clearing, coarse, coin, register[k]) for k, coarse in enumerate(self._unary)),
+            *(on(toffoli(), coarse, coin, register[k]) for k, coarse in enumerate(self._unary)),
         ]
 
     def _interpolation(self, register: list[int], coin: int) -> list[Step]:

@@ -193,7 +193,9 @@ class Walk(Block):
         flag, side = self.side - 1, self.side
         gates = [("rz", side), ("ry", side), ("rz", side), ("rz", flag)]
         turns = [
-            selected_rotation(name, None if target.outline else self._angles[place, k], self.selector, qubit)
+            selected_rotation(
+                name, None if target.outline else self._angles[place, k], self.selector, qubit, target
+            )
             for k, (name, qubit) in enumerate(gates)
         ]
         return around([on(CX, flag, side)], turns)
