@@ -51,9 +51,17 @@ def loaded(file: Path, settings: list[str] | None) -> "Problem":
     return changed(problem, values)
 
 
-def compiled(problem: "Problem", method: str | None, tolerance: float | None, **options: Any) -> "Program":
+def compiled(
+    problem: "Problem",
+    method: str | None,
+    tolerance: float | None,
+    precision: float | None = None,
+    **options: Any,
+) -> "Program":
+    """The program. The precision serves only to choose a grid that the problem leaves open."""
+    is_open = isinstance(problem.domain, qpde.Grid) and problem.domain._is_auto
     with shown("Compiling"):
-        return qpde.compile(problem, method, tolerance, **options)
+        return qpde.compile(problem, method, tolerance, precision=precision if is_open else None, **options)
 
 
 def nearby(program: "Program", amplify: bool) -> tuple[dict[str, Any], list[RenderableType]]:

@@ -54,7 +54,7 @@ class ChosenGrid:
 
     def notes(self, tolerance: float) -> list[str]:
         """The grid, its error, and the classical work that chose it."""
-        note = f"The grid of {_listed(self.cells)} cells was chosen"
+        note = f"The grid of {listed_cells(self.cells)} cells was chosen"
         if self.error is not None:
             note += f" with an estimated error of {self.error:.2g} against the differential equation"
         basis = f"a priori, by {self.assumption}" if self.assumption else f"at the order {self.order:.2g}"
@@ -66,7 +66,7 @@ class ChosenGrid:
             )
             notes.append(
                 f"To choose it, the problem was solved classically on {len(self.solved)} grids of up to "
-                f"{_listed(finest)} cells{remark}. None of those values enters the circuit."
+                f"{listed_cells(finest)} cells{remark}. None of those values enters the circuit."
             )
         if self.accuracy and tolerance > self.accuracy:
             notes.append(
@@ -111,5 +111,5 @@ def _least_cx(cost: ReadoutCost) -> str:
     return f"{min(counts):.2g}" if counts else "no bound"
 
 
-def _listed(cells: tuple[int, ...]) -> str:
+def listed_cells(cells: tuple[int, ...]) -> str:
     return " × ".join(f"2^{n.bit_length() - 1}" if n > 10**5 else str(n) for n in cells)
