@@ -116,7 +116,7 @@ def break_even(
         classical_flops: The floating-point operations a second of the classical machine.
         error_rate, cycle_seconds, failure: As for `fault_tolerant`.
 
-    >>> qpde.break_even(qpde.Poisson(qpde.Grid([64]), source=1), precision=1e-3).cells is None
+    >>> qpde.break_even(qpde.Poisson(qpde.Grid([8]), source=1, tolerance=0.1), precision=0.01).cells is None
     True
     """
     code = SurfaceCode.checked(error_rate, cycle_seconds, failure)

@@ -15,6 +15,7 @@ from qpde.primitives._gradient import Gradient
 from qpde.primitives._lookup import Lookup
 from qpde.primitives._multiplexor import Multiplexor
 from qpde.primitives._shifts import increment
+from qpde.primitives._tabulated import TabulatedRotation
 from qpde.primitives._walsh import Walsh
 from tests.checks import controlled_matrix, unitary
 from tests.corrected import assert_acts_as
@@ -46,12 +47,14 @@ def _sum_matrix():
 
 
 SIGNED = Composite("signed", 3, [signed_toffoli((0, 0), (1, 1), 2)])
+SWITCH = np.array([0, 1, 1, 0, 1, 1, 1, 0]) * math.pi
 EXACT = {
     "not": (mcx(3, 5), np.eye(16)[:, [j ^ 8 * (j % 8 == 5) for j in range(16)]]),
     "shift": (primitives.shift(16), np.roll(np.eye(16), 1, axis=0)),
     "constant": (primitives.add_constant(4, 5), np.roll(np.eye(16), 5, axis=0)),
     "adder": (adder(2), _sum_matrix()),
     "signed": (SIGNED, unitary(SIGNED)),
+    "switch": (TabulatedRotation(3, lambda: (np.arange(8), SWITCH), False, levels=2), _turns(SWITCH)),
 }
 ROUNDED = {
     "phase": (phase(0.9), np.diag([1, np.exp(0.9j)])),
