@@ -16,7 +16,7 @@ from qpde.discretize.rules.on_shapes import InShape
 from qpde.discretize.rules.rule import Partial, Region, Rule
 from qpde.discretize.rules.scattered import OnPoints
 from qpde.discretize.solids.cut_cells import ElementNodes
-from qpde.discretize.staggered.conductors import NodesInShape
+from qpde.discretize.staggered.shapes import NodesInShape
 from qpde.problems.boundary import WALL, side_places
 from qpde.problems.data import Data
 from qpde.problems.names import suggestion
@@ -83,7 +83,7 @@ def rule_for(
             )
     if order and any(isinstance(own, NodesInShape) and not _is_clear(region, own) for own in each):
         raise InputError(
-            "a conducting wall is a staircase, beside which the fields have no derivative. Read one at a "
+            "beside the wall of a shape, staggered fields have no derivative. Read one at a "
             f"point at least {_CLEARANCE} cells from it."
         )
     return Lattice(region, partials, on_cells)

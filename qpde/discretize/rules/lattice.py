@@ -21,10 +21,12 @@ from qpde.discretize.grids.sampling import Points, on_side
 from qpde.discretize.grids.shaped_nodes import ShapedNodes
 from qpde.discretize.rules.rule import Bands, Partial, Region, Rule, correlated, moved
 from qpde.discretize.staggered.nodes import FieldNodes
+from qpde.discretize.staggered.shapes import NodesInShape
 from qpde.discretize.stencils.stencil import Offset, shifted
 from qpde.problems.boundary import grid_sides
 from qpde.problems.data import Data
 from qpde.tensors.box import Box
+from qpde.tensors.extension import continued
 from qpde.tensors.resolution import Resolution
 from qpde.tensors.samples import Samples
 from qpde.tensors.terms import Factor
@@ -70,6 +72,8 @@ def given_values(field: Field) -> Samples:
         pieces.append(values.at(r, node))
     if isinstance(nodes, ShapedNodes) and field.boundary:
         pieces.append(nodes.fixed_values(field.boundary, field.time))
+    if isinstance(nodes, NodesInShape) and nodes.given:
+        pieces.append(nodes.given)
     return sum((moved(piece, nodes.axes, box) for piece in pieces), Samples(box))
 
 
@@ -84,6 +88,8 @@ class Lattice(Rule):
         self._places = FieldNodes(whole, self._midpoints, self._nodes.box.qubits, self._nodes.averages)
         self.box = Box(tuple(map(self._range, range(len(whole)))), self._nodes.box.qubits)
         self.weights = math.prod(map(self._line, range(len(whole))), start=Samples.full(1.0, self.box))
+        if isinstance(own := self._nodes, NodesInShape) and own.share and region == Region():
+            self.weights *= continued(own.share, self.box) if own.staggered == self._midpoints else 1.0
 
     def _lies_midway(self, r: int) -> bool:
         """Whether the highest derivative along an axis is compact at the midpoints."""
@@ -117,7 +123,7 @@ class Lattice(Rule):
         axis, (at, side), nodes = self._axes[r], self._region, self._nodes
         if at is not None:
             return self._interpolation(r, (at[r] - axis.origin) / axis.spacing)
-        is_radius = r == 0 and isinstance(nodes, ShapedNodes) and nodes.radial
+        is_radius = r == 0 and nodes.radial
         if isinstance(side, tuple) and side[0] == r:
             place = side[1] * axis.cells
             return self._interpolation(r, place) * (
@@ -134,7 +140,7 @@ class Lattice(Rule):
 
     def _element(self, place: Reals, reach: float) -> Reals:
         """The mean of the volume element within so many spacings of a place on the radius."""
-        assert isinstance(self._nodes, ShapedNodes)
+        assert isinstance(self._nodes, ShapedNodes | FieldNodes)
         return self._nodes.element(*(np.clip(place + s, 0, self._axes[0].cells) for s in (-reach, reach)))
 
     def _gap(self, r: int, end: int) -> float:
