@@ -12,6 +12,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from typing import Any, ClassVar, Literal, NamedTuple, Protocol
 
+import numpy as np
 from qiskit.circuit import Gate, QuantumCircuit
 
 from qpde._errors import InputError, LimitError
@@ -55,6 +56,10 @@ class Target(NamedTuple):
     def shared(self) -> int:
         """The qubits of the phase gradient, which any step may name by negative numbers."""
         return self.rotations.qubits if self.rotations else 0
+
+    def after(self, held: int) -> Target:
+        """The target for the steps of a block that holds so many of the work qubits itself."""
+        return self._replace(work=self.work - held) if held and self.work < math.inf else self
 
 
 class Step(NamedTuple):
@@ -198,27 +203,29 @@ class Block(Tree):
         return lowered
 
     def _count(self, target: Target) -> Counts:
-        target = target._replace(outline=not (target.rotations and target.rotations.needs_angles))
-        if ("counts", target) not in self._memo:
+        outline = not (target.rotations and target.rotations.needs_angles)
+        if target.outline != outline:
+            target = target._replace(outline=outline)
+        known: Counts | None = self._memo.get(("counts", target))
+        if known is None:
             native = self._native(target)
             counts = native.counts(self.width) if native else self._count_steps(target)
-            self._memo["counts", target] = self._annotate(counts)
-        known: Counts = self._memo["counts", target]
+            known = self._memo["counts", target] = self._annotate(counts)
         return known
 
     def _count_steps(self, target: Target) -> Counts:
         steps, held = self._lowered(target)
-        inner = target._replace(work=target.work - held)
+        inner = target.after(held)
         parts, borrowed = [], 0
         below = self.width + held  # this entry stands for the work qubits of the steps
         busy = [0] * (below + 1 + target.shared)
-        for step in steps:
-            counts = step.block._count(inner)
-            parts.append((counts, step.times))
-            extra = counts.qubits - step.block.width
-            borrowed = max(borrowed, extra)
-            wires = (*step.qubits, below) if extra else step.qubits
-            end = max((busy[wire] for wire in wires), default=0) + counts.depth * step.times
+        for block, wires, _, times in steps:
+            counts = block._count(inner)
+            parts.append((counts, times))
+            if extra := counts.qubits - block.width:
+                borrowed = max(borrowed, extra)
+                wires = (*wires, below)
+            end = max(map(busy.__getitem__, wires), default=0) + counts.depth * times
             for wire in wires:
                 busy[wire] = end
         return total(parts, self.width + held + borrowed, max(busy))
@@ -304,7 +311,7 @@ class _Inverse(Block):
 
 def on(block: Block, *qubits: int | Iterable[int], frame: bool = False, times: int = 1) -> Step:
     """The step that applies `block` to the given qubits and registers, in order."""
-    wires = tuple(q for part in qubits for q in (part if isinstance(part, Iterable) else (part,)))
+    wires = tuple(q for part in qubits for q in ((part,) if isinstance(part, int | np.integer) else part))
     if len(wires) != block.width or len(set(wires)) != len(wires):
         raise ValueError(f"{block!r} cannot act on the qubits {wires}")
     return Step(block, wires, frame, times)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from operator import attrgetter, mul
+from operator import attrgetter
 
 _ADDITIVE = ("cx", "one_qubit", "toffoli", "rotations", "exact_t", "queries", "_instructions")
 _additive = attrgetter(*_ADDITIVE)
@@ -35,12 +35,12 @@ class Counts:
 def total(parts: list[tuple[Counts, int]], qubits: int = 0, depth: int = 0) -> Counts:
     """The sum of each count times its multiplicity, stage by stage as well."""
     staged: dict[str, list[tuple[Counts, int]]] = {}
+    rows = []
     for counts, times in parts:
+        rows.append(_additive(counts) if times == 1 else [times * count for count in _additive(counts)])
         for stage, share in counts._stages.items():
             staged.setdefault(stage, []).append((share, times))
-    repeats = [times for _, times in parts]
-    columns = zip(*(_additive(counts) for counts, _ in parts), strict=True)
-    sums = {key: sum(map(mul, column, repeats)) for key, column in zip(_ADDITIVE, columns, strict=False)}
+    sums = dict(zip(_ADDITIVE, map(sum, zip(*rows, strict=True)), strict=False))
     stages = {stage: total(shares) for stage, shares in staged.items()}
     return Counts(qubits=qubits, depth=depth, _stages=stages, **sums)
 

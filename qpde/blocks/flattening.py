@@ -33,7 +33,7 @@ def _distinct_gates(block: Block, target: Target, seen: set[Block]) -> int:
         return 0
     seen.add(block)
     steps, held = block._lowered(target)
-    inner, gates = target._replace(work=target.work - held), 0
+    inner, gates = target.after(held), 0
     for step in steps:
         if step.block._native(inner):
             gates += step.times
@@ -73,7 +73,7 @@ def flatten(block: Block, target: Target, bytes_a_gate: int = 0) -> Flat:
             return Flat([Placed(native, wires)] if wires else [], native.phase)
         steps, held = block._lowered(target)
         wires += (*range(free, free + held), *gradient)
-        inner = target._replace(work=target.work - held)
+        inner = target.after(held)
         parts, phases = [], []
         for step in steps:
             part = place(step.block, inner, tuple([wires[qubit] for qubit in step.qubits]), free + held)

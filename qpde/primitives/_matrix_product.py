@@ -80,9 +80,8 @@ def _bond_qubits(core: Array) -> int:
 def _after(second: Array, first: Array) -> Array:
     """The product second·first, where the smaller matrix acts on the lowest qubits."""
     size = max(len(first), len(second))
-    return np.asarray(
-        np.kron(np.eye(size // len(second)), second) @ np.kron(np.eye(size // len(first)), first)
-    )
+    second, first = (m if len(m) == size else np.kron(np.eye(size // len(m)), m) for m in (second, first))
+    return np.asarray(second @ first)
 
 
 def _decompose_core(core: Array) -> tuple[Array, Block, Array, Block | None, Array]:
