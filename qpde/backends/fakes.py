@@ -18,14 +18,16 @@ from qpde._errors import LimitError
 from qpde._interrupt import unresponsive
 from qpde.backends.feed_forward import deferred
 from qpde.backends.native import compact, lifetimes, measured_qubits, scheduled
+from qpde.blocks.simulation import AER_DEFAULTS
 
 
 def fake_counts(circuit: QuantumCircuit, target: Target, shots: int, seed: int) -> dict[str, int]:
     """The count of each bit string in so many runs of a native circuit, with the target's noise."""
     small, noise = with_noise(circuit, target)
     _limits.require_simulable(small.num_qubits)
+    simulator = AerSimulator(noise_model=noise, **AER_DEFAULTS)
     with unresponsive():
-        result = AerSimulator(noise_model=noise).run(small, shots=shots, seed_simulator=seed).result()
+        result = simulator.run(small, shots=shots, seed_simulator=seed).result()
     if not result.success:  # Aer reports a lack of memory this way, without raising
         raise LimitError(f"backend: Aer could not run {small.num_qubits} noisy qubits: {result.status}")
     return dict(result.get_counts())

@@ -32,7 +32,8 @@ Compare = Annotated[
     ),
 ]
 Backend = Annotated[
-    str | None, typer.Option(metavar="NAME", help="Also transpile to an IBM device, or to a fake one.")
+    str | None,
+    typer.Option(metavar="NAME", help="Also count the native gates of an IBM device, or of a fake one."),
 ]
 FaultTolerant = Annotated[
     bool,
@@ -114,11 +115,12 @@ def estimate(
     expected = forecast(program._construction)
     data = report.as_dict() | {name: section.as_dict() for name, section in sections.items()}
     data["simulation"] = expected and expected.as_dict()
-    views: list[RenderableType] = [report._view(verbose), *(section._view() for section in sections.values())]
+    views: list[RenderableType] = [section._view() for section in reversed(sections.values())]
     if compare and "break_even" not in sections:
         views.append(
             Text("Add --fault-tolerant for both times, and the grid from which the circuit would win.")
         )
+    views.append(report._view(verbose))  # what the flags ask for comes first
     views.append(Text(expected.line if expected else "The circuit is too large to simulate."))
     show(as_json, data | entry, spaced([*views, *advice]))
 

@@ -16,8 +16,9 @@ from qpde.reports.report import Report, report_of
 from qpde.reports.tables import Cell, Displayed, number, spaced, table
 
 _LEGEND = (
-    "× cheapest: the cost of a successful run, CX/√success, as a multiple of the first row's. Amplitude "
-    "amplification takes so many runs for that success. T, runs and totals are models, for the worst case."
+    "CX and T are the gates of one run. × cheapest is its cost, CX/√success, over that of the first row. The "
+    "runs are those that amplitude amplification needs for one success. T, runs and totals are models, for "
+    "the worst case."
 )
 _CAVEAT = (
     "A logical gate is not a flop: with error correction it is slower and dearer by orders of magnitude. "
@@ -96,7 +97,7 @@ class Ranking(Displayed):
         return asdict(self) | {"verdict": self.verdict, "caveat": _CAVEAT}
 
     def _view(self) -> Group:
-        header = ["method", "qubits", "CX a run", "T a run", "× cheapest", "success ≥", "runs", "CX a sample"]
+        header = ["method", "qubits", "CX", "T", "× cheapest", "success ≥", "runs", "CX in those"]
         rows: list[Sequence[Cell]] = []
         for name, entry in self.methods.items():
             report = entry.report
@@ -119,7 +120,7 @@ class Ranking(Displayed):
                 for w in self.classical
             ]
             parts.append(table("Classical solvers: models of the flops", work))
-        return spaced([*parts, Text(self.verdict), Text(_CAVEAT, "dim")])
+        return spaced([Text(self.verdict), *parts, Text(_CAVEAT, "dim")])
 
 
 def ranking(problem: Problem, precision: float | None, max_qubits: int | None) -> Ranking:
