@@ -18,7 +18,7 @@ from qpde.reports.report import SUCCESS
 from qpde.reports.tables import Cell, spaced, table
 from qpde.results.distrust import observable_warnings
 from qpde.results.outcome import Outcome
-from qpde.results.plots import Scene
+from qpde.results.scene import Scene
 from qpde.results.tables import Classical, answer_views, readings_data, shot_rows
 
 _NO_PROBLEM = "a job file does not hold the problem, so no error bar covers the grid"

@@ -56,6 +56,18 @@ def first_order(system: FirstOrder) -> dict[str, Array]:
 def second_order(system: SecondOrder) -> dict[str, Array]:
     """The displacement at the final time, or the velocity and the strain, where y″ + σy′ = −Ly + b(t)."""
     y, v = _by_modes(system) if is_diagonalized(system) else _by_steps(system)
+    return _wave_fields(system, y, v)
+
+
+def initial_fields(system: Transient) -> dict[str, Array]:
+    """The fields at time 0, from the initial data. Nothing is solved."""
+    if isinstance(system, SecondOrder):
+        return _wave_fields(system.until(0.0), system.initial.flat(), system.velocity.flat())
+    return system.values(system.initial.flat())
+
+
+def _wave_fields(system: SecondOrder, y: Array, v: Array) -> dict[str, Array]:
+    """The fields that a wave puts out, from the amplitudes of its displacement and of its velocity."""
     if not system.energy:
         return system.values(y)
     operator, (unknown,) = system.operator.elliptic(), system.unknowns

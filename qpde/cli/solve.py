@@ -68,6 +68,17 @@ def solve(
     save: Annotated[
         Path | None, typer.Option(metavar="PATH", help="Write the fields to an NPZ, CSV or VTU file.")
     ] = None,
+    report: Annotated[
+        Path | None,
+        typer.Option(metavar="PATH", help="Write an HTML page with the equation, plots, errors and circuit."),
+    ] = None,
+    animate: Annotated[
+        Path | None,
+        typer.Option(metavar="PATH", help="Write the evolution to a GIF. Each frame runs its own circuit."),
+    ] = None,
+    frames: Annotated[
+        int | None, typer.Option(metavar="N", help="Give the animation N frames. By default it has 16.")
+    ] = None,
     max_qubits: MaxQubits = None,
     settings: Set = None,
     verbose: Verbose = False,
@@ -82,28 +93,41 @@ def solve(
     if "method" not in options:
         _limits.require_simulable(math.ceil(math.log2(math.prod(getattr(problem.domain, "cells", [1])))))
 
+    from qpde.backends.animation import ANIMATIONS, FRAMES, frame_times
     from qpde.problems.mesh_files import fem_module
+    from qpde.results.page import PAGES
 
-    for path, key, suffixes in ((plot, "--plot", PICTURES), (save, "--save", qpde.Result._formats)):
+    outputs = (
+        (save, "--save", qpde.Result._formats),
+        (plot, "--plot", PICTURES),
+        (report, "--report", PAGES),
+        (animate, "--animate", ANIMATIONS),
+    )
+    for path, key, suffixes in outputs:
         if path:
             check_destination(path, key, suffixes)
     if save and save.suffix.lower() == ".vtu":
         fem_module("meshio")  # refused now, and not after the simulation
+    if frames is not None and not animate:
+        raise InputError("--frames: they belong to an animation. Add --animate FILE.gif.")
+    frames = FRAMES if frames is None else frames
+    if animate:
+        frame_times(problem, frames)  # refuses a steady problem before the simulation
+    keys: dict[str, Any] = {
+        "method": method,
+        "tolerance": tolerance,
+        "max_qubits": max_qubits,
+        "amplify": amplify,
+        "shots": None if shots is None else shot_count(shots),
+        "seed": seed,
+        "backend": options,
+        "estimator": estimator,
+        "precision": precision,
+        "fields": "signed" if signed else bool(plot or save or report),
+        "modes": modes,
+    }
     with shown("Compiling and simulating"):
-        result = qpde.solve(
-            problem,
-            method,
-            tolerance,
-            max_qubits=max_qubits,
-            amplify=amplify,
-            shots=None if shots is None else shot_count(shots),
-            seed=seed,
-            backend=options,
-            estimator=estimator,
-            precision=precision,
-            fields="signed" if signed else bool(plot or save),
-            modes=modes,
-        )
+        result = qpde.solve(problem, **keys)
     if save:
         result.save(save)
     with shown("Comparing with the classical solution"):
@@ -111,7 +135,11 @@ def solve(
         view = result._view(verbose)
         if plot:
             result.plot(plot)
-    written = [Text(f"Wrote {path}") for path in (save, plot) if path]
+        if report:
+            result.write_report(report, file.name)
+    if animate:
+        qpde.animate(problem, animate, frames, progress=True, **keys)
+    written = [Text(f"Wrote {path}") for path, _, _ in outputs if path]
     entry, advice = nearby(result.program, amplify)
     show(
         as_json,

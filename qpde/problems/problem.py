@@ -4,7 +4,6 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import field, fields, replace
 from functools import partial
 from itertools import pairwise
-from textwrap import shorten
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
@@ -20,6 +19,7 @@ from qpde.problems.exact import ByField, exact_solution
 from qpde.problems.formula import declared
 from qpde.problems.grid import Grid
 from qpde.problems.keys import OPTION, Accepts, Key, Keyed, Vector, default
+from qpde.problems.listing import listing
 from qpde.problems.materials import (
     ByMaterial,
     check_groups,
@@ -295,9 +295,8 @@ class Problem(Keyed):
     def _repr_html_(self) -> str:
         from qpde._html import html_table
 
-        shown = self._given - {"observe"} | {"boundary", "method", "tolerance"}
-        rows = [(name, shorten(repr(value), 300)) for name, value in self._values.items() if name in shown]
-        rows += [(f"observe {found.name}", found.kind) for found in self.observe]
+        shown = self._given | {"boundary", "method", "tolerance"}
+        rows = [row for name, value in self._values.items() if name in shown for row in listing(name, value)]
         return html_table(f"{type(self).__name__} problem", rows, ("left", "left"))
 
 

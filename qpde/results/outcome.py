@@ -23,7 +23,8 @@ from qpde.readout.estimate import Estimate
 from qpde.reports.figures import new_figure
 from qpde.reports.tables import Displayed
 from qpde.results.error_bars import Eigenvalue, Errors, observable_with_errors, peak_with_errors
-from qpde.results.plots import Scene, draw
+from qpde.results.plots import draw
+from qpde.results.scene import Scene
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -14,6 +14,7 @@ from scipy import linalg
 
 from qpde._arrays import Array, Reals
 from qpde._errors import InputError
+from qpde._output import PathLike
 from qpde._program import Program
 from qpde.compiler.clock import Peak
 from qpde.compiler.residual import ResidualNorm
@@ -25,9 +26,9 @@ from qpde.readout.decoder import Readings
 from qpde.results.comparison import Comparison
 from qpde.results.distrust import circuit_warnings, classical_warnings, observable_warnings
 from qpde.results.error_bars import Errors
-from qpde.results.on_mesh import mesh_fields
 from qpde.results.outcome import TABLES, Outcome
-from qpde.results.plots import Scene, dirichlet_ends
+from qpde.results.page import write_page
+from qpde.results.scene import Scene, scene_of
 from qpde.results.statevector import eigenfunctions
 from qpde.results.stopping import stopping_warnings
 from qpde.results.stresses import stress_fields
@@ -219,18 +220,12 @@ class Result(Outcome):
             )
         return built.fields[name].masked(functions[name])
 
+    def write_report(self, path: PathLike, title: str | None = None) -> None:
+        """Write one self-contained HTML page with the equation, plots, errors, circuit and cost."""
+        write_page(path, title, self.program, self)
+
     def _scene(self) -> Scene:
-        problem, built = self.program.problem, self.program._construction
-        return Scene(
-            f"{problem.equation} by {self._method}",
-            built.clock,
-            self.classical if self._comparison.is_available else {},
-            self._comparison.eigenvalues,
-            mesh_fields(problem, self._layout, self._readings.magnitudes),
-            built.system.time or None,
-            dirichlet_ends(built.layout),
-            [unknown.name for unknown in built.system.unknowns if unknown.displacement],
-        )
+        return scene_of(self.program, self._layout, self._comparison)
 
     def as_dict(self) -> dict[str, Any]:
         """The result as `qpde solve --json` prints it: the observables, the errors and the circuit's report.

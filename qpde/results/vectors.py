@@ -1,21 +1,25 @@
 """Vector fields, which are known by the names of their components: arrows, and a deformed shape."""
 
+import math
 import re
-from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
-import scipy
 
-from qpde._arrays import Array, Reals
+from qpde._arrays import Reals
 from qpde.problems.names import split_snapshot
-from qpde.results.on_mesh import MeshField
+from qpde.reports.figures import literal
+from qpde.results.maps import Plane, add_colour_bar
+from qpde.results.scene import Snapshot
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_ARROWS = 14
+"""The number of arrows along the longer side of a grid."""
 _MOST_LINES = 24
-"""The most arrows, or lines of a deformed grid, along an axis."""
+"""The most lines of a deformed grid along an axis."""
 _DEFLECTION = 0.1
 """A displacement is drawn at this share of the body's size."""
 
@@ -30,51 +34,97 @@ def vectors(names: Iterable[str]) -> dict[str, dict[int, str]]:
     return {name: parts for name, parts in found.items() if len(parts) > 1 and name not in names}
 
 
-def in_plane(
-    pair: tuple[str, str], points: Mapping[str, Reals], fields: Mapping[str, Array]
-) -> tuple[Reals, Reals]:
-    """Points, and the real x and y components there. A 3D grid is cut at its middle height."""
-    at = points[pair[0]]
-    if at.ndim == 2:  # the components on a mesh have their own points only where a side holds one of them
-        known = dict(zip(map(tuple, points[pair[1]]), fields[pair[1]].real, strict=True))
-        return at[:, :2], np.column_stack([fields[pair[0]].real, [known.get(tuple(x), 0.0) for x in at]])
-    picks = [np.unique(np.linspace(0, n - 1, min(n, _MOST_LINES)).round().astype(int)) for n in at.shape[:2]]
-    at = at[np.ix_(*picks)][:, :, *(n // 2 for n in at.shape[2:-1])]
-    parts = []
-    for name in pair:
-        lines = [np.unique(points[name][..., r]) for r in range(at.shape[-1])]
-        inside = np.clip(at, [line[0] for line in lines], [line[-1] for line in lines])
-        parts.append(scipy.interpolate.RegularGridInterpolator(lines, np.asarray(fields[name].real))(inside))
-    return at[..., :2], np.stack(parts, axis=-1)
+class Vector(NamedTuple):
+    """The x and y components of a vector at one time. A 3D domain is cut at its middle height."""
+
+    name: str
+    planes: tuple[Plane, Plane]
+    is_displacement: bool
+
+    @classmethod
+    def of(cls, name: str, x: Snapshot, y: Snapshot, is_displacement: bool) -> "Vector":
+        height = float(x.points[..., -1].mean())
+        first, second = (Plane(each, _nearest(each, height), height=height) for each in (x, y))
+        return cls(literal(name, 30), (first, second), is_displacement)
+
+    def draw(self, panel: "Axes") -> None:
+        plane = self.planes[0]
+        what = self._deformed(panel) if self.is_displacement else self._arrows(panel)
+        plane.frame(panel)
+        when = f" at {plane.shown.when}" if plane.shown.when else ""
+        panel.set_title(f"circuit: {what}{when}{plane.place}", fontsize="medium")
+
+    def _on_grid(self, at: Reals, masked: bool = True) -> Reals:
+        """The components at points of a grid. If `masked`, they are not a number outside its shape."""
+        parts = []
+        for plane in self.planes:
+            assert plane.section
+            completed = plane.section.completed(plane.shown.values).real
+            parts.append(plane.section.interpolated(completed, list(at.T)))
+        found = np.ma.column_stack(parts)
+        return np.asarray(found.filled(np.nan) if masked else found)
+
+    def _on_mesh(self) -> tuple[Reals, Reals]:
+        """The corners of a mesh's triangles, and the components there."""
+        values = [plane.image(plane.shown.values) for plane in self.planes]
+        return np.stack(self.planes[0].coordinates, axis=-1), np.stack(values, axis=-1)
+
+    def _arrows(self, panel: "Axes") -> str:
+        plane = self.planes[0]
+        if plane.section:
+            counts = _ARROWS * min(1 / plane.drawn_aspect, 1), _ARROWS * min(plane.drawn_aspect, 1)
+            spans = plane.section.spans
+            lines = [
+                np.linspace(*ends, 2 * math.ceil(n) + 1)[1::2] for ends, n in zip(spans, counts, strict=True)
+            ]
+            at = np.stack(np.meshgrid(*lines), axis=-1).reshape(-1, 2)
+            values = self._on_grid(at)
+            plane.draw_walls(panel)
+            panel.set(xlim=spans[0], ylim=spans[1])
+        else:
+            at, values = (each.mean(axis=1) if plane.shown.mesh else each for each in self._on_mesh())
+        lengths = np.ma.masked_invalid(np.linalg.norm(values, axis=-1))
+        spacing = np.ptp(at, axis=0).max() / min(_ARROWS, math.sqrt(2 * len(at))) or 1.0
+        scale = (lengths.max() or 1.0) / (1.5 * spacing)
+        style: dict[str, Any] = {"angles": "xy", "scale_units": "xy", "scale": scale, "pivot": "middle"}
+        drawn = panel.quiver(*at.T, *values.T, lengths, cmap="copper_r", width=0.007, **style)
+        drawn.set_clim(0, lengths.max() or 1.0)
+        add_colour_bar(panel, drawn, plane.drawn_aspect)
+        return f"{self.name} in the plane"
+
+    def _deformed(self, panel: "Axes") -> str:
+        """Draw the lines of the grid or the mesh, at rest and displaced."""
+        plane = self.planes[0]
+        if plane.section and (grid := plane.shown.grid):
+            x, y = (np.linspace(*ends, 200) for ends in plane.section.spans)
+            across, upward = (min(n, _MOST_LINES) + 1 for n in grid.cells[:2])
+            lines = [np.column_stack([np.full_like(y, at), y]) for at in np.linspace(x[0], x[-1], across)]
+            lines += [np.column_stack([x, np.full_like(x, at)]) for at in np.linspace(y[0], y[-1], upward)]
+            moves = [self._on_grid(line) for line in lines]
+            walls = plane.draw_walls(panel, "0.8")
+            lines += walls
+            moves += [self._on_grid(wall, masked=False) for wall in walls]
+        else:
+            lines, moves = (list(each[:, [0, 1, 2, 0]]) for each in self._on_mesh())
+        factor = draw_displaced(panel, lines, moves)
+        return f"the shape displaced by {factor:g}·{self.name}"
 
 
-def arrows(panel: "Axes", name: str, at: Reals, values: Reals) -> None:
-    lengths = np.linalg.norm(values, axis=-1)
-    spacing = np.ptp(at.reshape(-1, 2), axis=0).max() / np.sqrt(lengths.size) or 1.0
-    scale = (lengths.max() or 1.0) / (1.5 * spacing)
-    style: dict[str, Any] = {"angles": "xy", "scale_units": "xy", "scale": scale, "pivot": "middle"}
-    drawn = panel.quiver(at[..., 0], at[..., 1], values[..., 0], values[..., 1], lengths, **style)
-    panel.figure.colorbar(drawn, cax=panel.inset_axes((1.04, 0, 0.05, 1)), format="%.3g")
-    panel.set(title=f"circuit: {name} in the plane", xlabel="x", ylabel="y", aspect="equal")
+def _nearest(shown: Snapshot, height: float) -> tuple[int, ...]:
+    """The index of a node whose last coordinate is nearest to `height`."""
+    distances = abs(shown.points[..., -1] - height)
+    return tuple(map(int, np.unravel_index(distances.argmin(), distances.shape)))
 
 
-def mesh_outlines(meshes: list[MeshField], components: list[Array]) -> tuple[Reals, Reals]:
-    """The closed outlines of a mesh's triangles, one a row, and a displacement along them."""
-    height = float(meshes[0].mesh.points[:, -1].mean())
-    cuts = [mesh.triangles(values, height) for mesh, values in zip(meshes, components, strict=True)]
-    return cuts[0][0][:, [0, 1, 2, 0]], np.stack([cut[1].real for cut in cuts], axis=-1)[:, [0, 1, 2, 0]]
-
-
-def deformed(panel: "Axes", name: str, at: Reals, values: Reals, crossed: bool) -> None:
-    """Draw each row of points as a line, and if `crossed` each column too, at rest and displaced."""
+def draw_displaced(panel: "Axes", lines: list[Reals], moves: list[Reals]) -> float:
+    """Draw lines of points at rest, and displaced by a round multiple of their moves, which is returned."""
     from matplotlib.collections import LineCollection
 
-    size = np.ptp(at.reshape(-1, 2), axis=0).max()
-    factor = float(f"{_DEFLECTION * size / (abs(values).max() or 1.0):.1g}")
-    for shape, colour in ((at, "0.8"), (at + factor * values, "C0")):
-        lines = [*shape, *(shape.swapaxes(0, 1) if crossed else ())]
-        panel.add_collection(LineCollection(lines, colors=colour, linewidths=0.7))
+    size = np.ptp(np.vstack(lines), axis=0).max()
+    factor = float(f"{_DEFLECTION * size / (np.nanmax(abs(np.vstack(moves))) or 1.0):.1g}")
+    for multiple, colour in ((0.0, "0.8"), (factor, "C0")):
+        displaced = [line + multiple * move for line, move in zip(lines, moves, strict=True)]
+        panel.add_collection(LineCollection(displaced, colors=colour, linewidths=0.8))
+    panel.use_sticky_edges = False
     panel.autoscale()
-    panel.set(
-        title=f"circuit: the shape displaced by {factor:g}·{name}", xlabel="x", ylabel="y", aspect="equal"
-    )
+    return factor

@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING
 
+from qpde.reports.figures import literal
 from qpde.reports.tables import number
 from qpde.studies.point import ROUNDING, Curves, Point
 from qpde.studies.view import title
@@ -25,7 +26,7 @@ def draw(figure: "Figure", study: Curves) -> None:
     curves = curves or {"CX gates": []}
     rows = max(map(len, curves.values()))
     figure.set_size_inches(0.6 + 4.2 * len(curves), 4.0 + 0.22 * rows)
-    figure.suptitle(number(f"{study.equation} against {study.variable}"), parse_math=False)
+    figure.suptitle(literal(number(f"{study.equation} against {study.variable}"), 45 * len(curves)))
     grid = figure.subplots(2, len(curves), squeeze=False, height_ratios=[3.2, 0.2 + 0.22 * rows])
     for panel, key, (label, found) in zip(*grid, curves.items(), strict=True):
         for method, name in found:

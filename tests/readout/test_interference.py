@@ -88,7 +88,8 @@ def test_a_mesh_takes_polynomials_and_is_drawn_and_saved(tmp_path):
     )
     low, high = result.intervals["u"]
     assert abs(result.fields["u"] - result.points["u"] @ [1, -1]).max() < (high - low).max() < 0.15
-    assert "reach of the intervals" in [panel.get_title() for panel in result.plot(tmp_path / "u.png").axes]
+    titles = [panel.get_title() for panel in result.plot(tmp_path / "u.png").axes]
+    assert "half-width of the 95% intervals" in titles
     result.save(tmp_path / "u.npz")
     with np.load(tmp_path / "u.npz") as saved:
         assert saved["u_low"] == pytest.approx(low)

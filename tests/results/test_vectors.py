@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
-from matplotlib.figure import Figure
 
-from qpde.results.vectors import deformed, vectors
+import qpde
+from qpde.results.vectors import vectors
 
 
 def test_vectors_are_known_by_their_names():
@@ -10,8 +10,10 @@ def test_vectors_are_known_by_their_names():
     assert vectors(names) == {"u": {0: "ux", 1: "uy"}, "u(t=0.1)": {0: "ux(t=0.1)", 2: "uz(t=0.1)"}}
 
 
-def test_a_small_displacement_is_magnified():
-    at, panel = np.stack(np.meshgrid([0.0, 1], [0.0, 1], indexing="ij"), axis=-1), Figure().subplots()
-    deformed(panel, "u", at, 1e-6 * at, crossed=True)
+def test_a_small_displacement_is_magnified_up_to_the_held_sides(tmp_path):
+    stretched = {"default": {"dirichlet": ["1e-6*x", "1e-6*y"]}}
+    body = qpde.Elasticity(qpde.Grid([2, 2]), boundary=stretched, young=1, poisson_ratio=0.3)
+    panel = qpde.run(qpde.compile(body)).plot(tmp_path / "u.png").axes[-1]
     assert "100000·u" in panel.get_title()
-    assert panel.collections[1].get_segments()[1][1] == pytest.approx([1.1, 1.1])
+    rest, displaced = (np.vstack(lines.get_segments()) for lines in panel.collections)
+    assert displaced == pytest.approx(1.1 * rest, abs=1e-3)
