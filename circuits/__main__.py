@@ -1,19 +1,16 @@
-"""Regenerate the gallery, or with --check name the files that are stale: python -m circuits [--check]."""
+"""Regenerate the gallery, or name the files that are stale: python -m circuits [--check | --redraw]."""
 
 import argparse
 import sys
 from pathlib import Path
 
-import qpde
 from circuits._files import GALLERY, changes
+from circuits._pictures import draw_picture
 from circuits._primitives import primitive_files
 from circuits._problems import entries, index, missing_methods, problem_files, starter_files
 
-PICTURE = GALLERY.parent / "docs" / "picture.png"
-"""For the README. Fonts differ between machines, so the check leaves it out."""
 
-
-def main(check: bool) -> int:
+def main(check: bool, redraw: bool) -> int:
     starters = starter_files()
     if stale := changes(starters, prune=False):  # the entries are read from these copies
         if check:
@@ -24,9 +21,16 @@ def main(check: bool) -> int:
     for entry in found:
         wanted |= problem_files(entry)
     stale = changes(wanted, prune=True)
-    if not check:
+    pictures = {entry.picture: entry.program for entry in found}
+    stale |= {path: None for path in sorted(GALLERY.rglob("*.png")) if path not in pictures}
+    if check:  # fonts differ between machines, so a picture only has to exist
+        stale |= {path: "" for path in pictures if not path.exists()}
+    else:
         _apply(stale)
-        qpde.run(qpde.compile(qpde.load(GALLERY / "demo.toml"))).plot(PICTURE)
+        for path, program in pictures.items():
+            if redraw or not path.exists():
+                draw_picture(program, path)
+                print("drew", path.relative_to(GALLERY.parent), flush=True)
     missing = missing_methods(found)
     for kind, method in missing:
         print(
@@ -36,7 +40,7 @@ def main(check: bool) -> int:
     if check and stale:
         return _complain(stale)
     if not missing:
-        print(f"The {len(wanted)} generated files for {len(found)} problems are up to date.")
+        print(f"The {len(wanted) + len(pictures)} generated files for {len(found)} problems are up to date.")
     return int(bool(missing))
 
 
@@ -60,5 +64,7 @@ def _complain(stale: dict[Path, str | None]) -> int:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(prog="python -m circuits", description="Regenerate the gallery.")
-    parser.add_argument("--check", action="store_true", help="write nothing, and fail if a file is stale")
-    sys.exit(main(parser.parse_args().check))
+    modes = parser.add_mutually_exclusive_group()
+    modes.add_argument("--check", action="store_true", help="write nothing, and fail if a file is stale")
+    modes.add_argument("--redraw", action="store_true", help="draw all pictures, not only the missing ones")
+    sys.exit(main(**vars(parser.parse_args())))

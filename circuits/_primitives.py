@@ -8,6 +8,7 @@ from circuits._files import GALLERY, MARK, qasm
 from qpde import encodings, primitives
 from qpde.primitives import Block
 
+PRIMITIVES = "Primitives and encodings"
 _COIN = "prepare_state([0.8, 0.6])"
 _CALLS = {
     "qft": "qft(3)",
@@ -57,7 +58,13 @@ def primitive_files() -> dict[Path, str]:
 
 
 def primitive_index() -> list[str]:
-    lines = ["## Primitives and encodings\n", "| Call | Qubits | CX | |", "|---|--:|--:|---|"]
+    lines = [
+        f"## {PRIMITIVES}\n",
+        "These are small instances of the parts from which the circuits are built. They are in "
+        "`qpde.primitives` and `qpde.encodings`.\n",
+        "| Call | Qubits | CX | Files |",
+        "|---|--:|--:|---|",
+    ]
     for name, call in _CALLS.items():
         links = f"[drawing](primitives/{name}.txt), [OpenQASM](primitives/{name}.qasm)"
         lines.append(f"| `{call}` | {_block(name).width} | {_block(name).counts().cx} | {links} |")

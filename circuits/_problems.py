@@ -1,45 +1,71 @@
 """The gallery's problems: their reports, their OpenQASM and the index."""
 
-from itertools import groupby
+import re
+from itertools import groupby, takewhile
 from pathlib import Path
 from typing import NamedTuple
 
 import qpde
 from circuits._files import GALLERY, MARK, machine_dependent, qasm
-from circuits._primitives import primitive_index
+from circuits._primitives import PRIMITIVES, primitive_index
 from qpde.cli.new import STARTERS
 from qpde.compiler.table import METHODS
-from qpde.equations.files import EQUATIONS
 
-MOST_GATES = 2500
+MOST_GATES = 400
 """A circuit with more gets no OpenQASM file."""
 
 _INTRODUCTION = f"""\
 <!-- {MARK} from circuits/_problems.py. -->
 # Gallery
 
-There is a problem file for every equation and method. Beside each is its report with a drawing of the
-circuit, and OpenQASM 3 if the circuit has at most {MOST_GATES:,} gates. Where data is loaded as a
-matrix-product state, a few gates depend on the machine's BLAS. Those problems have ≈ before their CX and no
-OpenQASM here, and the check lets their gate counts differ a little.
+Look here for a problem like your own, copy its file, and change the data. There is a problem for every
+equation and for every method.
 
 ```sh
-qpde solve circuits/wave/factored.toml --plot wave.png
-qpde estimate circuits/poisson/huge.toml --compare
-qpde new heat    # writes the heat starter into heat.toml
+qpde solve circuits/wave/factored.toml --plot wave.png   # runs the circuit and draws the solution
+qpde estimate circuits/poisson/huge.toml --compare       # counts the gates of every method
+qpde new heat                                            # writes the heat starter into heat.toml
 ```
 
-The problems differ, so their counts do not rank the methods: `qpde estimate FILE --compare` does. "Qubits" is
-the width on Aer, without work qubits, and "CX" is counted with as many of those as save gates. The angles in
-the OpenQASM are rounded to eight decimals; `qpde export` writes them in full, with a manifest that decodes
-the state.
+Each picture shows what `qpde solve` read from a simulated circuit. On one axis, the dots are the circuit's
+values, the squares are boundary values, the solid line is a classical solution, and the dotted line is the
+initial state. A map shows the circuit's values, interpolated between the nodes. The grids are coarse so that
+each problem runs in seconds.
 
-`make circuits` regenerates all but the problem files and meshes, and `make check-circuits` names what is
-stale. The first line of a problem file is its summary here. Each `starter.toml` is a
-copy from `qpde/cli/starters`.
+"CX" counts the controlled-NOT gates of one run. "Qubits" leaves out the work qubits, which only save gates.
+The problems differ, so these counts do not rank the methods; `qpde estimate FILE --compare` does that.
 """
+_UPKEEP = f"""\
+## How the gallery is made
+
+`make circuits` writes this page, the reports and the OpenQASM, and draws the pictures that are missing.
+`python -m circuits --redraw` draws all pictures again, and `make check-circuits` names what is stale.
+The comment at the top of a problem file is its description here. Each `starter.toml` is a copy from
+`qpde/cli/starters`.
+
+Only circuits of at most {MOST_GATES} gates have OpenQASM here, with their angles rounded to eight decimals.
+`qpde export` writes any circuit in full. A count with ≈ belongs to a circuit that loads its data as a
+matrix-product state, where a few gates depend on the machine's linear algebra library.
+"""
+_TITLES = {
+    "typed": "Equations typed as text",
+    "poisson": "Steady diffusion and the Poisson equation",
+    "heat": "Heat and diffusion in time",
+    "wave": "Waves",
+    "transport": "Transport by a flow",
+    "schrodinger": "Quantum wave packets",
+    "eigen": "Eigenvalues",
+    "elasticity": "Elastic solids",
+    "stokes": "Slow viscous flow",
+    "maxwell": "Electromagnetic waves",
+    "burgers": "Burgers' equation",
+    "reaction_diffusion": "Reaction and diffusion",
+    "nonlinear": "Other nonlinear equations and systems",
+    "liouville": "Ensembles of ordinary differential equations",
+}
+"""The sections of the index in their order, by folder."""
 _FREE_BASES = "Data is loaded as a matrix-product state, so a few gates depend on the machine's BLAS.\n"
-_HEADER = "| File | Problem | Method | Qubits | CX | |\n|---|---|---|--:|--:|---|"
+_HEADER = "| Picture | Problem | Qubits | CX |\n|---|---|--:|--:|"
 
 
 class Entry(NamedTuple):
@@ -49,8 +75,14 @@ class Entry(NamedTuple):
     machine_dependent: bool
 
     @property
-    def equation(self) -> str:
-        return self.report.equation if self.report.equation in EQUATIONS else "typed"
+    def section(self) -> str:
+        """The folder's name, or the equation's for a file outside the folders that have a title."""
+        names = self.path.parent.name, self.report.equation
+        return next((name for name in names if name in _TITLES), "typed")
+
+    @property
+    def picture(self) -> Path:
+        return self.path.with_suffix(".png")
 
     @property
     def small(self) -> bool:
@@ -67,13 +99,13 @@ def starter_files() -> dict[Path, str]:
 
 
 def entries() -> list[Entry]:
-    """By equation in the order of the table, with the starter first."""
+    """The problems in the order of the index. Each section begins with its starter."""
     programs = {path: qpde.compile(qpde.load(path)) for path in sorted(GALLERY.rglob("*.toml"))}
     found = [
         Entry(path, program, program.cost(), machine_dependent(program.encoding.block))
         for path, program in programs.items()
     ]
-    return sorted(found, key=lambda e: ([*EQUATIONS, "typed"].index(e.equation), e.path.stem != "starter"))
+    return sorted(found, key=lambda e: (list(_TITLES).index(e.section), e.path.stem != "starter"))
 
 
 def missing_methods(found: list[Entry]) -> list[tuple[str, str]]:
@@ -94,16 +126,30 @@ def problem_files(entry: Entry) -> dict[Path, str]:
 
 
 def index(found: list[Entry]) -> str:
-    lines = [_INTRODUCTION]
-    for equation, group in groupby(found, lambda entry: entry.equation):
-        lines += [f"## `{equation}`\n", _HEADER, *map(_row, group), ""]
-    return "\n".join([*lines, *primitive_index(), ""])
+    sections = {_TITLES[name]: list(group) for name, group in groupby(found, lambda entry: entry.section)}
+    lines = [_INTRODUCTION, *(f"- [{title}](#{_anchor(title)})" for title in [*sections, PRIMITIVES]), ""]
+    for title, group in sections.items():
+        lines += [f"## {title}\n", _HEADER, *map(_row, group), ""]
+    return "\n".join([*lines, *primitive_index(), "", _UPKEEP])
+
+
+def _anchor(title: str) -> str:
+    return title.lower().replace("'", "").replace(" ", "-")
 
 
 def _row(entry: Entry) -> str:
     path, _, report, approximate = entry
     stem = path.relative_to(GALLERY).with_suffix("").as_posix()
-    summary = path.read_text(encoding="utf-8").partition("\n")[0].lstrip("# ").replace("|", r"\|")
-    links = f"[report]({stem}.txt)" + f", [OpenQASM]({stem}.qasm)" * entry.small
-    figures = f"`{report.method}` | {report.qubits - report.work_qubits} | {'≈ ' * approximate}{report.cx:,}"
-    return f"| [{path.stem}]({stem}.toml) | {summary} | {figures} | {links} |"
+    comment = takewhile(lambda line: line.startswith("#"), path.read_text(encoding="utf-8").splitlines())
+    description = " ".join(line.lstrip("# ") for line in comment)
+    description = re.sub(r"`[^`]*`|([*_<|])", lambda m: f"\\{m[1]}" if m[1] else m[0], description)
+    links = [f"[{stem}.toml]({stem}.toml)", f"[circuit and cost]({stem}.txt)"]
+    if entry.small:
+        links.append(f"[OpenQASM]({stem}.qasm)")
+    cells = [
+        f"![A picture of {stem}]({stem}.png)",
+        f"{description}<br><br>Method: `{report.method}`<br>{' · '.join(links)}",
+        str(report.qubits - report.work_qubits),
+        f"≈ {report.cx:,}" if approximate else f"{report.cx:,}",
+    ]
+    return f"| {' | '.join(cells)} |"
