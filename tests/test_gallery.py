@@ -59,13 +59,14 @@ def test_the_stored_fourier_transform_is_one(files):
 
 
 def test_the_index_gives_the_cx_of_the_circuit(files):
-    from circuits._problems import Entry, index
+    from circuits._problems import _HEADER, Entry, index
 
     path = files.GALLERY / "heat" / "starter.toml"
     program = qpde.compile(qpde.load(path))
     lines = index([Entry(path, program, program.cost(), False)]).splitlines()
     header, _, row = (
-        [cell.strip() for cell in line.split("|")] for line in lines[lines.index("## `heat`") + 2 :][:3]
+        [cell.strip() for cell in line.split("|")]
+        for line in lines[lines.index(_HEADER.splitlines()[0]) :][:3]
     )
     assert row[header.index("CX")] == f"{program.circuit.count_ops()['cx']:,}"
 
