@@ -147,7 +147,7 @@ def _row(entry: Entry) -> str:
     if entry.small:
         links.append(f"[OpenQASM]({stem}.qasm)")
     cells = [
-        f"![A picture of {stem}]({stem}.png)",
+        f"[![A picture of {stem}]({stem}.png)]({stem}.png)",
         f"{description}<br><br>Method: `{report.method}`<br>{' · '.join(links)}",
         str(report.qubits - report.work_qubits),
         f"≈ {report.cx:,}" if approximate else f"{report.cx:,}",
