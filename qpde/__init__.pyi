@@ -6,6 +6,7 @@ from qpde._errors import InputError as InputError, JobError as JobError, LimitEr
 from qpde._compile import compare as compare, compile as compile
 from qpde._program import Program as Program, draw as draw
 from qpde.backends.amplitude import estimate_probability as estimate_probability
+from qpde.backends.animation import animate as animate
 from qpde.backends.assessment import DeviceReport as DeviceReport, assess as assess
 from qpde.backends.break_even import BreakEven as BreakEven, break_even as break_even
 from qpde.backends.decode import decode as decode
