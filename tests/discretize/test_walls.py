@@ -85,7 +85,7 @@ CASES = {
 @pytest.mark.parametrize("name", CASES)
 def test_the_error_has_second_order(name):
     problem, exact = CASES[name]
-    coarse, fine = (error(problem(n), exact) for n in (12, 48))
+    coarse, fine = (error(problem(n), exact) for n in (16, 64))
     assert fine < 0.01
     assert fine < max(coarse / 10, 1e-10)
 
