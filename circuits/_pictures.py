@@ -43,6 +43,8 @@ def draw_picture(program: qpde.Program, path: Path) -> None:
 
 def _solution(result: qpde.Result) -> list[Painter]:
     """Up to two curves, or one map. A vector stands for its components if it is the first field."""
+    if (error := result.errors.get("algorithm", 0.0)) > result.program.problem.tolerance:
+        raise SystemExit(f"{result.program!r} misses its tolerance: the error is {error:.2g}.")
     scene, readings = result._scene(), result._readings
     found = series_of(scene, result.points, result.fields, readings)
     first = next(iter(found.values()))

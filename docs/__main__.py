@@ -8,6 +8,8 @@ import tempfile
 from contextlib import chdir
 from pathlib import Path
 
+from PIL import Image
+
 from docs._examples import PAGES, ROOT, refreshed, shown_pictures
 from docs._reference import reference_pages
 
@@ -24,7 +26,7 @@ def refresh(pages: list[Path]) -> None:
             _write(page, refreshed(page))
             for picture in shown_pictures(page):
                 if Path(picture.name).exists():
-                    shutil.copy(picture.name, picture)
+                    _with_palette(Path(picture.name)).save(picture, optimize=True)
 
 
 def build_site() -> None:
@@ -39,6 +41,12 @@ def build_site() -> None:
             shutil.copy(ROOT / name, source / name)
     subprocess.run([sys.executable, "-m", "mkdocs", "build", "--strict", "--quiet"], cwd=ROOT, check=True)
     print(f"Open {SITE.relative_to(ROOT) / 'index.html'}.")
+
+
+def _with_palette(path: Path) -> Image.Image:
+    """A picture in 256 colours, which takes a fraction of the bytes."""
+    with Image.open(path) as image:
+        return image.convert("RGB").quantize(method=Image.Quantize.MAXCOVERAGE)
 
 
 def _write(path: Path, text: str) -> None:

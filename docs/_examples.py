@@ -6,7 +6,8 @@
 | `pycon` | A Python session, as for doctest |
 | `python` | Code that must run |
 
-In printed output, `...` stands for any text, and the amount of white space does not count.
+In printed output, `...` stands for any text, and the amount of white space does not count. Nor do
+the figures of a fake device, which change with its calibration and with the transpiler.
 """
 
 import doctest
@@ -28,6 +29,8 @@ _BLOCK = re.compile(r"^```(\w+)\n(.*?)^```", re.S | re.M)
 _FILE = re.compile(r"# (\w+\.\w+)\n")
 _COMMAND = re.compile(r"^\$ qpde (.*)\n((?:(?!\$ ).*\n)*)", re.M)
 _PROGRESS = re.compile(r"^qpde: .*\d s\b.*\n", re.M)
+_ON_DEVICE = re.compile(r"^fetch |--backend fake_")
+_FIGURE = re.compile(r"\d+([.,]\d+)*|─+")
 _FLAGS = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
 
 
@@ -41,7 +44,10 @@ class Output(NamedTuple):
 
     @property
     def matches(self) -> bool:
-        return doctest.OutputChecker().check_output(self.shown, self.printed, _FLAGS)
+        texts = [self.shown, self.printed]
+        if _ON_DEVICE.search(self.example):
+            texts = [_FIGURE.sub("#", text) for text in texts]
+        return doctest.OutputChecker().check_output(*texts, _FLAGS)
 
 
 def outputs(page: Path) -> Iterator[Output]:

@@ -65,9 +65,7 @@ def answer_views(title: str, result: Outcome, classical: Classical) -> list[Rend
         "value": [_digits(answer.value, answer.errors) for answer in answers],
         "error bar": [_bar(answer.errors) for answer in answers],
         "classical solver": [_digits(answer.classical, answer.errors) for answer in answers],
-        "share of the trial function": [
-            None if answer.probability is None else f"{answer.probability:.1%}" for answer in answers
-        ],
+        "share of the trial function": [_share(answer.probability) for answer in answers],
     }
     filled = {name: cells for name, cells in columns.items() if any(cells)}
     views: list[RenderableType] = [table(title, zip(*filled.values(), strict=True), list(filled))]
@@ -125,6 +123,12 @@ def _parts(answers: Sequence[_Answer]) -> Group:
     if any(None in answer.errors.values() for answer in answers):
         legend += " An error bar leaves out what is unknown."
     return Group(table("Parts of the error bars", rows, ("quantity", *kinds)), Text(legend, "dim"))
+
+
+def _share(probability: float | None) -> str | None:
+    if probability is None:
+        return None
+    return f"{probability:.1%}" if probability >= 0.001 else "< 0.1%"
 
 
 def _label(answer: _Answer) -> str:
