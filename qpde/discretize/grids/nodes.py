@@ -30,10 +30,7 @@ _MOST_QUBITS = 900
 def grid_nodes(grid: Grid, boundary: Conditions, averages: bool = True) -> "GridNodes":
     """The unknowns of a field with these boundary conditions, for terms that need a plain Cartesian box."""
     if cause := geometry_of(grid, boundary):
-        raise NotApplicableError(
-            f"with {cause} there is no scheme for wide stencils or Q1 elements, "
-            "and Stokes flow and Maxwell's equations take no radius"
-        )
+        raise NotApplicableError(f"with {cause} there is no scheme for wide stencils or Q1 elements")
     return GridNodes(grid_axes(grid, boundary), averages=averages)
 
 
