@@ -1,11 +1,10 @@
-# `make docs` copies the pages to build/pages, and builds the site from there.
+# `make docs` copies the pages to build/pages, and Zensical builds the site from there.
 site_name: qpde
 docs_dir: build/pages
 site_dir: build/site
 use_directory_urls: false  # so that the site opens from its folder, without a server
 
 theme:
-  name: material
   font: false
   features: [content.code.copy, navigation.footer, navigation.sections]
   palette: {primary: blue grey, accent: deep orange}
