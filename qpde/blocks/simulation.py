@@ -29,10 +29,14 @@ def statevector(circuit: QuantumCircuit, initial: Array | None = None, **options
     simulator = AerSimulator(**{"method": "statevector", **AER_DEFAULTS, **options})
     length, resumes = max(len(circuit), 1), simulator.options.method in ("automatic", "statevector")
     stride, state = max(_SLICE, 1 << qubits >> 4) if resumes else length, initial
+    norm = 1.0
     for start in range(0, length, stride):
         run = QuantumCircuit(circuit.qubits, [Qubit() for _ in range(qubits - circuit.num_qubits)])
         if state is not None:
-            run.set_statevector(state / np.linalg.norm(state))  # Aer refuses a norm that has drifted
+            if not (length_before := float(np.linalg.norm(state))):
+                return state
+            run.set_statevector(state / length_before)  # Aer refuses a norm other than 1
+            norm = length_before if start else 1.0
         for instruction in circuit.data[start : start + stride]:
             run._append(instruction)  # Qiskit's documented fast path for checked instructions
         run.save_statevector()
@@ -41,6 +45,7 @@ def statevector(circuit: QuantumCircuit, initial: Array | None = None, **options
         if not result.success:  # Aer reports a lack of memory this way, without raising
             raise LimitError(f"Aer could not simulate {qubits} qubits: {result.status}; try `qpde estimate`")
         state = final = np.asarray(result.get_statevector(), dtype=complex)
+        final *= norm  # a projection in an earlier slice has lowered it
     final *= np.exp(1j * circuit.global_phase)  # Aer would drop it where the state is set
     return final
 

@@ -3,7 +3,8 @@
 A run starts from |0…0⟩ and is read only where all qubits above the `kept` lowest are zero. So a qubit need
 not be there before its first gate, and an ancilla can be projected onto |0⟩ after its last. Where a qubit
 controls a run of steps, as the label of a linear combination does, its two values are simulated one after
-the other. An ancilla that the branches share is then projected out at the end of each.
+the other. An ancilla that the branches share is then projected out at the end of each. Qubits that only
+record failures are left out, and each failure is projected out where it happens; see `postselection`.
 
 None of this approximates: the amplitudes are those of the whole circuit. The plan depends on the gates
 alone, so a block's outline gives the width and the work of a run without any phase factors.
@@ -18,6 +19,7 @@ from typing import NamedTuple
 from qpde import _limits
 from qpde._errors import LimitError
 from qpde.blocks.block import Block, Step, Target, moved, on
+from qpde.blocks.postselection import Postselected
 from qpde.blocks.tree import recursion_guard
 
 AER = Target("aer", 0)
@@ -133,7 +135,7 @@ class _Planner(NamedTuple):
             elif control is not None and finished - {control}:
                 fork = self._fork(control, group, live - {control}, later - {control})
                 parts, live = [fork], fork.after | {control}
-            elif inner := self._opened(group):
+            elif inner := _without_records(group, born & finished) or self._opened(group):
                 parts, live = self.plan(inner, live, later)
             else:
                 parts, live = [Stage(group, live | touched)], live | touched
@@ -166,6 +168,14 @@ class _Planner(NamedTuple):
                 branches[branch.bit].append(on(branch.block, step.qubits[1:], times=step.times))
         (zero, after_zero), (one, after_one) = (self.plan(steps, live, needed) for steps in branches)
         return Fork(control, (_joined(zero), _joined(one)), live, (after_zero | after_one) & needed)
+
+
+def _without_records(group: Sequence[Step], own: Qubits) -> list[Step] | None:
+    """The narrow form of a postselected block, if its records are among the qubits that are its `own`."""
+    block, qubits, _, times = group[0]
+    if isinstance(block, Postselected) and times == 1 and all(qubits[k] in own for k in block.records):
+        return moved(block.narrow, qubits.__getitem__)
+    return None
 
 
 def _by_control(steps: Sequence[Step]) -> Iterator[tuple[int | None, list[Step]]]:

@@ -21,6 +21,8 @@ _WIDE_CX = 8000
 
 def has_a_chance(method: Method, system: System, tolerance: float, best: Construction) -> bool:
     """Whether the method may be cheaper than the `best` so far, or be taken for its quicker simulation."""
+    if method.tabulates:
+        return seconds(best.state) > QUICK
     qubits, cx = system.operator.box.qubits, best.state.counts().cx
     if method.wide:
         shortest = seconds_of([Piece(sum(qubits) + max(qubits) + len(qubits), _WIDE_CX // 4)])

@@ -37,6 +37,8 @@ class Method(NamedTuple):
         symmetrizes: It takes a steady advection in its symmetric form.
         wide: It saves gates by a second register as long as an axis. So `auto` tries it last, and only where
             the others take many gates and it would not slow a simulation down.
+        tabulates: Its gates hold the operator's entries as tables, which keeps it narrow. So `auto` tries it
+            only where the others are slow to simulate.
         timed: It runs a flow toward the answer for `options.flow_time`. That takes more gates than going
             there directly, so `auto` leaves it out.
     """
@@ -51,6 +53,7 @@ class Method(NamedTuple):
     wide: bool = False
     symmetrizes: bool = False
     timed: bool = False
+    tabulates: bool = False
 
 
 _LINEAR: tuple[ProblemKind, ...] = ("first order", "second order")
@@ -77,6 +80,7 @@ METHODS = {
     "moment": Method(_FLOWS, general=True, dilates=True),
     "history": Method(_FLOWS, general=True, dilates=True),
     "taylor": Method(_FLOWS, general=True),
+    "checkerboard": Method(_LINEAR, dilates=True, tabulates=True),
     "carleman": Method(("nonlinear",)),
     "cole_hopf": Method(("nonlinear",), by_name=True),
     "koopman": Method(("ensemble",), by_name=True),

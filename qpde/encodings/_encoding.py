@@ -22,6 +22,7 @@ from qpde.blocks.block import Basis, Block, Composite, Staged, Step, around, on
 from qpde.blocks.block import identity as identity_block
 from qpde.blocks.counts import Counts
 from qpde.blocks.elementary import CX
+from qpde.blocks.postselection import Postselected
 from qpde.blocks.tree import Tree, recursion_guard
 from qpde.encodings._projector import flag_outside
 from qpde.encodings._space import Space, interval, leaking
@@ -122,14 +123,18 @@ class Encoding(Tree):
         """The same circuit, as an encoding of a matrix that lies within `error` of this one."""
         return self._derived(_matrix=matrix, error=self.error + error)
 
-    def _all_notes(self) -> tuple[str, ...]:
-        """The notes of this encoding and of its parts, each once."""
+    def _all_parts(self) -> list[Encoding]:
+        """This encoding and all that it is made of, each once."""
         parts = [self]
         seen = {self}
         for part in parts:
             parts += [child for child in dict.fromkeys(part._children) if child not in seen]
             seen.update(part._children)
-        return tuple(dict.fromkeys(note for part in parts for note in part._notes))
+        return parts
+
+    def _all_notes(self) -> tuple[str, ...]:
+        """The notes of this encoding and of its parts, each once."""
+        return tuple(dict.fromkeys(note for part in self._all_parts() for note in part._notes))
 
     def __matmul__(self, other: Encoding | ArrayLike) -> Encoding:
         right = _operand(other)
@@ -375,10 +380,11 @@ def _relabelling(to: Space, source: Space) -> Encoding:
 def narrow_product(left: Encoding, right: Encoding) -> Encoding:
     """left @ right on the qubits of the wider factor and one more, if that is narrower than `product`.
 
-    The last qubit flags that the right factor has failed. The left one can then take its ancillas.
+    The last qubit flags that the right factor has failed. The left one can then take its ancillas, unless
+    they include a record of failures, which a simulation could then not leave out.
     """
     plain, width = product(left, right), max(left.block.width, right.block.width)
-    if plain.block.width <= width + 1:
+    if plain.block.width <= width + 1 or any(isinstance(p.block, Postselected) for p in right._all_parts()):
         return plain
     left = plain._children[0]  # with its columns on the basis states of right.rows
     between = leaking(right.rows, right.rows._leaks, left.columns._leaks)

@@ -106,6 +106,14 @@ class Piecewise:
         panels = zip(self.series, np.diff(self.edges), strict=True)
         return Piecewise(self.edges, tuple(legendre.legder(series) * 2 / length for series, length in panels))
 
+    def integral(self) -> "Piecewise":
+        """The integral of a scalar function from time 0."""
+        pieces, reached = [], 0.0
+        for series, length in zip(self.series, np.diff(self.edges), strict=True):
+            pieces.append(legendre.legint(series, k=reached, lbnd=-1, scl=length / 2))
+            reached = pieces[-1].sum()
+        return Piecewise(self.edges, tuple(pieces))
+
     def tabulated(self, further: Reals | tuple[()] = ()) -> tuple[Reals, Reals]:
         """Times that resolve g and include the `further` ones, and its values there. An edge comes twice."""
         times, values = [], []

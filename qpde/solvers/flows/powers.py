@@ -16,9 +16,10 @@ import numpy as np
 from scipy import fft, linalg
 
 from qpde._arrays import Array, Reals
-from qpde.blocks.block import Block, Composite, Staged, Step, Target, around, on
+from qpde.blocks.block import Block, Composite, Staged, Step, Target, around, moved, on
 from qpde.blocks.counts import Counts, with_default_stage
-from qpde.blocks.elementary import H, X, phase_if, when
+from qpde.blocks.elementary import H, X, flip, phase_if, when
+from qpde.blocks.postselection import Postselected, projected
 from qpde.encodings._alternation import PROJECTORS, QUERIES, selected_rotation
 from qpde.encodings._encoding import Encoding
 from qpde.encodings._projector import mark, phase_on
@@ -47,9 +48,9 @@ def power_series(matrix: Encoding, powers: range, series: Sequence[Callable[[], 
         lowest = np.linalg.matrix_power(z, powers.start)
         return np.asarray(linalg.block_diag(*(_horner(build(), z, lowest) for build in series)))
 
-    steps = [on(core, range(system), range(above, core.width), range(system, above))]
+    wires = [*range(system), *range(above, core.width), *range(system, above)]
     whole = labelled([space] * len(series))
-    return Encoding(Composite("series", core.width, steps), 1.0, whole, whole, dense, _children=(matrix,))
+    return Encoding(core.postselected(wires), 1.0, whole, whole, dense, _children=(matrix,))
 
 
 class PowerSeries(NamedTuple):
@@ -107,7 +108,7 @@ class _Powers(Block):
         self._counter = range(matrix.block.width, matrix.block.width + qubits_for(tests + 1))
         super().__init__("series", self._counter.stop + 1 + qubits_for(len(series)))
         self.selector = range(self._counter.stop + 1, self.width)
-        self._query = Staged(matrix.block, QUERIES, query=True)
+        self._matrix = matrix.block
         self._space, self._powers, self._series = space, powers, series
 
     @cached_property
@@ -127,23 +128,72 @@ class _Powers(Block):
         return with_default_stage(counts, PROJECTORS)
 
     def _steps(self, target: Target) -> Sequence[Step]:
-        signal, wires = self._counter.stop, range(self._query.width)
-        turned, plain = self._powers.stop - 1 - self._powers.start, self._powers.start
-        count = on(_counting(self._space, len(wires), len(self._counter)), range(signal))
-        controlled, free = when([(signal, 0)], self._query, wires), on(self._query, wires)
+        wires = range(self._matrix.width)
+        query = on(Staged(self._matrix, QUERIES, query=True), wires)
+        count = on(_counting(self._space, len(wires), len(self._counter)), range(self._counter.stop))
+        first, turned, plain = self._rounds(query, [count], target)
+        return around([on(H, bit) for bit in self._counter], [*first, *turned, *plain])
+
+    def postselected(self, places: Sequence[int]) -> Block:
+        """The block with its qubits in these places. A simulation has a projection in place of each count."""
+        block = Composite("series", self.width, [on(self, places)])
+        if not self._counter:
+            return block
+        matrix, spare = self._matrix, self._counter.start
+        records, queries = list(self._counter), [on(matrix, range(matrix.width))]
+        if isinstance(matrix, Postselected):
+            records += matrix.records
+            queries = list(matrix.narrow)
+        query = _gathered("query", queries)
+        tests = [projected(q) for q in query.qubits if q >= self._space.qubits]
+        for cube in sorted(self._space._leaks, key=sorted):
+            flag = tests[0].qubits[0] if tests else spare
+            tests += [flip(flag, sorted(cube)), projected(flag)]
+        held = sorted({qubit for step in (query, *tests) for qubit in step.qubits})
+        signal = [self._counter.stop, *self.selector]
+
+        def part(index: int, wires: list[int]) -> Step:
+            def steps(target: Target) -> list[Step]:
+                return moved(self._rounds(query, tests, target)[index], wires.index)
+
+            return on(Composite("series", len(wires), steps), wires)
+
+        narrow = [part(0, signal), part(1, held + signal), part(2, held)]
+        if len(self._powers) == 1:
+            del narrow[1]
+        return Postselected(block, [places[qubit] for qubit in records], moved(narrow, places.__getitem__))
+
+    def _rounds(self, query: Step, test: list[Step], target: Target) -> list[list[Step]]:
+        """The first rotation, the controlled queries with their rotations, and the plain queries.
+
+        The `test` for a failure stands between any two queries. The last failure stays where it is.
+        """
+        signal = self._counter.stop
+        turned, plain = len(self._powers) - 1, self._powers.start
+        controlled = when([(signal, 0)], query.block, query.qubits)
 
         def rotation(place: int) -> Step:
             angles = None if target.outline else self._angles[place]
             return selected_rotation("ry", angles, self.selector, signal)
 
-        steps = [on(X, signal), rotation(0)]
+        def repeated(steps: list[Step], times: int) -> list[Step]:
+            return [step._replace(times=times) for step in steps if times > 0]
+
+        first = [on(X, signal), rotation(0)]
+        plain_tests = plain if turned else plain - 1
         if target.outline:
-            runs = ((controlled, turned), (rotation(0), turned), (free, plain), (count, turned + plain - 1))
-            steps += [step._replace(times=times) for step, times in runs if times > 0]
-        else:
-            rounds = [[controlled, rotation(place + 1)] for place in range(turned)] + [[free]] * plain
-            steps += [step for gates in rounds for step in (*gates, count)][:-1]  # the last failure stays
-        return around([on(H, bit) for bit in self._counter], steps)
+            middle = repeated([controlled, rotation(0)], turned)
+            last = repeated([query], plain)
+            return [first, middle + repeated(test, turned - 1), last + repeated(test, plain_tests)]
+        middle = [step for place in range(turned) for step in (*test, controlled, rotation(place + 1))]
+        last = [*test, query] * plain
+        return [first, middle[len(test) :], last if turned else last[len(test) :]]
+
+
+def _gathered(name: str, steps: Sequence[Step]) -> Step:
+    """The steps as one, on the qubits that they touch."""
+    wires = sorted({qubit for step in steps for qubit in step.qubits})
+    return on(Composite(name, len(wires), moved(steps, wires.index)), wires)
 
 
 def _counting(space: Space, width: int, bits: int) -> Block:

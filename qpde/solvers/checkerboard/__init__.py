@@ -1,0 +1,1 @@
+"""A product formula of rotations between neighbours, for a flow whose loss is diagonal."""
