@@ -89,7 +89,7 @@ def export(
     flat = flatten(block, target)
     description = (json.dumps(manifest(program) | {"basis": basis, "qubits": qubits}) + "\n").encode()
     _refuse_stale([paths[name] for name in _FORMATS if name not in chosen], description)
-    empty = Flat([], flat.phase).circuit(block.name, block.width, qubits - block.width)
+    empty = Flat([], flat.phase).placed_in(program._empty(qubits))
     writers: dict[str, _Content] = {
         "qpy": lambda: qpy_records(flat, empty),
         "qasm": lambda: map(str.encode, qasm_statements(flat, qubits)),
