@@ -1,9 +1,9 @@
 """The statevector of a phase estimation, with the walk simulated on its own qubits alone.
 
 The clock only chooses how many steps the walk W takes. So before its Fourier transform the state is
-Σ_t w_t|t⟩ ⊗ W^(t + 1 − M/2)ψ, for the window w and the trial vector ψ. Aer runs every gate of each step of W
-and of W†, and keeps the state after it. These states, each times its w_t, are the whole register, on which
-Aer runs the rest. The amplitudes are those of the circuit, and a step costs 1/M of the work.
+Σ_t w_t|t⟩ ⊗ W^(t + 1 − M/2)ψ, for the window w and the trial vector ψ. Aer runs every gate of each step of W,
+and keeps the state after it. As in the circuit, a reflection on either side turns the steps of W into those
+of W†. These states, each times its w_t, are the whole register, on which Aer runs the rest. The amplitudes are those of the circuit, and a step costs 1/M of the work.
 """
 
 import numpy as np
@@ -11,9 +11,10 @@ import numpy as np
 from qpde._arrays import Array
 from qpde._errors import LimitError
 from qpde._limits import CIRCUIT_GATES
-from qpde.blocks.block import moved, on
+from qpde.blocks.block import Block, moved, on
 from qpde.blocks.engine import Progress, evolved, orbit
 from qpde.blocks.stages import Piece, in_one_piece
+from qpde.blocks.timing import NOMINAL
 from qpde.compiler.estimation import Opened
 
 _RESTART_GATES = 25
@@ -39,9 +40,13 @@ def estimated_state(
     flags = qubits[kept:first]
     trial = evolved(_zero(first), [estimation.loading])[: 1 << kept]
     walk, steps = estimation.walk, 1 << bits - 1
-    backward = orbit(trial, [on(walk.inverse(), range(walk.width))], steps - 1, progress)
-    forward = orbit(trial, [on(walk, range(walk.width))], steps, progress)
-    joint = np.array([*backward[::-1], trial, *forward])
+    mirror = [on(estimation.mirror, range(walk.width))]
+    forward, start = _powers(walk, trial, steps, progress), -evolved(trial, mirror)
+    is_even = np.allclose(start, trial, rtol=0, atol=1e-14)  # only a loader's failures lie off the columns
+    mirrored = forward if is_even else _powers(walk, start, steps, progress)
+    backward = -evolved(mirrored.ravel(), mirror).reshape(forward.shape)
+    joint = np.vstack([backward[-2::-1], trial, forward])
+    del forward, mirrored, backward
     joint *= evolved(_zero(bits), [on(estimation.window, range(bits))])[:, None]
     rest = [*moved(estimation.readout, qubits.__getitem__), *later]
     places = [qubit for qubit in range(width) if qubit not in flags]
@@ -49,12 +54,34 @@ def estimated_state(
     return evolved(_placed(joint.ravel(), held, len(places)), moved(rest, places.index), progress)
 
 
+def _powers(walk: Block, state: Array, count: int, progress: Progress | None) -> Array:
+    """The rows Wψ, W²ψ, …, for a `count` that is a power of two.
+
+    On few qubits it takes longer to read a state than to make a step. So only some far-apart states are read
+    at first, and the steps after all of those are made together, on one wider register.
+    """
+    step = on(walk, range(walk.width))
+    if not _is_strided(walk, len(state)):
+        return np.array(orbit(state, [step], count, progress))
+    stride = 1 << count.bit_length() // 2
+    starts = [state, *orbit(state, [step._replace(times=stride)], count // stride - 1, progress)]
+    together = np.array(orbit(np.concatenate(starts), [step], stride))
+    return together.reshape(stride, len(starts), -1).swapaxes(0, 1).reshape(count, -1)
+
+
+def _is_strided(walk: Block, amplitudes: int) -> bool:
+    """Whether it is quicker to make each step twice than to read each state."""
+    return in_one_piece(walk).gates * amplitudes * NOMINAL.amplitude < _RESTART_GATES * NOMINAL.gate
+
+
 def estimation_workload(parts: Opened, width: int) -> list[Piece]:
     """A model of that run: the steps of the walk, and the rest on all qubits."""
     estimation, _, later = parts
-    step = in_one_piece(estimation.walk).gates + _RESTART_GATES
+    step = in_one_piece(estimation.walk).gates
+    if not _is_strided(estimation.walk, 1 << estimation.clock.start):
+        step += _RESTART_GATES
     rest = sum(in_one_piece(part.block).gates * part.times for part in (*estimation.readout, *later))
-    return [Piece(estimation.clock.start, step << len(estimation.clock)), Piece(width, rest)]
+    return [Piece(estimation.clock.start, step << len(estimation.clock) - 1), Piece(width, rest)]
 
 
 def _zero(qubits: int) -> Array:

@@ -19,7 +19,7 @@ import numpy as np
 
 from qpde._arrays import Array
 from qpde.blocks.block import Block, Step, moved
-from qpde.blocks.fusion import Fusion
+from qpde.blocks.fusion import Fusion, merge_phases
 from qpde.blocks.operation import Flat, Placed
 from qpde.blocks.stages import AER
 
@@ -34,6 +34,9 @@ _LONG_GATES, _BATCH_STEPS = 1 << 15, 1 << 13
 """A longer block is lowered as the run goes, so many of its steps at a time."""
 _ROTATION_QUBITS = 3
 """Blocks this narrow are the many distinct rotations of a long block, and are not worth counting."""
+
+_WIDE = 1 << 15
+"""On so many amplitudes it pays to merge the phase gates of a run."""
 
 _Call = tuple[Callable[..., object], tuple[Any, ...]]
 
@@ -79,7 +82,7 @@ def _new_state() -> Any:
 
 def _pieces_of(aer: Any, state: Array, steps: Sequence[Step]) -> Iterator[_Run]:
     size = max(min(_PIECE_GATES, _PIECE_WORK // len(state)), 1)
-    return _pieces(_Runs(aer).of_steps(_unrolled(steps)), size)
+    return _pieces(_Runs(aer, len(state) >= _WIDE).of_steps(_unrolled(steps)), size)
 
 
 def _advanced(aer: Any, state: Array, pieces: Iterable[_Run], progress: Progress | None) -> Array:
@@ -132,8 +135,8 @@ def _pieces(runs: Iterable[_Run], size: int) -> Iterator[_Run]:
 class _Runs:
     """Turns steps into calls on one of Aer's states. A block is lowered once for each place where it acts."""
 
-    def __init__(self, aer: Any) -> None:
-        self._aer, self._fusion = aer, Fusion()
+    def __init__(self, aer: Any, is_wide: bool) -> None:
+        self._aer, self._is_wide, self._fusion = aer, is_wide, Fusion()
         self._lowered, self._parts, self._calls = cache(self._lower), cache(self._fuse), cache(self._call)
 
     def of_steps(self, steps: Iterator[Step]) -> Iterator[_Run]:
@@ -185,7 +188,8 @@ class _Runs:
         fused = self._fusion.fused(Flat(instructions, 0.0))
         turns = (placed.operation for placed in fused.instructions if placed.operation.name == "rz")
         phase = fused.phase - math.fsum(turn.parameters[0] for turn in turns) / 2
-        return _Run(list(map(self._calls, fused.instructions)), len(instructions), phase)
+        gates = merge_phases(list(fused.instructions)) if self._is_wide else fused.instructions
+        return _Run(list(map(self._calls, gates)), len(instructions), phase)
 
     def _call(self, placed: Placed) -> _Call:
         """The call for a fused instruction, whose controls are all on 1. That for rz lacks a phase."""

@@ -11,6 +11,8 @@ from collections import defaultdict
 from dataclasses import replace
 from functools import cache
 
+import numpy as np
+
 from qpde.blocks.operation import Flat, Operation, Placed
 
 _ROUNDING = 1e-15
@@ -18,6 +20,8 @@ _ROOT_HALF = math.sqrt(0.5)
 _X = Operation("x")
 _DIAGONAL = ("p", "rz")
 _NOTS = ("cx", "mcx")
+_TABLE_QUBITS, _TABLE_GATES = 8, 3
+"""Aer runs a diagonal on so many qubits in about the time of so many controlled phases."""
 
 _Matrix = tuple[complex, complex, complex, complex]
 """A one-qubit gate, row by row."""
@@ -90,6 +94,34 @@ class Fusion:
         for qubit in qubits:
             self._written[self._history[qubit].pop()] = None
         return True
+
+
+def merge_phases(instructions: list[Placed]) -> list[Placed]:
+    """Fused instructions, with each long run of phase gates on a few qubits as one diagonal."""
+    merged: list[Placed] = []
+    run: list[Placed] = []
+    qubits: set[int] = set()
+    for placed in instructions:
+        is_phase = placed.operation.name in ("p", "mcphase")
+        if not is_phase or len(qubits.union(placed.qubits)) > _TABLE_QUBITS:
+            merged += _as_diagonal(run, sorted(qubits))
+            run, qubits = [], set()
+        if is_phase:
+            run.append(placed)
+            qubits.update(placed.qubits)
+        else:
+            merged.append(placed)
+    return merged + _as_diagonal(run, sorted(qubits))
+
+
+def _as_diagonal(run: list[Placed], qubits: list[int]) -> list[Placed]:
+    if len(run) < _TABLE_GATES:
+        return run
+    states, phases = np.arange(1 << len(qubits)), np.zeros(1 << len(qubits))
+    for operation, controls in run:
+        mask = sum(1 << qubits.index(qubit) for qubit in controls)
+        phases[states & mask == mask] += operation.parameters[0]
+    return [Placed(Operation("diagonal", phases), tuple(qubits))]
 
 
 def _closed(operation: Operation) -> tuple[Operation, list[int]]:

@@ -32,9 +32,9 @@ class Estimation(Composite):
         self.loading = loading
         self.clock = range(first, first + bits)
         rows = Staged(phase_on(matrix.rows, width, math.pi), "reflections")
-        self._columns = Staged(phase_on(matrix.columns, width, math.pi), "reflections")
+        self.mirror = Staged(phase_on(matrix.columns, width, math.pi), "reflections")
         query = on(Staged(matrix.block, QUERIES, query=True), range(width))
-        turn = [*around([query], [on(rows, range(width))]), on(self._columns, range(width))]
+        turn = [*around([query], [on(rows, range(width))]), on(self.mirror, range(width))]
         self.walk = Composite("walk", width, [*turn, phase_if(math.pi)])
         self.window = Staged(windowed_clock(bits, "hann"), "clock")
         centring = ramp(bits, math.pi - 2 * math.pi / 2**bits)
@@ -48,7 +48,7 @@ class Estimation(Composite):
         wires = range(self.walk.width)
         if bit == 0:
             return [when([(qubit, 1)], self.walk, wires)]
-        return around([when([(qubit, 0)], self._columns, wires)], [on(self.walk, wires, times=1 << bit - 1)])
+        return around([when([(qubit, 0)], self.mirror, wires)], [on(self.walk, wires, times=1 << bit - 1)])
 
 
 class Opened(NamedTuple):

@@ -3,8 +3,10 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
+from scipy import sparse
 
 from qpde._arrays import Reals
 from qpde._errors import NotApplicableError
@@ -12,17 +14,20 @@ from qpde._memo import memoized
 from qpde.compiler.budget import SHARE, Budget
 from qpde.compiler.construction import Construction, Details, evolved
 from qpde.compiler.duhamel import Duhamel, superposition
-from qpde.compiler.waves import damped_wave
+from qpde.compiler.waves import damped_wave, wave_entries
 from qpde.discretize.norms import NormBounds
+from qpde.discretize.operator import Operator
+from qpde.discretize.stencils.operator import HyperbolicSystem
 from qpde.discretize.systems import Drive, FirstOrder, SecondOrder, Transient
 from qpde.discretize.time.profiles import Impulse, Piecewise, fitted
 from qpde.discretize.time.pulses import probes_for
 from qpde.discretize.values import require_real
 from qpde.encodings._encoding import Encoding, identity
-from qpde.encodings._operators._dynamics import dynamics
+from qpde.encodings._operators._dynamics import Dynamics, dynamics
 from qpde.encodings._operators._stencils import Generator, banded
 from qpde.problems.data import Data
 from qpde.solvers.flows.flow import Flow, Modulated, Solved, gain
+from qpde.tensors.samples import Samples
 
 _FINISH = 0.05
 """The share of the tolerance for undoing a change of variables."""
@@ -93,6 +98,7 @@ def reduction(system: FirstOrder | SecondOrder, budget: Budget, unitary: bool = 
     generator, whole, layout = damped_wave(system, budget)
     terms, addend = whole.without_addend()
     flow = flow_of(system.time, generator, generator.error, terms)
+    flow = replace(flow, entries=partial(wave_entries, system))
     return Reduction(
         system, budget, flow, (lambda state: state + addend) if addend else None, offset=layout.offset
     )
@@ -128,6 +134,8 @@ def _first_order(system: FirstOrder, budget: Budget, unitary: bool) -> Reduction
     )
     terms = superposition(excitations, budget.spend(spent), most * (1 + drift))
     flow = flow_of(time, generator, growth + rise + missed / time, terms, drives)
+    if not (drives or (isinstance(system.operator, HyperbolicSystem) and motion.back)):
+        flow = replace(flow, entries=partial(_entries, system.operator, motion))
     start = sum(term.excitation.norm for term in terms.summands if isinstance(term.profile, Impulse))
     free = start * math.exp(time * (min(flow.spectrum[0], 0.0) - generator.error))
     least = (free - most * (flow.data_norm - start) - terms.budget.spent) / motion.stretch
@@ -140,6 +148,13 @@ def _first_order(system: FirstOrder, budget: Budget, unitary: bool) -> Reduction
         details = {"edge_mass_bound": ensemble.bound(time)}
         notes = ensemble.warnings(time, budget.tolerance, {}) + notes
     return Reduction(system, budget, flow, finish, generator.frequency, None, norms, details, notes)
+
+
+def _entries(operator: Operator, motion: Dynamics) -> sparse.csr_array:
+    """−L in the variables of the flow, if those differ from the system's by a diagonal."""
+    scaling = motion.forward(Samples(operator.box) + 1.0).flat()
+    inverse = 1 / np.where(scaling == 0, 1.0, scaling)
+    return sparse.csr_array(-sparse.diags_array(scaling) @ operator.matrix() @ sparse.diags_array(inverse))
 
 
 def factor_profile(factor: Data, time: float, tolerance: float) -> tuple[Piecewise, float]:

@@ -8,6 +8,7 @@ import math
 from dataclasses import replace
 
 import numpy as np
+from scipy import sparse
 
 from qpde._arrays import Array
 from qpde.blocks.block import Composite, around, on
@@ -53,6 +54,12 @@ def damped_wave(system: SecondOrder, budget: Budget) -> tuple[Generator, Duhamel
     generator = Generator(-half, None, replace(_turned(gradient), error=0.0), dissipation)
     drift, layout = math.expm1(generator.error * system.time), stacked(system, gradient)
     return generator, duhamel(system, budget.drifted(drift), 1 + drift, layout), layout
+
+
+def wave_entries(system: SecondOrder) -> sparse.csr_array:
+    """The generator [[−σ, −G†], [G, 0]] of the velocity and the strain, as a sparse matrix."""
+    gradient, damping = system.operator.elliptic().gradient(), sparse.diags_array(system.damping.flat())
+    return sparse.block_array([[-damping, -gradient.conj().T], [gradient, None]], format="csr")
 
 
 def _turned(gradient: Encoding) -> Encoding:

@@ -4,10 +4,11 @@ A term ∫g(T − τ)·e^{τL}f dτ becomes Σ w_k·S^k·f when e^{τL}f is inte
 polynomials through the m nearest. The weights w_k hold g exactly, however rough it is. As e^{τL} and S are
 contractions, the term errs by at most ‖f‖ times
 
-    Σ k·|w_k|·‖S − e^{hL}‖ + (h‖L‖)^m/m!·∫|g(T − τ)·Π(τ/h − k)|dτ,
+    Σ |w_k|·‖S^k − e^{khL}‖ + (h‖L‖)^m/m!·∫|g(T − τ)·Π(τ/h − k)|dτ,
 
-where the product is over those m times. The initial data is the one power S^n. A growth that the formula has
-taken out of L returns as a factor of g.
+where the product is over those m times. The error of k steps is at most the sum of those of shorter runs. Runs
+of a few steps show how errors cancel and decay, which that of one step does not. The initial data is the one
+power S^n. A growth that the formula has taken out of L returns as a factor of g.
 """
 
 import math
@@ -34,12 +35,16 @@ from qpde.solvers.flows.powers import RESPONSE_ERROR, power_series
 _POINTS = 8
 """The number m of times through which a polynomial passes."""
 _GAUSS = legendre.leggauss(14)
-_LONGEST = 4.0
+_RUN = 8
+"""The steps of a run whose error is estimated."""
+_AIM = 0.25
+"""The share of the allowance that is used, since a loss leaves the solution smaller than the data."""
+_LONGEST = 3.0
 """The greatest h‖L‖."""
 _MOST_STEPS = 50_000
 _ESTIMATED = Estimated(
-    "The error of the product formula is the number of steps times the norm of one step's error, and that "
-    "norm is estimated by the power method."
+    "The error of the product formula is a sum over runs of a few steps, and the norm of the error of such "
+    "a run is estimated by the power method."
 )
 
 
@@ -53,10 +58,11 @@ class _Rule(NamedTuple):
     def height(self) -> float:
         return float(abs(self.weights).sum())
 
-    def error(self, of_step: float, length: float) -> float:
-        """The term's error for a unit vector, given that of one step and h‖L‖."""
-        steps_taken = float(np.arange(len(self.weights)) @ abs(self.weights))
-        return steps_taken * of_step + self.remainder * length**_POINTS + RESPONSE_ERROR * self.height
+    def error(self, of_run: float, of_step: float, length: float) -> float:
+        """The term's error for a unit vector, given that of a run, that of one step, and h‖L‖."""
+        runs, rest = np.divmod(np.arange(len(self.weights)), _RUN)
+        splitting = float(abs(self.weights) @ (runs * of_run + rest * of_step))
+        return splitting + self.remainder * length**_POINTS + RESPONSE_ERROR * self.height
 
 
 def split(flow: Flow, formula: Formula) -> Solved:
@@ -77,16 +83,19 @@ def split(flow: Flow, formula: Formula) -> Solved:
 def _fewest_steps(flow: Flow, formula: Formula) -> tuple[int, Sequence[_Rule], float]:
     """A number of steps that keeps within the allowance, each term's rule, and their absolute error."""
     span = flow.time * formula.rate
-    steps = max(math.ceil(span / _LONGEST), _POINTS - 1 if flow.sources else 1)
+    allowed = _AIM * flow.allowance
+    steps = math.ceil(span / _LONGEST)
     while steps <= _MOST_STEPS:
+        steps = _RUN * max(math.ceil(steps / _RUN), 1)
         rules = [_rule(profile, steps, formula.growth) for profile, _ in flow.terms]
-        of_step = formula.error(flow.time / steps)
-        errors = [rule.error(of_step, span / steps) for rule in rules]
+        of_run = formula.error(flow.time / steps, _RUN)
+        of_step = formula.error(flow.time / steps, 1) if flow.sources else 0.0
+        errors = [rule.error(of_run, of_step, span / steps) for rule in rules]
         error = sum(each * vector.alpha for each, (_, vector) in zip(errors, flow.terms, strict=True))
-        if error <= flow.allowance:
+        if error <= allowed:
             return steps, rules, error
-        order = _POINTS if flow.sources else ORDER  # the error falls no faster, so this does not overshoot
-        steps = math.ceil(1.03 * steps * (error / flow.allowance) ** (1 / order))
+        order = ORDER + 2  # long steps err by more than the order says, and their count is not to overshoot
+        steps = math.ceil(steps * (error / allowed) ** (1 / order))
     raise NotApplicableError(f"it would take more than {_MOST_STEPS:,} steps")
 
 

@@ -40,7 +40,7 @@ _LOSSES = (
     0.16182540010153856 - 0.12487979703030144j,
 )
 """The a and the b, as far as the middle of the palindrome."""
-_ITERATIONS, _MARGIN = 8, 1.2
+_ITERATIONS, _MARGIN = 4, 1.5
 """The power method's iterations for the norm of a step's error, and the factor for what they fall short."""
 _SERIES_ERROR = 1e-17
 
@@ -85,16 +85,16 @@ class Formula:
         """S as a dense matrix, for comparison."""
         return _applied(self._matrices(step), np.eye(len(self._register.states)))
 
-    def error(self, step: float) -> float:
-        """An estimate of ‖S − e^{hL}‖ by the power method, which starts from noise and not from the data."""
+    def error(self, step: float, count: int) -> float:
+        """An estimate of ‖Sᶜ − e^{chL}‖ for a small count c, by the power method from noise."""
         factors, scaled = self._matrices(step), self._generator * step
         adjoints, adjoint = [factor.conj().T for factor in reversed(factors)], scaled.conj().T
         vector = np.random.default_rng(0).normal(size=scaled.shape[0])
         norm = 0.0
         for _ in range(_ITERATIONS):
             vector = vector / np.linalg.norm(vector)
-            image = _applied(factors, vector) - _by_series(scaled, vector)
-            vector = _applied(adjoints, image) - _by_series(adjoint, image)
+            image = _applied(factors * count, vector) - reduce(_by_series, [scaled] * count, vector)
+            vector = _applied(adjoints * count, image) - reduce(_by_series, [adjoint] * count, image)
             if not (norm := float(np.linalg.norm(vector)) ** 0.5):
                 break
         return _MARGIN * norm
@@ -120,7 +120,7 @@ def _applied(factors: Sequence[sparse.csr_array], vector: Array) -> Array:
     return reduce(lambda state, factor: factor @ state, factors, vector)
 
 
-def _by_series(matrix: sparse.csr_array, vector: Array) -> Array:
+def _by_series(vector: Array, matrix: sparse.csr_array) -> Array:
     """e^matrix·vector by Taylor's series, for a matrix whose norm is of order 1."""
     total, term, power = vector, vector, 0
     while np.linalg.norm(term) > _SERIES_ERROR * np.linalg.norm(vector):

@@ -9,6 +9,8 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
+from scipy import sparse
+
 from qpde._arrays import Array, Reals
 from qpde._errors import LimitError
 from qpde.discretize.time.profiles import Impulse, Piecewise, Profile
@@ -60,6 +62,7 @@ class Flow:
         floor: A lower bound on the eigenvalues of (L + L†)/2, if one is better than the alphas give.
         norm: An upper bound on ‖L‖, if one is better than the alphas give.
         spent: The part of `tolerance` that loading and coefficients have used.
+        entries: Gives L as a sparse matrix, for the solvers that list its entries on a small grid.
         coupling: Sharper bounds for the case that the drives and the sources come from one forcing.
     """
 
@@ -78,6 +81,7 @@ class Flow:
     norm: float = math.inf
     spent: float = 0.0
     coupling: Coupling | None = None
+    entries: Callable[[], sparse.csr_array] | None = None
 
     def __post_init__(self) -> None:
         gain(self.spectrum[1], self.time)

@@ -5,6 +5,8 @@
 The weights are Poisson's, so about αT queries suffice, and the normalization is e^{T(c + α)}. That is 1 where
 the diagonal outweighs the rest, as in upwind schemes. Each source has a polynomial of its own, which holds
 Duhamel's integral exactly. Since ‖z‖ ≤ 1, the weights that are left out bound the error.
+A sum of shifts pays for the greatest coefficient of each, so that one node on a side can spoil the
+normalization. A small grid then gets the sparse-access encoding, whose α is close to the norm of |N|.
 A generator that depends on time is frozen on steps, each of which takes such a series.
 """
 
@@ -14,7 +16,7 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
-from scipy import fft
+from scipy import fft, sparse
 from scipy.special import pdtrc
 
 from qpde._arrays import Reals
@@ -23,6 +25,7 @@ from qpde.discretize.time.profiles import Impulse, Profile
 from qpde.encodings._encoding import identity
 from qpde.encodings._qsvt import selected_sum
 from qpde.encodings._space import leaking
+from qpde.encodings._sparse import sparse_access
 from qpde.polynomials._polynomial import scale_for
 from qpde.solvers.flows.flow import Flow, Solved
 from qpde.solvers.flows.frozen import fewest_frozen, frozen
@@ -35,12 +38,19 @@ _FREEZING = 0.8
 _ROUNDING = 4 * RESPONSE_ERROR
 _EXACT_TAILS = 1e9
 _MOST_EXPONENT = 100.0
+_LISTED_QUBITS = 12
+"""The entries of a generator are listed only on a register of at most this size."""
+_MOST_LOSS = 10.0
+"""They are not used if the normalization would still exceed the growth by e to this power."""
+_WORTH_LISTING = 4.0
+"""The exponent of the normalization that they must save, to make up for their greater number of gates."""
 
 
 def taylor(flow: Flow) -> Solved:
     """Encode u(T) by the truncated Taylor series, or by a product of them if L depends on time."""
     if flow.drives:
         return _stepped(flow)
+    flow = _tightened(flow)
     matrix, terms, time = flow.steady, flow.terms, flow.time
     alpha = matrix.alpha if matrix else 0.0
     top = flow.centre + alpha
@@ -61,6 +71,26 @@ def taylor(flow: Flow) -> Solved:
     details = {"series_degree": powers.stop - 1}
     details |= {"source_vectors": len(flow.sources)} if flow.sources else {}
     return flow.solved(state, alpha or 1.0, tolerance * mass, details, top)
+
+
+def _tightened(flow: Flow) -> Flow:
+    """The flow with its generator encoded entry by entry, where that lowers the normalization by far."""
+    if flow.entries is None or flow.space.qubits > _LISTED_QUBITS or not (plain := flow.steady):
+        return flow
+    worthwhile = flow.centre + plain.alpha - _WORTH_LISTING / flow.time
+    if worthwhile <= flow.growth or (entries := flow.entries()).shape != plain.shape:
+        return flow
+    centre, states = float(entries.diagonal().real.min()), flow.space.indices()
+    rest = sparse.coo_array(entries - centre * sparse.eye_array(len(states)))
+    if not rest.count_nonzero():
+        return flow
+    size = 1 << flow.space.qubits
+    listed = sparse_access(sparse.coo_array((rest.data, (states[rest.row], states[rest.col])), (size, size)))
+    if centre + listed.alpha > min(worthwhile, flow.growth + _MOST_LOSS / flow.time):
+        return flow
+    space = leaking(flow.space, flow.space._excluded)
+    generator = replace(listed, rows=space, columns=space, _matrix=rest.toarray)
+    return replace(flow, centre=centre, generator=generator, hamiltonian=None, dissipation=None)
 
 
 def _stepped(flow: Flow) -> Solved:
