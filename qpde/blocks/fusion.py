@@ -93,7 +93,19 @@ class Fusion:
             return False
         for qubit in qubits:
             self._written[self._history[qubit].pop()] = None
+            self._take_back(qubit)
         return True
+
+    def _take_back(self, qubit: int) -> None:
+        """Let a qubit's last gate wait again if it acts on that qubit alone, so that more may cancel."""
+        history = self._history[qubit]
+        last = self._written[history[-1]] if history else None
+        if last and len(last.qubits) == 1 and last.operation.name != "diagonal":
+            self._written[history.pop()] = None
+            later = self._waiting.pop(qubit, None)
+            self._waiting[qubit] = last.operation
+            if later:
+                self._turn(later, qubit)
 
 
 def merge_phases(instructions: list[Placed]) -> list[Placed]:

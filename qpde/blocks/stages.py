@@ -31,6 +31,8 @@ _NARROW = 10
 """Up to this many qubits a gate takes Aer about as long as handing it over, and narrowing gains nothing."""
 _LEAST_SHARE = 0.01
 """A block with a smaller share of the gates is taken apart only if that may lower the greatest width."""
+_SMALL_TABLE, _GATES_A_QUBIT = 8, 4
+"""Each qubit by which a diagonal is wider than the first number takes as long as so many gates."""
 _CHANGE_GATES, _CHANGE_WORK = 4, 100_000
 """A change of the qubits takes about as long as so many gates, and so many more gates × amplitudes."""
 
@@ -55,10 +57,14 @@ Plan = list[Stage | Fork]
 
 
 class Piece(NamedTuple):
-    """A part of a run: so many gates, each on the amplitudes of so many qubits."""
+    """A part of a run: so many gates, each on the amplitudes of so many qubits.
+
+    Its large diagonals take as long as `delay` further gates would.
+    """
 
     qubits: int
     gates: int
+    delay: int = 0
 
     @property
     def work(self) -> int:
@@ -81,6 +87,7 @@ def may_run(block: Block, kept: int) -> bool:
         return False
 
 
+@recursion_guard()
 def workload(block: Block, kept: int) -> list[Piece]:
     """A model of the run that gives the amplitudes of the `kept` lowest qubits, in the order of time.
 
@@ -90,7 +97,7 @@ def workload(block: Block, kept: int) -> list[Piece]:
     def pieces(plan: Plan) -> Iterator[Piece]:
         for part in plan:
             if isinstance(part, Stage):
-                yield Piece(len(part.qubits), sum(map(_gates, part.steps)))
+                yield Piece(len(part.qubits), sum(map(_gates, part.steps)), _delay(part.steps))
                 continue
             yield Piece(len(part.before) + 1, 0)
             for branch in part.branches:
@@ -215,3 +222,17 @@ def _is_quicker_joined(first: Stage, second: Stage) -> bool:
 
 def _gates(step: Step) -> int:
     return step.block._count(AER)._instructions * step.times
+
+
+def _delay(steps: Sequence[Step]) -> int:
+    """The gates that would take as long as the large diagonals in these steps do."""
+    total, outline = 0, AER._replace(outline=True)
+    for block, _, _, times in steps:
+        if block.width > _SMALL_TABLE and "delay" not in block._memo:
+            if native := block._native(outline):
+                is_table = native.name == "diagonal"
+                block._memo["delay"] = _GATES_A_QUBIT * (block.width - _SMALL_TABLE) if is_table else 0
+            else:
+                block._memo["delay"] = _delay(block._lowered(outline)[0])
+        total += block._memo.get("delay", 0) * times
+    return total

@@ -25,7 +25,9 @@ class Speed(NamedTuple):
     amplitude: float
 
     def seconds(self, pieces: Sequence[Piece]) -> float:
-        return sum(piece.gates * self.gate + piece.work * self.amplitude for piece in pieces)
+        return sum(
+            (piece.gates + piece.delay) * (self.gate + self.amplitude * 2**piece.qubits) for piece in pieces
+        )
 
 
 NOMINAL = Speed(3e-6, 2e-9)

@@ -12,7 +12,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from qpde._arrays import Array, Reals
+from qpde._arrays import Array, Indices, Reals
 
 
 @dataclass(frozen=True)
@@ -94,13 +94,11 @@ class Clock:
 
     def peaks(self, probabilities: Reals, shots: int = 0) -> tuple[Peak, ...]:
         """The peaks of a distribution over all readings, ascending. It is cut at its valleys."""
-        from scipy.signal import find_peaks  # slow to import
-
         folded = self.folded(probabilities)
         # The root of a frequency has the standard deviation 1/(2√shots), whatever its size.
         noise = 1.5 / math.sqrt(shots) if shots else 3e-3
         heights = np.sqrt(np.pad(folded, 1))
-        tops = find_peaks(heights, prominence=min(noise, heights.max()))[0] - 1
+        tops = _prominent(heights, min(noise, heights.max())) - 1
         cuts = [int(low + folded[low:high].argmin()) for low, high in pairwise(tops)]
         parts = (np.arange(start, stop) for start, stop in pairwise([0, *cuts, len(folded)]))
         found = tuple(self._peak(part, folded[part], shots) for part in parts if folded[part].any())
@@ -124,3 +122,22 @@ class Clock:
         values = self.eigenvalue(np.minimum(readings, self.ticks - readings))
         slack = 1e-14 * (abs(values) if self.reach or self.linear else self.span)
         return np.asarray((window[0] - slack <= values) & (values <= window[1] + slack))
+
+
+def _prominent(heights: Reals, least: float) -> Indices:
+    """The tops from which the heights fall by `least` on either side before they rise any higher.
+
+    This is `scipy.signal.find_peaks` with a prominence, whose import takes longer than many a run.
+    """
+    tops, top, valley = [], None, heights[0]
+    values = heights.tolist()
+    for place, height in enumerate(values):
+        if top is None:
+            valley = min(valley, height)
+            top = place if height >= valley + least else None
+        elif height > values[top]:
+            top = place
+        elif height <= values[top] - least:
+            tops.append(top)
+            top, valley = None, height
+    return np.array(tops, dtype=np.int64)

@@ -1,8 +1,12 @@
-"""A wave with a loss by a product formula of rotations between neighbours (Li, §1.16 and §3.5).
+"""The method `checkerboard` runs a lossy wave by rotations between neighbouring nodes (Li, §1.16 and §3.5).
 
-It takes any flow that is unitary but for a diagonal: damped waves, absorbing layers, lossy Maxwell and
-Schrödinger equations, with sources. There is no clock and no dilation, and a simulation needs one qubit
-beyond the state. The angles are tables, so the gates of a step grow with the grid, and it suits small ones.
+It takes any flow on a grid that conserves a norm but for a loss at each node: a wave with damping or an
+absorbing layer, Maxwell's equations with a conductivity, and Schrödinger's with a complex potential, each
+with sources. It has no clock and no dilation, so a simulation needs only one qubit beyond the state, and a
+few more with sources. Its angles are tables, whose gates grow with the number of nodes. So `auto` takes it
+only where the other methods are slow to simulate. Its error is an estimate.
+
+The circuit is a product formula of order 4; see `qpde.solvers.checkerboard`.
 """
 
 from dataclasses import replace

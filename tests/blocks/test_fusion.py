@@ -8,6 +8,7 @@ from qiskit.quantum_info import Operator, Statevector
 from qpde.blocks import simulation
 from qpde.blocks.block import Composite, around, on, undo
 from qpde.blocks.elementary import CX, H, S, X, Z, flip, holds, mcx, phase, ry, rz
+from qpde.blocks.engine import evolved
 from qpde.primitives import diagonal_phases, qft, shift
 from qpde.primitives._synthesis import small_unitary
 
@@ -44,3 +45,14 @@ def test_a_unitary_on_two_qubits_takes_three_cx():
     block = small_unitary(matrix)
     assert block.counts().cx == 3
     np.testing.assert_allclose(unitary(block), matrix, atol=1e-13)
+
+
+def test_a_ladder_with_controls_on_zero_cancels_against_its_inverse():
+    ladder = [flip(4, holds(range(k, 4), 1)) for k in range(4)]
+    assert len(Composite("ladders", 5, [*ladder, *undo(ladder)]).circuit("aer")) == 0
+
+
+def test_merged_phases_leave_the_fourier_transform_as_it_is():
+    state = np.random.default_rng(0).normal(size=1 << 15)
+    found = evolved(state, [on(qft(15), range(15))])
+    np.testing.assert_allclose(found, np.fft.ifft(state, norm="ortho"), atol=1e-11)

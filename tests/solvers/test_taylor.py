@@ -3,7 +3,11 @@ import pytest
 from checks import assert_counts_match
 from scipy.linalg import block_diag, expm
 
+import qpde
 from qpde import InputError
+from qpde.blocks import stages
+from qpde.blocks.narrow import narrow_state
+from qpde.blocks.simulation import statevector
 from qpde.encodings import identity, linear_ode, propagator, simulate, toeplitz, verify
 from qpde.solvers.flows.powers import power_series
 
@@ -41,3 +45,22 @@ def test_a_series_that_cancels_too_much_is_refused_and_auto_takes_another():
     ):
         propagator(rotation, 1.0, method="taylor")
     assert propagator(rotation, 1.0).alpha < 1.1
+
+
+@pytest.mark.parametrize("powers", [range(6), range(2, 5), range(4, 5)])
+def test_a_simulation_leaves_the_counter_out(powers, monkeypatch):
+    monkeypatch.setattr(stages, "_NARROW", 0)
+    matrix = toeplitz({-1: 1.0, 1: 0.4j}, 3)
+    series = np.random.default_rng(0).uniform(-1, 1, len(powers)) / len(powers)
+    block = (power_series(matrix, powers, [series.copy]) @ [1, 2, 3]).block
+    np.testing.assert_allclose(narrow_state(block, 2), statevector(block.circuit("aer"))[:4], atol=1e-12)
+    assert stages.narrow_width(block, 2) <= matrix.block.width + 1
+
+
+def test_an_outflow_does_not_spoil_the_normalization():
+    sides = {"left": {"dirichlet": 1}, "right": "neumann"}
+    program = qpde.compile(
+        qpde.Heat(qpde.Grid([100]), boundary=sides, diffusion=0.01, velocity=[1], time=0.3)
+    )
+    assert program.method == "taylor"
+    assert qpde.run(program).errors["algorithm"] < 1e-3
