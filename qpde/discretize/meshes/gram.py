@@ -46,7 +46,8 @@ def by_triples(matrix: sparse.csr_array) -> tuple[sparse.csr_array, Indices]:
     sums = sparse.csr_array(-matrix.sum(axis=1)[:, None])
     network = sparse.triu(sparse.hstack([matrix, sums]), 1, format="coo")
     least = ROUNDING * np.append(abs(matrix.diagonal()), np.inf)
-    owed = network.data > np.minimum(least[network.row], least[network.col])
+    rounding = np.minimum(least[network.row], least[network.col])
+    owed = network.data > rounding
     indebted = np.zeros(ground + 1, dtype=bool)
     indebted[network.row[owed]] = indebted[network.col[owed]] = True
 
@@ -54,7 +55,7 @@ def by_triples(matrix: sparse.csr_array) -> tuple[sparse.csr_array, Indices]:
         return zip(*(part[chosen].tolist() for part in (abs(network.data), *network.coords)), strict=True)
 
     spare: dict[int, dict[int, float]] = defaultdict(dict)
-    for value, i, j in edges((network.data < 0) & (indebted[network.row] | indebted[network.col])):
+    for value, i, j in edges((network.data < -rounding) & (indebted[network.row] | indebted[network.col])):
         spare[i][j] = spare[j][i] = value
     nodes, values, unpaid = [], [], []
     for debt, i, j in sorted(edges(owed), reverse=True):
@@ -67,7 +68,7 @@ def by_triples(matrix: sparse.csr_array) -> tuple[sparse.csr_array, Indices]:
             nodes.append((i, j, k))
             values.append([part / math.sqrt(p + q) for part in (p, q, -p - q)])
             debt -= share * most
-            if share < _MOST_SHARE:
+            if share < _MOST_SHARE or debt <= 0:
                 break
         else:
             unpaid.append((i, j))
@@ -100,7 +101,8 @@ def element_factors(
     """Factors of Σ element matrices + diag(diagonal) on the unknown nodes.
 
     One has rows for every cell. The other takes K by edges and triples, and has rows only for the cells
-    around an edge where those fail. A Delaunay mesh in the plane needs nothing but edges.
+    around an edge where those fail. A Delaunay mesh in the plane needs nothing but edges. Setting those
+    cells apart changes K only at their nodes, so the next sweep keeps the triples elsewhere.
     """
     size, ground = len(diagonal), int(unknown.sum())
     numbers = np.where(unknown, np.cumsum(unknown) - 1, ground)
@@ -120,15 +122,28 @@ def element_factors(
     every = [np.ones(len(cells), dtype=bool) for cells in nodes]
     found = [with_cells([by_edges(remainder(every))], every)]
     apart = [np.zeros(len(cells), dtype=bool) for cells in nodes]
+    triples = sparse.csr_array((0, ground))
     for _ in range(_SWEEPS):
         matrix = remainder(apart)
-        triples, unpaid = by_triples(matrix)
+        further, unpaid = by_triples(sparse.csr_array(matrix - triples.T @ triples))
+        triples = sparse.csr_array(sparse.vstack([triples, further]))
         if not len(unpaid):
             edges = by_edges(sparse.csr_array(matrix - triples.T @ triples))
             return [with_cells([edges, triples], apart), *found]
+        changed = np.zeros(ground + 1)
         for cells, chosen in zip(nodes, apart, strict=True):
-            pairs = numbers[cells][:, :, None] * (ground + 1) + numbers[cells][:, None, :]
-            chosen |= np.isin(pairs, unpaid @ [ground + 1, 1]).any(axis=(1, 2))
+            around = _around(numbers[cells], unpaid, ground + 1)
+            changed[numbers[cells[around]]] = 1
+            chosen |= around
+        triples = triples[abs(triples) @ changed[:ground] == 0]
         if sum(map(np.sum, apart)) > 0.5 * sum(map(len, apart)):
             break
+    return found
+
+
+def _around(cells: Indices, edges: Indices, size: int) -> Array:
+    """A mask of the cells that hold one of the edges."""
+    found = np.isin(cells, edges[:, 0]).any(axis=1)
+    pairs = cells[found][:, :, None] * size + cells[found][:, None, :]
+    found[found] = np.isin(pairs, edges @ [size, 1]).any(axis=(1, 2))
     return found
