@@ -17,6 +17,8 @@ from qpde.solvers.cheapest import PRACTICAL, QUICK, SOONER, seconds, seconds_of
 _CX_A_QUBIT = 4
 _WIDE_CX = 8000
 """Below this many CX, a `wide` method has too little to save to be worth compiling."""
+_GENERAL_QUBITS, _GENERAL_GATES = 5, 10
+"""Without a factor G it takes at least so many more qubits, and so many times the gates."""
 
 
 def has_a_chance(method: Method, system: System, tolerance: float, best: Construction) -> bool:
@@ -25,7 +27,11 @@ def has_a_chance(method: Method, system: System, tolerance: float, best: Constru
         return seconds(best.state) > QUICK
     qubits, cx = system.operator.box.qubits, best.state.counts().cx
     if method.wide:
-        shortest = seconds_of([Piece(sum(qubits) + max(qubits) + len(qubits), _WIDE_CX // 4)])
+        width, gates = sum(qubits) + max(qubits) + len(qubits), _WIDE_CX // 4
+        if not isinstance(system.operator, Elliptic) and isinstance(system, Steady):
+            width += _GENERAL_QUBITS
+            gates *= _GENERAL_GATES
+        shortest = seconds_of([Piece(width, gates)])
         return cx > _WIDE_CX and not (
             (time := seconds(best.state)) <= PRACTICAL and shortest > max(QUICK, SOONER * time)
         )
