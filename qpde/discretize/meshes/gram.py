@@ -135,7 +135,7 @@ def element_factors(
             around = _around(numbers[cells], unpaid, ground + 1)
             changed[numbers[cells[around]]] = 1
             chosen |= around
-        triples = triples[abs(triples) @ changed[:ground] == 0]
+        triples = sparse.csr_array(triples[abs(triples) @ changed[:ground] == 0])
         if sum(map(np.sum, apart)) > 0.5 * sum(map(len, apart)):
             break
     return found
@@ -143,7 +143,7 @@ def element_factors(
 
 def _around(cells: Indices, edges: Indices, size: int) -> Array:
     """A mask of the cells that hold one of the edges."""
-    found = np.isin(cells, edges[:, 0]).any(axis=1)
+    found = np.asarray(np.isin(cells, edges[:, 0]).any(axis=1))
     pairs = cells[found][:, :, None] * size + cells[found][:, None, :]
     found[found] = np.isin(pairs, edges @ [size, 1]).any(axis=(1, 2))
     return found

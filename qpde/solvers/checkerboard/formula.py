@@ -88,7 +88,8 @@ class Formula:
     def error(self, step: float, count: int) -> float:
         """An estimate of ‖Sᶜ − e^{chL}‖ for a small count c, by the power method from noise."""
         factors, scaled = self._matrices(step), self._generator * step
-        adjoints, adjoint = [factor.conj().T for factor in reversed(factors)], scaled.conj().T
+        adjoints = [sparse.csr_array(factor.conj().T) for factor in reversed(factors)]
+        adjoint = sparse.csr_array(scaled.conj().T)
         vector = np.random.default_rng(0).normal(size=scaled.shape[0])
         norm = 0.0
         for _ in range(_ITERATIONS):

@@ -128,7 +128,7 @@ def coloured(generator: sparse.csr_array, register: Register) -> list[Bonds]:
     rises = (rows != columns) & (rows >> pivots & 1 == 1)
     offsets = [(_value(rows ^ 1 << pivots, p) - _value(columns, p)) % (1 << len(p)) for p in register.parts]
     keys = np.column_stack([pivots, *offsets])
-    found = []
+    found: list[Bonds] = []
     for values, unit in ((entries.data.real, 1), (entries.data.imag, 1j)):
         present = rises & (abs(values) > rounding)
         colours = np.unique(keys[present], axis=0)
