@@ -16,6 +16,7 @@ from qpde._output import PathLike, replacing
 from qpde._program import Program, checked_program
 from qpde.backends.qasm import qasm_statements
 from qpde.backends.qpy_file import qpy_records
+from qpde.backends.reused_clock import reused_clock_manifest, reused_clock_writers
 from qpde.blocks.block import Basis
 from qpde.blocks.flattening import flatten
 from qpde.blocks.operation import Flat
@@ -67,48 +68,69 @@ def manifest(program: Program) -> dict[str, Any]:
 
 
 def export(
-    program: Program, directory: PathLike, *, basis: Basis = "cx", formats: str | Sequence[str] = _FORMATS
+    program: Program,
+    directory: PathLike,
+    *,
+    basis: Basis = "cx",
+    formats: str | Sequence[str] = _FORMATS,
+    reused_clock: bool = False,
 ) -> list[Path]:
     """Write `circuit.qpy`, `circuit.qasm` (OpenQASM 3) and `manifest.json`: all of them or none.
 
     The manifest tells how to turn the circuit's amplitudes into field values. The basis "cx" has the `cx`
     and `u` gates that the report counts, "aer" has those that Aer runs fastest, and "t" those of
     `Program.corrected_circuit`. `formats` chooses among "qpy" and "qasm". The gates are streamed, so memory
-    holds a repeated block only once.
+    holds a repeated block only once. With `reused_clock`, the circuit is `Program.with_reused_clock`.
 
     >>> program = qpde.compile(qpde.Poisson(qpde.Grid([4]), source=1), "spectral")
     >>> [path.name for path in qpde.export(program, "poisson")]
     ['circuit.qpy', 'circuit.qasm', 'manifest.json']
     """
     folder = Path(directory)
-    block, target = checked_program(program)._lowering(basis)
+    checked_program(program)
     chosen = _checked_formats(formats)
     paths = {name: folder / f"circuit.{name}" for name in _FORMATS}
-    qubits = block._count(target).qubits
     for path in (*(paths[name] for name in chosen), folder / _MANIFEST):
         if path.is_dir() or folder.is_file():
             raise InputError(
                 f"out: {path if path.is_dir() else folder} is in the way; give another directory"
             )
-    flat = flatten(block, target)
+    described, writers, most = (_with_reused_clock if reused_clock else _streamed)(program, basis)
+    description = (json.dumps(described) + "\n").encode()
+    _refuse_stale([paths[name] for name in _FORMATS if name not in chosen], description)
+    contents = {paths[name]: writers[name] for name in chosen}
+    contents[folder / _MANIFEST] = lambda: [description]
+    with _created(folder), ExitStack() as stack:
+        _require_space(folder, contents, len(description) + most)
+        for path, content in contents.items():
+            with stack.enter_context(replacing(path)).open("wb") as file:
+                file.writelines(content())
+    return list(contents)
+
+
+def _streamed(program: Program, basis: Basis) -> tuple[dict[str, Any], Mapping[str, _Content], float]:
+    """The manifest, a writer for each format, and a bound on the size of what they write."""
+    block, target = program._lowering(basis)
+    qubits, flat = block._count(target).qubits, flatten(block, target)
     described = manifest(program) | {"basis": basis, "qubits": qubits}
     if basis == "t":
         described["rounding_error"] = program._corrected.error
-    description = (json.dumps(described) + "\n").encode()
-    _refuse_stale([paths[name] for name in _FORMATS if name not in chosen], description)
     empty = Flat([], flat.phase).placed_in(program._empty(qubits))
     writers: dict[str, _Content] = {
         "qpy": lambda: qpy_records(flat, empty),
         "qasm": lambda: map(str.encode, qasm_statements(flat, qubits)),
     }
-    contents = {paths[name]: writers[name] for name in chosen}
-    contents[folder / _MANIFEST] = lambda: [description]
-    with _created(folder), ExitStack() as stack:
-        _require_space(folder, contents, len(description) + _most_bytes(flat, basis))
-        for path, content in contents.items():
-            with stack.enter_context(replacing(path)).open("wb") as file:
-                file.writelines(content())
-    return list(contents)
+    return described, writers, _most_bytes(flat, basis)
+
+
+def _with_reused_clock(
+    program: Program, basis: Basis
+) -> tuple[dict[str, Any], Mapping[str, _Content], float]:
+    if basis != "cx":
+        raise InputError(f'basis: a reused clock is written in the basis "cx", not {basis!r}')
+    circuit = program.with_reused_clock()
+    described = reused_clock_manifest(manifest(program) | {"basis": basis}, circuit)
+    return described, reused_clock_writers(circuit), np.inf
 
 
 def _checked_formats(formats: object) -> list[str]:
@@ -140,7 +162,7 @@ def _most_bytes(flat: Flat, basis: Basis) -> int:
     return _GATE_BYTES * gates + 4096
 
 
-def _require_space(folder: Path, contents: Mapping[Path, _Content], most: int) -> None:
+def _require_space(folder: Path, contents: Mapping[Path, _Content], most: float) -> None:
     """Refuse files that the disk will not hold. They are measured only if the `most` might not fit."""
     if most < (free := shutil.disk_usage(folder).free):
         return

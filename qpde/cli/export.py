@@ -47,6 +47,13 @@ def export(
             autocompletion=lambda: ["qpy", "qasm"],
         ),
     ] = None,
+    reused_clock: Annotated[
+        bool,
+        typer.Option(
+            "--reused-clock",
+            help="For an eigenproblem, measure and reset one clock qubit in place of a whole register.",
+        ),
+    ] = False,
     method: Method = None,
     tolerance: Tolerance = None,
     amplify: Amplify = False,
@@ -65,6 +72,7 @@ def export(
             out,
             basis=basis.value,
             formats=",".join(formats or ["qpy", "qasm"]),
+            reused_clock=reused_clock,
         )
     paths = [str(path) for path in written]
     lines = [f"Wrote {path}, {_CONTENTS[path.suffix]}." for path in written]

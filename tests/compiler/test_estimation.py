@@ -1,5 +1,8 @@
+import json
+
 import numpy as np
 import pytest
+from qiskit import qpy
 from qiskit_aer import AerSimulator
 
 import qpde
@@ -22,3 +25,13 @@ def test_one_reused_qubit_reads_the_eigenphases():
 def test_only_an_eigenproblem_has_a_clock():
     with pytest.raises(qpde.InputError, match="only an eigenproblem"):
         qpde.compile(qpde.Poisson(qpde.Grid([4]), source=1)).with_reused_clock()
+
+
+def test_an_exported_reused_clock_reads_the_eigenvalue(tmp_path):
+    program = qpde.compile(qpde.Eigen(qpde.Grid([3]), initial="sin(pi*x)", tolerance=0.4))
+    binary, text, manifest = qpde.export(program, tmp_path, reused_clock=True)
+    with binary.open("rb") as file:
+        counts = AerSimulator(seed_simulator=3).run(qpy.load(file), shots=50).result().get_counts()
+    eigenvalues = json.loads(manifest.read_text())["clock"]["eigenvalues"]
+    assert eigenvalues[int(counts.most_frequent(), 2)] == pytest.approx(9, rel=0.4)
+    assert "reset" in text.read_text()
