@@ -17,6 +17,8 @@ from qpde.solvers.cheapest import PRACTICAL, QUICK, SOONER, seconds, seconds_of
 _CX_A_QUBIT = 4
 _WIDE_CX = 8000
 """Below this many CX, a `wide` method has too little to save to be worth compiling."""
+_TABLE_QUBITS = 12
+"""On a grid with more qubits, a method that `tabulates` takes many minutes to simulate too."""
 _GENERAL_QUBITS, _GENERAL_GATES = 5, 10
 """Without a factor G it takes at least so many more qubits, and so many times the gates."""
 
@@ -24,7 +26,7 @@ _GENERAL_QUBITS, _GENERAL_GATES = 5, 10
 def has_a_chance(method: Method, system: System, tolerance: float, best: Construction) -> bool:
     """Whether the method may be cheaper than the `best` so far, or be taken for its quicker simulation."""
     if method.tabulates:
-        return seconds(best.state) > QUICK
+        return sum(system.operator.nodes.box.qubits) <= _TABLE_QUBITS and seconds(best.state) > QUICK
     qubits, cx = system.operator.box.qubits, best.state.counts().cx
     if method.wide:
         width, gates = sum(qubits) + max(qubits) + len(qubits), _WIDE_CX // 4

@@ -29,7 +29,7 @@ from qpde.solvers.checkerboard.formula import Formula
 from qpde.solvers.checkerboard.parts import Register
 from qpde.solvers.flows.flow import Flow, Solved
 
-_MOST_QUBITS = 16
+_MOST_QUBITS = 14
 """Past a register of this size the tables take too many gates to be of use."""
 
 

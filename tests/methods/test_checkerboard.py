@@ -97,7 +97,7 @@ def test_auto_takes_it_for_an_absorbing_layer_with_one_qubit_beyond_the_state():
     ("problem", "reason"),
     [
         (qpde.Heat(Grid([4]), initial="x", time=0.1), "no diffusion or upwinding"),
-        (qpde.Schrodinger(Grid([2**17]), boundary="periodic", initial=1, time=1e-9), "angles are tables"),
+        (qpde.Schrodinger(Grid([2**17]), initial="sin(pi*x)", time=1e-9), "angles are tables"),
     ],
 )
 def test_a_refusal_says_why(problem, reason):
