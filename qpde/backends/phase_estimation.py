@@ -1,9 +1,10 @@
 """The statevector of a phase estimation, with the walk simulated on its own qubits alone.
 
-The clock only chooses how many steps the walk W takes. So before its Fourier transform the state is
-Σ_t w_t|t⟩ ⊗ W^(t + 1 − M/2)ψ, for the window w and the trial vector ψ. Aer runs every gate of each step of W,
-and keeps the state after it. As in the circuit, a reflection on either side turns the steps of W into those
-of W†. These states, each times its w_t, are the whole register, on which Aer runs the rest. The amplitudes are those of the circuit, and a step costs 1/M of the work.
+The clock only chooses how many steps the walk W takes. So before its Fourier transform the state is Σ_t
+w_t|t⟩ ⊗ W^(t + 1 − M/2)ψ, for the window w and the trial vector ψ. Aer runs every gate of each step of W, and
+keeps the state after it. As in the circuit, a reflection on either side turns the steps of W into those of
+W†. These states, each times its w_t, are the whole register, on which Aer runs the rest. The amplitudes are
+those of the circuit, and a step costs 1/M of the work.
 """
 
 import numpy as np

@@ -6,9 +6,9 @@ contractions, the term errs by at most ‖f‖ times
 
     Σ |w_k|·‖S^k − e^{khL}‖ + (h‖L‖)^m/m!·∫|g(T − τ)·Π(τ/h − k)|dτ,
 
-where the product is over those m times. The error of k steps is at most the sum of those of shorter runs. Runs
-of a few steps show how errors cancel and decay, which that of one step does not. The initial data is the one
-power S^n. A growth that the formula has taken out of L returns as a factor of g.
+where the product is over those m times. The error of k steps is at most the sum of those of shorter runs.
+Runs of a few steps show how errors cancel and decay, which that of one step does not. The initial data is the
+one power S^n. A growth that the formula has taken out of L returns as a factor of g.
 """
 
 import math
