@@ -3,7 +3,8 @@
 A run starts from |0…0⟩ and is read only where all qubits above the `kept` lowest are zero. So a qubit need
 not be there before its first gate, and an ancilla can be projected onto |0⟩ after its last. Where a qubit
 controls a run of steps, as the label of a linear combination does, its two values are simulated one after
-the other. An ancilla that the branches share is then projected out at the end of each.
+the other. An ancilla that the branches share is then projected out at the end of each. Qubits that only
+record failures are left out, and each failure is projected out where it happens; see `postselection`.
 
 None of this approximates: the amplitudes are those of the whole circuit. The plan depends on the gates
 alone, so a block's outline gives the width and the work of a run without any phase factors.
@@ -18,6 +19,7 @@ from typing import NamedTuple
 from qpde import _limits
 from qpde._errors import LimitError
 from qpde.blocks.block import Block, Step, Target, moved, on
+from qpde.blocks.postselection import Postselected
 from qpde.blocks.tree import recursion_guard
 
 AER = Target("aer", 0)
@@ -29,6 +31,8 @@ _NARROW = 10
 """Up to this many qubits a gate takes Aer about as long as handing it over, and narrowing gains nothing."""
 _LEAST_SHARE = 0.01
 """A block with a smaller share of the gates is taken apart only if that may lower the greatest width."""
+_SMALL_TABLE, _GATES_A_QUBIT = 8, 4
+"""Each qubit by which a diagonal is wider than the first number takes as long as so many gates."""
 _CHANGE_GATES, _CHANGE_WORK = 4, 100_000
 """A change of the qubits takes about as long as so many gates, and so many more gates × amplitudes."""
 
@@ -53,10 +57,14 @@ Plan = list[Stage | Fork]
 
 
 class Piece(NamedTuple):
-    """A part of a run: so many gates, each on the amplitudes of so many qubits."""
+    """A part of a run: so many gates, each on the amplitudes of so many qubits.
+
+    Its large diagonals take as long as `delay` further gates would.
+    """
 
     qubits: int
     gates: int
+    delay: int = 0
 
     @property
     def work(self) -> int:
@@ -79,6 +87,7 @@ def may_run(block: Block, kept: int) -> bool:
         return False
 
 
+@recursion_guard()
 def workload(block: Block, kept: int) -> list[Piece]:
     """A model of the run that gives the amplitudes of the `kept` lowest qubits, in the order of time.
 
@@ -88,7 +97,7 @@ def workload(block: Block, kept: int) -> list[Piece]:
     def pieces(plan: Plan) -> Iterator[Piece]:
         for part in plan:
             if isinstance(part, Stage):
-                yield Piece(len(part.qubits), sum(map(_gates, part.steps)))
+                yield Piece(len(part.qubits), sum(map(_gates, part.steps)), _delay(part.steps))
                 continue
             yield Piece(len(part.before) + 1, 0)
             for branch in part.branches:
@@ -133,7 +142,7 @@ class _Planner(NamedTuple):
             elif control is not None and finished - {control}:
                 fork = self._fork(control, group, live - {control}, later - {control})
                 parts, live = [fork], fork.after | {control}
-            elif inner := self._opened(group):
+            elif inner := _without_records(group, born & finished) or self._opened(group):
                 parts, live = self.plan(inner, live, later)
             else:
                 parts, live = [Stage(group, live | touched)], live | touched
@@ -166,6 +175,14 @@ class _Planner(NamedTuple):
                 branches[branch.bit].append(on(branch.block, step.qubits[1:], times=step.times))
         (zero, after_zero), (one, after_one) = (self.plan(steps, live, needed) for steps in branches)
         return Fork(control, (_joined(zero), _joined(one)), live, (after_zero | after_one) & needed)
+
+
+def _without_records(group: Sequence[Step], own: Qubits) -> list[Step] | None:
+    """The narrow form of a postselected block, if its records are among the qubits that are its `own`."""
+    block, qubits, _, times = group[0]
+    if isinstance(block, Postselected) and times == 1 and all(qubits[k] in own for k in block.records):
+        return moved(block.narrow, qubits.__getitem__)
+    return None
 
 
 def _by_control(steps: Sequence[Step]) -> Iterator[tuple[int | None, list[Step]]]:
@@ -205,3 +222,17 @@ def _is_quicker_joined(first: Stage, second: Stage) -> bool:
 
 def _gates(step: Step) -> int:
     return step.block._count(AER)._instructions * step.times
+
+
+def _delay(steps: Sequence[Step]) -> int:
+    """The gates that would take as long as the large diagonals in these steps do."""
+    total, outline = 0, AER._replace(outline=True)
+    for block, _, _, times in steps:
+        if block.width > _SMALL_TABLE and "delay" not in block._memo:
+            if native := block._native(outline):
+                is_table = native.name == "diagonal"
+                block._memo["delay"] = _GATES_A_QUBIT * (block.width - _SMALL_TABLE) if is_table else 0
+            else:
+                block._memo["delay"] = _delay(block._lowered(outline)[0])
+        total += block._memo.get("delay", 0) * times
+    return total
