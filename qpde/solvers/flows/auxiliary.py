@@ -15,6 +15,8 @@ from qpde.blocks.elementary import CX, GENERIC_ANGLE, Rotation, phase_if, rz
 from qpde.encodings._encoding import Encoding, combination, identity
 from qpde.encodings._space import POINT, interval
 from qpde.encodings._tables import diagonal, vector
+from qpde.primitives._gradient import Gradient
+from qpde.primitives._lookup import LookedUpRotation
 from qpde.primitives._multiplexor import Multiplexor, diagonal_phases
 from qpde.primitives._walsh import Walsh, walsh_transform
 
@@ -140,6 +142,8 @@ def _deferred(rotation: str, controls: int, angles: Callable[[], Reals]) -> Bloc
     size = 1 << controls
 
     def steps(target: Target) -> list[Step]:
+        if isinstance(target.rotations, Gradient):
+            return [on(LookedUpRotation(rotation, controls, angles), range(controls + 1))]
         if target.outline:
             flips = [on(CX, 0, controls, frame=True, times=size)] if controls else []
             return [*flips, on(Rotation(rotation, GENERIC_ANGLE), controls, times=size)]
