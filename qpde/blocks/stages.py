@@ -157,8 +157,13 @@ class _Planner(NamedTuple):
         return (begins and ends) or sum(map(_gates, group)) >= self.least_gates
 
     def _opened(self, group: Sequence[Step]) -> list[Step] | None:
-        """The steps of the group's steps, or None if it consists of gates and repetitions."""
-        opens = [step.times == 1 and not step.block._native(self.target) for step in group]
+        """The steps of the group's steps, or None if it consists of gates, repetitions and arithmetic."""
+        opens = [
+            step.times == 1
+            and not step.block._native(self.target)
+            and not step.block._lowered(self.target)[1]
+            for step in group
+        ]
         if not any(opens):
             return None
         inner: list[Step] = []
