@@ -22,6 +22,7 @@ _CONTENTS = {
 class BasisOption(StrEnum):
     CX = "cx"
     AER = "aer"
+    T = "t"
 
 
 def export(
@@ -33,8 +34,8 @@ def export(
         BasisOption,
         typer.Option(
             case_sensitive=False,
-            help="Write controlled-NOT (cx) and one-qubit gates, or the larger gates that Qiskit's "
-            "simulator (aer) runs fastest.",
+            help="Write controlled-NOT (cx) and one-qubit gates, the larger gates that Qiskit's "
+            "simulator (aer) runs fastest, or the Clifford and T gates (t) of an error-corrected device.",
         ),
     ] = BasisOption.CX,
     formats: Annotated[
@@ -46,6 +47,13 @@ def export(
             autocompletion=lambda: ["qpy", "qasm"],
         ),
     ] = None,
+    reused_clock: Annotated[
+        bool,
+        typer.Option(
+            "--reused-clock",
+            help="For an eigenproblem, measure and reset one clock qubit in place of a whole register.",
+        ),
+    ] = False,
     method: Method = None,
     tolerance: Tolerance = None,
     amplify: Amplify = False,
@@ -62,8 +70,9 @@ def export(
         written = qpde.export(
             program,
             out,
-            basis="cx" if basis is BasisOption.CX else "aer",
+            basis=basis.value,
             formats=",".join(formats or ["qpy", "qasm"]),
+            reused_clock=reused_clock,
         )
     paths = [str(path) for path in written]
     lines = [f"Wrote {path}, {_CONTENTS[path.suffix]}." for path in written]
