@@ -113,11 +113,10 @@ def _places(grid: Coefficients, load: Samples) -> list[dict[int, int]]:
 
 def _between(cuts: Indices, node: int | None) -> Span:
     """The nodes between the two cuts around a node, or else between the two that are farthest apart."""
-    k = (
-        np.diff(cuts).argmax()
-        if node is None
-        else min(np.searchsorted(cuts, node, "right"), len(cuts) - 1) - 1
-    )
+    if node is None:
+        k = int(np.diff(cuts).argmax())
+    else:
+        k = min(int(np.searchsorted(cuts, node, "right")), len(cuts) - 1) - 1
     return int(cuts[k] + (k > 0)), int(cuts[k + 1] - (k + 2 < len(cuts)))
 
 

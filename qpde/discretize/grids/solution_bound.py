@@ -114,8 +114,8 @@ def least_energy(grid: Coefficients, load: Samples) -> float:
     sizes = np.divide(overlaps, values, out=np.zeros_like(overlaps), where=values > 0)
     if grid.separable or not sizes.any():
         return float(abs(sizes * overlaps).sum())
-    best = np.unravel_index(abs(sizes).argmax(), sizes.shape)
-    weights = [sizes[(*best[:r], slice(None), *best[r + 1 :])] / sizes[best] for r in range(len(modes))]
+    best = tuple(int(k) for k in np.unravel_index(abs(sizes).argmax(), sizes.shape))
+    weights = [np.moveaxis(sizes, r, -1)[best[:r] + best[r + 1 :]] / sizes[best] for r in range(len(modes))]
     lines = (Factor((r,), partial(_combined, line, weights[r])) for r, line in enumerate(modes))
     phi = grid.trial(Samples.product(lines, grid.box))
     return abs(load.inner(phi.values * grid.nodes.root_mass)) ** 2 / grid.moments(phi)[0]

@@ -54,8 +54,10 @@ def cross_factors(
     tested = _table(tree, others, times)
     if not abs(tested - span @ (span.conj().T @ tested)).max() <= allowed:
         return None
-    places = ({Coordinate(r): Number(x) for r, x in enumerate(point)} for point in points.T[chosen].tolist())
-    return [substituted(tree, dict[Expression, Expression](place)) for place in places]
+    return [
+        substituted(tree, {Coordinate(r): Number(x) for r, x in enumerate(point)})
+        for point in points.T[chosen].tolist()
+    ]
 
 
 def cross_note(key: str) -> Estimated:
@@ -75,7 +77,8 @@ def _points(
 ) -> Reals:
     """Coordinates by axis: those of random nodes, and of nodes on the data's features at some times."""
     axes, box, found = nodes.axes, nodes.box, []
-    for side in sides or [None]:
+    places: list[Side | None] = [*sides] or [None]
+    for side in places:
         lines = [random.integers(line.start, line.stop, _SAMPLED_POINTS) for line in box.ranges]
         for time in times.tolist():
             values = on_side(data, axes, *side, time) if side else on_nodes(data, axes, time)
