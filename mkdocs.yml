@@ -39,7 +39,6 @@ nav:
       - docs/howto/qiskit.md
   - Reference:
       - docs/reference/problem-files.md
-      - docs/reference/commands.md
       - docs/reference/python.md
       - docs/reference/building-blocks.md
       - docs/reference/methods.md

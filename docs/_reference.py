@@ -1,4 +1,4 @@
-"""The pages of docs/reference, from the schema of problem files, the commands' help and the docstrings."""
+"""The pages of docs/reference, from the schema of problem files and from the docstrings."""
 
 import inspect
 import re
@@ -10,10 +10,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-import typer
-
 import qpde
-from qpde.cli.app import app
 from qpde.cli.problem_schema import problem_schema
 from qpde.compiler.table import METHODS
 from qpde.equations.files import EQUATIONS
@@ -26,7 +23,6 @@ _EQUATIONS = dict(sorted(EQUATIONS.items())) | {"typed": PDE}
 def reference_pages() -> dict[Path, str]:
     pages = {
         "problem-files": _problem_files(),
-        "commands": _commands(),
         "python": _python(),
         "building-blocks": _building_blocks(),
         "methods": _methods(),
@@ -79,31 +75,10 @@ def _holders(groups: Mapping[str, Mapping[str, str]]) -> dict[tuple[str, str], l
     return holders
 
 
-def _commands() -> Iterator[str]:
-    commands = typer.main.get_command(app).commands
-    options = {name: dict(map(_option, command.params)) for name, command in commands.items()}
-    holders = _holders(options)
-    yield "# Commands"
-    for name, command in commands.items():
-        yield f"## qpde {name}"
-        yield _markdown(" ".join(inspect.cleandoc(command.help).split()))
-        if own := [entry for entry in options[name].items() if len(holders[entry]) == 1]:
-            yield _entries(own)
-    yield "## Shared options"
-    yield _entries(
-        (flag, f"({', '.join(names)}) {text}") for (flag, text), names in holders.items() if len(names) > 1
-    )
-
-
-def _option(parameter: Any) -> tuple[str, str]:
-    flags = [flag for flag in parameter.opts if flag.startswith("--")]
-    return " ".join(filter(None, [*flags, parameter.metavar])), parameter.help or ""
-
-
 def _python() -> Iterator[str]:
     yield "# Python"
     yield (
-        "`help` shows each of these with an example. The classes of the equations, and `Grid` and "
+        "`help` says more of each, with an example. The classes of the equations, and `Grid` and "
         "`Observable`, take the [keys of a problem file](problem-files.md), and have them as attributes. A "
         "problem also has its `domain`, which has a `dimension`, and an evolution its `times` and "
         "`final_time`."
@@ -116,7 +91,7 @@ def _python() -> Iterator[str]:
         is_keyed = value in (qpde.Problem, qpde.Grid, qpde.Observable)
         if inspect.isfunction(value) or value in (qpde.Grid, qpde.Mesh, qpde.Matrices, qpde.Observable):
             yield f"`{name}{_arguments(value)}`"
-        yield _summary(value) if is_keyed else _markdown(inspect.getdoc(value).partition(">>>")[0])
+        yield _summary(value) if is_keyed else _markdown(_with_arguments(value))
         if inspect.isclass(value) and (members := list(_members(value))):
             yield _entries(members)
 
@@ -171,6 +146,12 @@ def _first_paragraph(value: object) -> str:
     return " ".join(inspect.getdoc(value).partition("\n\n")[0].split())
 
 
+def _with_arguments(value: object) -> str:
+    """A docstring's first paragraph, and its lists of arguments and attributes."""
+    first, *others = inspect.getdoc(value).split("\n\n")
+    return "\n\n".join([first, *(text for text in others if text.startswith(("Args:", "Attributes:")))])
+
+
 def _summary(value: object) -> str:
     return _markdown(_first_paragraph(value))
 
@@ -183,7 +164,7 @@ def _markdown(docstring: str) -> str:
     """A docstring's sections become lists, and its mathematics is kept from being read as markup."""
     pieces = re.split(r"(`[^`]*`)", docstring.strip())
     text = "".join(piece if piece[:1] == "`" else re.sub(r"[*<\[]", _escaped, piece) for piece in pieces)
-    text = re.sub(r"^(Args|Attributes|Returns|Raises):\n", "", text, flags=re.M)
+    text = re.sub(r"^(Args|Attributes):\n", "", text, flags=re.M)
     return re.sub(r"^ {4}(\w[\w, ]*): ", lambda entry: f"- `{entry[1]}`: ", text, flags=re.M).replace(
         8 * " ", "  "
     )
