@@ -23,6 +23,7 @@ SUMMARIES = {
     "moment": "the evolution within a larger one that conserves the norm and matches its moments",
     "history": f"all time steps as one linear system, inverted {_QSVT}",
     "taylor": "time steps by a truncated Taylor series",
+    "checkerboard": "rotations between neighbouring nodes in turn, with the loss between them",
     "carleman": "Carleman linearization, a linear system for the powers of the solution",
     "cole_hopf": "the Cole–Hopf transform of Burgers' equation to a heat equation",
     "koopman": "the observables of an ensemble, evolved backward in time",

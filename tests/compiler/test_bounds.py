@@ -8,6 +8,7 @@ import pytest
 import qpde
 from qpde import Grid, InputError
 from qpde.compiler.singular_values import singular_value_bound
+from qpde.compiler.summaries import SUMMARIES
 from qpde.compiler.table import METHODS
 from qpde.discretize.build import discretize
 
@@ -64,11 +65,16 @@ CASES = [
     (qpde.Poisson, "preconditioned"),
     *((qpde.Heat, m) for m in ("factored", "direct", "spectral", "gaussian", "resolvent", *GENERAL)),
     *((qpde.Wave, m) for m in ("factored", "spectral", "hamiltonian", "splitting", "augmented", "taylor")),
+    (qpde.Wave, "checkerboard"),
     *((qpde.Schrodinger, m) for m in ("spectral", "hamiltonian", "splitting", "taylor")),
     *((qpde.Transport, m) for m in ("spectral", "hamiltonian", "taylor", "history")),
     *((qpde.Liouville, m) for m in ("hamiltonian", "koopman", "taylor")),
     *((qpde.ReactionDiffusion, "carleman"), (qpde.Burgers, "carleman"), (qpde.Burgers, "cole_hopf")),
 ]
+
+
+def test_every_method_has_a_summary():
+    assert SUMMARIES.keys() == METHODS.keys()
 
 
 def test_the_cases_cover_every_method_that_has_a_bound_on_a_field():
