@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+import qpde
 from qpde import Grid, Heat, Poisson, Transport
 from qpde.discretize.build import discretize
 from qpde.discretize.sides.interpolants import field_sides, interpolant
@@ -41,3 +42,10 @@ def test_the_load_is_that_of_the_matrix_and_has_no_spike(name):
 
 def test_sides_that_disagree_leave_a_spike():
     assert not lift(Poisson(Grid([64, 64]), boundary={"top": {"dirichlet": 1}}))[1].complete
+
+
+def test_a_lift_beside_advection_keeps_the_diffusion_in_a_cylinder():
+    pipe = Grid([3, 4], coordinates="cylindrical")
+    sides = {"right": {"dirichlet": 60}, "top": "neumann"}
+    result = qpde.solve(qpde.PDE(pipe, "5*(1 - x^2)*u_y = laplace(u)", boundary=sides))
+    assert result.fields["u"] == pytest.approx(result.classical["u"], abs=0.2)

@@ -12,6 +12,7 @@ import numpy as np
 from qpde._errors import NotApplicableError
 from qpde.discretize.grids.differences import GridOperator
 from qpde.discretize.grids.nodes import GridNodes
+from qpde.discretize.grids.shaped_nodes import ShapedNodes
 from qpde.discretize.operator import Imaginary, Operator
 from qpde.discretize.sides.profiles import Sides
 from qpde.discretize.stencils.operator import StencilOperator
@@ -132,6 +133,8 @@ def _is_lazy(operator: Operator) -> bool:
     """Whether `Sides` knows all its terms: diffusions, reactions between fields, or one field's advection."""
     if type(operator) is not StencilOperator:
         return isinstance(operator, GridOperator)
+    if isinstance(operator.nodes, ShapedNodes):  # `Sides` knows neither a volume element nor a wall
+        return False
     local = not any(part.stencil.links or part.inflow for part in operator.interactions)
     return local or operator.advection is not None
 
