@@ -20,12 +20,12 @@ def compile(
     """Compile a problem into a program. This builds no circuit yet, so it is quick at any size.
 
     Args:
-        problem: Such as `Poisson(Grid([32]), source=1)`, or what `load` returns.
-        method: Overrides the problem's own. "auto" takes the cheapest that applies.
-        tolerance: Overrides the problem's own.
+        problem: It is an equation such as `Poisson(Grid([32]), source=1)`, or what `load` returns.
+        method: This method takes the place of the problem's own. "auto" takes the cheapest that applies.
+        tolerance: This tolerance takes the place of the problem's own.
         max_qubits: A budget for the circuit's width. Fewer work qubits cost more gates.
-        amplify: Raise the success probability, as far as a bound on the solution's norm allows. A
-            number is such a bound, as from measuring the norm; the result is wrong if it is too low.
+        amplify: True raises the success probability, as far as a bound on the solution's norm allows. A
+            number is such a bound of your own, and the result is wrong if it is too low.
         precision: For `Grid("auto")`, choose the grid and the tolerance so that each observable can be
             measured that well against the differential equation. `cost` then says at what price.
 

@@ -29,9 +29,9 @@ class DeviceReport(Displayed):
 
     Attributes:
         backend: The device's name.
-        circuits: For "fields", and for each circuit of an observable: the `qubits` that it touches, its
-            `work_qubits`, the native `two_qubit` gates and the `depth`, and two models from calibration
-            data, which are None without it: the `seconds` of a shot and the `fidelity`.
+        circuits: It has an entry for "fields", and one for each circuit of an observable. Each gives the
+            `qubits` that it touches, its `work_qubits`, its native `two_qubit` gates and its `depth`. The
+            `seconds` of a shot and the `fidelity` are models, which are None without calibration data.
         shots: The runs of each circuit.
         mitigated: Whether each circuit runs at three levels of noise, with two more for its readout.
         seconds: A model of the device time that the whole job takes, or None.
@@ -120,7 +120,7 @@ def assess(
         backend: Any `BackendV2`, the name of a device of the saved IBM account, or one such as "fake_manila".
         fields: Include the circuits that sample the fields, as for `submit`.
         shots: The runs of each circuit, on which the device time depends.
-        mitigate: Assess the job that `submit` sends with it.
+        mitigate: Assess the larger job that `submit` sends with `mitigate=True`.
 
     >>> program = qpde.compile(qpde.Poisson(qpde.Grid([4]), source=1), "spectral")
     >>> qpde.assess(program, "fake_manila").only_noise

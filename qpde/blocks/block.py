@@ -95,7 +95,8 @@ class Branch(NamedTuple):
 
 
 class Block(Tree):
-    """A unitary on `width` qubits, of which qubit 0 is the least significant.
+    """A circuit as an immutable tree of gates on `width` qubits, of which qubit 0 is the least significant.
+    It has `circuit()`, `counts()`, `inverse()` and `controlled()`.
 
     `circuit()` gives it as a Qiskit circuit, and `QuantumCircuit.append` takes it as it is.
 

@@ -3,6 +3,8 @@
 The lift g comes from the data and the geometry alone, never from a solve. Then w obeys the same equation with
 the load b − Lg − g′, and its data has the size of the solution's variation. So a tolerance means as much at
 293 K as at 0, and the spike that boundary data makes in the load does not lower the success probability.
+
+Without a lift, that probability falls as h³ for a Dirichlet value, and as h for a flux.
 """
 
 import math

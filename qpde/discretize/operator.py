@@ -101,7 +101,7 @@ class Operator(ABC):
 
     def amplitudes(self, data: Sequence[Data]) -> Samples:
         """The vector y for the data of each field."""
-        parts = [self.nodes_of(k).amplitudes(datum) for k, datum in enumerate(data)]
+        parts = [self.nodes_of(k).amplitudes(entry) for k, entry in enumerate(data)]
         if self.own_nodes:
             parts = [part * (1 / self.field(k).scale) for k, part in enumerate(parts)]
         return self.stack(parts, data[0].key.partition("[")[0])

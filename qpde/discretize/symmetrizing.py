@@ -1,4 +1,9 @@
-"""Systems with a capacity, a density, an eigenvalue's weight or a drift, and their self-adjoint forms."""
+"""Systems with a capacity, a density, an eigenvalue's weight or a drift, and their self-adjoint forms.
+
+See `weighted` for the first three, and `stencils.drift` for the last. A drift has such a form for one field
+that is steady or of first order in time, if each β_r/a depends on x_r alone and vanishes on a periodic axis.
+Its weight may span a wide range, which costs amplitude, so the general methods compete with that form.
+"""
 
 from collections import Counter
 from collections.abc import Callable, Sequence

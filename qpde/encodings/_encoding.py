@@ -38,12 +38,13 @@ from qpde.tensors.box import qubits_for
 
 @dataclass(frozen=True, eq=False)
 class Encoding(Tree):
-    """A block encoding: a matrix A with ‖A − alpha·U[rows, columns]‖ ≤ error (Li, §1.11).
+    """A matrix A that a circuit holds as a block of its unitary U, with
+    ‖A − alpha·U[rows, columns]‖ ≤ `error` (Li, §1.11). The factor `alpha` is the subnormalization.
 
-    U is the unitary `block`, alpha is the subnormalization, and `rows` and `columns` are sets of basis
-    states. A vector is a matrix with one column, so U prepares it from |0…0⟩. Encodings combine as NumPy
-    matrices do: `A @ B`, `A + B`, `A - B`, `2j * A`, `A / 3`, `A ** 2` and `A.H`. An array on one side of
-    `@`, `+` or `-` is encoded first.
+    U is the attribute `block`, and `rows` and `columns` are sets of basis states. A vector is a matrix with
+    one column, so U prepares it from |0…0⟩. Encodings combine as NumPy matrices do: `A @ B`, `A + B`,
+    `A - B`, `2j * A`, `A / 3`, `A ** 2` and `A.H`. An array on one side of `@`, `+` or `-` is encoded first,
+    but a number is not: write `A + c * identity(size)`.
     """
 
     block: Block
@@ -255,9 +256,10 @@ def unitary(gates: Unitary) -> Encoding:
 
 
 def lcu(coefficients: ArrayLike, terms: Sequence[Encoding | Unitary]) -> Encoding:
-    """The linear combination Σ c_j·A_j as PREPARE†·SELECT·PREPARE, with alpha = Σ |c_j|·alpha_j (Li, §1.11).
+    """The linear combination Σ c_j·A_j of `terms` A_j with `coefficients` c_j. Its alpha is Σ |c_j|·alpha_j.
 
-    The c_j are the `coefficients`. Each A_j of `terms` is an encoding, a block, or a Qiskit circuit or gate.
+    Each term is an encoding, a block, or a Qiskit circuit or gate. The circuit is PREPARE†·SELECT·PREPARE
+    (Li, §1.11).
 
     >>> qpde.encodings.lcu([2, -1], [qpde.encodings.identity(4), qpde.primitives.qft(2)]).alpha
     3.0

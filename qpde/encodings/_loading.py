@@ -1,6 +1,23 @@
 """Loading the data of a discrete problem, as a state (Li, §1.6) or as a diagonal matrix (Li, §1.12).
 
 Each form in `_forms` that may still win is built, and the cheapest that meets the tolerance is taken.
+
+A table of 2ⁿ values takes 2ⁿ gates, so the other forms compress the data. On n qubits they take about these
+CX:
+
+    matrix-product state   states      piecewise smooth data   2n, 13n and 63n at the ranks 2, 4 and 8
+    Fourier series         both        smooth data             2nm + 2ᵐ⁺¹ for 2ᵐ terms
+    exponential            diagonals   c·exp(κx)               2n
+    polynomial             diagonals   smooth data             10n times the degree
+    comparators            diagonals   jumps along the axes    6n a jump, and the pieces
+    arithmetic             both        jumps along curves      7n² to 12n² for a disk
+
+Products and short sums combine these. The choice weighs the CX against alpha, which raises the queries or
+lowers the success probability; see `Form.cost`. Data is rough if no form compresses it, as with noise or with
+hundreds of oscillations on an axis. It is then a table, or is refused if that is too large.
+
+An error is a bound where a form is compared with every value. On a larger grid it is measured at `Probes`,
+and the report calls it sampled.
 """
 
 import math

@@ -107,7 +107,7 @@ class Maxwell(Evolution):
             r"\b([EH])([xyz]?)(?![^\W_])", " ".join(o.of or "" for o in self.observe)
         ):
             observed |= {fold(letter + name) for name in axis or "xyz"}
-        found = {k for k, datum in data if datum.constant != 0}
+        found = {k for k, entry in data if entry.constant != 0}
         found |= {k for k, name in enumerate(_NAMES) if fold(name) in observed}
         for _ in _NAMES:
             found |= {row for row, column, *_ in self._curls() if column in found}

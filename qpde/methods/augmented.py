@@ -1,9 +1,14 @@
-"""A wave's displacement as a further unknown, y′ = v, beside the velocity v and the strain p (Li, §3.5.1).
+"""The method `augmented` gives the displacement of a damped wave, from a system of first order (Li, §3.5.1).
 
-With the state (τv, τp, y) the new term is 1/τ, and its Hermitian part ±1/2τ costs a shift of e^{T/2τ}. A long
-τ inflates the state instead, so τ minimizes the product. It is T/2 or longer, and the shift costs at most e.
-The strain is accumulated too, which spares a projector and leaves the displacement's amplitude as it is.
-A wave without a load needs no such unknown, as a rule; see `_as_velocity`.
+It takes waves with damping or an absorbing layer, on grids and on meshes with lumped mass. It hands the
+system to the general method that `options.solver` names, by default the cheapest, so the queries grow as T/h
+or faster. It does not give the energy output. Without damping, `factored` is far cheaper.
+
+The displacement is a further unknown, y′ = v, beside the velocity v and the strain p. With the state
+(τv, τp, y) the new term is 1/τ, and its Hermitian part ±1/2τ costs a shift of e^{T/2τ}. A long τ inflates the
+state instead, so τ minimizes the product. It is T/2 or longer, and the shift costs at most e. The report
+gives τ as `time_scale`. The strain is accumulated too, which spares a projector and leaves the displacement's
+amplitude as it is. A wave without a load needs no such unknown, as a rule; see `_as_velocity`.
 """
 
 import math

@@ -1,10 +1,17 @@
-"""Eigenvalues of Au = λwu by phase estimation, on the walk of a gradient or on that of an inverse.
+"""The method `qpe` finds eigenvalues of Au = λwu by quantum phase estimation (Li, §2.4.3).
 
-With A = shift + G†G, a singular value σ of the gradient G·w^-½ gives λ = shift + σ². The clock then holds the
-tolerance for all eigenvalues, and grows as α ~ 1/h (Li, §2.4.3).
+It takes symmetric operators on grids, meshes and matrices. Each eigenvalue appears with its share of the
+trial function, and the tolerance is its relative resolution. The queries grow as 1/(h·tolerance), or as
+1/(h²·tolerance) for a matrix that is not diagonally dominant. On fine grids it takes the form of `resolvent`
+by itself, which needs only 1/tolerance but reads high eigenvalues less well.
 
-The clock of an inverse does not grow with the grid. With a preconditioner all its gates are polynomial in
-log(1/h), so it is taken on fine grids. Where w vanishes, coarse grids take an inverse by Chebyshev iteration.
+With A = shift + G†G, a singular value σ of the gradient G·w^-½ gives λ = shift + σ². The clock has the least
+power of two of ticks for which half a tick moves no eigenvalue by more than tolerance·|λ|, and the circuit
+makes one query a tick. For an eigenvalue nearer to zero than the report's `least_scale`, that scale stands
+for |λ|.
+
+The clock of an inverse does not grow with the grid; see `compiler.spectrum`. With a preconditioner all its
+gates are polynomial in log(1/h). Where w vanishes, coarse grids take an inverse by Chebyshev iteration.
 """
 
 import math

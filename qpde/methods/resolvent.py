@@ -1,8 +1,13 @@
-"""A diffusion as a short polynomial of its resolvent (A + s)⁻¹, in gates that are polynomial in log(1/h).
+"""The method `resolvent` takes diffusions and eigenproblems on fine grids, through the inverse (A + s)⁻¹.
+
+It needs a symmetric operator that `preconditioned` takes, or an advection that a weight makes symmetric. Its
+gates are polynomial in log(1/h). A diffusion takes a polynomial of degree 20 to 30 at a tolerance of 10⁻³,
+and `auto` takes it from about a thousand cells an axis. Eigenvalues take 1/tolerance queries. Only the lowest
+in the trial function keeps the tolerance, and higher ones get wider error bars.
 
 The response of Duhamel's sum to each term, such as e^{−Tλ}, is a smooth function of 1/(λ + s). That lies
 between 0 and 1/(λ₁ + s) whatever h is, so the degree depends on the tolerance alone (van den Eshof and
-Hochbruck, SIAM J. Sci. Comput. 27, 2006).
+Hochbruck, SIAM J. Sci. Comput. 27, 2006). It does grow where the solution decays by many orders of magnitude.
 
 The circuit queries the preconditioned half H of the resolvent, H†H = (A + s)⁻¹, and applies even polynomials
 of x = 1/(α·√(λ + s)). The subnormalization α leaves the top of [0, 1] empty, which raises the degree. For H
@@ -11,7 +16,11 @@ that gap is only the root of what it is for the resolvent itself.
 The polynomials get `_FIT_SHARE` of the error that the loading leaves. The rest is for the error δ of H, which
 moves a polynomial by at most δ/α times its `sensitivity`.
 
-For an eigenproblem the method is phase estimation of the resolvent, on a grid of any size.
+A symmetrized advection is a diffusion with a reaction, and its Neumann sides become Robin sides; see
+`without_drift`. Their coefficient must not be negative. It is negative where a conservative flow runs into a
+closed side, and where any other flow enters through a Neumann side.
+
+For an eigenproblem the method is phase estimation of the resolvent; see `compiler.spectrum`.
 """
 
 import math

@@ -23,9 +23,10 @@ _MOST_ROUNDS = 10**15
 
 
 def grover(prepare: Unitary, good: Good) -> Block:
-    """Grover's iterate, which turns `prepare`|0…0⟩ = sin θ·|good⟩ + cos θ·|bad⟩ by 2θ (Li, §1.10).
+    """Grover's iterate, which turns `prepare`|0…0⟩ = sin θ·|good⟩ + cos θ·|bad⟩ by 2θ (Li, §1.10). `good`
+    maps qubits to the bits that mark the good part, as {0: 1}.
 
-    `good` maps qubits to the bits that mark the good part. The eigenvalues in that plane are exp(±2iθ).
+    Its eigenvalues in that plane are exp(±2iθ).
 
     >>> qpde.primitives.grover(qpde.primitives.qft(2), good={0: 1, 1: 1}).width
     2
@@ -35,7 +36,8 @@ def grover(prepare: Unitary, good: Good) -> Block:
 
 
 def amplify(prepare: Unitary, good: Good, probability: float) -> Block:
-    """Exact amplitude amplification: |0…0⟩ → |good⟩, phase included, given the probability sin²θ (Li, §1.10).
+    """Exact amplitude amplification, which takes |0…0⟩ to the `good` part of the state that `prepare` makes,
+    phase included (Li, §1.10). That part must have the given `probability` sin²θ.
 
     `prepare`, `good` and θ are those of `grover`. It takes ⌈π/4θ − ½⌉ rounds, whose two reflections fall
     short of π by what makes the last land exactly.
@@ -51,10 +53,10 @@ def amplify(prepare: Unitary, good: Good, probability: float) -> Block:
 
 
 def oblivious_amplify(unitary: Unitary, ancillas: Iterable[int], probability: float = 0.25) -> Block:
-    """Oblivious amplitude amplification: a unitary V on any input, from a block encoding of it (Li, §1.16).
+    """Oblivious amplitude amplification, which applies a unitary V to any input with certainty (Li, §1.16).
+    The given `unitary` applies √probability·V where its `ancillas` start and end in 0.
 
-    `unitary` applies √probability·V where its `ancillas` start and end in 0. The default is one round, for an
-    encoding with alpha = 2.
+    The default is one round, for an encoding with alpha = 2.
 
     >>> block = qpde.primitives.oblivious_amplify(qpde.primitives.prepare([1, 3]), ancillas=[0])
     >>> abs(qpde.encodings.unitary(block).matrix()[:, 0]).round(3)
@@ -66,10 +68,11 @@ def oblivious_amplify(unitary: Unitary, ancillas: Iterable[int], probability: fl
 
 
 def fixed_point_amplify(prepare: Unitary, good: Good, least: float, failure: float = 0.01) -> Block:
-    """Fixed-point amplification (Yoder, Low and Chuang, arXiv 1409.3305), for an unknown probability.
+    """Fixed-point amplification, which raises any probability of `good` from `least` up to at least
+    1 − `failure` (Yoder, Low and Chuang, arXiv 1409.3305).
 
-    It raises any probability of `good` from `least` up to at least 1 − `failure`, and uses `prepare` about
-    ln(2/√failure)/√least times. The good part gains a phase that depends on its probability.
+    It uses `prepare` about ln(2/√failure)/√least times. The good part gains a phase that depends on its
+    probability.
 
     >>> block = qpde.primitives.fixed_point_amplify(qpde.primitives.prepare([0.7, 0.3]), {0: 1}, least=0.1)
     >>> bool(abs(qpde.encodings.unitary(block).matrix()[1, 0]) ** 2 >= 0.99)
@@ -91,9 +94,8 @@ def fixed_point_amplify(prepare: Unitary, good: Good, least: float, failure: flo
 
 
 def amplitude_estimation(prepare: Unitary, good: Good, bits: int, window: str = "uniform") -> Block:
-    """Amplitude estimation of the probability of `good`, by phase estimation of `grover` (Li, §1.10).
-
-    A reading y of the last `bits` qubits gives the estimate sin²(πy/2^bits).
+    """Amplitude estimation, as `phase_estimation` of `grover` (Li, §1.10). A reading y of the last `bits`
+    qubits estimates the probability of `good` as sin²(πy/2^bits).
 
     >>> qpde.primitives.amplitude_estimation(qpde.primitives.prepare([1, 3]), {0: 1}, bits=4).width
     5

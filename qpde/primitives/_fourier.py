@@ -12,7 +12,8 @@ from qpde.problems.checks import numbers, register_width
 
 
 def qft(qubits: int, tolerance: float = 0.0) -> Block:
-    """The quantum Fourier transform |j⟩ → N^−½ Σ_k exp(2πi·jk/N)·|k⟩ on n qubits, N = 2ⁿ (Li, §1.7).
+    """The quantum Fourier transform |j⟩ → N^−½ Σ_k exp(2πi·jk/N)·|k⟩ for N = 2^qubits (Li, §1.7). It leaves
+    out the smallest rotations that the `tolerance` allows.
 
     The smallest rotations are left out as long as their angles sum to at most `tolerance`, which then
     bounds the error in the spectral norm. That leaves O(n log(n/tolerance)) gates.

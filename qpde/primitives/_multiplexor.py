@@ -29,10 +29,11 @@ _FEW_TERMS = 64
 
 
 def multiplexed_rotation(axis: str, angles: ArrayLike) -> Block:
-    """The multiplexor Σ_j |j⟩⟨j| ⊗ exp(−i·angles[j]·P/2) (Shende et al., arXiv quant-ph/0406176).
+    """The multiplexor Σ_j |j⟩⟨j| ⊗ exp(−i·angles[j]·P/2), where `axis` names the Pauli matrix P as "x", "y"
+    or "z".
 
-    P is the Pauli matrix named by `axis`: "x", "y" or "z". The first n qubits select one of the 2ⁿ angles,
-    and the last qubit turns. It takes at most 2ⁿ CX.
+    The first n qubits select one of the 2ⁿ angles, and the last qubit turns. It takes at most 2ⁿ CX (Shende
+    et al., arXiv quant-ph/0406176).
 
     >>> qpde.primitives.multiplexed_rotation("y", [0.1, 0.5, 0.2, 0.9]).counts().cx
     4

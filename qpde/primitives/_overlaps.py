@@ -7,9 +7,9 @@ from qpde.primitives._foreign import Unitary, as_block
 
 
 def hadamard_test(unitary: Unitary, *, imaginary: bool = False) -> Block:
-    """The Hadamard test of U: a new last qubit reads 0 with probability (1 + Re⟨ψ|U|ψ⟩)/2 (Li, §1.9).
-
-    ψ is the state of the other qubits. With `imaginary`, Im takes the place of Re.
+    """The Hadamard test of a `unitary` U, in which a new last qubit reads 0 with the probability
+    (1 + Re⟨ψ|U|ψ⟩)/2 (Li, §1.9). ψ is the state of the other qubits. With `imaginary`, Im takes the place of
+    Re.
 
     >>> qpde.primitives.hadamard_test(qpde.primitives.shift(4)).width
     3
@@ -21,9 +21,10 @@ def hadamard_test(unitary: Unitary, *, imaginary: bool = False) -> Block:
 
 
 def swap_test(first: Unitary, second: Unitary) -> Block:
-    """The swap test: a new last qubit reads 0 with probability (1 + |⟨u|v⟩|²)/2 (Li, §1.9).
+    """The swap test of the states u and v that `first` and `second` prepare, in which a new last qubit reads
+    0 with the probability (1 + |⟨u|v⟩|²)/2 (Li, §1.9).
 
-    From |0…0⟩, `first` prepares u on the lowest qubits, and `second` prepares v on the next.
+    It starts from |0…0⟩. The lowest qubits hold u, and the next ones v.
 
     >>> qpde.primitives.swap_test(*map(qpde.primitives.prepare_state, ([1, 0], [3, 4]))).width
     3

@@ -15,7 +15,8 @@ def pauli_string(label: str) -> Block:
 
 
 def pauli_exponential(label: str, angle: float) -> Block:
-    """The rotation exp(−i·angle·P) about a Pauli string P, whose last letter acts on qubit 0 (Li, §1.2).
+    """The rotation exp(−i·angle·P) about the Pauli string P that `label` spells, such as "XIZ" (Li, §1.2).
+    Its last letter acts on qubit 0.
 
     >>> qpde.primitives.pauli_exponential("XIZ", 0.3).counts().cx
     2

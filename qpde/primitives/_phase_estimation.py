@@ -17,10 +17,11 @@ WINDOWS = ("uniform", "sine", "hann")
 
 
 def phase_estimation(unitary: Unitary, bits: int, window: str = "uniform") -> Block:
-    """Phase estimation: if U|ψ⟩ = exp(2πi·θ)|ψ⟩, `bits` new last qubits read about θ·2^bits (Li, §1.8).
+    """Phase estimation of a `unitary` U (Li, §1.8). If U|ψ⟩ = exp(2πi·θ)|ψ⟩, then `bits` new last qubits read
+    about θ·2^bits. Their initial state is the `window` "uniform", "sine" or "hann".
 
-    Those qubits are the clock, and `window` is their initial state. The probability of missing by k falls as
-    k⁻² with "uniform", k⁻⁴ with "sine" and k⁻⁶ with "hann". Only the first is exact if θ·2^bits is whole.
+    Those qubits are the clock. The probability of missing by k falls as k⁻², k⁻⁴ and k⁻⁶ with these windows.
+    Only the first is exact if θ·2^bits is whole.
 
     >>> block = qpde.primitives.phase_estimation(qpde.primitives.diagonal_phases([2 * np.pi * 3 / 8, 0]), 3)
     >>> int(abs(qpde.encodings.unitary(block).matrix()[:, 0]).argmax()) >> 1

@@ -38,7 +38,8 @@ def prepare_state(amplitudes: ArrayLike) -> Block:
 
 
 def prepare(weights: ArrayLike) -> Block:
-    """PREPARE of a linear combination of unitaries with weights w: |0⟩ → Σ_j √(|w_j|/Σ|w|)·|j⟩ (Li, §1.11).
+    """The state preparation |0⟩ → Σ_j √(|w_j|/Σ|w|)·|j⟩ for the `weights` w of a linear combination of
+    unitaries, which is known as PREPARE (Li, §1.11).
 
     >>> abs(qpde.encodings.unitary(qpde.primitives.prepare([9, -16])).matrix()[:, 0]).round(3)
     array([0.6, 0.8])
@@ -47,11 +48,11 @@ def prepare(weights: ArrayLike) -> Block:
 
 
 def grover_rudolph(integral: Callable[..., float], qubits: int | Sequence[int]) -> Block:
-    """Grover and Rudolph's preparation of a probability density: |0⟩ → Σ_j √p_j·|j⟩ (Li, §1.6).
+    """Grover and Rudolph's preparation |0⟩ → Σ_j √p_j·|j⟩, where p_j is a density's share in cell j of
+    2^qubits on [0, 1] (Li, §1.6). `integral(a, b)` is the density's integral from a to b.
 
-    p_j is the density's share in the dyadic cell j of the unit interval or cube. `integral(a, b)` is its
-    integral from a to b, and need not be normalized. In several dimensions `qubits` has one count for each
-    axis, the first axis takes the lowest qubits, and the call is `integral(a1, b1, a2, b2, …)`.
+    It need not be normalized. On the unit cube `qubits` has one count for each axis, the first axis takes the
+    lowest qubits, and the call is `integral(a1, b1, a2, b2, …)`.
 
     >>> block = qpde.primitives.grover_rudolph(lambda a, b: b**2 - a**2, qubits=1)
     >>> abs(qpde.encodings.unitary(block).matrix()[:, 0] ** 2).round(3)

@@ -12,7 +12,8 @@ from qpde.tensors.box import qubits_for
 
 
 def select(unitaries: Sequence[Unitary]) -> Block:
-    """SELECT = Σ_j |j⟩⟨j| ⊗ U_j for m unitaries, with the selector j in the last ⌈log₂ m⌉ qubits (Li, §1.11).
+    """The choice Σ_j |j⟩⟨j| ⊗ U_j among m `unitaries`, which is known as SELECT (Li, §1.11). The selector j
+    lies in the last ⌈log₂ m⌉ qubits.
 
     A narrower unitary acts on the lowest qubits, and a selector past the last does nothing.
 

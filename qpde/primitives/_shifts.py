@@ -32,7 +32,7 @@ def shift(size: int, by: int = 1) -> Block:
 
 
 def add_constant(qubits: int, constant: int) -> Block:
-    """The adder |j⟩ → |j + constant mod 2ⁿ⟩ on n qubits, in O(n) gates with work qubits (Li, §1.13).
+    """The adder |j⟩ → |j + constant mod 2ⁿ⟩ on n = `qubits`, in O(n) gates with work qubits (Li, §1.13).
 
     >>> abs(qpde.encodings.unitary(qpde.primitives.add_constant(2, 3)).matrix()).argmax(axis=0)
     array([3, 0, 1, 2])

@@ -13,7 +13,8 @@ from qpde.problems.checks import register_width, whole
 
 
 def sine_transform(qubits: int, type: int = 1, tolerance: float = 0.0) -> Block:
-    """The sine transform `scipy.fft.dst(type=type, norm="ortho")` for N = 2ⁿ cells (Li, §2.3).
+    """The sine transform `scipy.fft.dst(type=type, norm="ortho")` for N = 2ⁿ cells, on one qubit more than
+    n = `qubits` (Li, §2.3).
 
     Type 1 has the kernel sin(πjk/N) for 0 < j, k < N. Type 3 is the quarter-wave transform with the kernel
     sin(πj(k + ½)/N), from the nodes 0 < j ≤ N to the modes 0 ≤ k < N, and type 2 is its inverse. The other
@@ -33,7 +34,8 @@ def sine_transform(qubits: int, type: int = 1, tolerance: float = 0.0) -> Block:
 
 
 def cosine_transform(qubits: int, type: int = 1, tolerance: float = 0.0) -> Block:
-    """The cosine transform `scipy.fft.dct(type=type, norm="ortho")` for N = 2ⁿ cells (Li, §2.3).
+    """The cosine transform `scipy.fft.dct(type=type, norm="ortho")` for N = 2ⁿ cells, on one qubit more than
+    n = `qubits` (Li, §2.3).
 
     Type 1 has the kernel cos(πjk/N) for 0 ≤ j, k ≤ N. Type 3 is the quarter-wave transform with the kernel
     cos(πj(k + ½)/N) for 0 ≤ j, k < N, and type 2 is its inverse. The other basis states of the n + 1

@@ -53,9 +53,10 @@ class Report(Displayed):
         reason: Why that method was chosen.
         unknowns: The number of values in all fields.
         tolerance: The error that was allowed.
-        error_bound: An upper bound on the error, in the same sense.
-        relative_to: In words, the norm to which both are relative, such as "the data".
-        qubits: All qubits, of which `work_qubits` only save gates. `Program.narrow_circuit` has none.
+        error_bound: An upper bound on the distance from the solution of the discrete problem.
+        relative_to: The norm to which the tolerance and that bound are relative, in words such as "the data".
+        qubits: The number of qubits. The `work_qubits` among them only save gates, and
+            `Program.narrow_circuit` does without those.
         queries: Q, the uses of the block encoding or its adjoint.
         alpha: That encoding's subnormalization α.
         normalization: The norm that an output of amplitude 1 stands for.
@@ -67,7 +68,7 @@ class Report(Displayed):
         cost_bound: An upper bound on CX/√p, the cost of a successful run after amplification.
         stages: The counts of each stage of the circuit.
         details: Figures that belong to the method.
-        notes: What else a reader should know.
+        notes: Sentences on where the bounds come from, how the data is loaded, and what was only sampled.
         precision: The half-width of the 95% intervals that `readout` is for, if one was given.
         readout: For each observable, a model of the cost of that precision: `circuits`, `qubits`, and
             for `sampling` and for `amplitude` estimation the `runs`, `queries`, `cx` and `longest_cx`.

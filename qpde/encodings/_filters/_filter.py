@@ -3,6 +3,11 @@
 The diagonal g(Λ) takes one of three forms. A table has an angle for every mode. A window has angles for the
 low modes only, flags the others as failures, and needs only that part of the transforms. Arithmetic computes
 the angle from the mode's index.
+
+The tolerance goes to the modes outside the window (see `_bandwidth`), to the small rotations that the
+transforms leave out, and to the angles. Rotations that are left out err by at most the sum of their angles.
+Arithmetic errs by its polynomial pieces, which are probed, by the precision of λ, which follows from the
+angle's sensitivity at sampled modes, and by rounding, which is bounded.
 """
 
 import math

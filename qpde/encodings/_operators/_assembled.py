@@ -1,4 +1,11 @@
-"""The factor G = F·D^-½·N of an assembled operator, whose K is FᵀF."""
+"""The factor G = F·D^-½·N of an assembled operator, whose K is FᵀF.
+
+Three encodings compete. For n unknowns, a query takes about so many CX:
+
+    shifted diagonals   only edges, on a lattice of nodes    n to 2n if uniform, 6n to 12n if graded
+    half of a network   only edges, as on a Delaunay mesh    5n·log₂n on triangles
+    sparse access       any F                                10n·log₂n on triangles, 30n·log₂n on tetrahedra
+"""
 
 import math
 from dataclasses import replace

@@ -49,11 +49,11 @@ BoundaryKinds = str | Mapping[str, str]
 
 
 def gradient(grid: Grid, boundary: BoundaryKinds = "dirichlet") -> Encoding:
-    """The gradient G with G†G = `laplacian`: the stacked forward differences, with alpha² = Σ_r 4/h_r².
+    """The gradient G of a `Grid`, which stacks the forward differences, so that G†G is the `laplacian`
+    (Li, §2.2). `boundary` is "dirichlet", "neumann" or "periodic", or a dict of them by axis or side.
 
-    `boundary` is "dirichlet", "neumann" or "periodic", or a dict of them by axis or side as in a problem.
-    The columns are the unknown nodes, with the first axis fastest, weighted by the root of their mass.
-    See Li, §2.2.
+    Its alpha² is Σ_r 4/h_r². The columns are the unknown nodes, with the first axis fastest, weighted by the
+    root of their mass.
 
     >>> qpde.encodings.gradient(qpde.Grid([3])).matrix().round()
     array([[ 3.,  0.],

@@ -1,6 +1,6 @@
 """From the pieces of an equation to the terms that the compiler knows.
 
-An equation is scaled so that it has the terms of its named twin: a constant before the time derivative is
+An equation is scaled so that it has the terms of the named one: a constant before the time derivative is
 divided out, and the diffusion is positive. Second derivatives are put in divergence form.
 """
 

@@ -31,7 +31,8 @@ def linear_ode(
     triple: GivenTriple | None = None,
     output: str = "final",
 ) -> Encoding:
-    """Encode the solution of u′ = Lu + f at T = `time`, as a vector whose circuit starts from |0…0⟩.
+    """Encode the solution of u′ = Lu + f at T = `time`, for the `generator` L and the `source` f. It is a
+    vector, whose circuit starts from |0…0⟩.
 
     For a constant L it is u(T) = e^{TL}u(0) + ∫₀ᵀ e^{(T − t)L}f(t)dt. L need not be normal (Li, §3.6).
 

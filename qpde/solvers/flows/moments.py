@@ -6,6 +6,8 @@ The default F is a tight-binding ring, (Fv)_n = R·(v_{n−1} − v_{n+1})/2. Wi
 r_n = e^{−κn} has Fr = r except at the seam, and F hops one site at a time. So an l that keeps d sites from
 the seam matches the moments 0 … d exactly. They are spent on K less the middle of its spectrum, which halves
 d.
+
+A user's own triple (F, r, l) is applied in the eigenbasis of F, with an alpha of at most Σ|⟨l|η⟩⟨η|r⟩|.
 """
 
 import bisect
