@@ -18,5 +18,5 @@ def require_simulable(qubits: int) -> None:
     if qubits > SIMULATED_QUBITS:
         raise LimitError(
             f"the circuit needs at least {qubits} qubits, and at most {SIMULATED_QUBITS} are "
-            "simulated; use fewer cells, or count its gates with `qpde estimate`"
+            "simulated; use fewer cells or a looser tolerance, or count its gates with `qpde estimate`"
         )

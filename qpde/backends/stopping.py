@@ -100,6 +100,6 @@ def _passed(problem: Problem, result: Result, circuits: int) -> Program:
         built = built.noted(verdict)
     for option in ("condition_number", "flow_time"):
         if (value := getattr(result.program.problem, option)) != getattr(problem, option):
-            note = f"Circuit {circuits} was the first long enough, with options.{option} = {value:g}."
+            note = f"qpde chose options.{option} = {value:g}, with which attempt {circuits} passed its test."
             built = built.noted(Notice(note))
     return result.program._restated(built, problem)

@@ -104,7 +104,7 @@ def estimate(
         if plot:
             modelled.plot(plot)
         if compare:
-            with shown("Comparing times on other grids"):
+            with shown("Comparing times on up to ten other grids"):
                 sections["break_even"] = qpde.break_even(
                     program.problem, method, precision=precision, max_qubits=max_qubits, **machine, **rival
                 )

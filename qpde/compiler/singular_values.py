@@ -50,7 +50,7 @@ def singular_value_bound(system: Steady) -> tuple[float, str]:
     least, origin = _assumed(system)
     return least, Estimated(
         f"No formula bounds the least singular value well. It is assumed to be at least {least:.6g}, "
-        f"from {origin}, and the error bound rests on that. A residual register tests it."
+        f"from {origin}. The error bound and the cost rest on that, and `solve` tests it by the residual."
     )
 
 
@@ -81,7 +81,7 @@ def _assumed(system: Steady) -> tuple[float, str]:
     """
     size, nodes = norm_bound(system.operator), system.operator.nodes
     if condition := system.options.condition_number:
-        return size / max(condition, 1.0), "options.condition_number"
+        return size / max(condition, 1.0), f"the condition number {condition:g}"
     if isinstance(nodes, GridNodes):
         guess = size / sum(axis.cells**2 for axis in nodes.axes)
     else:
@@ -89,7 +89,7 @@ def _assumed(system: Steady) -> tuple[float, str]:
         guess = size / (dimension * (nodes.box.size ** (1 / dimension) + 1) ** 2)
     with suppress(LimitError):
         guess = min(guess, system.vector.norm() / (2 * solution_bounds(system).least))
-    return guess, "the number of cells"
+    return guess, "a guess by the number of cells"
 
 
 def by_weak_form(system: Steady) -> tuple[float, str, float]:

@@ -126,7 +126,7 @@ def _of_interactions(operator: StencilOperator) -> Iterator[tuple[Orders, Array]
 def _of_diffusion(operator: Operator, matrix: Array) -> Iterator[tuple[Orders, Array]]:
     if not isinstance(operator, GridOperator):
         raise NotApplicableError(
-            "the symbol needs three-point differences, and the same sides for all fields"
+            "sines and cosines are the modes only of a diffusion on a box, with the same sides for all fields"
         )
     if any("robin" in (axis.low, axis.high) for axis in operator.axes):
         raise NotApplicableError("no sine or cosine transform diagonalizes a Robin side")

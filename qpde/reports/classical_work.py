@@ -135,6 +135,8 @@ def _steady(size: Size) -> Iterator[Work]:
         yield _repeated("multigrid", -math.log10(size.tolerance) * (1 + eigen), size.cycle, rule)
     if size.is_tridiagonal and not eigen:
         yield Work("tridiagonal elimination", 1, 8 * n, "8·N")
+    elif size.has_levels and size.dimension == 1 and not eigen:
+        yield Work("banded elimination", 1, 8 * n * size.system.operator.components**2, "8·N·m² for m fields")
 
 
 def _diffusing(size: Size) -> Iterator[Work]:

@@ -152,7 +152,7 @@ class Report(Displayed):
             row("depth", "depth_bound", at_most(self.depth_bound), "layers of gates, one after another"),
             row("Toffoli", "toffoli", self.toffoli, "reversible AND gates, included above"),
             row("rotations", "rotations", at_most(self.rotations), "by arbitrary angles, included above"),
-            row("T", "t", self.t, f"{corrected}, with each rotation good to {self.t_precision:.1e}"),
+            row("T", "t", self.t, f"{corrected}, if each rotation is synthesized to {self.t_precision:.1e}"),
         ]
         if self.cost_bound is None:
             return [*rows, ("success", "unknown", f"{SUCCESS}; there is no bound without solving")]

@@ -67,6 +67,7 @@ def draw_field(panel: "Axes", series: Series) -> None:
         panel.plot([], [], label="exact", **_EXACT)
     modulus = series.is_complex and len(snapshots) > 1
     panel.set(xlabel=snapshots[0].axis_labels[0], ylabel=f"|{name}|" if modulus else name)
+    panel.ticklabel_format(axis="x", scilimits=(-2, 4))
     start, end = snapshots[0].section([0], [0]).spans[0]
     panel.update_datalim([(start, 0), (end, 0)], updatey=False)
     panel.margins(x=0.02)

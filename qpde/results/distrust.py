@@ -40,6 +40,11 @@ def circuit_warnings(program: Program, readings: Readings, comparison: Compariso
     """Warn of a circuit whose error is past its bound, or is large beside the solution."""
     built, tolerance = program._construction, program.problem.tolerance
     error, own = comparison.errors.get("algorithm"), comparison.relative_errors.get("algorithm", 0.0)
+    if built.offsets and not readings.signed and (noise := comparison.errors.get("sampling", 0.0)) > COARSE:
+        yield (
+            f"The sampled fields are off by {_percentage(noise)}, relative to {built.relative_to}, since "
+            "that constant adds its own noise. Take more shots, or measure an observable."
+        )
     if error is not None:
         size = built.scale or built.solution_norm(readings.fields) or built.state.alpha
         unsure = ROUNDING * built.state.alpha + _CLASSICAL * _size_of_data(built)

@@ -41,13 +41,17 @@ class Finer:
         elif isinstance(system, Steady):
             found = fluxes(operator, Samples(operator.nodes.box), system.unknowns[0].boundary)
             between = {flux.name: flux.strain.nodes for flux in found}
-        own = system.fields() if operator.own_nodes else {}
-        return {
-            name: replace(field, nodes=own[plain].nodes, density=own[plain].density)
-            if (plain := split_snapshot(name)[0]) in own
-            else replace(field, nodes=between.get(plain, operator.nodes))
-            for name, field in self._built.layout.items()
-        }
+        own = system.fields()
+
+        def finer(name: str, field: Field) -> Field:
+            plain = split_snapshot(name)[0]
+            if plain not in own:
+                return replace(field, nodes=between.get(plain, operator.nodes))
+            density = own[plain].density if operator.own_nodes else field.density
+            nodes = own[plain].nodes if operator.own_nodes else between.get(plain, operator.nodes)
+            return replace(field, nodes=nodes, density=density, reach=own[plain].reach)
+
+        return {name: finer(name, field) for name, field in self._built.layout.items()}
 
     def restricted(self, fields: Mapping[str, Array]) -> dict[str, Array]:
         """The fields at the coarse nodes. Strains and fluxes move with the nodes, and are left out."""

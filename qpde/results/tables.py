@@ -99,8 +99,9 @@ def _classical_eigenvalues(result: Outcome, classical: Classical) -> Sequence[fl
 
 
 def _answers(result: Outcome, classical: Classical) -> Iterator[_Answer]:
-    for peak, known in zip(result.eigenvalues, _classical_eigenvalues(result, classical), strict=True):
-        yield _Answer("eigenvalue", peak.value, peak.errors, peak.labels, known, peak.probability)
+    pairs = zip(result.eigenvalues, _classical_eigenvalues(result, classical), strict=True)
+    for place, (peak, known) in enumerate(pairs, 1):
+        yield _Answer(f"eigenvalue {place}", peak.value, peak.errors, peak.labels, known, peak.probability)
     for name, found in result.observables.items():
         truth = classical.observables.get(name)
         real, imaginary = (None, None) if truth is None else (truth.real, truth.imag)
@@ -117,9 +118,11 @@ def _parts(answers: Sequence[_Answer]) -> Group:
     """The table of each number's errors by cause. A cause that is zero for all of them is left out."""
     named = dict.fromkeys(kind for answer in answers for kind in answer.errors)
     kinds = [k for k in named if k != "sampling" or any(answer.errors.get(k) for answer in answers)]
-    rows = [(_label(answer), *(_part(answer, kind) for kind in kinds)) for answer in answers]
+    rows = [(answer.name, *(_part(answer, kind) for kind in kinds)) for answer in answers]
     causes = [f"The {kind} error comes from {_CAUSES[kind]}." for kind in kinds if kind in _CAUSES]
     legend = " ".join(["≤ marks a bound, and ≈ an estimate.", *causes])
+    if any(answer.name.startswith("max |") for answer in answers):
+        legend += " A maximum is over the unknowns, without the given boundary values."
     if any(None in answer.errors.values() for answer in answers):
         legend += " An error bar leaves out what is unknown."
     return Group(table("Parts of the error bars", rows, ("quantity", *kinds)), Text(legend, "dim"))
@@ -129,12 +132,6 @@ def _share(probability: float | None) -> str | None:
     if probability is None:
         return None
     return f"{probability:.1%}" if probability >= 0.001 else "< 0.1%"
-
-
-def _label(answer: _Answer) -> str:
-    if answer.probability is None:
-        return answer.name
-    return f"{answer.name} {_digits(answer.value, answer.errors)}"
 
 
 def _part(answer: _Answer, kind: str) -> str:
@@ -154,10 +151,10 @@ def _two_digits(error: float) -> str:
 
 
 def _digits(value: float | None, errors: Errors) -> str:
-    """A value with only the digits that hold, but with two if it stands out from its error bar."""
+    """A value with only the digits that hold, but with two unless its error bar dwarfs it."""
     if value is None:
         return ""
     if not errors:
         return f"{value:.4g}"
     bar = error_bar(errors)
-    return significant(value, min(bar, abs(value) / 10) if abs(value) > bar else bar)
+    return significant(value, min(bar, abs(value) / 10) if abs(value) > bar / 4 else bar)

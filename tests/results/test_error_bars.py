@@ -217,3 +217,22 @@ def test_a_snapshot_is_found_by_its_time():
     ).observables
     ratio = found["0.10"].value / found["1e-2"].value
     assert ratio == pytest.approx(np.exp(-0.09 * 64 * np.sin(np.pi / 8) ** 2), rel=3e-3)
+
+
+def test_the_bar_of_a_point_on_an_outflow_covers_its_distance_from_the_last_node():
+    outlet = Observable("outlet", "point", at=1)
+    problem = qpde.PDE(Grid([8]), "u_x = -u", boundary={"left": {"dirichlet": 1}}, observe=outlet)
+    found = qpde.solve(problem).observables["outlet"]
+    miss = abs(found.value - np.exp(-1))
+    assert 0.9 * miss < found.errors["discretization"] < 2 * miss
+
+
+def test_a_pulse_on_a_wall_does_not_pass_for_the_offset():
+    sides = {"left": {"dirichlet": "293 + 100*(t < 0.01)"}, "right": "neumann"}
+    report = qpde.compile(qpde.Heat(Grid([4]), initial=293, boundary=sides, time=0.1)).cost()
+    assert report.relative_to.endswith("less 293")
+
+
+def test_a_sampled_field_warns_if_its_offset_drowns_its_variation():
+    rod = qpde.compile(qpde.Poisson(Grid([4]), source=1, boundary={"default": {"dirichlet": 293}}))
+    assert any("adds its own noise" in text for text in qpde.run(rod, shots=10_000, seed=1).warnings)

@@ -64,3 +64,9 @@ def test_an_outflow_does_not_spoil_the_normalization():
     )
     assert program.method == "taylor"
     assert qpde.run(program).errors["algorithm"] < 1e-3
+
+
+def test_more_powers_than_a_machine_integer_holds_are_counted():
+    sides = {"left": {"neumann": "t < 0.01"}, "right": "neumann"}
+    report = qpde.compile(qpde.Heat(qpde.Grid([2**40]), boundary=sides, time=0.1), "taylor").cost()
+    assert report.queries > 0.1 * 2**80

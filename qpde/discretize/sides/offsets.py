@@ -25,10 +25,14 @@ _CANCELLED = 1e-13
 
 
 def candidates(system: Steady | Transient) -> Iterator[tuple[complex, ...]]:
-    """One constant a field: the least level on a side, the initial mean, or what the reaction balances."""
+    """One constant a field: the least level on a side, the initial mean, or what the reaction balances.
+
+    A side counts at the start and at the end, so that a pulse does not pass for its level.
+    """
     nodes = system.operator.nodes
+    times = (0.0, system.time) if isinstance(system, Transient) else (0.0,)
     sides = [
-        [level for side in u.boundary.values() if (level := _side_level(side, nodes))]
+        [level for side in u.boundary.values() for at in times if (level := _side_level(side, nodes, at))]
         for u in system.unknowns
     ]
     if any(sides):
@@ -50,8 +54,8 @@ def _acting(system: System) -> Iterable[Condition]:
     return [side for *_, side in nodes.sides(boundary)] if isinstance(nodes, GridNodes) else []
 
 
-def _side_level(side: Condition, nodes: Nodes) -> complex:
-    """The value that a side imposes or relaxes to at time 0, at the point where its modulus is least."""
+def _side_level(side: Condition, nodes: Nodes, time: float) -> complex:
+    """The value that a side imposes or relaxes to at a time, at the point where its modulus is least."""
     if side.kind not in ("dirichlet", "robin") or side.value.constant == 0:
         return 0.0
     robin = side.robin or ONE
@@ -60,7 +64,7 @@ def _side_level(side: Condition, nodes: Nodes) -> complex:
     points = _some_points(nodes)
     with suppress(InputError):  # the data need not exist off its side
         values, weights = (
-            d.evaluate(points) if d.array is None else d.array.mean() for d in (side.value, robin)
+            d.evaluate(points, time) if d.array is None else d.array.mean() for d in (side.value, robin)
         )
         levels = np.ravel(values / np.where(weights == 0, np.nan, weights))
         return _round(levels[np.nanargmin(abs(levels))].item()) if np.isfinite(levels).any() else 0.0

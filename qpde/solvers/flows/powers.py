@@ -159,9 +159,14 @@ class _Powers(Block):
             return on(Composite("series", len(wires), steps), wires)
 
         narrow = [part(0, signal), part(1, held + signal), part(2, held)]
-        if len(self._powers) == 1:
+        if self._turned == 0:
             del narrow[1]
         return Postselected(block, [places[qubit] for qubit in records], moved(narrow, places.__getitem__))
+
+    @property
+    def _turned(self) -> int:
+        """The controlled queries. They may be too many for `len`."""
+        return self._powers.stop - self._powers.start - 1
 
     def _rounds(self, query: Step, test: list[Step], target: Target) -> list[list[Step]]:
         """The first rotation, the controlled queries with their rotations, and the plain queries.
@@ -169,7 +174,7 @@ class _Powers(Block):
         The `test` for a failure stands between any two queries. The last failure stays where it is.
         """
         signal = self._counter.stop
-        turned, plain = len(self._powers) - 1, self._powers.start
+        turned, plain = self._turned, self._powers.start
         controlled = when([(signal, 0)], query.block, query.qubits)
 
         def rotation(place: int) -> Step:
