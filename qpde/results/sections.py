@@ -6,6 +6,7 @@ and the nodes that a wall or a part of a side holds fixed.
 
 from collections.abc import Sequence
 from contextlib import suppress
+from typing import cast
 
 import numpy as np
 import scipy
@@ -15,6 +16,7 @@ from qpde._errors import InputError
 from qpde.discretize.fields import Field, Interpolation
 from qpde.discretize.grids.axis import Axis
 from qpde.discretize.grids.nodes import GridNodes
+from qpde.problems.boundary import WALL
 from qpde.problems.data import Data
 
 _ABSENT = -1
@@ -82,6 +84,17 @@ class Section:
                 if not (nodes and absent[index]) and not any(hidden[node] for node in nodes):
                     self._rules[index] = rule._replace(nodes=nodes)
                     self.is_given[index] = True
+            if not self.is_given[index] and (value := self._on_wall(field, at)) is not None:
+                self._rules[index] = Interpolation([], [], value)
+                self.is_given[index] = True
+
+    def _on_wall(self, field: Field, at: Sequence[Array]) -> complex | None:
+        """The data of a Dirichlet wall at a node beyond it."""
+        wall = field.boundary.get(WALL) if field.boundary else None
+        if self._shape and wall and wall.kind == "dirichlet" and not self._shape.evaluate(at):
+            with suppress(InputError):
+                return cast(complex, wall.value.evaluate(at, field.time).item())
+        return None
 
     def _placed(self, coordinates: Sequence[Array]) -> list[Array]:
         """All coordinates of the points that have these along the section's axes."""

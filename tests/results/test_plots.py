@@ -79,3 +79,11 @@ def test_a_name_is_never_typeset_and_never_becomes_markup(tmp_path):
     text = (tmp_path / "u.svg").read_text(encoding="utf-8")
     assert "<script" not in text
     assert r"$\nonsense$&lt;script&gt;" in text
+
+
+def test_a_dirichlet_wall_that_nearly_touches_the_box_has_its_value():
+    disk = qpde.Grid([8, 8], lengths=2, origin=-1, inside="x^2 + y^2 < 0.98")
+    figure = qpde.solve(qpde.Poisson(disk, source=4, tolerance=0.01)).plot()
+    image = figure.axes[0].images[0].get_array()
+    middle = image[len(image) // 2].compressed()
+    assert middle[0] < 0.08 * middle.max()  # u = 0.98 − r²
