@@ -30,7 +30,15 @@ from qpde.encodings._forms import (
     _products,
     _table,
 )
-from qpde.encodings._forms._form import ROUNDING, AxisProfile, Form, as_diagonal, is_huge, on_whole_grid
+from qpde.encodings._forms._form import (
+    ROUNDING,
+    AxisProfile,
+    Form,
+    as_diagonal,
+    is_huge,
+    leak_cx,
+    on_whole_grid,
+)
 from qpde.encodings._mass import normalized
 from qpde.encodings._space import of_box
 from qpde.tensors.extension import continued
@@ -123,6 +131,11 @@ class _Candidates:
         """Whether there is a best form so far with a greater alpha, so that a dearer form may still win."""
         return (best := self.best) is not None and best.encoding.alpha > alpha
 
+    def leak_may_win(self) -> bool:
+        """Whether a state that reaches outside the box could make up for the test that it then needs."""
+        best = self.best
+        return best is None or bool(best.encoding.rows._leaks) or best.cx > leak_cx(self._samples.box)
+
     def wants_large_table(self) -> bool:
         return _QUICK_TABLE < self._entries <= _limits.TABLE_ENTRIES and self.cost_over(self._entries / 16)
 
@@ -145,7 +158,7 @@ def _state(samples: Samples, tolerance: float) -> Form:
     if samples.box.size <= _QUICK_TABLE and candidates.cost_over(2 * qubits):
         candidates.add(_table.states(samples, tolerance))
     if candidates.cost_over(2 * qubits):
-        candidates.add(_matrix_product.states(samples, tolerance))
+        candidates.add(_matrix_product.states(samples, tolerance, candidates.leak_may_win()))
     if tolerance and 0 < len(samples.axes) <= _FOURIER_AXES and candidates.cost_over(8 * qubits):
         candidates.add(_fourier.states(samples, tolerance))
     if candidates.cost_over(12 * qubits * len(samples.terms)):

@@ -61,6 +61,12 @@ def composite(encoding: Encoding, name: str, cx: float, parts: list[Form]) -> Fo
     return Form(encoding, f"{name} ({listed})", cx, sampled, rough)
 
 
+def leak_cx(box: Box) -> int:
+    """What `Form.cost` adds for a state that reaches outside the box. A rival with no more CX beats it."""
+    qubits = sum(box.qubits)
+    return _LEAK_CX * qubits if box.size < 1 << qubits else 0
+
+
 def as_vector(samples: Samples, block: Block, alpha: float, error: float, leaks: bool) -> Encoding:
     space = of_box(samples.box)
     rows = leaking(space, space._excluded) if leaks else space

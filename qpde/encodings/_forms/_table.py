@@ -9,7 +9,7 @@ from scipy import linalg
 from qpde._arrays import Array, Reals
 from qpde.blocks.block import Composite, on
 from qpde.encodings._encoding import Encoding
-from qpde.encodings._forms._form import Form, as_diagonal, as_vector, register
+from qpde.encodings._forms._form import Form, as_diagonal, as_vector, leak_cx, register
 from qpde.encodings._space import of_box
 from qpde.encodings._tables import tabulated_diagonal
 from qpde.primitives._multiplexor import Multiplexor
@@ -32,7 +32,8 @@ def states(samples: Samples, tolerance: float) -> Iterator[Form]:
     norm, block = float(linalg.norm(table)), prepare_state(table)
     whole = _table_form(as_vector(samples, block, norm, 0.0, False), "a table", block.counts().cx, len(table))
     yield whole
-    if tolerance and samples.is_real and whole.cx > 4 and len(table) <= _TRUNCATED_ENTRIES:
+    is_dear = whole.cx > max(4, leak_cx(samples.box))
+    if tolerance and samples.is_real and is_dear and len(table) <= _TRUNCATED_ENTRIES:
         levels, error = _truncated_tree(table / norm, tolerance / norm)
         width = len(levels)
         gates = [tree_level(angles, np.ones(len(angles), dtype=bool)) for angles in levels]
