@@ -311,7 +311,9 @@ class _Inverse(Block):
 
 def on(block: Block, *qubits: int | Iterable[int], frame: bool = False, times: int = 1) -> Step:
     """The step that applies `block` to the given qubits and registers, in order."""
-    wires = tuple(q for part in qubits for q in ((part,) if isinstance(part, int | np.integer) else part))
+    wires: tuple[int, ...] = ()
+    for part in qubits:
+        wires += (part,) if isinstance(part, (int, np.integer)) else tuple(part)
     if len(wires) != block.width or len(set(wires)) != len(wires):
         raise ValueError(f"{block!r} cannot act on the qubits {wires}")
     return Step(block, wires, frame, times)

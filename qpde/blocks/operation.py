@@ -73,9 +73,10 @@ class Operation:
             return Counts()
         if width > 1:
             return Counts(qubits=width, cx=int(self.name == "cx"), depth=1, _instructions=1)
-        kinds = [classify_angles(angle) for angle in self.parameters if angle]
-        t, arbitrary = (sum(bool(kind[k]) for kind in kinds) for k in range(2))
-        t += self.name in ("t", "tdg")
+        t, arbitrary = int(self.name in ("t", "tdg")), 0
+        for is_t, is_arbitrary in map(classify_angles, filter(None, self.parameters)):
+            t += int(is_t)
+            arbitrary += int(is_arbitrary)
         return Counts(qubits=1, one_qubit=1, exact_t=t, rotations=arbitrary, depth=1, _instructions=1)
 
     @cached_property

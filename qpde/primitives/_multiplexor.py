@@ -87,8 +87,7 @@ class Multiplexor(Block):
     def _steps(self, target: Target) -> Sequence[Step]:
         last = self.width - 1
         if target.basis == "aer" and _diagonal_is_faster(self._angles, targets=1):
-            phases = Walsh.sum([self._angles.where(last, 0) * -0.5, self._angles.where(last, 1) * 0.5])
-            return self._about_z(Diagonal(phases, self.width)) + self._tail()
+            return self._by_diagonal
         if isinstance(target.rotations, Gradient):
             return [on(self._by_gradient(target.rotations, target), range(self.width)), *self._tail()]
         if target.outline:
@@ -101,6 +100,13 @@ class Multiplexor(Block):
             if place < len(angles):
                 steps.append(Step(Rotation(self._rotation, angles[place]), (last,)))
         return steps
+
+    @cached_property
+    def _by_diagonal(self) -> list[Step]:
+        """The steps for Aer. Its outline has the same, so the table is computed once."""
+        last = self.width - 1
+        phases = Walsh.sum([self._angles.where(last, 0) * -0.5, self._angles.where(last, 1) * 0.5])
+        return self._about_z(Diagonal(phases, self.width)) + self._tail()
 
     def _about_z(self, diagonal: Block) -> list[Step]:
         """The rotation, given the same one about Z."""
@@ -186,10 +192,14 @@ class Diagonal(Block):
         super().__init__("diagonal", width)
         self._phases = phases
 
+    @cached_property
+    def _by_table(self) -> list[Step]:
+        support = self._phases.support()
+        return [on(_Table(self._phases.over(support).table()), support)]
+
     def _steps(self, target: Target) -> Sequence[Step]:
         if target.basis == "aer" and _diagonal_is_faster(self._phases):
-            support = self._phases.support()
-            return [on(_Table(self._phases.over(support).table()), support)]
+            return self._by_table
         qubits, masks, coefficients = self._phases.qubits, self._phases.masks, self._phases.coefficients
         steps = [phase_if(float(angle)) for angle in coefficients[masks == 0]]
         for bit in range(len(qubits)):
