@@ -68,6 +68,16 @@ def test_each_form_holds_its_samples(name):
     assert_block(forms[0].encoding.block, lowerings=[("aer", None), ("cx", None)], most_controls=1)
 
 
+@pytest.mark.parametrize("cells", [8, 13, 32, 128])
+@pytest.mark.parametrize("formula", ["1", "exp(x)", "exp(-40*(x-0.3)^2)"])
+def test_a_leaking_state_is_left_out_only_where_it_would_lose(formula, cells, monkeypatch):
+    samples = sampled(formula, cells)
+    cost = _state(samples, 0.01).cost(0)
+    for module in ("_loading", "_forms._table"):
+        monkeypatch.setattr(f"qpde.encodings.{module}.leak_cx", lambda box: 0)
+    assert cost <= _state(samples, 0.01).cost(0) * (1 + 1e-12)
+
+
 def test_smooth_pieces_and_a_zero_piece():
     samples = sampled("where(x<.3,0,2+sin(2*pi*x))", 128)
     [form] = _pieces.halves(samples, best_cut(Probes(samples)), 1e-2, CHOOSE)
