@@ -141,6 +141,14 @@ def test_bounds_are_sharp(cells, keys, sharpness, floor):
     assert operator.solution_bound(load_of(problem)) >= floor * size
 
 
+@pytest.mark.parametrize("source", ["1", "x", "sin(30*x)", "sin(90*x)"])
+def test_the_solution_bound_is_no_weaker_than_the_rayleigh_quotient_of_the_load(source):
+    problem = Poisson(Grid(64), source=source)
+    operator, load = operator_of(problem), load_of(problem)
+    b = load.flat() / load.norm()
+    assert operator.solution_bound(load) * (b @ operator.matrix() @ b) >= 1 - 1e-8
+
+
 def test_helmholtz_has_a_gap_and_no_gradient():
     operator = operator_of(Poisson(Grid([9, 7]), boundary={"y": "periodic"}, reaction=-95))
     assert operator.gap == pytest.approx(np.abs(np.linalg.eigvalsh(operator.matrix().toarray())).min())

@@ -40,7 +40,7 @@ def solution_bound(grid: Coefficients, load: Samples, lowest: float, highest: fl
     if load.norm() == 0:
         return 0.0
     f = load * (1 / load.norm()) * grid.nodes.mass_power(-0.5)
-    weight, bound, share = 1.0, 0.0, 0.0
+    weight, bound, is_enough = 1.0, 0.0, False
     if grid.singular:
         volume = grid.nodes.mass.sum().real
         mean = grid.nodes.root_mass.inner(load) / (load.norm() * volume)
@@ -49,8 +49,8 @@ def solution_bound(grid: Coefficients, load: Samples, lowest: float, highest: fl
             return 0.0
         f = f - mean if weight < 1 else f
     with suppress(LimitError):  # each bound holds alone, so one that needs a huge table is left out
-        bound, share = _by_modes(grid, f, definite=lowest > 0)
-    if share < _ENOUGH or load.box.size <= SMALL_TABLE:
+        bound, is_enough = _by_modes(grid, f, definite=lowest > 0)
+    if not is_enough:
         with suppress(LimitError):
             bound = max(bound, _by_trial(grid, grid.trial(f), weight, definite=lowest > 0))
     if lowest > 0 and bound * lowest < SPIKY:
@@ -145,27 +145,30 @@ def _by_trial(grid: Coefficients, phi: Trial, overlap: float, definite: bool) ->
     return max(overlap / math.sqrt(square) if square > 0 else 0.0, by_energy)
 
 
-def _by_modes(grid: Coefficients, f: Samples, definite: bool) -> tuple[float, float]:
-    """A lower bound, and the share of the load that the modes behind it hold.
+def _by_modes(grid: Coefficients, f: Samples, definite: bool) -> tuple[float, bool]:
+    """A lower bound, and whether it spares the trial by b.
 
-    If the modes are eigenvectors it is Bessel's inequality. Otherwise the one that weighs most is the trial.
+    If the modes are eigenvectors it is Bessel's inequality. Their overlaps c with b then also show that the
+    trial by b gives at most 1/Σc²|λ|. Otherwise the mode that weighs most is the trial.
     """
+    enough = _ENOUGH if f.box.size > SMALL_TABLE else math.inf
     modes = grid.weakest if grid.separable else typical_modes(grid)
     overlaps, values = np.abs(project(f * grid.nodes.mass, modes)), np.abs(lowest_eigenvalues(grid, modes))
     sizes = np.divide(overlaps, values, out=np.zeros_like(overlaps), where=values > 0)
     if grid.separable:
-        return float(np.linalg.norm(sizes)), float(np.sum(overlaps**2))
+        bound, shares = float(np.linalg.norm(sizes)), overlaps**2
+        return bound, bool(shares.sum() >= enough or bound * np.sum(shares * values) >= 1)
     best = np.unravel_index(sizes.argmax(), sizes.shape)
     overlap, numbers = float(overlaps[best]), [int(k) for k in best]
     if sizes[best] == 0:
-        return 0.0, 0.0
+        return 0.0, False
     bound = _by_trial(grid, grid.mode(modes, numbers), overlap, definite)
     if any(a.bounds()[1] > _CONTRAST * a.bounds()[0] for a in grid.diffusion):
         with suppress(LimitError):
             lines = (_harmonic(grid, r, modes[r].function(k)) for r, k in enumerate(numbers))
             phi = Samples.product(lines, grid.box)
             bound = max(bound, _by_trial(grid, grid.trial(phi), abs(grid.inner(f, phi)), definite))
-    return bound, overlap**2
+    return bound, overlap**2 >= enough
 
 
 def _counts(modes: Sequence[Modes]) -> list[int]:
