@@ -33,7 +33,7 @@ from qpde.compiler.preconditioning import (
 from qpde.compiler.residual import Register
 from qpde.discretize.ellipticity import least_modulus
 from qpde.discretize.grids.gram import GramOperator
-from qpde.discretize.lifting import COARSE, data_sizes, without_sides
+from qpde.discretize.lifting import norm_of_data, without_sides
 from qpde.discretize.operator import Operator
 from qpde.discretize.sides.interpolants import motions
 from qpde.discretize.strain import row_offset
@@ -317,9 +317,9 @@ def resolved_terms(system: FirstOrder, budget: Budget) -> Duhamel | None:
     except (NotApplicableError, LimitError):
         return None
     rest = without_sides(system)
-    if size + data_sizes(rest)[0] > _WORTHWHILE * system.data_norm(system.history(COARSE)):
+    if size + norm_of_data(rest) > _WORTHWHILE * norm_of_data(system):
         return None
-    whole = Budget(budget.wanted, budget.scale, size + data_sizes(rest)[0], budget.spent)
+    whole = Budget(budget.wanted, budget.scale, size + norm_of_data(rest), budget.spent)
     others = duhamel(rest, whole)
     relative = 2 * SHARE * whole.allowed / size
     summands = tuple(

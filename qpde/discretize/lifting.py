@@ -104,12 +104,17 @@ def _is_energy(system: System) -> TypeGuard[SecondOrder]:
 
 
 @memoized
+def norm_of_data(system: Steady | Transient) -> float:
+    return system.load().norm() if isinstance(system, Steady) else system.data_norm(system.history(COARSE))
+
+
+def scale_of_data(system: Steady | Transient) -> float:
+    """The size of the data as the solution feels it, which takes far longer to find than its norm."""
+    return system.load().norm() if isinstance(system, Steady) else system.data_scale(system.history(COARSE))
+
+
 def data_sizes(system: Steady | Transient) -> tuple[float, float]:
-    """The norm of the data, and its size as the solution feels it."""
-    if isinstance(system, Steady):
-        return (system.load().norm(),) * 2
-    history = system.history(COARSE)
-    return system.data_norm(history), system.data_scale(history)
+    return norm_of_data(system), scale_of_data(system)
 
 
 def _offset(system: Steady | Transient) -> Lift | None:
@@ -119,10 +124,11 @@ def _offset(system: Steady | Transient) -> Lift | None:
     for offsets in filter(any, candidates(system)):
         with suppress(InputError):  # as when the shifted data is too long a formula
             lift = less_constants(system, offsets)
-            pairs = zip(data_sizes(lift.system), data_sizes(system), strict=True)
-            norm, scale = (new / (old or 1.0) for new, old in pairs)
+            if (norm := norm_of_data(lift.system) / (norm_of_data(system) or 1.0)) > 1:
+                continue
             costly = _is_nonlinear(system) or (_is_driven(lift.system) and not _is_driven(system))
-            if norm <= 1 and min(norm, scale) <= (_SLIGHT if costly else _WORTHWHILE):
+            most = _SLIGHT if costly else _WORTHWHILE
+            if norm <= most or scale_of_data(lift.system) <= most * (scale_of_data(system) or 1.0):
                 return lift
     return None
 
@@ -145,12 +151,12 @@ def _converging(system: FirstOrder) -> Lift | None:
     At a given level a pivot saves no qubits but takes some, so it must turn a useless bound into one of use.
     With derivatives in the products the bounds are too loose to tell that.
     """
-    size, level = data_sizes(system)[1], system.options.level
+    size, level = scale_of_data(system), system.options.level
     if level and cast(Nonlinearity, system.nonlinearity).has_derivatives:
         return None
 
     def bound(rest: FirstOrder) -> float:
-        return truncation(rest, rest.history(COARSE)) / (min(size, data_sizes(rest)[1]) or 1.0)
+        return truncation(rest, rest.history(COARSE)) / (min(size, scale_of_data(rest)) or 1.0)
 
     if (least := bound(system)) <= (1.0 if level else _SLOW):
         return None
@@ -250,15 +256,15 @@ def _profile(system: Steady | Transient) -> Lift | None:
     if isinstance(system, Steady):  # the inverse divides the load by about the lowest eigenvalue
         diffusion = system.operator.diffusion_part
         weight = max(diffusion.lowest, 0.0) if diffusion else 0.0
-    elif data_sizes(system)[1] > _WORTHWHILE * data_sizes(system)[0]:  # the load is no spike yet
+    elif scale_of_data(system) > _WORTHWHILE * norm_of_data(system):  # the load is no spike yet
         return None
     with suppress(InputError):  # as when the data has no value at a corner
         for degree in (1, 2, 3):
             lift = (
                 _steady_lift(system, degree) if isinstance(system, Steady) else _moving_lift(system, degree)
             )
-            if (size := data_sizes(lift.system)[0]) > _SOLVED * weight * lift.norm:
-                return lift if size + weight * lift.norm <= _WORTHWHILE * data_sizes(system)[0] else None
+            if (size := norm_of_data(lift.system)) > _SOLVED * weight * lift.norm:
+                return lift if size + weight * lift.norm <= _WORTHWHILE * norm_of_data(system) else None
     return None
 
 

@@ -39,7 +39,7 @@ from qpde.compiler.lifted import TIMING
 from qpde.compiler.responses import impulse_response, phasor
 from qpde.compiler.symbol_filters import by_symbol, needs_symbol
 from qpde.discretize.grids.differences import GridOperator
-from qpde.discretize.lifting import data_sizes, without_sides
+from qpde.discretize.lifting import norm_of_data, without_sides
 from qpde.discretize.norms import NormBounds
 from qpde.discretize.operator import Imaginary
 from qpde.discretize.strain import MASS, VELOCITY
@@ -81,7 +81,7 @@ def _cheapest(system: Linear, budget: Budget) -> Construction:
     sides = _side_loads(system, budget)
     if not sides or not sides.normalization:
         return _filtered(system, budget)
-    gain = data_sizes(system)[0] / sides.normalization
+    gain = norm_of_data(system) / sides.normalization
     if isinstance(system, Steady):
         gain /= inversion(system, budget).gap
     found = []
@@ -124,7 +124,7 @@ def _driven_phase(profile: Piecewise) -> Response:
 def _by_sides(system: Linear, sides: SideLoads, budget: Budget) -> Construction:
     """The filter of the boundary data, plus that of any other data. They share the tolerance equally."""
     rest = without_sides(system)
-    size = data_sizes(rest)[0]
+    size = norm_of_data(rest)
     share = 0.5 if size else 1.0
     if isinstance(system, Steady):
         linear = inversion(system, budget)

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 
 from qpde._program import Program
 from qpde.compiler.construction import Construction
-from qpde.discretize.lifting import data_sizes
+from qpde.discretize.lifting import norm_of_data
 from qpde.discretize.systems import Transient
 from qpde.problems.matrices import Matrices
 from qpde.readout.accuracy import ROUNDING, state_error
@@ -66,7 +66,7 @@ def circuit_warnings(program: Program, readings: Readings, comparison: Compariso
 
 
 def _size_of_data(built: Construction) -> float:
-    return data_sizes(built.system)[0] if isinstance(built.system, Transient) else 0.0
+    return norm_of_data(built.system) if isinstance(built.system, Transient) else 0.0
 
 
 def classical_warnings(program: Program, comparison: Comparison) -> Iterator[str]:
