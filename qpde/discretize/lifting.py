@@ -258,15 +258,15 @@ def _profile(system: Steady | Transient) -> Lift | None:
     if isinstance(system, Steady):  # the inverse divides the load by about the lowest eigenvalue
         diffusion = system.operator.diffusion_part
         weight = max(diffusion.lowest, 0.0) if diffusion else 0.0
-    elif scale_of_data(system) > _WORTHWHILE * norm_of_data(system):  # the load is no spike yet
+    elif data_sizes(system)[1] > _WORTHWHILE * data_sizes(system)[0]:  # the load is no spike yet
         return None
     with suppress(InputError):  # as when the data has no value at a corner
         for degree in (1, 2, 3):
             lift = (
                 _steady_lift(system, degree) if isinstance(system, Steady) else _moving_lift(system, degree)
             )
-            if (size := norm_of_data(lift.system)) > _SOLVED * weight * lift.norm:
-                return lift if size + weight * lift.norm <= _WORTHWHILE * norm_of_data(system) else None
+            if (size := data_sizes(lift.system)[0]) > _SOLVED * weight * lift.norm:
+                return lift if size + weight * lift.norm <= _WORTHWHILE * data_sizes(system)[0] else None
     return None
 
 
