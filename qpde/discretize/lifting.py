@@ -106,12 +106,17 @@ def _is_energy(system: System) -> TypeGuard[SecondOrder]:
 
 
 @memoized
+def norm_of_data(system: Steady | Transient) -> float:
+    return system.load().norm() if isinstance(system, Steady) else system.data_norm(system.history(COARSE))
+
+
+def scale_of_data(system: Steady | Transient) -> float:
+    """The size of the data as the solution feels it, which takes far longer to find than its norm."""
+    return system.load().norm() if isinstance(system, Steady) else system.data_scale(system.history(COARSE))
+
+
 def data_sizes(system: Steady | Transient) -> tuple[float, float]:
-    """The norm of the data, and its size as the solution feels it."""
-    if isinstance(system, Steady):
-        return (system.load().norm(),) * 2
-    history = system.history(COARSE)
-    return system.data_norm(history), system.data_scale(history)
+    return norm_of_data(system), scale_of_data(system)
 
 
 def _offset(system: Steady | Transient) -> Lift | None:
@@ -121,10 +126,11 @@ def _offset(system: Steady | Transient) -> Lift | None:
     for offsets in filter(any, candidates(system)):
         with suppress(InputError):  # as when the shifted data is too long a formula
             lift = less_constants(system, offsets)
-            pairs = zip(data_sizes(lift.system), data_sizes(system), strict=True)
-            norm, scale = (new / (old or 1.0) for new, old in pairs)
+            if (norm := norm_of_data(lift.system) / (norm_of_data(system) or 1.0)) > 1:
+                continue
             costly = _is_nonlinear(system) or (_is_driven(lift.system) and not _is_driven(system))
-            if norm <= 1 and min(norm, scale) <= (_SLIGHT if costly else _WORTHWHILE):
+            most = _SLIGHT if costly else _WORTHWHILE
+            if norm <= most or scale_of_data(lift.system) <= most * (scale_of_data(system) or 1.0):
                 return lift
     return None
 
@@ -147,12 +153,12 @@ def _converging(system: FirstOrder) -> Lift | None:
     At a given level a pivot saves no qubits but takes some, so it must turn a useless bound into one of use.
     With derivatives in the products the bounds are too loose to tell that.
     """
-    size, level = data_sizes(system)[1], system.options.level
+    size, level = scale_of_data(system), system.options.level
     if level and cast(Nonlinearity, system.nonlinearity).has_derivatives:
         return None
 
     def bound(rest: FirstOrder) -> float:
-        return truncation(rest, rest.history(COARSE)) / (min(size, data_sizes(rest)[1]) or 1.0)
+        return truncation(rest, rest.history(COARSE)) / (min(size, scale_of_data(rest)) or 1.0)
 
     if (least := bound(system)) <= (1.0 if level else _SLOW):
         return None
