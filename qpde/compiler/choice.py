@@ -14,6 +14,8 @@ from qpde.compiler.prospects import has_a_chance
 from qpde.compiler.table import METHODS, construct, methods_for
 from qpde.compiler.time_change import autonomous, in_own_time
 from qpde.discretize.build import system_of
+from qpde.discretize.lifting import lifts
+from qpde.discretize.sides.wall_profiles import loaded_walls
 from qpde.discretize.systems import System, Transient
 from qpde.problems.names import suggestion
 from qpde.problems.terms import Statement
@@ -74,8 +76,14 @@ class Compilation:
             return built
 
         # A refusal of the problem itself holds for all methods, and is found once.
-        _, failed = attempts(lambda _: budget_for(self.system, self._tolerance, self._scale), ["budget"])
+        _, failed = attempts(lambda _: self._require_data(), ["budget"])
         return ({}, dict.fromkeys(methods, failed["budget"])) if failed else attempts(counted, methods)
+
+    def _require_data(self) -> None:
+        if loaded_walls(self.system.operator.nodes, self.system.unknowns):  # such a load has no norm
+            lifts(self.system)
+        else:
+            budget_for(self.system, self._tolerance, self._scale)
 
     def choose(self) -> Choice:
         """The method that the problem names, or for "auto" the cheapest."""

@@ -10,13 +10,14 @@ from functools import reduce
 from operator import add
 from typing import TypeVar
 
-from qpde._notes import Estimated
+from qpde._notes import Caution, Estimated
 from qpde.compiler.budget import Budget, budget_for
 from qpde.compiler.construction import Construction
 from qpde.compiler.snapshots import snapshot_fields
 from qpde.compiler.symbol_filters import least_by_modes
 from qpde.discretize.lifting import COARSE, Lift, data_sizes
 from qpde.discretize.norms import NormBounds, solution_bounds
+from qpde.discretize.sides.wall_profiles import no_wall_lift
 from qpde.discretize.systems import FirstOrder, Steady, System, Transient
 from qpde.encodings._encoding import Encoding
 from qpde.encodings._loading import load
@@ -35,6 +36,7 @@ _ROUNDING = 1e-14
 TIMING = Estimated(
     "The error from the polynomial pieces that stand for the boundary data in time is an estimate."
 )
+_AT_WALL = Caution("The tolerance is relative to the field less the wall's data, continued into the shape.")
 _AT_REST = "The data is in equilibrium at a constant level. The circuit only loads that, and solves nothing."
 
 
@@ -58,12 +60,16 @@ def with_lifting(
         return _at_rest(system, _lift_at(steps, system.time))
     offsets = {u.name: level for u, level in zip(system.unknowns, steps[0].offsets, strict=False) if level}
     wholes = [system, steps[0].system] if offsets else [system]  # the tolerance is relative to each of these
+    if at_wall := steps[0].at_wall:
+        wholes = [steps[0].system]
     if isinstance(system, Steady):
         unit = min(solution_bounds(whole).least for whole in wholes)
-        ratio = math.prod(map(_magnification, [system, steps[0].system], steps))
+        ratio = math.prod(map(_magnification, wholes, steps[1:] if at_wall else steps))
     else:
         unit, ratio = min(scale, *(data_sizes(whole)[1] for whole in (*wholes, rest))), 1.0
     if steps[-1].error > _SHARE * tolerance * unit:
+        if steps[-1].at_wall:
+            raise no_wall_lift("its dependence on time cannot be held to the tolerance")
         return with_lifting(method, system, tolerance, scale, steps[:-1])
     times = system.times if isinstance(system, Transient) else (system.time,)
     lift = {(name, time): g for time in times for name, g in _lift_at(steps, time).items()}
@@ -86,11 +92,13 @@ def with_lifting(
     size = math.hypot(*(g.norm() for g in added.values()))
     greatest = min(built.norms.greatest, built.state.alpha + tolerance * (built.scale or built.state.alpha))
     variation = min(greatest, _bounds(rest).greatest) if rest.load.boundary_data else greatest
-    least = max(size - variation, built.norms.least - size, _bounds(system).least)
+    least = max(size - variation, built.norms.least - size, 0.0 if at_wall else _bounds(system).least)
     parts = [f"the constant {level:.6g}" for level in dict.fromkeys(offsets.values())]
     parts += [] if steps[-1].offsets else ["an interpolation of the boundary data"]
-    if isinstance(system, Transient):  # what sampling may have missed in the data
-        built = built.noted(*system.history(COARSE).notes)
+    if isinstance(measured := wholes[0], Transient):  # what sampling may have missed in the data
+        built = built.noted(*measured.history(COARSE).notes)
+    if at_wall and not steps[0].offsets:
+        built = built.noted(_AT_WALL)
     if steps[-1].error:
         built = built.noted(TIMING)
     return replace(

@@ -18,7 +18,7 @@ from qpde.compiler.construction import Construction
 from qpde.compiler.lifted import with_lifting
 from qpde.compiler.nodal_values import require_costly_weight, with_nodal_values
 from qpde.compiler.snapshots import with_snapshots
-from qpde.discretize.lifting import lifts
+from qpde.discretize.lifting import Lift, lifts
 from qpde.discretize.systems import Steady, System, Transient
 from qpde.problems.terms import ProblemKind
 
@@ -99,9 +99,14 @@ def construct(method: str, system: System, tolerance: float, scale: float = math
             raise NotApplicableError(
                 f"{name} solves another discrete problem, and runs alone and only if named"
             )
-    steps = [step for step in lifts(system) if any(step.offsets) or not METHODS[method].takes_dirichlet]
-    steps = [step for step in steps if step.complete or not METHODS[method].takes_corners]
+    steps = [step for step in lifts(system) if _takes(METHODS[method], step)]
     return with_lifting(partial(_at_all_times, method), system, tolerance, scale, steps)
+
+
+def _takes(method: Method, step: Lift) -> bool:
+    if step.at_wall or any(step.offsets):
+        return True
+    return not method.takes_dirichlet and (step.complete or not method.takes_corners)
 
 
 @memoized

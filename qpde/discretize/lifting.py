@@ -14,7 +14,7 @@ from typing import Any, NamedTuple, TypeGuard, TypeVar, cast
 
 import numpy as np
 
-from qpde._errors import InputError, LimitError
+from qpde._errors import InputError, LimitError, NotApplicableError
 from qpde._memo import memoized
 from qpde.discretize.build import system_of
 from qpde.discretize.convergence.pivot import expanded, pivots, truncation
@@ -30,6 +30,7 @@ from qpde.discretize.sides.interpolants import (
     motions,
 )
 from qpde.discretize.sides.offsets import candidates, minus, with_lowered_sides
+from qpde.discretize.sides.wall_profiles import loaded_walls, no_wall_lift, wall_level
 from qpde.discretize.staggered.operator import StaggeredOperator
 from qpde.discretize.strain import strains
 from qpde.discretize.systems import FirstOrder, SecondOrder, Steady, System, Transient
@@ -63,6 +64,8 @@ class Lift(NamedTuple):
         offsets: The constant of each unknown, if g is one.
         complete: Whether g meets all the sides, which it cannot if they disagree at a corner.
         error: An estimate of the error in u from the fit and the ramps of data that moves.
+        at_wall: Whether g takes the data off a wall that gates compute. No method can do without that step,
+            and the load before it has no norm, since samples miss the nodes beside the wall.
     """
 
     system: Steady | Transient
@@ -70,6 +73,7 @@ class Lift(NamedTuple):
     offsets: tuple[complex, ...] = ()
     complete: bool = True
     error: float = 0.0
+    at_wall: bool = False
 
     @property
     def norm(self) -> float:
@@ -79,6 +83,10 @@ class Lift(NamedTuple):
 @memoized
 def lifts(system: System) -> list[Lift]:
     """The steps that are worth taking: the offset, and then a profile. Each lifts the system before it."""
+    if loaded_walls(system.operator.nodes, system.unknowns) and _is_liftable(system):
+        first = _wall_lift(system)._replace(at_wall=True)
+        profile = _profile(first.system) if first.offsets and not _is_nonlinear(system) else None
+        return [lift for lift in (first, profile) if lift]
     if _is_nonlinear(system):
         return [lift] if (lift := _pivot(system)) else []
     if not _is_liftable(system) or system.operator.box.size == 1:  # one value has no variation
@@ -86,6 +94,24 @@ def lifts(system: System) -> list[Lift]:
     offset = _offset(system)
     profile = _profile(offset.system if offset else system)
     return [lift for lift in (offset, profile) if lift]
+
+
+def _wall_lift(system: Steady | Transient) -> Lift:
+    """The constants that the wall imposes or relaxes to, or else its data continued into the box."""
+    walls = loaded_walls(system.operator.nodes, system.unknowns)
+    levels = tuple(level for wall in walls if (level := wall_level(wall)) is not None)
+    if _is_nonlinear(system) and (system.options.pivot is not None or system.options.method == "cole_hopf"):
+        raise no_wall_lift("options.pivot and the method cole_hopf leave no room for that")
+    if len(levels) == len(walls):
+        return less_constants(system, levels)
+    if isinstance(system, FirstOrder) and (system.nonlinearity or system.drives):
+        raise no_wall_lift("beside terms that are nonlinear or depend on time, only a constant value is")
+    if isinstance(system, Steady) and system.operator.singular:
+        raise no_wall_lift("with fluxes alone, their balance with the source is unknown. Hold a side")
+    try:
+        return _curved_lift(system)
+    except NotApplicableError as error:
+        raise no_wall_lift(str(error)) from None
 
 
 def _is_liftable(system: System) -> TypeGuard[Steady | Transient]:
@@ -170,6 +196,9 @@ def _is_driven(system: Steady | Transient) -> bool:
 
 def less_constants(system: Steady | Transient, offsets: tuple[complex, ...]) -> Lift:
     """The lift by one constant a field."""
+    unknowns = tuple(map(with_lowered_sides, system.unknowns, offsets))
+    if loaded_walls(system.operator.nodes, unknowns):
+        raise no_wall_lift("another constant would leave data on it")
     operator, load = system.operator, system.operator.on_constants(offsets) * -1.0
     drives = system.drives if isinstance(system, FirstOrder) else ()
     driven = [(g, vector) for g, part in drives if not (vector := part.on_constants(offsets) * -1.0).is_zero]
@@ -182,7 +211,6 @@ def less_constants(system: Steady | Transient, offsets: tuple[complex, ...]) -> 
             held = not system.load.factors and is_held(part.nodes, system.unknowns[0].boundary)
             if held or driven:
                 raise InputError(f"{factor.key}: its term makes a load of a constant")
-        unknowns = tuple(map(with_lowered_sides, system.unknowns, offsets))
         rest = replace(system, unknowns=unknowns, load=replace(system.load, unknowns=unknowns))
     if not load.is_zero:
         rest = _loaded(rest, lambda _: load)
@@ -238,27 +266,34 @@ def _sum(first: Samples, second: Samples) -> Samples:
 
 
 def _profile(system: Steady | Transient) -> Lift | None:
-    """An interpolant of the boundary data, if it at least halves the normalization.
-
-    One that is the solution would leave the circuit nothing to solve. A more curved one takes its place.
-    """
+    """An interpolant of the boundary data, if it at least halves the normalization."""
     forcing = system.forcing if isinstance(system, Transient) else system.load
     if not forcing.boundary_data or (isinstance(system, FirstOrder) and system.drives):
         return None
-    weight = 1.0
-    if isinstance(system, Steady):  # the inverse divides the load by about the lowest eigenvalue
-        diffusion = system.operator.diffusion_part
-        weight = max(diffusion.lowest, 0.0) if diffusion else 0.0
-    elif data_sizes(system)[1] > _WORTHWHILE * data_sizes(system)[0]:  # the load is no spike yet
-        return None
+    if isinstance(system, Transient) and data_sizes(system)[1] > _WORTHWHILE * data_sizes(system)[0]:
+        return None  # the load is no spike yet
     with suppress(InputError):  # as when the data has no value at a corner
-        for degree in (1, 2, 3):
-            lift = (
-                _steady_lift(system, degree) if isinstance(system, Steady) else _moving_lift(system, degree)
-            )
-            if (size := data_sizes(lift.system)[0]) > _SOLVED * weight * lift.norm:
-                return lift if size + weight * lift.norm <= _WORTHWHILE * data_sizes(system)[0] else None
+        lift = _curved_lift(system)
+        if data_sizes(lift.system)[0] + _as_load(lift) <= _WORTHWHILE * data_sizes(system)[0]:
+            return lift
     return None
+
+
+def _curved_lift(system: Steady | Transient) -> Lift:
+    """The least curved interpolant that is not the solution, which would leave nothing to solve."""
+    for degree in (1, 2, 3):
+        lift = _steady_lift(system, degree) if isinstance(system, Steady) else _moving_lift(system, degree)
+        if data_sizes(lift.system)[0] > _SOLVED * _as_load(lift):
+            return lift
+    raise NotApplicableError("that leaves nothing to solve")
+
+
+def _as_load(lift: Lift) -> float:
+    """The size of data that would give g. An inverse divides its load by about the lowest eigenvalue."""
+    if not isinstance(lift.system, Steady):
+        return lift.norm
+    diffusion = lift.system.operator.diffusion_part
+    return max(diffusion.lowest, 0.0) * lift.norm if diffusion else 0.0
 
 
 def without_sides(system: Affine) -> Affine:

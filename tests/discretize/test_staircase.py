@@ -10,6 +10,7 @@ import qpde
 from qpde import Grid
 from qpde.backends.device import mps_amplitudes
 from qpde.discretize.build import discretize
+from qpde.discretize.lifting import lifts
 from qpde.encodings._operators._elliptic import factor
 from qpde.encodings._operators._stencils import banded
 
@@ -108,3 +109,91 @@ def test_a_solid_in_a_half_plane_on_aer(staircases, wall, cells):
 def test_the_gates_of_a_query_grow_as_the_square_of_the_qubits_at_most(problem):
     few, many = (qpde.compile(problem(disk(2**n))).encoding.counts() for n in (12, 24))
     assert many.cx / many.queries < 4 * few.cx / few.queries
+
+
+def lifted_solution(problem):
+    """The amplitudes of g + w, where w comes from SciPy, and those of the exact solution."""
+    system = discretize(problem)
+    steps = lifts(system)
+    rest = steps[-1].system
+    found = spsolve(rest.operator.matrix().tocsc(), rest.load().flat())
+    found += sum(step.at(0.0)["u"].flat() for step in steps)
+    return found, system.operator.nodes.amplitudes(problem.exact).flat()
+
+
+def around_a_hole(n):
+    return Grid([n, n], 2, [-1.03, -1], inside="x^2 + y^2 > 0.16")
+
+
+U = "(293 + x^2 + y^2 + x*(x^2 + y^2 - 0.16)^2)"
+SLOPE = "(2*x + (x^2 + y^2 - 0.16)^2 + 4*x^2*(x^2 + y^2 - 0.16))"
+LAPLACIAN = "(4 + 24*x*(x^2 + y^2) - 2.56*x)"
+
+
+@pytest.mark.parametrize(
+    "wall",
+    [
+        {"dirichlet": 293.16},
+        {"dirichlet": "293.16 + sin(x)*(x^2 + y^2 - 0.16)"},
+        {"neumann": -0.8},
+        {"robin": 2, "flux": 2 * 293.16 - 0.8},
+        {"robin": 2, "flux": "2*293.16 - 5*(x^2 + y^2)"},
+    ],
+)
+def test_data_on_a_staircase_is_lifted_and_has_first_order(staircases, wall):
+    staircases(16)
+    errors = []
+    for n in (24, 96):
+        text = f"u_x - laplace(u) + u = {SLOPE} - {LAPLACIAN} + {U}"
+        sides = {"wall": wall, "default": {"dirichlet": U}}
+        problem = qpde.PDE(around_a_hole(n), text, boundary=sides, exact=U)
+        found, exact = lifted_solution(problem)
+        system = discretize(problem)
+        direct = spsolve(system.operator.matrix().tocsc(), system.load().flat())
+        errors.append([np.linalg.norm(found - exact), np.linalg.norm(direct - exact)])
+    print(errors)
+    assert np.all(errors[1] < np.minimum(np.array(errors[0]) / 2.5, 0.03))
+
+
+@pytest.mark.parametrize("wall", ["dirichlet", "neumann"])
+@pytest.mark.parametrize(
+    "sides", [{"x": "periodic"}, {"right": [{"where": "y < 0", "dirichlet": 0.1}, "neumann"]}]
+)
+def test_a_staircase_beside_other_sides_agrees_with_the_table(staircases, wall, sides):
+    problem = qpde.PDE(around_a_hole(96), "u_x - laplace(u) = 1 + x", boundary={"wall": wall, **sides})
+    solutions = []
+    for nodes in (2**21, 16):
+        staircases(nodes)
+        system = discretize(problem)
+        solutions.append(spsolve(system.operator.matrix().tocsc(), system.load().flat()))
+    inside = system.operator.nodes.free.flat()
+    tabled, computed = (inside * solution for solution in solutions)
+    assert 0 < np.linalg.norm(computed - tabled) < 0.04 * np.linalg.norm(tabled)
+
+
+def test_a_wall_at_293_kelvin_takes_the_queries_of_one_at_zero():
+    cold, warm = (
+        qpde.compile(qpde.Poisson(disk(2**20), source=1, boundary={"wall": {"dirichlet": level}})).encoding
+        for level in (0, 293)
+    )
+    assert warm.counts().queries == pytest.approx(cold.counts().queries, rel=0.05)
+    assert warm.alpha < 1.3 * 293 * np.sqrt(0.81 * np.pi)
+
+
+@pytest.mark.parametrize(
+    ("sides", "reason"),
+    [
+        ({"wall": {"dirichlet": "where(x < 0, 1, 0)"}}, "no smooth formula"),
+        ({"wall": {"dirichlet": "log(x^2 + y^2)"}}, "singular somewhere"),
+        ({"wall": {"neumann": "x"}, "default": "neumann"}, "fluxes alone"),
+    ],
+)
+def test_data_that_has_no_lift_is_refused(sides, reason):
+    with pytest.raises(qpde.InputError, match=reason):
+        qpde.compile(qpde.Poisson(around_a_hole(2**20), boundary=sides))
+
+
+def test_a_wall_that_crosses_a_periodic_side_is_refused():
+    grid = Grid([2**20] * 2, inside="x + y < 0.9")
+    with pytest.raises(qpde.LimitError, match="clear of periodic sides"):
+        qpde.compile(qpde.Poisson(grid, source=1, boundary={"x": "periodic"}))

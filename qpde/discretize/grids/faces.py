@@ -4,6 +4,8 @@ Each node has a face on the low (0) and on the high (1) side of each axis. Diffu
 gradient are all sums Σ rate·(u − u_far) over these faces, and differ only in their rates. The geometry
 lies in two things alone: the area of a face over the node's mass, and the value u_far beyond the face. That
 value is the neighbour's, unless a Dirichlet condition closes the face. Then it is ratio·u plus known data.
+
+The data on a wall that gates compute enters as on its staircase. Circuits load a lift in place of that spike.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -164,14 +166,26 @@ class ShapedFaces(Faces):
     @memoized
     def _outside(self, r: int, side: int) -> Samples:
         """1 where the neighbour beyond a face lies outside the staircase, and 0 elsewhere."""
-        assert self.nodes.staircase is not None
-        return self.nodes.staircase.shifted(r, 2 * side - 1).samples() * -1.0 + 1.0
+        assert self.nodes.polynomial is not None
+        return self.nodes.polynomial.shifted(r, 2 * side - 1).samples() * -1.0 + 1.0
 
     def known(self, r: int, side: int, boundary: Conditions, time: float) -> Samples:
-        self.nodes.require_no_wall_data(boundary)
         fixed = self._beyond(self.nodes.fixed_values(boundary, time), r, side)
         sides = (super().known(r, side, boundary, time) + fixed) * self._before_wall(r, side)
+        if self.nodes.polynomial and self.nodes.robin is None and boundary[WALL].value.constant != 0:
+            whole = GridNodes(tuple(axis.unconstrained() for axis in self.axes))
+            values = whole.nodal(boundary[WALL].value, time)
+            wall = values.along(r, lambda u, j: u(np.clip(j + 2 * side - 1, 0, self.axes[r].cells)))
+            return sides + (wall.on(self.box) - sides) * self._outside(r, side)
         return sides + self._on_links(r, side, lambda links: self.nodes.beyond(links, boundary, time))
+
+    def fluxes(self, boundary: Conditions, time: float) -> Samples:
+        """That through the wall of a staircase counts too."""
+        total, shape = super().fluxes(boundary, time), self.nodes.staircase
+        if shape and self.nodes.robin is not None and boundary[WALL].value.constant != 0:
+            areas = (shape.wall_area(r, 0, 2 * side - 1) * self.area(r, side) for r, side in self.ways)
+            total += sum(areas, Samples(self.box)) * self.nodes.nodal(boundary[WALL].value, time)
+        return total
 
     def divergence(self, edges: Sequence[Samples]) -> Samples:
         flows = (

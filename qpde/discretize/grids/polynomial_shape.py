@@ -26,7 +26,7 @@ from qpde.discretize.grids.curved import in_node_numbers
 from qpde.discretize.grids.sampling import line, unknowns
 from qpde.problems.data import Data
 from qpde.problems.expression import Call, Expression
-from qpde.tensors.curves import MOST_AXES, Curve, Signs
+from qpde.tensors.curves import MOST_AXES, Curve, Signs, regions
 from qpde.tensors.monomials import COMPARISONS, as_sign_tests, monomial, plus, scaled, slopes
 from qpde.tensors.samples import Samples
 
@@ -52,13 +52,15 @@ class PolynomialShape:
 
     @staticmethod
     def of(axes: tuple[Axis, ...], inside: Data) -> "PolynomialShape | None":
-        """The shape, if it is made of polynomial inequalities on few axes, none of them periodic."""
-        if inside.formula is None or len(axes) > MOST_AXES or any(axis.periodic for axis in axes):
+        """The shape, if it is made of polynomial inequalities on few axes, and clear of periodic sides."""
+        if inside.formula is None or len(axes) > MOST_AXES:
             return None
         try:
-            return PolynomialShape(axes, _condition(inside.formula.tree, axes, True))
+            shape = PolynomialShape(axes, _condition(inside.formula.tree, axes, True))
         except LimitError:
             return None
+        periodic = [r for r, axis in enumerate(axes) if axis.periodic]
+        return shape if all(_repeats(curve, r) for curve in shape.curves for r in periodic) else None
 
     @cached_property
     def curves(self) -> tuple[Curve, ...]:
@@ -113,7 +115,15 @@ class PolynomialShape:
     @property
     def has_wall_area(self) -> bool:
         """Whether `wall_area` is known, as it is for planes, circles and circular cylinders."""
-        return all(_slope(curve, self.axes) for curve in self.curves)
+        return all(slope(curve, self.axes) for curve in self.curves)
+
+
+def _repeats(curve: Curve, r: int) -> bool:
+    """Whether a test gives the same on the nodes around both ends of axis r, so that it need not wrap."""
+    if r not in curve.axes:
+        return True
+    ends = (-1, 0, 1, curve.cells[r] - 1, curve.cells[r])
+    return len({region.signs for j in ends for region in regions((curve.at(r, j),))}) == 1
 
 
 def _coefficient(curve: Curve, axes: Sequence[Axis], r: int, power: int) -> float:
@@ -121,7 +131,7 @@ def _coefficient(curve: Curve, axes: Sequence[Axis], r: int, power: int) -> floa
     return float(curve.polynomial.get(monomial(len(axes), r, power), 0)) / axes[r].spacing ** power
 
 
-def _slope(curve: Curve, axes: Sequence[Axis]) -> float | None:
+def slope(curve: Curve, axes: Sequence[Axis]) -> float | None:
     """|∇φ| on the curve, if φ = a·|x|² + b·x + c is a plane or a circle. It is √(|b|² − 4ac)."""
     if any(sum(powers) > 2 or sum(powers) > max(powers) for powers in curve.polynomial):
         return None
@@ -138,9 +148,9 @@ def _face_weight(curve: Curve, axes: Sequence[Axis], r: int) -> Samples:
 
     The latter has a smooth root, which gates load far more cheaply than that of |n_r|.
     """
-    slope = _slope(curve, axes)
-    assert slope is not None
-    a, b = (_coefficient(curve, axes, r, power) / slope for power in (2, 1))
+    steepness = slope(curve, axes)
+    assert steepness is not None
+    a, b = (_coefficient(curve, axes, r, power) / steepness for power in (2, 1))
     if not a:
         return Samples.full(abs(b), unknowns(axes))
 

@@ -170,7 +170,7 @@ class ShapedOperator(OnGrid):
 
     @cached_property
     def _pinned_level(self) -> float:
-        if self.nodes.polynomial or self.nodes.free.constant == 1:
+        if self.nodes.listed.constant == 1:
             return math.inf
         a, axis = self.coefficients.diffusion[0], self.axes[0]
         return max(self.sink.peak(), a.peak() / axis.spacing**2)
@@ -180,7 +180,7 @@ class ShapedOperator(OnGrid):
         key = self.coefficients.volume.key
         if math.isinf(self._pinned_level):
             return self.sink.named(key)
-        return (self.sink + self.nodes.free.map(lambda free: self._pinned_level * (free == 0))).named(key)
+        return (self.sink + self.nodes.listed.map(lambda free: self._pinned_level * (free == 0))).named(key)
 
     @cached_property
     def least_reaction(self) -> float:

@@ -98,8 +98,7 @@ class ShapedNodes(GridNodes):
         self.staircase: PolynomialShape | None = None
         self.robin: float | None = None
         if shape := grid._shape:
-            if not self.fixed.terms:
-                self._compute(shape, boundary[WALL], alone)
+            self._compute(shape, boundary[WALL], alone)
             if not self.polynomial:
                 self._tabulate(shape, boundary[WALL])
         self.listed = self.free
@@ -114,15 +113,19 @@ class ShapedNodes(GridNodes):
             )
 
     def _compute(self, shape: Data, wall: Condition, alone: bool) -> None:
-        """Leave the shape to gates, if the grid is fine and the wall has no data."""
+        """Leave the shape to gates, if the grid is fine. A table serves a wall with data for as long as it can."""
         is_graded = alone and wall.kind == "dirichlet"
         robin = wall.robin.constant if wall.robin else 0.0
-        if self.box.size <= (_MOST_TABULATED if is_graded else MOST_NODES) or wall.value.constant != 0:
+        is_plain = (
+            wall.value.constant == 0 and not self.fixed.terms and not any(a.periodic for a in self.axes)
+        )
+        if self.box.size <= (_MOST_TABULATED if is_graded and is_plain else MOST_NODES):
             return
         if type(wall) is not Condition or not isinstance(robin, float) or robin < 0:
             return
         polynomial = PolynomialShape.of(self.axes, shape)
-        if polynomial and (not robin or polynomial.has_wall_area):
+        needs_area = robin or (wall.kind != "dirichlet" and wall.value.constant != 0)
+        if polynomial and (not needs_area or polynomial.has_wall_area):
             self.polynomial = polynomial
             self.staircase = None if is_graded else polynomial
             self.robin = None if wall.kind == "dirichlet" else robin
@@ -143,6 +146,11 @@ class ShapedNodes(GridNodes):
             self.volume = Samples.of(np.where(self.flux_cut.free, self.flux_cut.volume, 1.0), self.box)
         for cut in self.cuts:
             self.free = Samples.of(self.free.flat() * cut.free, self.box)
+
+    @property
+    def is_in_plain_box(self) -> bool:
+        """Whether the box has neither a volume element nor Dirichlet parts of sides."""
+        return not self.radial and not self.fixed.terms
 
     @property
     def cuts(self) -> list[DirichletCut | FluxCut]:
@@ -233,10 +241,6 @@ class ShapedNodes(GridNodes):
         assert self.cut is not None
         return data.evaluate(self.cut.coordinates(places), time) if places.size else np.zeros(0)
 
-    def require_no_wall_data(self, boundary: Conditions) -> None:
-        if self.polynomial and boundary[WALL].value.constant != 0:
-            raise LimitError("boundary.wall: a shape that gates compute has no data on its wall")
-
     def held_values(self, boundary: Conditions, places: Array, time: float) -> Array:
         """The Dirichlet data of the wall at some places on it or near it."""
         wall = boundary[WALL]
@@ -290,6 +294,8 @@ class ShapedNodes(GridNodes):
                 return node, 0.0, super().interpolation(point, boundary, time).known
         elif self.free(*index):
             return node, 1.0, 0.0
+        elif self.polynomial and not self.fixed(*index):
+            return node, 0.0, self._beyond_computed_wall(index, boundary, time)
         elif self.fixed(*index) or cut is None:
             return node, 0.0, self.fixed_values(boundary, time)(*index).item() if boundary else 0.0
         free = self.free.flat() > 0
@@ -306,6 +312,14 @@ class ShapedNodes(GridNodes):
         if found:
             return min(found, key=lambda link: abs(link[1]))
         return node, 0.0, self.held_values(boundary, place, time).item() if boundary else 0.0
+
+    def _beyond_computed_wall(self, index: list[Array], boundary: Conditions | None, time: float) -> complex:
+        if self.robin is not None:
+            raise LimitError(
+                "observe: past a table's size, a point is not read within a cell of a wall that gives a flux. "
+                "Move it inward, or use fewer grid.cells."
+            )
+        return self.nodal(boundary[WALL].value, time)(*index).item() if boundary else 0.0
 
     def dirichlet(
         self, weight: Data, boundary: Conditions, time: float

@@ -80,9 +80,10 @@ class Cut:
         if self.box.size > MOST_NODES:
             raise LimitError(
                 f"grid.inside: past {MOST_NODES:,} nodes, a shape must consist of polynomial inequalities, "
-                "on up to three axes that are not periodic, with one condition a side. Its wall must have "
-                "no data, and one condition for all fields: Dirichlet, or beside a diffusion Neumann, or on "
-                "planes and circles Robin with a real constant. Use fewer grid.cells."
+                "on up to three axes, whose curves stay clear of periodic sides. Its wall must have one kind "
+                "of condition for all fields: Dirichlet, or beside a diffusion insulated, or on planes and "
+                "circles a flux or Robin with a real constant. That of a solid or a plate must have no data. "
+                "Use fewer grid.cells."
             )
         self.places = places_of(self.box)
         self.is_inside = self.holds(self.places)

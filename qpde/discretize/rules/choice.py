@@ -75,11 +75,13 @@ def rule_for(
     if isinstance(nodes, ElementNodes) or (isinstance(nodes, ShapedNodes) and nodes.cut):
         return InShape(region, nodes, coefficients)
     if isinstance(nodes, ShapedNodes) and nodes.polynomial:
-        is_whole = region == Region() and order <= (nodes.robin is None)  # as u = 0 beyond the wall
+        sides = (partial.field.boundary for partial in partials)
+        vanishes = nodes.robin is None and all(not s or s[WALL].value.constant == 0 for s in sides)
+        is_whole = region == Region() and order <= vanishes
         if not (is_whole or _is_clear(region, nodes)):
             raise LimitError(
                 "on a grid this fine the wall of a shape has no table, so only a point clear of it and the "
-                "volume integral of the field, or within a Dirichlet wall of a first derivative, are read. "
+                "volume integral of the field, or within a wall with u = 0 of a first derivative, are read. "
                 "Use fewer grid.cells."
             )
     if order and any(isinstance(own, NodesInShape) and not _is_clear(region, own) for own in each):

@@ -12,8 +12,11 @@ import numpy as np
 from qpde._errors import NotApplicableError
 from qpde.discretize.grids.differences import GridOperator
 from qpde.discretize.grids.nodes import GridNodes
+from qpde.discretize.grids.shaped import ThreePoint
+from qpde.discretize.grids.shaped_nodes import ShapedNodes
 from qpde.discretize.operator import Imaginary, Operator
 from qpde.discretize.sides.profiles import Sides
+from qpde.discretize.sides.wall_profiles import WallSides
 from qpde.discretize.stencils.operator import StencilOperator
 from qpde.discretize.systems import SecondOrder, Steady, Transient
 from qpde.discretize.time.history import FORMULA_STEPS, Load, snapshots_for
@@ -84,18 +87,22 @@ def field_sides(system: Steady | Transient) -> list[Sides]:
         rate *= operator.symmetric.weight.bounds()[0]
     plain = plain_operator(operator)
     parts = plain.diffusion if isinstance(plain, StencilOperator) else {0: plain}
-    grids = {k: part.coefficients for k, part in parts.items() if isinstance(part, GridOperator)}
-    return [Sides(nodes, unknown.boundary, grids.get(k), rate) for k, unknown in enumerate(system.unknowns)]
+    kind = WallSides if isinstance(nodes, ShapedNodes) and nodes.polynomial else Sides
+    known = ThreePoint if kind is WallSides else GridOperator
+    grids = {k: part.coefficients for k, part in parts.items() if isinstance(part, known)}
+    return [kind(nodes, unknown.boundary, grids.get(k), rate) for k, unknown in enumerate(system.unknowns)]
 
 
 def interpolant(system: Steady | Transient, sides: Sequence[Sides], time: float, degree: int) -> Interpolant:
     """The interpolant of the data at a time, with profiles of about that degree."""
     operator, plain, nodes = system.operator, plain_operator(system.operator), system.operator.nodes
-    if not _is_lazy(plain) and operator.box.size > SMALL_TABLE:
+    at_wall = isinstance(sides[0], WallSides)
+    is_lazy = _is_lazy(plain) and (not isinstance(nodes, ShapedNodes) or (at_wall and nodes.is_in_plain_box))
+    if not is_lazy and (at_wall or operator.box.size > SMALL_TABLE):
         raise NotApplicableError("the operator's action on a lift takes a table")
     whole = [field.interpolant(time, degree) for field in sides]
     fields = tuple(g.on(nodes.box) for g in whole)
-    if not _is_lazy(plain):
+    if not is_lazy:
         return Interpolant(fields, _by_matrix(system, fields, time), True)
     leftovers = [field.leftover(g, time) for field, g in zip(sides, whole, strict=True)]
     complete = all(spikes.norm() <= inside.norm() for inside, spikes in leftovers)
@@ -122,7 +129,7 @@ def plain_operator(operator: Operator) -> Operator:
 def _is_lazy(operator: Operator) -> bool:
     """Whether `Sides` knows all its terms: diffusions, reactions between fields, or one field's advection."""
     if type(operator) is not StencilOperator:
-        return isinstance(operator, GridOperator)
+        return isinstance(operator, ThreePoint)
     local = not any(part.stencil.links or part.inflow for part in operator.interactions)
     return local or operator.advection is not None
 

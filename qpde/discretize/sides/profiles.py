@@ -71,14 +71,18 @@ class Sides:
 
     def interpolant(self, time: float, degree: int) -> Samples:
         """g for the data at a time. A profile has that degree, or another that the far side calls for."""
-        g = Samples(self.whole.box, key="The lift")
+        g = self._start(time, degree)
         for r, end, side in self._sides:
-            if not (lacking := self._mismatch(g, r, end, side, time)).is_zero:
+            if self.reach(r, end, True) and not (lacking := self._mismatch(g, r, end, side, time)).is_zero:
                 profile = self.profile(r, end, self.reach(r, end, True), self._power(r, end, degree))
                 if side.kind != "dirichlet":
                     lacking *= self._imposed(profile, r, end, side).map(np.reciprocal)
                 g += profile * lacking
         return g
+
+    def _start(self, time: float, degree: int) -> Samples:
+        """What g is before it meets any side."""
+        return Samples(self.whole.box, key="The lift")
 
     def leftover(self, g: Samples, time: float) -> tuple[Samples, Samples]:
         """b − Lg for the diffusion and its reaction, as nodal values: inside, and from the mismatches."""

@@ -27,6 +27,8 @@ from qpde.tensors.samples import Samples
 
 _MOST_KEPT = 4
 """Up to this many tests keep their intermediate results until they are undone, which halves their cost."""
+_MOST_SPILLED = 2
+"""A piece is cut to its box on every axis if its norm would otherwise grow by more than this factor."""
 
 
 class _Piece(NamedTuple):
@@ -74,7 +76,12 @@ def states(samples: Samples, tolerance: float, state: Chooser, choose: Chooser) 
 def _sum_of_pieces(samples: Samples, pieces: Sequence[_Piece], tolerance: float, state: Chooser) -> Form:
     box, terms, forms = samples.box, [], []
     for values, signs in pieces:
-        forms.append(state(values.on(box) * _window(values.box, box), tolerance / len(pieces)))
+        cut = values.on(box) * _window(values.box, box)
+        if (
+            cut.norm() > _MOST_SPILLED * values.norm()
+        ):  # as with data on a side that the region does not reach
+            cut = values.on(box) * window(values.box, box, range(box.dimension))
+        forms.append(state(cut, tolerance / len(pieces)))
         terms.append(_projector(samples, signs) @ forms[-1].encoding)
     total = combination([1.0] * len(terms), terms)
     return _form(replace(total, _matrix=samples.flat), samples, forms)
