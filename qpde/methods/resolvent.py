@@ -1,8 +1,13 @@
-"""A diffusion as a short polynomial of its resolvent (A + s)⁻¹, in gates that are polynomial in log(1/h).
+"""The method `resolvent` takes diffusions and eigenproblems on fine grids, through the inverse (A + s)⁻¹.
+
+It needs a symmetric operator that `preconditioned` takes, or an advection that a weight makes symmetric. Its
+gates are polynomial in log(1/h). A diffusion takes a polynomial of degree 20 to 30 at a tolerance of 10⁻³,
+and `auto` takes it from about a thousand cells an axis. Eigenvalues take 1/tolerance queries. Only the lowest
+in the trial function keeps the tolerance, and higher ones get wider error bars.
 
 The response of Duhamel's sum to each term, such as e^{−Tλ}, is a smooth function of 1/(λ + s). That lies
 between 0 and 1/(λ₁ + s) whatever h is, so the degree depends on the tolerance alone (van den Eshof and
-Hochbruck, SIAM J. Sci. Comput. 27, 2006).
+Hochbruck, SIAM J. Sci. Comput. 27, 2006). It does grow where the solution decays by many orders of magnitude.
 
 The circuit queries the preconditioned half H of the resolvent, H†H = (A + s)⁻¹, and applies even polynomials
 of x = 1/(α·√(λ + s)). The subnormalization α leaves the top of [0, 1] empty, which raises the degree. For H
@@ -11,10 +16,16 @@ that gap is only the root of what it is for the resolvent itself.
 The polynomials get `_FIT_SHARE` of the error that the loading leaves. The rest is for the error δ of H, which
 moves a polynomial by at most δ/α times its `sensitivity`.
 
-For an eigenproblem the method is phase estimation of the resolvent, on a grid of any size.
+A symmetrized advection is a diffusion with a reaction, and its Neumann sides become Robin sides; see
+`without_drift`. Their coefficient must not be negative. It is negative where a conservative flow runs into a
+closed side, and where any other flow enters through a Neumann side.
+
+For an eigenproblem the method is phase estimation of the resolvent; see `compiler.spectrum`.
 """
 
 import math
+from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -28,7 +39,9 @@ from qpde.compiler.preconditioning import half_inverse
 from qpde.compiler.resolved_sides import resolved_terms
 from qpde.compiler.spectrum import by_preconditioned_inverse
 from qpde.discretize.grids.differences import GridOperator
+from qpde.discretize.norms import diffusion_bounds
 from qpde.discretize.operator import Elliptic
+from qpde.discretize.sides.driven_bounds import by_last_load
 from qpde.discretize.stencils.drift import without_drift
 from qpde.discretize.systems import Eigenproblem, FirstOrder
 from qpde.discretize.time.profiles import Profile
@@ -46,6 +59,8 @@ _LOOSEST = 0.02
 """A solution that has decayed below the tolerance is still held to this share of its bound."""
 _CLEARANCE = 0.1
 """The share of its range by which a shifted reaction should stay above zero."""
+_WEAK = 1e-3
+"""A bound on the solution below this share of the normalization is worth another attempt."""
 _SHIFTS = 5
 """The most shifts that are tried. Each doubles λ₁ + s."""
 
@@ -82,10 +97,19 @@ def _require_a_chance(system: FirstOrder | Eigenproblem) -> None:
 
 def _decay(system: FirstOrder, budget: Budget) -> Construction:
     operator = without_drift(system.autonomous().elliptic())
-    terms = resolved_terms(system, budget) or Decay(system, budget, operator.decay).terms()
+    resolved = resolved_terms(system, budget)
+    terms = resolved or Decay(system, budget, operator.decay).terms()
     plan = _Responses(operator, terms, system.time).cheapest()
     details = {"degree": plan.degree, "shift": plan.shift, **terms.details}
-    return evolved(system, terms.settled(plan.errors), plan.state, plan.half.alpha, details)
+    built = evolved(system, terms.settled(plan.errors), plan.state, plan.half.alpha, details)
+    if not resolved or built.norms.least >= _WEAK * plan.state.alpha:
+        return built
+    bounds = [built.norms.least]
+    with suppress(LimitError):  # each bound holds alone
+        bounds.append(diffusion_bounds(operator, system.initial, budget.history(system), system.time).least)
+        sizes = [(term.profile, term.vector.alpha) for term in terms.summands]
+        bounds.append(by_last_load(operator, system.load(system.time), sizes, system.time))
+    return replace(built, norms=built.norms._replace(least=max(bounds)))
 
 
 class _Responses:
