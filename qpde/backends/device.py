@@ -27,7 +27,7 @@ from qpde.backends.phase_estimation import estimated_state
 from qpde.backends.transpiling import transpiled
 from qpde.blocks.block import Block, Composite, Step
 from qpde.blocks.engine import Progress, evolved
-from qpde.blocks.narrow import narrow_state
+from qpde.blocks.narrow import narrow_state, own_work_qubits
 from qpde.blocks.simulation import AER_DEFAULTS, statevector
 from qpde.blocks.stages import narrow_width
 from qpde.compiler.estimation import opened
@@ -138,6 +138,8 @@ class Device:
         if self._dense:
             if kept is not None and width > _limits.SIMULATED_QUBITS:
                 width = narrow_width(block, kept)
+            if width <= _limits.SIMULATED_QUBITS and (work := own_work_qubits(block)):
+                width = block.width + work
             try:
                 _limits.require_simulable(width)
             except LimitError as error:
@@ -207,7 +209,7 @@ class Device:
     def _lowered(self, block: Block) -> QuantumCircuit:
         """The block's circuit for a simulator. Work qubits would slow it, unless it is wide anyway."""
         self.require_fit(block)
-        if self._mps and block.width > _limits.SIMULATED_QUBITS:
+        if self._mps and (block.width > _limits.SIMULATED_QUBITS or own_work_qubits(block)):
             return block.circuit("cx", self._max_qubits and max(self._max_qubits, block.width))
         return block.circuit("aer" if self._dense and self._ideal else "cx", block.width)
 

@@ -10,6 +10,7 @@ from qpde._progress import activity, announce, in_seconds, is_shown
 from qpde.backends.phase_estimation import estimation_workload
 from qpde.blocks.block import Block
 from qpde.blocks.engine import Progress
+from qpde.blocks.narrow import own_work_qubits
 from qpde.blocks.stages import Piece, in_one_piece, may_run, workload
 from qpde.blocks.timing import NOMINAL, measured_speed, memory
 from qpde.compiler.construction import Construction
@@ -48,7 +49,7 @@ class Forecast(NamedTuple):
 def forecast(built: Construction) -> Forecast | None:
     """The forecast for reading a construction's statevector, or None if it is past the limits of a run."""
     block, kept = built.state.block, built.state.rows.qubits - (built.clock.flags if built.clock else 0)
-    if not may_run(block, kept):
+    if not may_run(block, kept) or own_work_qubits(block):
         return None
     pieces = _workload(block, kept)
     return Forecast.of(pieces) if max(p.qubits for p in pieces) <= _limits.SIMULATED_QUBITS else None

@@ -7,6 +7,7 @@ import numpy as np
 
 from qpde import _limits
 from qpde._arrays import Array
+from qpde._errors import LimitError
 from qpde.blocks.block import Block, Step, moved
 from qpde.blocks.engine import evolved
 from qpde.blocks.flattening import require_buildable
@@ -18,11 +19,22 @@ Simulator = Callable[[Array, Sequence[Step]], Array]
 
 
 @recursion_guard()
+def own_work_qubits(block: Block) -> int:
+    """The qubits that arithmetic in the block adds to its width. No stage has room for them."""
+    return block._count(AER).qubits - block.width
+
+
+@recursion_guard()
 def narrow_state(block: Block, kept: int, simulator: Simulator = evolved) -> Array:
     """The amplitudes of block·|0…0⟩ where all qubits above the `kept` lowest are zero."""
     if block.width > _limits.SIMULATED_QUBITS:
         _limits.require_simulable(narrow_width(block, kept))
     require_buildable(block, AER)
+    if work := own_work_qubits(block):
+        raise LimitError(
+            f"the arithmetic that tests a curve takes {work} qubits besides the circuit's {block.width}, "
+            'which a statevector does not hold. Aer\'s option method="matrix_product_state" may run it'
+        )
     start = _State(np.ones(1, dtype=complex), ())
     return _run(staged(block, kept), start, simulator).on(range(kept)).amplitudes
 

@@ -1,10 +1,11 @@
 """The classical solution of a discrete system, against which a circuit's result is measured."""
 
+from contextlib import suppress
 from typing import Literal
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import cg, splu
+from scipy.sparse.linalg import cg, lsmr, splu
 
 from qpde._arrays import Array
 from qpde._errors import InputError
@@ -51,15 +52,31 @@ def _amplitudes(system: Steady) -> Array:
 
 
 def _factorized(matrix: sparse.csr_array, b: Array) -> Array:
-    """A zero on the diagonal, as a saddle point has, forces pivots that ruin a symmetric ordering."""
-    ordering: Literal["MMD_AT_PLUS_A", "COLAMD"] = "MMD_AT_PLUS_A" if matrix.diagonal().all() else "COLAMD"
-    try:
+    """A zero on the diagonal, as a saddle point has, forces pivots that ruin a symmetric ordering.
+
+    A saddle point may also have a kernel that no formula names, which rounding hides from the factors. A
+    random load then leaves a residual, and the solution is that of least norm, as it is for the circuits.
+    """
+    is_saddle = not matrix.diagonal().all()
+    ordering: Literal["MMD_AT_PLUS_A", "COLAMD"] = "COLAMD" if is_saddle else "MMD_AT_PLUS_A"
+    with suppress(RuntimeError):
         factors = splu(sparse.csc_array(matrix, dtype=np.result_type(matrix.dtype, b)), permc_spec=ordering)
-    except RuntimeError:
-        raise InputError(
-            "data.reaction: it is a resonance, so there is no unique solution. Change it or the cells."
-        ) from None
-    return np.asarray(factors.solve(b))
+        probe = abs(matrix) @ np.random.default_rng(0).normal(size=len(b))
+        if not is_saddle or _solves(matrix, factors.solve(probe), probe):
+            return np.asarray(factors.solve(b))
+    if is_saddle:
+        least = lsmr(matrix, b, atol=1e-14, btol=1e-14, conlim=0, maxiter=100 * len(b))[0]
+        if _solves(matrix, least, b):
+            return np.asarray(least)
+    raise InputError(
+        "data: the discrete equations have no unique solution, as at a resonance. Change the data or cells."
+        if is_saddle
+        else "data.reaction: it is a resonance, so there is no unique solution. Change it or the cells."
+    )
+
+
+def _solves(matrix: sparse.csr_array, y: Array, b: Array) -> bool:
+    return bool(np.linalg.norm(matrix @ y - b) <= 1e-6 * np.linalg.norm(b))
 
 
 def _conjugate_gradients(matrix: sparse.csr_array, b: Array) -> Array:

@@ -70,7 +70,12 @@ class Nodes(ABC):
 
     def values(self, amplitudes: Array) -> Array:
         """The nodal values that a classical vector of amplitudes stands for."""
-        return amplitudes / self.root_mass.flat()
+        return amplitudes / self.divisors()
+
+    def divisors(self) -> Array:
+        """The roots of the masses. A node without mass lies outside a shape, and gets the value 0."""
+        roots = self.root_mass.flat()
+        return np.where(roots == 0, np.inf, roots)
 
     @abstractmethod
     def interpolation(self, at: tuple[float, ...], boundary: Conditions | None, time: float) -> Interpolation:
@@ -121,7 +126,7 @@ class Field:
 
     def factors(self) -> Array:
         """The factors that turn the entries of the encoded vector into the field's values."""
-        return np.asarray(self.scale / self.nodes.root_mass.flat())
+        return np.asarray(self.scale / self.nodes.divisors())
 
     def interpolation(self, at: tuple[float, ...]) -> Interpolation:
         if self.reach:

@@ -2,8 +2,10 @@ import numpy as np
 import pytest
 from discrete import solution_of
 
-from qpde import Heat, Poisson
+from qpde import PDE, Heat, Poisson
 from qpde._errors import InputError
+from qpde.classical.reference import reference
+from qpde.discretize.build import discretize
 from qpde.problems.grid import Grid
 
 
@@ -42,3 +44,11 @@ def test_heat_with_moving_boundary_data():
     problem = Heat(Grid(16), time=0.7, boundary=boundary, source="9*cos(9*t) + x^2 - 2*t")
     x = np.arange(1, 17) / 16
     np.testing.assert_allclose(solution_of(problem)["u"], np.sin(6.3) + 0.7 * x**2, atol=1e-12)
+
+
+def test_a_typed_saddle_point_with_a_kernel_has_the_solution_of_least_norm():
+    texts = ["-laplace(u) + grad(p) = f", "div(u) = 0"]
+    keys = {"fields": {"u": "vector"}, "parameters": {"f": ["sin(2*pi*y)", 0]}, "boundary": "periodic"}
+    found = reference(discretize(PDE(Grid([4, 4]), texts, **keys)))
+    assert found["ux"] == pytest.approx(np.repeat([0, 1, 0, -1], 4) / eigenvalue(4, 2), abs=1e-9)
+    assert found["p"] == pytest.approx(np.zeros(16), abs=1e-9)

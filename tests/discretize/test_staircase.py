@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from checks import assert_counts_match
 from qiskit import QuantumCircuit
+from qiskit_aer import AerSimulator
 from scipy.sparse.linalg import spsolve
 
 import qpde
@@ -19,10 +20,10 @@ from qpde.encodings._operators._stencils import banded
 def staircases(monkeypatch):
     """A function that makes every shape on more than so many nodes a staircase."""
 
-    def past(nodes, rounding=2.0**-24):
+    def past(nodes, rounding=2.0**-24, coarse=9):
         for module in ("grids.shaped_nodes", "staircase"):
             monkeypatch.setattr(f"qpde.discretize.{module}.MOST_NODES", nodes)
-        monkeypatch.setattr("qpde.discretize.grids.shaped._NETWORK_NODES", 9)
+        monkeypatch.setattr("qpde.discretize.grids.shaped._NETWORK_NODES", coarse)
         monkeypatch.setattr("qpde.discretize.staircase._COARSE_CELLS", 9)
         monkeypatch.setattr("qpde.discretize.grids.polynomial_shape._ROUNDING", rounding)
 
@@ -141,7 +142,7 @@ LAPLACIAN = "(4 + 24*x*(x^2 + y^2) - 2.56*x)"
     ],
 )
 def test_data_on_a_staircase_is_lifted_and_has_first_order(staircases, wall):
-    staircases(16)
+    staircases(100, coarse=64)
     errors = []
     for n in (24, 96):
         text = f"u_x - laplace(u) + u = {SLOPE} - {LAPLACIAN} + {U}"
@@ -151,7 +152,6 @@ def test_data_on_a_staircase_is_lifted_and_has_first_order(staircases, wall):
         system = discretize(problem)
         direct = spsolve(system.operator.matrix().tocsc(), system.load().flat())
         errors.append([np.linalg.norm(found - exact), np.linalg.norm(direct - exact)])
-    print(errors)
     assert np.all(errors[1] < np.minimum(np.array(errors[0]) / 2.5, 0.03))
 
 
@@ -197,3 +197,23 @@ def test_a_wall_that_crosses_a_periodic_side_is_refused():
     grid = Grid([2**20] * 2, inside="x + y < 0.9")
     with pytest.raises(qpde.LimitError, match="clear of periodic sides"):
         qpde.compile(qpde.Poisson(grid, source=1, boundary={"x": "periodic"}))
+
+
+@pytest.mark.parametrize("wall", [0, 2, "2 + x*y"])
+def test_a_whole_solve_in_a_staircase_on_aer(staircases, wall):
+    """The nodes (1, 1), (2, 1) and (1, 2) are free, and their other neighbours lie on a side or outside."""
+    staircases(8, rounding=1 / 4)
+    grid, sides = Grid([4, 4], inside="x + y < 0.9"), {"wall": {"dirichlet": wall}}
+    problem = qpde.PDE(
+        grid, "u_x - laplace(u) + 200*u = 90", boundary=sides, scheme="centered", tolerance=0.02
+    )
+    g = {0: np.zeros(2), 2: np.full(2, 2), "2 + x*y": np.array([2 + 3 / 16, 2 + 1 / 4])}[wall]
+    matrix = [[264, -14, -16], [-18, 264, 0], [-16, 0, 264]]
+    expected = np.linalg.solve(matrix, 90 + np.array([0, g @ [14, 16], g @ [16, 14]]))
+    program = qpde.compile(problem)
+    with pytest.raises(qpde.LimitError, match=r"qubits.*matrix_product_state"):
+        qpde.run(program)
+    result = qpde.run(program, backend=AerSimulator(method="matrix_product_state"))
+    assert result.classical["u"].compressed() == pytest.approx(expected[[0, 2, 1]])
+    error = np.linalg.norm(result.fields["u"].compressed() - expected[[0, 2, 1]])
+    assert error < 0.02 * np.linalg.norm(expected - np.mean(g))

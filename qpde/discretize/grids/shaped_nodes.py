@@ -113,12 +113,11 @@ class ShapedNodes(GridNodes):
             )
 
     def _compute(self, shape: Data, wall: Condition, alone: bool) -> None:
-        """Leave the shape to gates, if the grid is fine. A table serves a wall with data for as long as it can."""
+        """Leave the shape to gates, if the grid is fine. The plainest problems do so sooner."""
         is_graded = alone and wall.kind == "dirichlet"
         robin = wall.robin.constant if wall.robin else 0.0
-        is_plain = (
-            wall.value.constant == 0 and not self.fixed.terms and not any(a.periodic for a in self.axes)
-        )
+        wraps = any(axis.periodic for axis in self.axes)
+        is_plain = wall.value.constant == 0 and not self.fixed.terms and not wraps
         if self.box.size <= (_MOST_TABULATED if is_graded and is_plain else MOST_NODES):
             return
         if type(wall) is not Condition or not isinstance(robin, float) or robin < 0:
@@ -316,7 +315,7 @@ class ShapedNodes(GridNodes):
     def _beyond_computed_wall(self, index: list[Array], boundary: Conditions | None, time: float) -> complex:
         if self.robin is not None:
             raise LimitError(
-                "observe: past a table's size, a point is not read within a cell of a wall that gives a flux. "
+                "observe: past a table's size, a point is not read within a cell of a wall with a flux. "
                 "Move it inward, or use fewer grid.cells."
             )
         return self.nodal(boundary[WALL].value, time)(*index).item() if boundary else 0.0

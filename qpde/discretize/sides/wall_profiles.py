@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from functools import reduce
 
 import numpy as np
+from numpy.polynomial.polynomial import polyval
 
 from qpde._errors import LimitError
 from qpde._memo import memoized
@@ -32,20 +33,8 @@ _CLEARANCE = 2
 _STEEPEST = 1e3
 """A formula counts as singular if it changes by its own size within the box's length over this number."""
 _ROUGH = {
-    *COMPARISONS,
-    "==",
-    "!=",
-    "abs",
-    "angle",
-    "atan2",
-    "ceil",
-    "delta",
-    "floor",
-    "max",
-    "min",
-    "mod",
-    "round",
-    "sign",
+    *(*COMPARISONS, "==", "!=", "sign", "floor", "ceil", "round", "mod", "delta"),
+    *("abs", "min", "max", "angle", "atan2"),
 }
 
 
@@ -116,9 +105,7 @@ class WallSides(Sides):
         values = self.whole.nodal(data, time)
         for r in values.axes:
             if _step(values, r).peak() * self.whole.axes[r].cells > _STEEPEST * values.peak():
-                raise no_wall_lift(
-                    "it is singular somewhere in the box: write a formula that is smooth there"
-                )
+                raise no_wall_lift("it is singular somewhere in the box: write a smooth formula")
         return values
 
     def _meeting_flux(self, wall: Condition, time: float) -> Samples:
@@ -148,9 +135,8 @@ class WallSides(Sides):
     def _along(self, r: int, weights: dict[int, float]) -> Samples:
         if not any(weights):
             return Samples.full(weights[0], self.whole.box)
-        return line(
-            self.whole.axes, r, lambda j: sum(c * np.asarray(j, float) ** k for k, c in weights.items())
-        )
+        series = [weights.get(power, 0.0) for power in range(max(weights) + 1)]
+        return line(self.whole.axes, r, lambda j: polyval(np.asarray(j, float), series))
 
 
 def _levels(shape: PolynomialShape) -> Iterator[Monomials]:

@@ -77,9 +77,7 @@ def _sum_of_pieces(samples: Samples, pieces: Sequence[_Piece], tolerance: float,
     box, terms, forms = samples.box, [], []
     for values, signs in pieces:
         cut = values.on(box) * _window(values.box, box)
-        if (
-            cut.norm() > _MOST_SPILLED * values.norm()
-        ):  # as with data on a side that the region does not reach
+        if cut.norm() > _MOST_SPILLED * values.norm():  # as with data on a side beyond the region
             cut = values.on(box) * window(values.box, box, range(box.dimension))
         forms.append(state(cut, tolerance / len(pieces)))
         terms.append(_projector(samples, signs) @ forms[-1].encoding)
