@@ -11,6 +11,7 @@ from qpde._arrays import Array
 from qpde._errors import InputError
 from qpde.classical.transient import first_order, second_order
 from qpde.discretize.operator import Elliptic
+from qpde.discretize.stencils.operator import StencilOperator
 from qpde.discretize.strain import fluxes
 from qpde.discretize.symmetrizing import symmetrized
 from qpde.discretize.systems import FirstOrder, SecondOrder, Steady, System
@@ -19,6 +20,8 @@ from qpde.tensors.samples import Samples
 
 _DIRECT_UNKNOWNS = 5000
 """Past this size in three or more dimensions, a factorization fills in too much."""
+_UNREACHED = 1e-3
+"""A matrix counts as singular if its factors leave this share of a random load."""
 
 
 def steady(system: Steady) -> dict[str, Array]:
@@ -43,6 +46,8 @@ def _amplitudes(system: Steady) -> Array:
         y, kept = np.zeros_like(b), np.delete(np.arange(len(b)), basis.argmax(axis=1))
         y[kept] = splu(sparse.csc_array(matrix[kept][:, kept], dtype=b.dtype)).solve(b[kept])
         return np.asarray(y - basis.T @ (basis @ y))
+    if isinstance(operator, StencilOperator) and operator.components > 1:
+        return _of_least_norm(matrix, b)
     if not operator.singular:
         return solve(matrix, b)
     kernel = operator.nodes.root_mass.flat() / operator.nodes.root_mass.norm()
@@ -52,31 +57,34 @@ def _amplitudes(system: Steady) -> Array:
 
 
 def _factorized(matrix: sparse.csr_array, b: Array) -> Array:
-    """A zero on the diagonal, as a saddle point has, forces pivots that ruin a symmetric ordering.
-
-    A saddle point may also have a kernel that no formula names, which rounding hides from the factors. A
-    random load then leaves a residual, and the solution is that of least norm, as it is for the circuits.
-    """
-    is_saddle = not matrix.diagonal().all()
-    ordering: Literal["MMD_AT_PLUS_A", "COLAMD"] = "COLAMD" if is_saddle else "MMD_AT_PLUS_A"
-    with suppress(RuntimeError):
+    """A zero on the diagonal, as a saddle point has, forces pivots that ruin a symmetric ordering."""
+    ordering: Literal["MMD_AT_PLUS_A", "COLAMD"] = "MMD_AT_PLUS_A" if matrix.diagonal().all() else "COLAMD"
+    try:
         factors = splu(sparse.csc_array(matrix, dtype=np.result_type(matrix.dtype, b)), permc_spec=ordering)
-        probe = abs(matrix) @ np.random.default_rng(0).normal(size=len(b))
-        if not is_saddle or _solves(matrix, factors.solve(probe), probe):
-            return np.asarray(factors.solve(b))
-    if is_saddle:
-        least = lsmr(matrix, b, atol=1e-14, btol=1e-14, conlim=0, maxiter=100 * len(b))[0]
-        if _solves(matrix, least, b):
-            return np.asarray(least)
-    raise InputError(
-        "data: the discrete equations have no unique solution, as at a resonance. Change the data or cells."
-        if is_saddle
-        else "data.reaction: it is a resonance, so there is no unique solution. Change it or the cells."
-    )
+    except RuntimeError:
+        raise InputError(
+            "data.reaction: it is a resonance, so there is no unique solution. Change it or the cells."
+        ) from None
+    return np.asarray(factors.solve(b))
 
 
-def _solves(matrix: sparse.csr_array, y: Array, b: Array) -> bool:
-    return bool(np.linalg.norm(matrix @ y - b) <= 1e-6 * np.linalg.norm(b))
+def _of_least_norm(matrix: sparse.csr_array, b: Array) -> Array:
+    """A typed system may have a kernel that no formula names, as the constant pressure of Stokes flow is.
+
+    Rounding hides it from the factors, but a random load then leaves a residual. Circuits leave it out too.
+    """
+    loads = np.column_stack([b, abs(matrix) @ np.random.default_rng(0).normal(size=len(b))])
+    with suppress(InputError):
+        found = _factorized(matrix, loads)
+        if np.linalg.norm(matrix @ found[:, 1] - loads[:, 1]) <= _UNREACHED * np.linalg.norm(loads[:, 1]):
+            return found[:, 0]
+    least = lsmr(matrix, b, atol=1e-14, btol=1e-14, conlim=0, maxiter=100 * len(b))[0]
+    if np.linalg.norm(matrix @ least - b) > _UNREACHED**2 * np.linalg.norm(b):
+        raise InputError(
+            "data: the discrete system is singular, as at a resonance, and has no solution for this data. "
+            "Change the data, the sides or the cells."
+        )
+    return np.asarray(least)
 
 
 def _conjugate_gradients(matrix: sparse.csr_array, b: Array) -> Array:

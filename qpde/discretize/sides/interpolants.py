@@ -107,7 +107,12 @@ def interpolant(system: Steady | Transient, sides: Sequence[Sides], time: float,
     operator, plain, nodes = system.operator, plain_operator(system.operator), system.operator.nodes
     at_wall = isinstance(sides[0], WallSides)
     is_lazy = _is_lazy(plain) and (not isinstance(nodes, ShapedNodes) or (at_wall and nodes.is_in_plain_box))
-    if not is_lazy and (at_wall or operator.box.size > SMALL_TABLE):
+    if at_wall and not is_lazy:
+        raise NotApplicableError(
+            "only a constant value is, beside a radius, a Dirichlet part of a side, or derivatives other "
+            "than a diffusion and one field's advection"
+        )
+    if not is_lazy and operator.box.size > SMALL_TABLE:
         raise NotApplicableError("the operator's action on a lift takes a table")
     whole = [field.interpolant(time, degree) for field in sides]
     fields = tuple(g.on(nodes.box) for g in whole)
