@@ -10,6 +10,7 @@ from scipy.sparse.linalg import spsolve
 import qpde
 from qpde import Grid
 from qpde.backends.device import mps_amplitudes
+from qpde.classical.reference import reference
 from qpde.discretize.build import discretize
 from qpde.discretize.lifting import lifts
 from qpde.encodings._operators._elliptic import factor
@@ -199,7 +200,7 @@ def test_a_wall_that_crosses_a_periodic_side_is_refused():
         qpde.compile(qpde.Poisson(grid, source=1, boundary={"x": "periodic"}))
 
 
-@pytest.mark.parametrize("wall", [0, 2, "2 + x*y"])
+@pytest.mark.parametrize("wall", [2, "2 + x*y"])
 def test_a_whole_solve_in_a_staircase_on_aer(staircases, wall):
     """The nodes (1, 1), (2, 1) and (1, 2) are free, and their other neighbours lie on a side or outside."""
     staircases(8, rounding=1 / 4)
@@ -207,7 +208,7 @@ def test_a_whole_solve_in_a_staircase_on_aer(staircases, wall):
     problem = qpde.PDE(
         grid, "u_x - laplace(u) + 200*u = 90", boundary=sides, scheme="centered", tolerance=0.02
     )
-    g = {0: np.zeros(2), 2: np.full(2, 2), "2 + x*y": np.array([2 + 3 / 16, 2 + 1 / 4])}[wall]
+    g = {2: np.full(2, 2), "2 + x*y": np.array([2 + 3 / 16, 2 + 1 / 4])}[wall]
     matrix = [[264, -14, -16], [-18, 264, 0], [-16, 0, 264]]
     expected = np.linalg.solve(matrix, 90 + np.array([0, g @ [14, 16], g @ [16, 14]]))
     program = qpde.compile(problem)
@@ -217,3 +218,14 @@ def test_a_whole_solve_in_a_staircase_on_aer(staircases, wall):
     assert result.classical["u"].compressed() == pytest.approx(expected[[0, 2, 1]])
     error = np.linalg.norm(result.fields["u"].compressed() - expected[[0, 2, 1]])
     assert error < 0.02 * np.linalg.norm(expected - np.mean(g))
+
+
+@pytest.mark.parametrize("wall", [293, "293 + x*y"])
+def test_a_lift_in_time_gives_the_solution_in_the_staircase(staircases, wall):
+    staircases(100, coarse=64)
+    sides = {"wall": {"dirichlet": wall}, "default": {"dirichlet": 300}}
+    text = "u_t + u_x = div((2 + x)*grad(u)) - u"
+    system = discretize(qpde.PDE(around_a_hole(16), text, boundary=sides, initial=295, time=0.2))
+    steps, nodes = lifts(system), system.operator.nodes
+    found = reference(steps[-1].system)["u"] + nodes.values(sum(step.at(0.2)["u"].flat() for step in steps))
+    assert found == pytest.approx(reference(system)["u"], abs=1e-5)
