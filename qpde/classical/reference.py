@@ -1,15 +1,17 @@
 """The classical solution of a discrete system, against which a circuit's result is measured."""
 
+from contextlib import suppress
 from typing import Literal
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import cg, splu
+from scipy.sparse.linalg import cg, lsmr, splu
 
 from qpde._arrays import Array
 from qpde._errors import InputError
 from qpde.classical.transient import first_order, second_order
 from qpde.discretize.operator import Elliptic
+from qpde.discretize.stencils.operator import StencilOperator
 from qpde.discretize.strain import fluxes
 from qpde.discretize.symmetrizing import symmetrized
 from qpde.discretize.systems import FirstOrder, SecondOrder, Steady, System
@@ -18,6 +20,8 @@ from qpde.tensors.samples import Samples
 
 _DIRECT_UNKNOWNS = 5000
 """Past this size in three or more dimensions, a factorization fills in too much."""
+_UNREACHED = 1e-3
+"""A matrix counts as singular if its factors leave this share of a random load."""
 
 
 def steady(system: Steady) -> dict[str, Array]:
@@ -42,6 +46,8 @@ def _amplitudes(system: Steady) -> Array:
         y, kept = np.zeros_like(b), np.delete(np.arange(len(b)), basis.argmax(axis=1))
         y[kept] = splu(sparse.csc_array(matrix[kept][:, kept], dtype=b.dtype)).solve(b[kept])
         return np.asarray(y - basis.T @ (basis @ y))
+    if isinstance(operator, StencilOperator) and operator.components > 1:
+        return _of_least_norm(matrix, b)
     if not operator.singular:
         return solve(matrix, b)
     kernel = operator.nodes.root_mass.flat() / operator.nodes.root_mass.norm()
@@ -60,6 +66,25 @@ def _factorized(matrix: sparse.csr_array, b: Array) -> Array:
             "data.reaction: it is a resonance, so there is no unique solution. Change it or the cells."
         ) from None
     return np.asarray(factors.solve(b))
+
+
+def _of_least_norm(matrix: sparse.csr_array, b: Array) -> Array:
+    """A typed system may have a kernel that no formula names, as the constant pressure of Stokes flow is.
+
+    Rounding hides it from the factors, but a random load then leaves a residual. Circuits leave it out too.
+    """
+    loads = np.column_stack([b, abs(matrix) @ np.random.default_rng(0).normal(size=len(b))])
+    with suppress(InputError):
+        found = _factorized(matrix, loads)
+        if np.linalg.norm(matrix @ found[:, 1] - loads[:, 1]) <= _UNREACHED * np.linalg.norm(loads[:, 1]):
+            return found[:, 0]
+    least = lsmr(matrix, b, atol=1e-14, btol=1e-14, conlim=0, maxiter=100 * len(b))[0]
+    if np.linalg.norm(matrix @ least - b) > _UNREACHED**2 * np.linalg.norm(b):
+        raise InputError(
+            "data: the discrete system is singular, as at a resonance, and has no solution for this data. "
+            "Change the data, the sides or the cells."
+        )
+    return np.asarray(least)
 
 
 def _conjugate_gradients(matrix: sparse.csr_array, b: Array) -> Array:
