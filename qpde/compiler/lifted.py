@@ -15,7 +15,7 @@ from qpde.compiler.budget import Budget, budget_for
 from qpde.compiler.construction import Construction
 from qpde.compiler.snapshots import snapshot_fields
 from qpde.compiler.symbol_filters import least_by_modes
-from qpde.discretize.lifting import COARSE, Lift, data_sizes
+from qpde.discretize.lifting import COARSE, Lift, norm_of_data, scale_of_data
 from qpde.discretize.norms import NormBounds, solution_bounds
 from qpde.discretize.sides.wall_profiles import no_wall_lift
 from qpde.discretize.systems import FirstOrder, Steady, System, Transient
@@ -56,7 +56,7 @@ def with_lifting(
         if not (isinstance(system, Transient) and system.load.boundary_data):
             return built
         return replace(built, norms=built.norms._replace(least=max(built.norms.least, _bounds(system).least)))
-    if not data_sizes(rest := steps[-1].system)[0]:
+    if not norm_of_data(rest := steps[-1].system):
         return _at_rest(system, _lift_at(steps, system.time))
     offsets = {u.name: level for u, level in zip(system.unknowns, steps[0].offsets, strict=False) if level}
     wholes = [system, steps[0].system] if offsets else [system]  # the tolerance is relative to each of these
@@ -66,7 +66,7 @@ def with_lifting(
         unit = min(solution_bounds(whole).least for whole in wholes)
         ratio = math.prod(map(_magnification, wholes, steps[1:] if at_wall else steps))
     else:
-        unit, ratio = min(scale, *(data_sizes(whole)[1] for whole in (*wholes, rest))), 1.0
+        unit, ratio = min(scale, *(scale_of_data(whole) for whole in (*wholes, rest))), 1.0
     if steps[-1].error > _SHARE * tolerance * unit:
         if steps[-1].at_wall:
             raise no_wall_lift("its dependence on time cannot be held to the tolerance")

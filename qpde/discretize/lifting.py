@@ -141,10 +141,6 @@ def scale_of_data(system: Steady | Transient) -> float:
     return system.load().norm() if isinstance(system, Steady) else system.data_scale(system.history(COARSE))
 
 
-def data_sizes(system: Steady | Transient) -> tuple[float, float]:
-    return norm_of_data(system), scale_of_data(system)
-
-
 def _offset(system: Steady | Transient) -> Lift | None:
     """The first constants, among those that the data suggests, that take up enough of it."""
     if _is_energy(system) or (isinstance(system, Steady) and system.operator.singular):
@@ -279,11 +275,11 @@ def _profile(system: Steady | Transient) -> Lift | None:
     forcing = system.forcing if isinstance(system, Transient) else system.load
     if not forcing.boundary_data or (isinstance(system, FirstOrder) and system.drives):
         return None
-    if isinstance(system, Transient) and data_sizes(system)[1] > _WORTHWHILE * data_sizes(system)[0]:
+    if isinstance(system, Transient) and scale_of_data(system) > _WORTHWHILE * norm_of_data(system):
         return None  # the load is no spike yet
     with suppress(InputError):  # as when the data has no value at a corner
         lift = _curved_lift(system)
-        if data_sizes(lift.system)[0] + _as_load(lift) <= _WORTHWHILE * data_sizes(system)[0]:
+        if norm_of_data(lift.system) + _as_load(lift) <= _WORTHWHILE * norm_of_data(system):
             return lift
     return None
 
@@ -292,7 +288,7 @@ def _curved_lift(system: Steady | Transient) -> Lift:
     """The least curved interpolant that is not the solution, which would leave nothing to solve."""
     for degree in (1, 2, 3):
         lift = _steady_lift(system, degree) if isinstance(system, Steady) else _moving_lift(system, degree)
-        if data_sizes(lift.system)[0] > _SOLVED * _as_load(lift):
+        if norm_of_data(lift.system) > _SOLVED * _as_load(lift):
             return lift
     raise NotApplicableError("that leaves nothing to solve")
 
