@@ -12,7 +12,6 @@ import qpde
 from benchmarks._shared import command, show
 from qpde.backends.forecast import forecast
 
-PATIENCE = 300
 YARDSTICK = 'equation = "poisson"\ngrid.cells = [8]\ndata.source = 1'
 PROBLEMS = {
     "A rod of 1,000 cells": 'equation = "poisson"\ngrid.cells = [1000]\ndata.source = 1',
@@ -63,11 +62,9 @@ PROBLEMS = {
 
 
 def measured(path, unit):
-    """The figures of one problem, and its ratio of times. One that would take too long is only forecast."""
+    """The figures of one problem, and its ratio of times."""
     program = qpde.compile(qpde.load(path))
     expected = forecast(program._construction)
-    if expected.seconds > PATIENCE:
-        return (program.method, expected.qubits, "not run", "", f"{expected.seconds:.3g}", ""), None
     start = time.perf_counter()
     qpde.run(program)
     taken = time.perf_counter() - start
@@ -86,10 +83,9 @@ def main():
             path.write_text(text)
             figures, ratio = measured(path, unit)
             rows.append((name, *figures))
-            if ratio:
-                ratios.append(ratio)
+            ratios.append(ratio)
     mean = statistics.geometric_mean(ratios)
-    title = f"Over {unit:.2f} s on 8 cells; those run have the geometric mean {mean:.2f}"
+    title = f"Over {unit:.2f} s on 8 cells; the geometric mean is {mean:.2f}"
     show(title, ("problem", "method", "qubits", "time", "MiB", "forecast, s", "run, s"), rows)
 
 

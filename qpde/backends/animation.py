@@ -52,6 +52,10 @@ def animate(
         frames: The number of frames.
         progress: Say on standard error how far the work has come.
         options: As for `solve`, such as `method`, `tolerance`, `shots` and `seed`.
+
+    >>> frames = qpde.animate(qpde.Heat(qpde.Grid([4]), initial="x", time=0.1), "heat.gif", frames=2)
+    >>> [frame.program.problem.final_time for frame in frames]
+    [0.05, 0.1]
     """
     if progress:
         with shown("Animating"):

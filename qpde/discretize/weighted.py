@@ -86,7 +86,9 @@ class Weighted(Elliptic):
 
     @property
     def notes(self) -> tuple[str, ...]:
-        note = f"With its weight, the operator's eigenvalues lie in [{self.lowest:.6g}, {self.highest:.6g}]."
+        note = (
+            f"With the weight, the problem's own eigenvalues lie in [{self.lowest:.6g}, {self.highest:.6g}]."
+        )
         return (*self.plain.notes, note, *sampling_notes([self.weight]))
 
 

@@ -123,6 +123,7 @@ Pivot = Annotated[
 
 
 _REQUIRED = inspect.Parameter.empty
+_IN_DOMAIN = "It belongs to the grid, as in domain=Grid([64], lengths=2)."
 
 
 class _Declaration(NamedTuple):
@@ -150,7 +151,10 @@ class Keyed:
         kind = type(self).__name__
         for name in keys:
             if name not in self._tables:
-                raise InputError(f"{name}: {kind} has no such key. {suggestion(name, self._tables)}")
+                cure = (
+                    _IN_DOMAIN if name in ("cells", "lengths", "origin") else suggestion(name, self._tables)
+                )
+                raise InputError(f"{name}: {kind} has no such key. {cure}")
         values = {}
         for name, (key, hint, default) in self._declarations.items():
             if (value := keys.get(name, default)) is _REQUIRED:

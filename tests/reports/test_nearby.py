@@ -22,7 +22,7 @@ def nearby(problem):
         (qpde.Poisson(qpde.Grid([10**6 + 3]), source=1), {"cells": [2**20]}),
         (qpde.Poisson(qpde.Grid([4096]), source=1, filter="table"), {"filter": "auto"}),
         (qpde.Poisson(qpde.Grid([64, 64]), source=1, elements="q1"), {"elements": "differences"}),
-        (qpde.Transport(qpde.Grid([32]), **FLOW), {"scheme": "centered"}),
+        (qpde.Transport(qpde.Grid([8192]), **FLOW), {"scheme": "centered"}),
     ],
 )
 def test_its_figures_are_those_of_the_changed_problem(problem, settings):

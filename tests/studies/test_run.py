@@ -41,7 +41,7 @@ def test_without_exact_the_error_is_against_a_finer_solution_and_says_so():
     found = qpde.study(SINE, refinements=0)
     assert found.points[0].errors["refinement"] == pytest.approx(gain(8) / gain(16) - 1)
     assert "discretization" not in found.points[0].errors
-    assert "an estimate, from the classical solution to a finer one" in str(found)
+    assert "an estimate of the grid's error, by halving h" in str(found)
 
 
 def test_an_eigenvalue_converges_as_the_closed_form(monkeypatch):

@@ -67,6 +67,8 @@ def _text(term: Term, u: str) -> str:
             return f"-div({_times(coefficient, f'grad({u})')})"
         case TensorDiffusion(matrix):
             return f"-div([{', '.join(map(_listed, matrix))}]*grad({u}))"
+        case Advection((speed,), False):
+            return _times(speed, f"{u}_x")
         case Advection(velocity, conservative):
             return f"div({_listed(velocity)}*{u})" if conservative else f"dot({_listed(velocity)}, grad({u}))"
         case Reaction(coefficient):
