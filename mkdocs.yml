@@ -41,7 +41,6 @@ nav:
       - docs/reference/problem-files.md
       - docs/reference/python.md
       - docs/reference/building-blocks.md
-      - docs/reference/methods.md
       - docs/formats.md
       - docs/limits.md
   - Background:

@@ -16,7 +16,7 @@ from qpde.blocks.timing import NOMINAL, measured_speed, memory
 from qpde.compiler.construction import Construction
 from qpde.compiler.estimation import opened
 
-_LONG = 60
+_TEDIOUS = 60
 """A run of more seconds than this comes with advice."""
 _SHORT, _LONG = 0.5, 3.0
 """A run of under so many seconds is not worth calibrating for, and one of over so many is announced."""
@@ -42,7 +42,7 @@ class Forecast(NamedTuple):
     @property
     def line(self) -> str:
         duration = "under a second" if self.seconds < 1 else f"about {in_seconds(self.seconds)}"
-        cure = " Fewer cells or a looser tolerance would shorten it." if self.seconds > _LONG else ""
+        cure = " Fewer cells or a looser tolerance would shorten it." if self.seconds > _TEDIOUS else ""
         return (
             f"Simulating {self.qubits} qubits should take {duration} and {in_bytes(self.bytes)} for the "
             f"state, by a model of this machine.{cure}"
