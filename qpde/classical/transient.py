@@ -14,7 +14,7 @@ from qpde.discretize.companion import Companion
 from qpde.discretize.operator import Elliptic, Imaginary
 from qpde.discretize.strain import strains
 from qpde.discretize.systems import FirstOrder, SecondOrder, Transient
-from qpde.discretize.time.history import Load
+from qpde.discretize.time.load import Load
 from qpde.tensors.samples import Samples
 
 _MODAL_UNKNOWNS = 1500

@@ -22,7 +22,8 @@ from qpde.discretize.grids.axis import Axis
 from qpde.discretize.grids.differences import GridOperator
 from qpde.discretize.grids.sampling import line
 from qpde.discretize.systems import Steady, Transient
-from qpde.discretize.time.history import History, Load, steady_history
+from qpde.discretize.time.history import History, steady_history
+from qpde.discretize.time.load import Load
 from qpde.discretize.time.profiles import Piecewise
 from qpde.encodings._encoding import Encoding
 from qpde.encodings._filters._axis_share import AxisShare

@@ -32,7 +32,7 @@ from qpde.discretize.stencils.operator import StencilOperator
 from qpde.discretize.structure import understood
 from qpde.discretize.symmetrizing import with_weight
 from qpde.discretize.systems import Drive, Eigenproblem, FirstOrder, SecondOrder, Steady, System
-from qpde.discretize.time.history import Load
+from qpde.discretize.time.load import Load
 from qpde.discretize.unresolved import cautions
 from qpde.problems.boundary import grounded
 from qpde.problems.data import Data

@@ -25,7 +25,8 @@ from qpde.discretize.nonlinear.polynomial import Nonlinearity
 from qpde.discretize.operator import Elliptic, Operator
 from qpde.discretize.stencils.operator import StencilOperator
 from qpde.discretize.strain import VELOCITY, Strain, strain_blocks, strains
-from qpde.discretize.time.history import History, Load
+from qpde.discretize.time.history import History
+from qpde.discretize.time.load import Load
 from qpde.discretize.time.profiles import Impulse, Profile
 from qpde.discretize.values import ROUNDING, incompatible, zero_data
 from qpde.discretize.weighted import Similarity

@@ -23,7 +23,7 @@ from qpde.compiler.flow import reduction
 from qpde.compiler.waves import damped_wave
 from qpde.discretize.norms import NormBounds
 from qpde.discretize.systems import FirstOrder, SecondOrder
-from qpde.discretize.time.history import Load
+from qpde.discretize.time.load import Load
 from qpde.discretize.time.profiles import Piecewise
 from qpde.encodings._arrangement import kron, vstack
 from qpde.encodings._encoding import Encoding, identity

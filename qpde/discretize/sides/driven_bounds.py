@@ -11,7 +11,8 @@ from qpde.discretize.grids.differences import GridOperator
 from qpde.discretize.grids.solution_bound import lowest_eigenvalues, project
 from qpde.discretize.operator import Elliptic
 from qpde.discretize.systems import FirstOrder, SecondOrder, Transient
-from qpde.discretize.time.history import History, Load
+from qpde.discretize.time.history import History
+from qpde.discretize.time.load import Load
 from qpde.discretize.time.profiles import Impulse, Profile, Sustained
 from qpde.discretize.weighted import Weighted
 from qpde.tensors.box import Box, qubits_for

@@ -19,7 +19,8 @@ from qpde.discretize.sides.profiles import Sides
 from qpde.discretize.sides.wall_profiles import WallSides
 from qpde.discretize.stencils.operator import StencilOperator
 from qpde.discretize.systems import SecondOrder, Steady, Transient
-from qpde.discretize.time.history import FORMULA_STEPS, Load, snapshots_for
+from qpde.discretize.time.compression import FORMULA_STEPS, snapshots_for
+from qpde.discretize.time.load import Load
 from qpde.discretize.time.profiles import Piecewise, fitted
 from qpde.discretize.weighted import Divided
 from qpde.problems.boundary import Boundary, Condition

@@ -12,7 +12,8 @@ from scipy import sparse
 from qpde._arrays import Array
 from qpde._errors import InputError, LimitError
 from qpde.blocks.block import is_identity
-from qpde.discretize.time.history import History, tabled_history
+from qpde.discretize.time.compression import tabled_history
+from qpde.discretize.time.history import History
 from qpde.discretize.time.profiles import Piecewise
 from qpde.encodings._encoding import Encoding, combination, identity
 from qpde.encodings._input import read_matrix
