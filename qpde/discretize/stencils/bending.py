@@ -22,7 +22,6 @@ from qpde._arrays import Reals
 from qpde._errors import InputError
 from qpde.discretize.grids.coefficients import reaction_values
 from qpde.discretize.grids.differences import GridOperator
-from qpde.discretize.grids.gram import Gram
 from qpde.discretize.grids.nodes import GridNodes
 from qpde.discretize.grids.sampling import at_end, line
 from qpde.discretize.grids.shaped_nodes import ShapedNodes
@@ -30,9 +29,9 @@ from qpde.discretize.operator import Operator
 from qpde.discretize.stencils.beam_modes import beam_mode
 from qpde.discretize.stencils.derivatives import EQUAL, rigidity_of
 from qpde.discretize.stencils.operator import StencilOperator
-from qpde.discretize.stencils.plates import Plate, ShapedBending, is_bending
+from qpde.discretize.stencils.plates import FourthOrder, Plate, ShapedBending, is_bending
 from qpde.problems.boundary import support
-from qpde.problems.terms import Conditions, Derivative, Diffusion, Rate, Reaction, Statement, Term, Unknown
+from qpde.problems.terms import Conditions, Derivative, Diffusion, Rate, Reaction, Statement, Term
 from qpde.tensors.samples import Samples
 
 
@@ -77,14 +76,11 @@ def bending(whole: StencilOperator, statement: Statement, terms: Sequence[Term])
     return operator
 
 
-class Bending(Gram):
+class Bending(FourthOrder):
     """A = Σ_k S_k·D·S_k + `tension` + `reaction`, with the `rigidity` D.
 
-    The `curvatures` are S_k = Σ_r w_kr·L_r, where C = wᵀw, without their rows at the `free_nodes`. The load
-    is that of the `whole` stencil.
+    The `curvatures` are S_k = Σ_r w_kr·L_r, where C = wᵀw, without their rows at the `free_nodes`.
     """
-
-    described = "a derivative of fourth order"
 
     def __init__(
         self, whole: StencilOperator, boundary: Conditions, rigidity: Samples, moduli: Reals, volume: Samples
@@ -129,20 +125,6 @@ class Bending(Gram):
     @property
     def _reaction_size(self) -> float:
         return self._volume.peak()
-
-    def load(self, unknowns: Sequence[Unknown], time: float = 0.0) -> Samples:
-        return self.whole.load(unknowns, time)
-
-    def on_constants(self, levels: Sequence[complex]) -> Samples:
-        return self.whole.on_constants(levels)
-
-    def response(self, unknowns: Sequence[Unknown], time: float, rate: float) -> float:
-        load = self.load(unknowns, time)
-        return 0.0 if load.is_zero else self.solution_bound(load, rate) * load.norm()
-
-    @property
-    def least_reaction(self) -> float:
-        return self._volume.bounds()[0]
 
     @cached_property
     def _lower(self) -> tuple[float, str]:

@@ -6,6 +6,7 @@ which is Thom's formula (Proc. R. Soc. A 141, 1933). L reads it beyond its close
 The moment has first order there, and the solution has second order.
 """
 
+from abc import abstractmethod
 from collections.abc import Sequence
 from functools import cached_property
 from typing import TypeVar
@@ -133,10 +134,34 @@ def _require_supports(nodes: ShapedNodes, boundary: Conditions) -> None:
             )
 
 
-class ShapedBending(Gram):
-    """A = L·D·L + `tension` + `reaction` for a `plate`. The load is that of the `whole` stencil."""
+class FourthOrder(Gram):
+    """An operator G†G whose factor holds second differences. The load is that of the `whole` stencil."""
 
     described = "a derivative of fourth order"
+    whole: StencilOperator
+    _volume: Samples
+
+    def load(self, unknowns: Sequence[Unknown], time: float = 0.0) -> Samples:
+        return self.whole.load(unknowns, time)
+
+    def on_constants(self, levels: Sequence[complex]) -> Samples:
+        return self.whole.on_constants(levels)
+
+    def response(self, unknowns: Sequence[Unknown], time: float, rate: float) -> float:
+        load = self.load(unknowns, time)
+        return 0.0 if load.is_zero else self.solution_bound(load, rate) * load.norm()
+
+    @property
+    def least_reaction(self) -> float:
+        return self._volume.bounds()[0]
+
+    @abstractmethod
+    def solution_bound(self, load: Samples, rate: float = 0.0) -> float:
+        """A lower bound on ‖(A + rate)⁻¹b‖/‖b‖."""
+
+
+class ShapedBending(FourthOrder):
+    """A = L·D·L + `tension` + `reaction` for a `plate`."""
 
     def __init__(self, whole: StencilOperator, plate: Plate, boundary: Conditions, volume: Samples) -> None:
         self.whole, self.plate, self.nodes = whole, plate, whole.nodes
@@ -155,20 +180,6 @@ class ShapedBending(Gram):
     @property
     def _coefficients(self) -> list[Samples]:
         return [self.plate.rigidity, self._volume]
-
-    def load(self, unknowns: Sequence[Unknown], time: float = 0.0) -> Samples:
-        return self.whole.load(unknowns, time)
-
-    def on_constants(self, levels: Sequence[complex]) -> Samples:
-        return self.whole.on_constants(levels)
-
-    def response(self, unknowns: Sequence[Unknown], time: float, rate: float) -> float:
-        load = self.load(unknowns, time)
-        return 0.0 if load.is_zero else self.solution_bound(load, rate) * load.norm()
-
-    @property
-    def least_reaction(self) -> float:
-        return self._volume.bounds()[0]
 
     @cached_property
     def _lower(self) -> tuple[float, str]:
