@@ -19,6 +19,8 @@ _FAINTEST = 1e-6
 _FINE = 400
 """A curve passes through at least this many points."""
 _MOST_DOTS = 300
+_PLAIN_DECADES = (-2, 4)
+"""Coordinates outside these powers of ten share a factor, so that their labels do not overlap."""
 _INITIAL: dict[str, Any] = {"color": "0.55", "linestyle": ":"}
 _EXACT: dict[str, Any] = {"color": "black", "linestyle": "--", "linewidth": 0.9}
 
@@ -67,7 +69,7 @@ def draw_field(panel: "Axes", series: Series) -> None:
         panel.plot([], [], label="exact", **_EXACT)
     modulus = series.is_complex and len(snapshots) > 1
     panel.set(xlabel=snapshots[0].axis_labels[0], ylabel=f"|{name}|" if modulus else name)
-    panel.ticklabel_format(axis="x", scilimits=(-2, 4))
+    panel.ticklabel_format(axis="x", scilimits=_PLAIN_DECADES)
     start, end = snapshots[0].section([0], [0]).spans[0]
     panel.update_datalim([(start, 0), (end, 0)], updatey=False)
     panel.margins(x=0.02)
@@ -113,6 +115,7 @@ def draw_errors(panel: "Axes", series: Series) -> None:
     errors = np.concatenate([np.ma.compressed(line.get_ydata()) for line in panel.lines])
     greatest = errors.max()
     panel.set(xlabel=snapshots[0].axis_labels[0], ylim=(0, 1.1 * greatest or 1))
+    panel.ticklabel_format(axis="x", scilimits=_PLAIN_DECADES)
     if snapshots[0].classical is None or snapshots[0].exact is None:
         panel.set_title("|circuit − exact|" if snapshots[0].classical is None else "|circuit − classical|")
         panel.ticklabel_format(axis="y", scilimits=(-2, 3))
