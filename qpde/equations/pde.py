@@ -7,18 +7,19 @@ from typing import Annotated, Any, Literal
 
 from qpde import _limits
 from qpde._arrays import Array
-from qpde._errors import InputError, LimitError
+from qpde._errors import InputError, LimitError, NotApplicableError
 from qpde.equations.typed.printing import equations
 from qpde.equations.typed.reading import split_suffix
 from qpde.equations.typed.recognition import Row
 from qpde.equations.typed.system import MOST_FIELDS, Typed, read
 from qpde.equations.typed.viscous import shared_sides
 from qpde.problems.arithmetic import combined, operand
-from qpde.problems.boundary import Boundary, BoundaryLike, Condition, conditions, entry_of
+from qpde.problems.boundary import Boundary, BoundaryLike, Condition, conditions, entry_of, grid_sides
 from qpde.problems.checks import listed, positive, whole
 from qpde.problems.couplings import Couplings, Order
 from qpde.problems.data import Data
 from qpde.problems.expression import call
+from qpde.problems.grid import Grid
 from qpde.problems.keys import OPTION, Accepts, Filter, Key, Pivot, default
 from qpde.problems.names import brief, choice, join, suggestion
 from qpde.problems.parameters import declarable
@@ -30,6 +31,7 @@ from qpde.problems.terms import (
     Derivative,
     Diffusion,
     Domain,
+    Reaction,
     Statement,
     TensorDiffusion,
     Term,
@@ -198,7 +200,25 @@ class PDE(Problem):
                 raise InputError(
                     f"{given[0].key}: an eigenproblem has no source or boundary data. Set it to 0."
                 )
+        if statement.kind == "steady" and isinstance(self.domain, Grid):
+            _refuse_saddle_point(statement)
         super()._check()
+
+
+def _refuse_saddle_point(statement: Statement) -> None:
+    """Beside a wall, a pressure on the nodes of the velocity makes the differences unstable.
+
+    It shows as a field with only first derivatives, to which an equation with second ones is assigned.
+    """
+    diffusing = {term.row for term in statement.terms if isinstance(term, Diffusion | TensorDiffusion)}
+    held = {t.column for t in statement.terms if isinstance(t, Diffusion | TensorDiffusion | Reaction)}
+    for unknown in (statement.unknowns[k] for k in diffusing - held):
+        sides = grid_sides(unknown.boundary, statement.domain.dimension)
+        if any(low.kind != "periodic" for low, _ in sides):
+            raise NotApplicableError(
+                f"equation: {unknown.name} acts as a pressure that enforces a constraint, which beside a "
+                'wall needs a staggered grid. For slow viscous flow, use equation = "stokes".'
+            )
 
 
 def _conjugate(data: Data) -> Data:

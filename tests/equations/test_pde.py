@@ -359,3 +359,9 @@ def test_a_viscoelastic_bar_creeps_to_its_static_stretch():
     sides = {"left": {"dirichlet": 1}, "right": {"neumann": 6}}
     bar = qpde.PDE(qpde.Grid([4]), "2*u_tt = dx(3*u_x + 2*u_xt)", boundary=sides, initial={"u": 1}, time=12)
     assert reference(discretize(bar))["u"] == pytest.approx([1.5, 2, 2.5, 3], rel=1e-4)
+
+
+def test_typed_stokes_flow_between_walls_is_sent_to_the_staggered_grid():
+    texts = ["-laplace(u) + grad(p) = f", "div(u) = 0"]
+    with pytest.raises(qpde.NotApplicableError, match=r'p acts as a pressure.*"stokes"'):
+        PDE(Grid([8, 8]), texts, fields={"u": "vector"}, parameters={"f": ["y", 0]})
