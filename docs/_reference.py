@@ -90,7 +90,7 @@ def _python() -> Iterator[str]:
         is_keyed = value in (qpde.Problem, qpde.Grid, qpde.Observable)
         if inspect.isfunction(value) or value in (qpde.Grid, qpde.Mesh, qpde.Matrices, qpde.Observable):
             yield f"`{name}{_arguments(value)}`"
-        yield _summary(value) if is_keyed else _markdown(_with_arguments(value))
+        yield _markdown(_first_paragraph(value) if is_keyed else _with_arguments(value))
         if inspect.isclass(value) and (members := list(_members(value))):
             yield _entries(members)
 
@@ -139,10 +139,6 @@ def _with_arguments(value: object) -> str:
     return "\n\n".join([first, *(text for text in others if text.startswith(("Args:", "Attributes:")))])
 
 
-def _summary(value: object) -> str:
-    return _markdown(_first_paragraph(value))
-
-
 def _entries(entries: Iterable[tuple[str, str]]) -> str:
     return "\n".join(f"- `{name}`: {_markdown(text)}" for name, text in entries)
 
@@ -152,9 +148,8 @@ def _markdown(docstring: str) -> str:
     pieces = re.split(r"(`[^`]*`)", _CITATION.sub("", docstring.strip()))
     text = "".join(piece if piece[:1] == "`" else re.sub(r"[*<\[]", _escaped, piece) for piece in pieces)
     text = re.sub(r"^(Args|Attributes):\n", "", text, flags=re.M)
-    return re.sub(r"^ {4}(\w[\w, ]*): ", lambda entry: f"- `{entry[1]}`: ", text, flags=re.M).replace(
-        8 * " ", "  "
-    )
+    text = re.sub(r"^ {4}(\w[\w, ]*): ", r"- `\1`: ", text, flags=re.M)
+    return text.replace(8 * " ", "  ")
 
 
 def _escaped(character: re.Match[str]) -> str:

@@ -136,6 +136,7 @@ def norm_of_data(system: Steady | Transient) -> float:
     return system.load().norm() if isinstance(system, Steady) else system.data_norm(system.history(COARSE))
 
 
+@memoized
 def scale_of_data(system: Steady | Transient) -> float:
     """The size of the data as the solution feels it, which takes far longer to find than its norm."""
     return system.load().norm() if isinstance(system, Steady) else system.data_scale(system.history(COARSE))

@@ -48,7 +48,7 @@ class _Node(NamedTuple):
         if self.block._native(self.target):
             return []
         steps, held = self.block._lowered(self.target)
-        wires, inner = (*self.wires, *[WORK] * held), self.target._replace(work=self.target.work - held)
+        wires, inner = (*self.wires, *[WORK] * held), self.target.after(held)
         nodes = (_Node(s.block, tuple(wires[q] for q in s.qubits), inner, s.times) for s in steps if s.times)
         return [node for node in nodes if node.counts.cx or node.counts.one_qubit]
 

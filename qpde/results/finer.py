@@ -45,11 +45,13 @@ class Finer:
 
         def finer(name: str, field: Field) -> Field:
             plain = split_snapshot(name)[0]
+            nodes = between.get(plain, operator.nodes)
             if plain not in own:
-                return replace(field, nodes=between.get(plain, operator.nodes))
-            density = own[plain].density if operator.own_nodes else field.density
-            nodes = own[plain].nodes if operator.own_nodes else between.get(plain, operator.nodes)
-            return replace(field, nodes=nodes, density=density, reach=own[plain].reach)
+                return replace(field, nodes=nodes)
+            fine = own[plain]
+            if operator.own_nodes:
+                return replace(field, nodes=fine.nodes, density=fine.density, reach=fine.reach)
+            return replace(field, nodes=nodes, reach=fine.reach)
 
         return {name: finer(name, field) for name, field in self._built.layout.items()}
 

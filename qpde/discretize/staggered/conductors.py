@@ -23,14 +23,20 @@ from qpde.discretize.grids.polynomial_shape import PolynomialShape
 from qpde.discretize.grids.walls import Cut, DirichletCut
 from qpde.discretize.staggered.nodes import FieldNodes
 from qpde.discretize.staggered.operator import StaggeredOperator
-from qpde.discretize.staggered.shapes import STAIRCASE, NodesInShape, computed, empty_shape, grown, tabulated
+from qpde.discretize.staggered.shapes import (
+    SLIVER,
+    STAIRCASE,
+    NodesInShape,
+    computed,
+    empty_shape,
+    grown,
+    tabulated,
+)
 from qpde.problems.data import Data
 
 _MOST_TABULATED = 1 << 19
 """Past this many nodes, gates compute a shape if they can."""
 _LEAST_FACE = 0.25
-_SLIVER = 1e-7
-"""An edge or a face with no more than this share inside has no unknown."""
 
 
 def in_conductor(box: StaggeredOperator, shape: Data, held: Sequence[bool]) -> StaggeredOperator:
@@ -101,7 +107,7 @@ def _inside(nodes: FieldNodes, cut: Cut) -> Reals:
         return 1.0 * cut.holds(places)
     reach = places % 1
     shares = cut.shares(places - reach, places + reach).share
-    return np.where(shares > 1 - _SLIVER, 1.0, shares * (shares > _SLIVER))
+    return np.where(shares > 1 - SLIVER, 1.0, shares * (shares > SLIVER))
 
 
 def _with_borrowed_area(areas: Reals, openings: sparse.csr_array) -> Reals:

@@ -25,7 +25,7 @@ from qpde.discretize.staggered.flow_forms import StressForm, VorticityForm
 from qpde.discretize.staggered.nodes import own_nodes
 from qpde.discretize.staggered.obstacles import FlowInShape, free_nodes
 from qpde.discretize.staggered.operator import StaggeredOperator
-from qpde.discretize.staggered.shapes import NodesInShape, empty_shape, tabulated
+from qpde.discretize.staggered.shapes import SLIVER, NodesInShape, empty_shape, tabulated
 from qpde.problems.boundary import WALL, Boundary, Condition, grid_sides
 from qpde.problems.data import Data
 from qpde.problems.grid import Grid
@@ -37,7 +37,6 @@ Form = type[StressForm | VorticityForm]
 
 _SQUARE = 2 * math.pi**2 / 16
 """The lowest eigenvalue of a square, over the square of its perimeter per area."""
-_SLIVER = 1e-7
 _FINER = 4
 _NEGLIGIBLE = 1e-3
 """A net inflow below this share of all flow through the boundary is taken for an error of quadrature."""
@@ -82,7 +81,7 @@ class CutFlow(FlowInShape):
     def _flux_correction(self) -> tuple[sparse.csr_array, sparse.csr_array]:
         """The sums over the cells that share a pressure, and what the true fluxes add to their divergence."""
         openings = [component.openings() for component in self._velocity]
-        openings = [shares * (shares > _SLIVER) for shares in openings]
+        openings = [shares * (shares > SLIVER) for shares in openings]
         sides = abs(self._divergence)
         hosts = _hosts(
             self._wet, sparse.csr_array(sides @ sparse.diags_array(np.concatenate(openings)) @ sides.T)
@@ -95,7 +94,7 @@ class CutFlow(FlowInShape):
         leads_nowhere = sides.T @ (hosts < 0) > 0
         change = sparse.diags_array(1.0 * ~leads_nowhere) @ fluxes - sparse.diags_array(1.0 * self._moving)
         correction = sparse.csr_array(gather @ self._divergence @ change)
-        correction.data[abs(correction.data) < _SLIVER**2 * sides.max()] = 0.0
+        correction.data[abs(correction.data) < SLIVER**2 * sides.max()] = 0.0
         correction.eliminate_zeros()
         return gather, correction
 

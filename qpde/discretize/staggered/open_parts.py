@@ -15,14 +15,12 @@ from qpde.discretize.staggered.flow_forms import StressForm
 from qpde.discretize.staggered.nodes import FieldNodes, own_nodes
 from qpde.discretize.staggered.obstacles import FlowInShape
 from qpde.discretize.staggered.operator import StaggeredOperator
-from qpde.discretize.staggered.shapes import NodesInShape, tabulated
+from qpde.discretize.staggered.shapes import SLIVER, NodesInShape, tabulated
 from qpde.problems.boundary import Boundary, Condition, PartlyFixed, grid_sides
 from qpde.problems.data import Data
 from qpde.problems.piecewise import piecewise
 from qpde.problems.terms import ONE, ZERO, Statement, Unknown
 from qpde.tensors.samples import Samples
-
-_SLIVER = 1e-7
 
 
 class FlowWithOpenParts(FlowInShape):
@@ -54,7 +52,7 @@ class FlowWithOpenParts(FlowInShape):
                 if column == r and s != r:  # the shear stress that the traction along axis s gives
                     traction = nodes[row].on_wall(_as_traction(sides[s][r][end]).value, r, end).flat()
                     share = 1 - nodes[row].on_wall(_parted(sides[s][r][end]).fixed, r, end).flat()
-                    traction = traction / np.where(share > _SLIVER, share, 1.0)  # its mean on the open part
+                    traction = traction / np.where(share > SLIVER, share, 1.0)  # its mean on the open part
                     free[row] &= ~beside[row]
                     given[row] += beside[row] * (2 * end - 1) * traction
         parts = []
