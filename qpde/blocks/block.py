@@ -9,10 +9,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import replace
 from typing import Any, ClassVar, Literal, NamedTuple, Protocol
 
-import numpy as np
 from qiskit.circuit import Gate, QuantumCircuit
 
 from qpde._errors import InputError, LimitError
@@ -104,13 +102,15 @@ class Block(Tree):
     4
     """
 
-    __slots__ = ("_memo", "name", "width")
-    _default_control: ClassVar[Callable[[Block, int, int], Block]]  # these two are given by `__init__.py`
+    __slots__ = ("_has_outline", "_memo", "name", "width")
+    _default_control: ClassVar[Callable[[Block, int, int], Block]]  # these three are given by `__init__.py`
+    _synthesized_not: ClassVar[Callable[[int, bool], Block]]
     _built: ClassVar[Callable[[Block, Target], QuantumCircuit]]
 
-    def __init__(self, name: str, width: int) -> None:
+    def __init__(self, name: str, width: int, has_outline: bool = True) -> None:
         self.name = name
         self.width = width
+        self._has_outline = has_outline  # without one, counts and circuits share one list of steps
         self._memo: dict[object, Any] = {}
 
     def inverse(self) -> Block:
@@ -197,38 +197,44 @@ class Block(Tree):
 
     def _lowered(self, target: Target) -> tuple[Sequence[Step], int]:
         """The steps, and the number of work qubits that they name themselves."""
-        if ("steps", target) not in self._memo:
+        key = ("steps", target) if self._has_outline or target.rotations else (target.basis, target.work)
+        lowered: tuple[Sequence[Step], int] | None = self._memo.get(key)
+        if lowered is None:
             steps = self._steps(target)
-            self._memo["steps", target] = steps, max(span(steps) - self.width, 0)
-        lowered: tuple[Sequence[Step], int] = self._memo["steps", target]
+            lowered = self._memo[key] = steps, max(span(steps) - self.width, 0)
         return lowered
 
     def _count(self, target: Target) -> Counts:
         outline = not (target.rotations and target.rotations.needs_angles)
         if target.outline != outline:
-            target = target._replace(outline=outline)
-        known: Counts | None = self._memo.get(("counts", target))
+            target = Target(target.basis, target.work, outline, target.rotations)
+        known: Counts | None = self._memo.get(target)
         if known is None:
             native = self._native(target)
             counts = native.counts(self.width) if native else self._count_steps(target)
-            known = self._memo["counts", target] = self._annotate(counts)
+            known = self._memo[target] = self._annotate(counts)
         return known
 
     def _count_steps(self, target: Target) -> Counts:
         steps, held = self._lowered(target)
         inner = target.after(held)
+        if len(steps) == 1 and steps[0].times == 1 and steps[0].block.width == self.width and not held:
+            return steps[0].block._count(inner)
         parts, borrowed = [], 0
         below = self.width + held  # this entry stands for the work qubits of the steps
         busy = [0] * (below + 1 + target.shared)
         for block, wires, _, times in steps:
-            counts = block._count(inner)
+            counts = block._memo.get(inner) or block._count(inner)
             parts.append((counts, times))
             if extra := counts.qubits - block.width:
                 borrowed = max(borrowed, extra)
                 wires = (*wires, below)
-            end = max(map(busy.__getitem__, wires), default=0) + counts.depth * times
+            start = 0
             for wire in wires:
-                busy[wire] = end
+                if busy[wire] > start:
+                    start = busy[wire]
+            for wire in wires:
+                busy[wire] = start + counts.depth * times
         return total(parts, self.width + held + borrowed, max(busy))
 
 
@@ -238,7 +244,7 @@ class Composite(Block):
     __slots__ = ("_definition",)
 
     def __init__(self, name: str, width: int, steps: Sequence[Step] | Callable[[Target], Sequence[Step]]):
-        super().__init__(name, width)
+        super().__init__(name, width, has_outline=callable(steps))
         self._definition = steps
 
     def _steps(self, target: Target) -> Sequence[Step]:
@@ -269,11 +275,11 @@ class Staged(Block):
     __slots__ = ("_block", "_query", "_stage")
 
     def __init__(self, block: Block, stage: str, query: bool | None = False) -> None:
-        super().__init__(block.name, block.width)
+        super().__init__(block.name, block.width, has_outline=False)
         self._block, self._stage, self._query = block, stage, query
 
     def _steps(self, target: Target) -> Sequence[Step]:
-        return [on(self._block, range(self.width))]
+        return [Step(self._block, tuple(range(self.width)))]
 
     def _invert(self) -> Block:
         return Staged(self._block.inverse(), self._stage, self._query)
@@ -286,14 +292,14 @@ class Staged(Block):
 
     def _annotate(self, counts: Counts) -> Counts:
         queries = 0 if self._query is None else max(counts.queries, int(self._query))
-        return in_stage(replace(counts, queries=queries), self._stage)
+        return in_stage(counts, self._stage, queries)
 
 
 class _Inverse(Block):
     __slots__ = ("_block",)
 
     def __init__(self, block: Block) -> None:
-        super().__init__(f"{block.name}†", block.width)
+        super().__init__(f"{block.name}†", block.width, block._has_outline)
         self._block = block
 
     def _steps(self, target: Target) -> Sequence[Step]:
@@ -306,6 +312,10 @@ class _Inverse(Block):
         branch = self._block._branch()
         return branch and Branch(branch.bit, branch.block.inverse())
 
+    def _count(self, target: Target) -> Counts:
+        """An inverse has the same gates, except in the basis "t", which undoes some by measurements."""
+        return super()._count(target) if target.basis == "t" else self._block._count(target)
+
     def _annotate(self, counts: Counts) -> Counts:
         return self._block._annotate(counts)
 
@@ -314,7 +324,7 @@ def on(block: Block, *qubits: int | Iterable[int], frame: bool = False, times: i
     """The step that applies `block` to the given qubits and registers, in order."""
     wires: tuple[int, ...] = ()
     for part in qubits:
-        wires += (part,) if isinstance(part, (int, np.integer)) else tuple(part)
+        wires += tuple(part) if hasattr(part, "__iter__") else (part,)
     if len(wires) != block.width or len(set(wires)) != len(wires):
         raise ValueError(f"{block!r} cannot act on the qubits {wires}")
     return Step(block, wires, frame, times)
@@ -322,7 +332,7 @@ def on(block: Block, *qubits: int | Iterable[int], frame: bool = False, times: i
 
 def span(steps: Iterable[Step]) -> int:
     """One more than the highest qubit that the steps touch."""
-    return 1 + max((max(step.qubits) for step in steps if step.qubits), default=-1)
+    return 1 + max([qubit for step in steps for qubit in step.qubits], default=-1)
 
 
 def undo(steps: Sequence[Step]) -> list[Step]:
@@ -332,13 +342,13 @@ def undo(steps: Sequence[Step]) -> list[Step]:
 
 def around(outer: Sequence[Step], inner: Sequence[Step]) -> list[Step]:
     """The conjugation `outer`, `inner`, `outer`†. Its controlled form controls only `inner`."""
-    frame = [step._replace(frame=True) for step in outer]
+    frame = [Step(block, qubits, True, times) for block, qubits, _, times in outer]
     return [*frame, *inner, *undo(frame)]
 
 
 def moved(steps: Iterable[Step], wires: Callable[[int], int]) -> list[Step]:
     """The same steps with each qubit q replaced by `wires(q)`."""
-    return [step._replace(qubits=tuple(map(wires, step.qubits))) for step in steps]
+    return [Step(block, tuple(map(wires, qubits)), frame, times) for block, qubits, frame, times in steps]
 
 
 def control_steps(steps: Iterable[Step], count: int, state: int) -> list[Step]:

@@ -4,10 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from operator import attrgetter
-
-_ADDITIVE = ("cx", "one_qubit", "toffoli", "rotations", "exact_t", "queries", "_instructions")
-_additive = attrgetter(*_ADDITIVE)
 
 
 @dataclass(frozen=True, slots=True)
@@ -35,14 +31,19 @@ class Counts:
 def total(parts: list[tuple[Counts, int]], qubits: int = 0, depth: int = 0) -> Counts:
     """The sum of each count times its multiplicity, stage by stage as well."""
     staged: dict[str, list[tuple[Counts, int]]] = {}
-    rows = []
+    cx = one_qubit = toffoli = rotations = exact_t = queries = instructions = 0
     for counts, times in parts:
-        rows.append(_additive(counts) if times == 1 else [times * count for count in _additive(counts)])
-        for stage, share in counts._stages.items():
-            staged.setdefault(stage, []).append((share, times))
-    sums = dict(zip(_ADDITIVE, map(sum, zip(*rows, strict=True)), strict=False))
+        cx += times * counts.cx
+        one_qubit += times * counts.one_qubit
+        toffoli += times * counts.toffoli
+        rotations += times * counts.rotations
+        exact_t += times * counts.exact_t
+        queries += times * counts.queries
+        instructions += times * counts._instructions
+        for stage in counts._stages:
+            staged.setdefault(stage, []).append((counts._stages[stage], times))
     stages = {stage: total(shares) for stage, shares in staged.items()}
-    return Counts(qubits=qubits, depth=depth, _stages=stages, **sums)
+    return Counts(qubits, cx, one_qubit, toffoli, rotations, exact_t, queries, depth, instructions, stages)
 
 
 def rounding(counts: Counts, angles: int) -> Counts:
@@ -50,9 +51,11 @@ def rounding(counts: Counts, angles: int) -> Counts:
     return replace(counts, rotations=angles)
 
 
-def in_stage(counts: Counts, stage: str) -> Counts:
-    """The same counts, all assigned to one stage of the report."""
-    return replace(counts, _stages={stage: replace(counts, _stages={})})
+def in_stage(counts: Counts, stage: str, queries: int) -> Counts:
+    """The same gates as so many queries, all assigned to one stage of the report."""
+    gates = counts.qubits, counts.cx, counts.one_qubit, counts.toffoli, counts.rotations, counts.exact_t
+    figures = *gates, queries, counts.depth, counts._instructions
+    return Counts(*figures, {stage: Counts(*figures)})
 
 
 def with_default_stage(counts: Counts, stage: str) -> Counts:

@@ -1,25 +1,18 @@
-"""The elementary gates: rotations, NOT and phase with any controls, and Qiskit's gates in terms of these."""
+"""The elementary gates: rotations, and NOT and phase with any controls."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache
 from math import pi
 
-from qiskit import QuantumCircuit, synthesis
-from qiskit.circuit import ControlledGate, Gate
-from qiskit.circuit.library import HGate, XGate
-
-from qpde._arrays import Array
 from qpde.blocks.block import Block, Branch, Composite, Control, Step, Target, around, is_identity, on
 from qpde.blocks.counts import Counts
 from qpde.blocks.measured import CZ_IF, MEASURE_X, Instruction, erased_by
 from qpde.blocks.operation import Operation
-from qpde.problems.checks import numbers
 
 GENERIC_ANGLE = 1.0
 """The stand-in for an angle that has not been computed, where gates are only counted."""
-_EULER = synthesis.OneQubitEulerDecomposer("ZYZ")
 _EIGHTHS = [
     [Instruction(name) for name in gates.split()] for gates in ("", "t", "s", "s t", "z", "z t", "sdg", "tdg")
 ]
@@ -32,7 +25,7 @@ class Rotation(Block):
     __slots__ = ("_angle",)
 
     def __init__(self, name: str, angle: float) -> None:
-        super().__init__(name, 1)
+        super().__init__(name, 1, has_outline=False)
         self._angle = float(angle)
 
     def _native(self, target: Target) -> Operation | None:
@@ -82,7 +75,7 @@ class _Hadamard(Block):
 
 class _Not(Block):
     def __init__(self, controls: int, state: int) -> None:
-        super().__init__("x" if controls == 0 else "mcx", controls + 1)
+        super().__init__("x" if controls == 0 else "mcx", controls + 1, has_outline=False)
         self._controls, self._state = controls, state
         self._closed = state == (1 << controls) - 1
 
@@ -106,7 +99,7 @@ class _Not(Block):
             return around(zeros_to_ones(conditions), [on(mcx(count), range(self.width))])
         if count == 2:
             return _toffoli()
-        block = _qiskit_mcx(count, clean=target.work >= 1)
+        block = Block._synthesized_not(count, target.work >= 1)
         return [on(block, range(block.width))]
 
     def _invert(self) -> Block:
@@ -121,7 +114,7 @@ class _Not(Block):
 
 class _Phase(Block):
     def __init__(self, angle: float, width: int, state: int) -> None:
-        super().__init__("phase", width)
+        super().__init__("phase", width, has_outline=False)
         self._angle, self._state = float(angle), state
 
     def _native(self, target: Target) -> Operation | None:
@@ -198,7 +191,7 @@ class _And(Block):
     """
 
     def __init__(self, first: int, second: int, undoes: bool) -> None:
-        super().__init__("and†" if undoes else "and", 3)
+        super().__init__("and†" if undoes else "and", 3, has_outline=False)
         self._conditions, self._undoes = [(0, first), (1, second)], undoes
         self._unitary = _margolus(first, second).inverse() if undoes else _margolus(first, second)
 
@@ -237,7 +230,7 @@ def phase(angle: float) -> Block:
     return _Phase(angle, 1, 1)
 
 
-H = _Hadamard("h", 1)
+H = _Hadamard("h", 1, has_outline=False)
 X, CX = mcx(0), mcx(1)
 Z, S, T = phase(pi), phase(pi / 2), phase(pi / 4)
 SWAP = Composite("swap", 2, around([on(CX, 1, 0)], [on(CX, 0, 1)]))
@@ -250,8 +243,11 @@ def holds(qubits: Sequence[int], value: int) -> list[Control]:
 
 def when(conditions: Sequence[Control], block: Block, *qubits: int | Sequence[int]) -> Step:
     """Apply a block where all the conditions hold."""
-    state = sum(bit << place for place, (_, bit) in enumerate(conditions))
-    return on(block.controlled(len(conditions), state), [qubit for qubit, _ in conditions], *qubits)
+    if not conditions:
+        return on(block, *qubits)
+    controls, bits = zip(*conditions, strict=True)
+    state = sum([bit << place for place, bit in enumerate(bits)])
+    return on(block.controlled(len(controls), state), controls, *qubits)
 
 
 def flip(qubit: int, conditions: Sequence[Control]) -> Step:
@@ -299,56 +295,13 @@ def _toffoli() -> list[Step]:
     return [on(H, 2), *on_target, on(H, 2), *on_controls]
 
 
-def one_qubit(matrix: Array, name: str) -> Block:
-    """A 2 × 2 unitary as at most three rotations and a phase."""
-    theta, phi, lam, angle = _EULER.angles_and_phase(matrix.astype(complex))
-    if abs(theta) < 1e-15:
-        steps = [on(phase(phi + lam), 0)] if abs(phi + lam) > 1e-15 else []
-        angle -= (phi + lam) / 2
-    else:
-        steps = [on(turn(by), 0) for turn, by in ((rz, lam), (ry, theta), (rz, phi)) if by]
-    return Composite(name, 1, [*steps, phase_if(angle)] if abs(angle) > 1e-15 else steps)
-
-
-def from_basic_gate(gate: Gate) -> Block | None:
-    """A Qiskit gate as a block if it is a controlled NOT or a one-qubit gate with a matrix, else None."""
-    is_controlled_x = isinstance(gate, ControlledGate) and gate.base_gate.base_class is XGate
-    if is_controlled_x and gate.num_qubits == gate.num_ctrl_qubits + 1:
-        return mcx(gate.num_ctrl_qubits, gate.ctrl_state)
-    if not (isinstance(gate, Gate) and gate.num_qubits == 1 and hasattr(gate, "__array__")):
-        return None
-    if known := {XGate: X, HGate: H}.get(gate.base_class):
-        return known
-    return one_qubit(numbers(gate.to_matrix(), f"the gate {gate.name!r}", ndim=2), gate.name)
-
-
-def from_circuit(circuit: QuantumCircuit, convert: Callable[[Gate], Block]) -> Block:
-    """A Qiskit circuit as a block, global phase included. `convert` makes a block of each instruction."""
-    index = {qubit: place for place, qubit in enumerate(circuit.qubits)}
-    steps = [on(convert(item.operation), [index[q] for q in item.qubits]) for item in circuit.data]
-    if circuit.global_phase:
-        steps.append(phase_if(float(circuit.global_phase)))
-    return Composite(circuit.name, circuit.num_qubits, steps)
-
-
-@cache
-def _qiskit_mcx(controls: int, clean: bool) -> Block:
-    """Qiskit's synthesis of a multi-controlled NOT with one clean work qubit, which comes last, or none."""
-
-    def convert(gate: Gate) -> Block:
-        return from_basic_gate(gate) or from_circuit(gate.definition, convert)
-
-    synthesize = synthesis.synth_mcx_1_clean_kg24 if clean else synthesis.synth_mcx_noaux_hp24
-    return from_circuit(synthesize(controls), convert)
-
-
 class Controlled(Block):
     """A block with control qubits. Given work qubits, AND gates first reduce several controls to one."""
 
     __slots__ = ("_block", "_controls", "_state")
 
     def __init__(self, block: Block, controls: int, state: int) -> None:
-        super().__init__(f"controlled {block.name}", controls + block.width)
+        super().__init__(f"controlled {block.name}", controls + block.width, block._has_outline)
         self._block, self._controls, self._state = block, controls, state
 
     def _steps(self, target: Target) -> Sequence[Step]:

@@ -41,7 +41,7 @@ _WIDE = 1 << 15
 _Call = tuple[Callable[..., object], tuple[Any, ...]]
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False, slots=True)
 class _Lowered:
     """A block's instructions and its longer parts in the order of time, each with its number of repeats."""
 

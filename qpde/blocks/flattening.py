@@ -60,29 +60,29 @@ def flatten(block: Block, target: Target, bytes_a_gate: int = 0) -> Flat:
             f"the circuit has {size:,} gates, which",
             f"{streaming}use fewer cells or a looser tolerance",
         )
-    known: dict[tuple[Block, tuple[int, ...], int], Flat] = {}
     gradient = tuple(range(block.width - target.shared, block.width))
+    known: dict[tuple[Block, tuple[int, ...], int], tuple[list[Placed] | Runs, float]] = {}
 
-    def place(block: Block, target: Target, wires: tuple[int, ...], free: int) -> Flat:
-        if (block, wires, free) not in known:
-            known[block, wires, free] = expand(block, target, wires, free)
-        return known[block, wires, free]
-
-    def expand(block: Block, target: Target, wires: tuple[int, ...], free: int) -> Flat:
+    def expand(
+        block: Block, target: Target, wires: tuple[int, ...], free: int
+    ) -> tuple[list[Placed] | Runs, float]:
         if native := block._native(target):
-            return Flat([Placed(native, wires)] if wires else [], native.phase)
+            return [Placed(native, wires)] if wires else [], native.phase
         steps, held = block._lowered(target)
         wires += (*range(free, free + held), *gradient)
-        inner = target.after(held)
+        inner, wire = target.after(held), wires.__getitem__
         parts, phases = [], []
-        for step in steps:
-            part = place(step.block, inner, tuple([wires[qubit] for qubit in step.qubits]), free + held)
-            parts += [part.instructions] * step.times
-            phases.append(part.phase * step.times)
-        return Flat(Runs(parts), math.remainder(math.fsum(phases), math.tau))
+        for part, qubits, _, times in steps:
+            place = part, tuple(map(wire, qubits)), free + held
+            if (found := known.get(place)) is None:
+                found = known[place] = expand(part, inner, place[1], free + held)
+            instructions, phase = found
+            parts += [instructions] * times
+            phases.append(phase * times)
+        return Runs.of(parts), math.remainder(math.fsum(phases), math.tau)
 
-    flat = expand(block, target, tuple(range(block.width)), block.width)
-    known.clear()  # the two functions refer to each other, so the lists would wait for the garbage collector
+    flat = Flat(*expand(block, target, tuple(range(block.width)), block.width))
+    known.clear()  # the function refers to itself, so the lists would wait for the garbage collector
     return fuse_gates(flat) if target.basis == "aer" else flat
 
 

@@ -4,8 +4,8 @@ import math
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
-from itertools import chain
+from functools import cache, cached_property
+from itertools import chain, islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -43,6 +43,8 @@ _STANDARD = {
 }
 _SHARED_RUN = 256
 """A shorter run of instructions is copied wherever it occurs."""
+_BATCH = 1 << 14
+"""Qiskit takes so many instructions at a time, and cannot be interrupted meanwhile."""
 
 
 def classify_angles(angles: Any) -> tuple[Any, Any]:
@@ -53,7 +55,7 @@ def classify_angles(angles: Any) -> tuple[Any, Any]:
     return (offset <= 1e-12) & (nearest % 2 == 1), offset > 1e-12
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Operation:
     """One instruction of a basis, and the global phase that goes with it.
 
@@ -69,15 +71,14 @@ class Operation:
     state: int = 0
 
     def counts(self, width: int) -> Counts:
-        if self.name == "gphase":
-            return Counts()
-        if width > 1:
-            return Counts(qubits=width, cx=int(self.name == "cx"), depth=1, _instructions=1)
+        if width != 1:
+            return _one_gate(width, self.name == "cx", 0, 0) if width else Counts()
         t, arbitrary = int(self.name in ("t", "tdg")), 0
-        for is_t, is_arbitrary in map(classify_angles, filter(None, self.parameters)):
+        for angle in filter(None, self.parameters):
+            is_t, is_arbitrary = classify_angles(angle)
             t += int(is_t)
             arbitrary += int(is_arbitrary)
-        return Counts(qubits=1, one_qubit=1, exact_t=t, rotations=arbitrary, depth=1, _instructions=1)
+        return _one_gate(1, False, t, arbitrary)
 
     @cached_property
     def gate(self) -> Gate:
@@ -88,6 +89,13 @@ class Operation:
         if self.name == "diagonal":
             return gates.DiagonalGate(np.exp(1j * np.asarray(self.parameters)).tolist())
         return _STANDARD[self.name](*self.parameters)
+
+
+@cache
+def _one_gate(width: int, is_cx: bool, t: int, rotations: int) -> Counts:
+    return Counts(
+        width, int(is_cx), int(width == 1), rotations=rotations, exact_t=t, depth=1, _instructions=1
+    )
 
 
 class Placed(NamedTuple):
@@ -108,6 +116,11 @@ class Runs:
                     self._runs[-1] += run
                 else:
                     self._runs += [run, []]
+
+    @staticmethod
+    def of(parts: "list[list[Placed] | Runs]") -> "list[Placed] | Runs":
+        """The parts in turn, as a plain list if they are short together."""
+        return list(chain(*parts)) if sum(map(len, parts)) < _SHARED_RUN else Runs(parts)
 
     def __iter__(self) -> Iterator[Placed]:
         return chain.from_iterable(self._runs)
@@ -138,11 +151,9 @@ class Flat(NamedTuple):
         """An empty circuit of the right width, once it has been given the instructions and the phase."""
         circuit.global_phase = self.phase
         bits = list(circuit.qubits)
-        made: dict[int, CircuitInstruction] = {}
-        for placed in self.instructions:
-            if id(placed) not in made:
-                made[id(placed)] = _instruction(placed, bits, circuit)
-            circuit._append(made[id(placed)])  # Qiskit's documented fast path for checked instructions
+        instructions = map(cache(lambda placed: _instruction(placed, bits, circuit)), self.instructions)
+        while batch := list(islice(instructions, _BATCH)):
+            circuit._data.extend(batch)
         return circuit
 
 
@@ -153,9 +164,12 @@ def outcomes(qubits: int) -> ClassicalRegister:
 
 def _instruction(placed: Placed, bits: list[Qubit], circuit: QuantumCircuit) -> CircuitInstruction:
     """Qiskit's instruction. The first measurement gives the circuit a classical bit for each qubit."""
-    name, qubits = placed.operation.name, [bits[q] for q in placed.qubits]
+    operation, qubits = placed.operation, [bits[q] for q in placed.qubits]
+    name = operation.name
+    if name in ("u", "cx"):  # these are most gates, and Qiskit needs no Python object for them
+        return CircuitInstruction.from_standard(_STANDARD[name]._standard_gate, qubits, operation.parameters)
     if name not in ("measure", "cz_if"):
-        return CircuitInstruction(placed.operation.gate, qubits)
+        return CircuitInstruction(operation.gate, qubits)
     if not circuit.num_clbits:
         circuit.add_register(outcomes(len(bits)))
     outcome = circuit.clbits[placed.qubits[0]]

@@ -1,7 +1,6 @@
 """The copying rules and the recursion guard that blocks and encodings share as immutable trees."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ContextDecorator
 from typing import NoReturn, Self
 
 from qpde._errors import InputError, LimitError
@@ -24,13 +23,15 @@ class Tree:
         )
 
 
-@contextmanager
-def recursion_guard() -> Iterator[None]:
-    """Turn a `RecursionError` from a walk through a tree into a `LimitError` that names the cure."""
-    try:
-        yield
-    except RecursionError:
-        raise LimitError(
-            "the blocks are nested past Python's recursion limit; write a repeated factor as A ** k, "
-            "multiply a long product in halves, or call sys.setrecursionlimit"
-        ) from None
+class recursion_guard(ContextDecorator):
+    """Turns a `RecursionError` from a walk through a tree into a `LimitError` that names the cure."""
+
+    def __enter__(self) -> None:
+        return None
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        if isinstance(error, RecursionError):
+            raise LimitError(
+                "the blocks are nested past Python's recursion limit; write a repeated factor as A ** k, "
+                "multiply a long product in halves, or call sys.setrecursionlimit"
+            ) from None

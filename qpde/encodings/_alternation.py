@@ -101,7 +101,7 @@ class Alternation(Block):
     def _angles(self) -> Reals:
         """For each rotation, the Walsh coefficients of its angle in the selector."""
         phases = self._phases()
-        return np.array([walsh_transform(2 * column) for column in phases.T]) / len(phases)
+        return np.asarray(walsh_transform(2 * phases).T / len(phases))
 
     def _rotation(self, place: int, target: Target, marked: bool = True) -> Step:
         """The rotation at a place. At either end no test is needed, as only the projector's range matters."""

@@ -17,7 +17,7 @@ from qiskit.circuit.library import IGate
 
 from qpde._errors import InputError
 from qpde.blocks.block import Block, Composite, identity, on
-from qpde.blocks.elementary import from_basic_gate, from_circuit
+from qpde.blocks.conversion import from_basic_gate, from_circuit
 
 Unitary: TypeAlias = Block | QuantumCircuit | Gate
 

@@ -5,17 +5,17 @@ bits. A core is the isometry [U₀·cos θ; U₁·sin θ]·V from the bond to th
 multiplexed Ry, a multiplexed Rz and unitaries on the bond, of which neighbouring cores share one.
 """
 
+import math
 from collections.abc import Sequence
 from functools import cached_property, reduce
 
 import numpy as np
-from scipy import linalg
 
 from qpde._arrays import Array
 from qpde.blocks.block import Block, Step, Target, control_steps, on
 from qpde.blocks.elementary import CX
 from qpde.primitives._preparation import tree_level
-from qpde.primitives._synthesis import demultiplex, small_unitary, to_unitary, unitary_cx
+from qpde.primitives._synthesis import cosine_sine, demultiplex, small_unitary, to_unitary, unitary_cx
 from qpde.tensors.box import qubits_for
 
 
@@ -23,7 +23,7 @@ class MatrixProduct(Block):
     """The preparation |0⟩ → cores[0]·cores[1]···, from isometries (left, bit, right), highest qubit first."""
 
     def __init__(self, cores: Sequence[Array]) -> None:
-        super().__init__("matrix product", len(cores))
+        super().__init__("matrix product", len(cores), has_outline=False)
         self._cores, self._bond = cores, max(map(_bond_qubits, cores))
 
     @property
@@ -80,6 +80,8 @@ def _bond_qubits(core: Array) -> int:
 def _after(second: Array, first: Array) -> Array:
     """The product second·first, where the smaller matrix acts on the lowest qubits."""
     size = max(len(first), len(second))
+    if first.size == 1 or second.size == 1:
+        return np.asarray(second * first)
     second, first = (m if len(m) == size else np.kron(np.eye(size // len(m)), m) for m in (second, first))
     return np.asarray(second @ first)
 
@@ -87,14 +89,17 @@ def _after(second: Array, first: Array) -> Array:
 def _decompose_core(core: Array) -> tuple[Array, Block, Array, Block | None, Array]:
     """A core as unitaries on the bond, with a gate on the bond and the fresh qubit between each two."""
     size, real = 1 << _bond_qubits(core), np.isrealobj(core)
-    isometry = np.pad(core, ((0, size - len(core)), (0, 0), (0, 0))).transpose(1, 0, 2).reshape(2 * size, -1)
-    (zero, one), angles, (first, _) = linalg.cossin(to_unitary(isometry), size, size, separate=True)
+    isometry = np.zeros((2, size, core.shape[2]), core.dtype)
+    isometry[:, : len(core)] = core.transpose(1, 0, 2)
+    (zero, one), angles, (first, _) = cosine_sine(to_unitary(isometry.reshape(2 * size, -1)))
     if real and size <= 2 and (np.linalg.det(zero.T @ one) > 0) == (size == 2):
         angles[0], one[:, 0] = -angles[0], -one[:, 0]
-    turn = tree_level(2 * angles.astype(float), np.ones(size, dtype=bool))
+    turn = tree_level(2 * angles, np.full(size, True))
     if real and size == 1:
         return first, turn, zero, None, np.eye(1)
-    if real and size == 2:  # zero⁻¹·one is now a reflection, which is X in another basis
-        basis = np.linalg.eigh(zero.T @ one)[1] @ np.array([[1, -1], [1, 1]]) / np.sqrt(2)
+    if real and size == 2:  # zero⁻¹·one is now a reflection, which is X in a basis that is turned by φ
+        cosine, sine = (zero.T @ one)[0]
+        phi = math.atan2(-cosine, sine) / 2
+        basis = np.array([[math.cos(phi), -math.sin(phi)], [math.sin(phi), math.cos(phi)]])
         return first, turn, basis.T, CX, zero @ basis
     return first, turn, *demultiplex(zero, one)

@@ -6,7 +6,7 @@ See Shende, Bullock and Markov, arXiv quant-ph/0406176, and Welch et al., arXiv 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cache, cached_property
 from math import pi
 
 import numpy as np
@@ -24,6 +24,8 @@ from qpde.problems.checks import numbers
 
 _ENTRIES_PER_TERM = 256
 """Aer takes about as long over one instruction as over this many entries of a diagonal."""
+_LISTED_TERMS = 4
+"""A series of up to so many terms is counted by its own gates, which is quicker than by an outline."""
 _FEW_TERMS = 64
 """On an error-corrected device, a series with more terms is looked up unless its table is far longer."""
 
@@ -66,19 +68,21 @@ class Multiplexor(Block):
     """
 
     def __init__(self, rotation: str, angles: Walsh, width: int, trailing: int | None = None) -> None:
-        super().__init__(f"multiplexed {rotation}", width)
+        super().__init__(f"multiplexed {rotation}", width, has_outline=len(angles.masks) > _LISTED_TERMS)
         self._rotation, self._angles, self._trailing = rotation, angles, trailing
 
     @cached_property
     def _walk(self) -> tuple[Indices, Reals]:
         """The masks of the CX gates before each rotation and after the last, and the angles."""
         masks = self._angles.masks
-        rank = masks.copy()
-        for shift in (1, 2, 4, 8, 16, 32):
-            rank ^= rank >> shift
-        order = np.argsort(rank)
-        end = 0 if self._trailing is None else 1 << self._angles.qubits.index(self._trailing)
-        path = np.concatenate([[0], masks[order], [end]])
+        rank = masks
+        for doubling in range(max(len(self._angles.qubits) - 1, 0).bit_length()):
+            rank = rank ^ rank >> (1 << doubling)
+        order = rank.argsort()
+        path = np.zeros(len(masks) + 2, masks.dtype)
+        path[1:-1] = masks[order]
+        if self._trailing is not None:
+            path[-1] = 1 << self._angles.qubits.index(self._trailing)
         return path[1:] ^ path[:-1], self._angles.coefficients[order]
 
     @property
@@ -91,10 +95,10 @@ class Multiplexor(Block):
             return self._by_diagonal
         if isinstance(target.rotations, Gradient):
             return [on(self._by_gradient(target.rotations, target), range(self.width)), *self._tail()]
-        if target.outline:
+        if target.outline and self._has_outline:
             return self._outline()
         toggles, angles = self._walk
-        flips = [on(CX, qubit, last, frame=True) for qubit in self._angles.qubits]
+        flips = [Step(CX, (qubit, last), frame=True) for qubit in self._angles.qubits]
         steps = []
         for place, toggle in enumerate(toggles.tolist()):
             steps += [step for bit, step in enumerate(flips) if toggle >> bit & 1]
@@ -105,8 +109,10 @@ class Multiplexor(Block):
     @cached_property
     def _by_diagonal(self) -> list[Step]:
         """The steps for Aer. Its outline has the same, so the table is computed once."""
-        last = self.width - 1
-        phases = Walsh.sum([self._angles.where(last, 0) * -0.5, self._angles.where(last, 1) * 0.5])
+        series, last = self._angles, self.width - 1
+        phases = Walsh(
+            (*series.qubits, last), series.masks | 1 << len(series.qubits), series.coefficients / -2
+        )
         return self._about_z(Diagonal(phases, self.width)) + self._tail()
 
     def _about_z(self, diagonal: Block) -> list[Step]:
@@ -140,13 +146,14 @@ class Multiplexor(Block):
     def _outline(self) -> list[Step]:
         """The same gates, gathered by kind. All act on the last qubit, so the depth is the same too."""
         toggles, angles = self._walk
-        t, arbitrary = (int(kind.sum()) for kind in classify_angles(angles))
+        t, arbitrary = map(int, map(np.count_nonzero, classify_angles(angles)))
         kinds = {pi / 4: t, GENERIC_ANGLE: arbitrary, pi / 2: len(angles) - t - arbitrary}
-        steps = [on(Rotation(self._rotation, angle), self.width - 1, times=n) for angle, n in kinds.items()]
+        last = self.width - 1
+        steps = [Step(_stand_in(self._rotation, angle), (last,), times=n) for angle, n in kinds.items() if n]
         for bit, qubit in enumerate(self._angles.qubits):
-            steps.append(on(CX, qubit, self.width - 1, times=int((toggles >> bit & 1).sum())))
-        gates = Composite(self.name, self.width, [step for step in steps if step.times])
-        return [on(gates, range(self.width))]
+            if flips := int(np.count_nonzero(toggles & 1 << bit)):
+                steps.append(Step(CX, (qubit, last), times=flips))
+        return [on(Composite(self.name, self.width, steps), range(self.width))]
 
     def _tail(self) -> list[Step]:
         return [] if self._trailing is None else [on(CX, self._trailing, self.width - 1)]
@@ -159,6 +166,9 @@ class Multiplexor(Block):
         shifted = Walsh(tuple(qubit + 1 for qubit in angles.qubits), angles.masks, angles.coefficients)
         rotation = on(Multiplexor(self._rotation, shifted, self.width + 1), range(self.width + 1))
         return [rotation, *control_steps(self._tail(), 1, state)]
+
+
+_stand_in = cache(Rotation)
 
 
 class FullMultiplexor(Block):
@@ -190,7 +200,7 @@ class Diagonal(Block):
     """The unitary diag(exp(i·phases)), for phases that are a Walsh series."""
 
     def __init__(self, phases: Walsh, width: int) -> None:
-        super().__init__("diagonal", width)
+        super().__init__("diagonal", width, has_outline=False)
         self._phases = phases
 
     @cached_property

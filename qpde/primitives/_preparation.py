@@ -30,7 +30,7 @@ def prepare_state(amplitudes: ArrayLike) -> Block:
     if not values.any():
         raise InputError("amplitudes: all are zero, so they have no direction; give a non-zero vector")
     width = qubits_for(len(values))
-    values = np.pad(values / abs(values).max(), (0, (1 << width) - len(values)))
+    values = np.concatenate([values / abs(values).max(), np.zeros((1 << width) - len(values))])
     if width and not np.iscomplexobj(values):
         return Composite("prepare", width, _tree(values))
     phases = Diagonal(Walsh.fitting(np.angle(values), values != 0, range(width)), width)
@@ -91,8 +91,12 @@ def tree_level(angles: Reals, matters: Array) -> Multiplexor:
     plain = Multiplexor("ry", series, controls + 1)
     if not series.support():
         return plain
-    mirrored = series.table()
-    upper = len(mirrored) // 2
-    mirrored[upper:] = pi - mirrored[upper:]
-    shorter = Multiplexor("ry", Walsh.of(mirrored, series.qubits), controls + 1, trailing=series.qubits[-1])
-    return min(plain, shorter, key=lambda level: level._cx)
+    # With z = ±1 for the highest control, θ = a + z·b turns into (b + π/2) + z·(a − π/2).
+    top = 1 << len(series.qubits) - 1
+    spectrum = np.zeros(2 * top)
+    spectrum[series.masks ^ top] = series.coefficients
+    spectrum[0] += pi / 2
+    spectrum[top] -= pi / 2
+    mirrored = Walsh.of_spectrum(spectrum, series.qubits)
+    shorter = Multiplexor("ry", mirrored, controls + 1, trailing=series.qubits[-1])
+    return shorter if shorter._cx < plain._cx else plain

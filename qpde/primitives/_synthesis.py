@@ -6,24 +6,26 @@ import numpy as np
 from qiskit.circuit.library import CXGate
 from qiskit.synthesis import TwoQubitBasisDecomposer
 from scipy import linalg
+from scipy.linalg import lapack
 
-from qpde._arrays import Array
+from qpde._arrays import Array, Reals
 from qpde.blocks.block import Block, Composite, on
-from qpde.blocks.elementary import CX, one_qubit, phase_if
+from qpde.blocks.conversion import one_qubit
+from qpde.blocks.elementary import CX, phase_if
 from qpde.primitives._multiplexor import multiplexed_rotation
 from qpde.tensors.box import qubits_for
 
 
 def small_unitary(matrix: Array) -> Block:
     """The matrix as gates, global phase included, in at most `unitary_cx` CX unless nearly degenerate."""
-    width, half = qubits_for(len(matrix)), len(matrix) // 2
+    width = qubits_for(len(matrix))
     if width == 0:
         return Composite("unitary", 0, [phase_if(float(np.angle(matrix.item())))])
     if width == 1:
         return one_qubit(matrix, "unitary")
     if width == 2 and (block := _by_three_cx(matrix)):
         return block
-    after, angles, before = linalg.cossin(matrix, half, half, separate=True)
+    after, angles, before = cosine_sine(matrix)
     low, whole = range(width - 1), range(width)
     sides = [
         [on(small_unitary(first), low), on(turn, whole), on(small_unitary(last), low)]
@@ -45,9 +47,32 @@ def demultiplex(zero: Array, one: Array) -> tuple[Array, Block, Array]:
     return np.exp(0.5j * angles)[:, None] * basis.conj().T @ one, multiplexed_rotation("z", -angles), basis
 
 
+def cosine_sine(unitary: Array) -> tuple[tuple[Array, Array], Reals, tuple[Array, Array]]:
+    """The factors of (U₀ ⊕ U₁)·[[cos θ, −sin θ], [sin θ, cos θ]]·(V₀ ⊕ V₁), as (U₀, U₁), θ and (V₀, V₁).
+
+    This is `scipy.linalg.cossin`, whose checks take ten times as long as LAPACK does on a small matrix.
+    """
+    half, routine = len(unitary) // 2, lapack.zuncsd if np.iscomplexobj(unitary) else lapack.dorcsd
+    upper, lower = unitary[:half], unitary[half:]
+    *_, angles, u0, u1, v0, v1, failed = routine(
+        upper[:, :half], upper[:, half:], lower[:, :half], lower[:, half:]
+    )
+    if failed:
+        raise linalg.LinAlgError("the cosine-sine decomposition did not converge")
+    return (u0, u1), angles, (v0, v1)
+
+
 def to_unitary(isometry: Array) -> Array:
-    """A unitary whose first columns are those of the isometry."""
-    return np.hstack([isometry, np.linalg.qr(isometry, mode="complete")[0][:, isometry.shape[1] :]])
+    """A unitary whose first columns are those of the isometry, by Householder reflections."""
+    size, columns = isometry.shape
+    factor, multiply = (
+        (lapack.zgeqrf, lapack.zungqr) if np.iscomplexobj(isometry) else (lapack.dgeqrf, lapack.dorgqr)
+    )
+    unitary = np.zeros((size, size), isometry.dtype)
+    unitary[:, :columns], scales, *_ = factor(isometry)
+    unitary = multiply(unitary, scales)[0]
+    unitary[:, :columns] = isometry
+    return unitary
 
 
 def _by_three_cx(matrix: Array) -> Block | None:

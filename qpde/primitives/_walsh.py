@@ -13,8 +13,8 @@ _ROUNDING = 1e-15
 
 
 def walsh_transform(values: Reals) -> Reals:
-    """The Walsh–Hadamard transform Σ_m (−1)^popcount(m & j)·values[m] for each j, in O(N log N)."""
-    result, spare, half = np.array(values, dtype=float), np.empty(len(values)), len(values) // 2
+    """The Walsh–Hadamard transform Σ_m (−1)^popcount(m & j)·values[m] along axis 0, in O(N log N)."""
+    result, spare, half = np.array(values, dtype=float), np.empty(np.shape(values)), len(values) // 2
     for _ in range(len(result).bit_length() - 1):  # transform the lowest bit, and move it to the top
         np.add(result[0::2], result[1::2], out=spare[:half])
         np.subtract(result[0::2], result[1::2], out=spare[half:])
@@ -22,7 +22,7 @@ def walsh_transform(values: Reals) -> Reals:
     return result
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Walsh:
     """The series f(j) = Σ_k coefficients[k]·(−1)^popcount(masks[k] & j), with bit i of j on `qubits[i]`.
 
@@ -36,10 +36,15 @@ class Walsh:
     @staticmethod
     def of(values: Reals, qubits: Sequence[int] | None = None) -> Walsh:
         """The series of a table of 2ⁿ values, without the terms that vanish up to rounding."""
-        coefficients = walsh_transform(values) / len(values)
-        masks = np.flatnonzero(abs(coefficients) > _ROUNDING * max(1.0, abs(coefficients).max()))
         register = range(len(values).bit_length() - 1) if qubits is None else qubits
-        return Walsh(tuple(register), masks, coefficients[masks])
+        return Walsh.of_spectrum(walsh_transform(values) / len(values), register)
+
+    @staticmethod
+    def of_spectrum(coefficients: Reals, qubits: Sequence[int]) -> Walsh:
+        """The series with a coefficient for every mask, without those that vanish up to rounding."""
+        sizes = abs(coefficients)
+        (masks,) = (sizes > _ROUNDING * max(1.0, sizes[sizes.argmax()])).nonzero()
+        return Walsh(tuple(qubits), masks, coefficients[masks])
 
     @staticmethod
     def fitting(values: Reals, matters: Array, qubits: Sequence[int]) -> Walsh:
@@ -47,7 +52,8 @@ class Walsh:
         kept = list(qubits)
         for bit in reversed(range(len(kept))):
             pairs, cares = values.reshape(-1, 2, 1 << bit), matters.reshape(-1, 2, 1 << bit)
-            if not (cares.all(axis=1) & (abs(pairs[:, 0] - pairs[:, 1]) > 10 * _ROUNDING)).any():
+            differ = abs(pairs[:, 0] - pairs[:, 1]) > 10 * _ROUNDING
+            if not np.count_nonzero(differ & cares[:, 0] & cares[:, 1]):
                 values = np.where(cares[:, 0], pairs[:, 0], pairs[:, 1]).ravel()
                 matters = np.logical_or(cares[:, 0], cares[:, 1]).ravel()
                 del kept[bit]

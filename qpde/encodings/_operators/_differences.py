@@ -8,6 +8,7 @@ goes that way and alpha stays 2/h. A Dirichlet node is simply left out of the sp
 import math
 from collections.abc import Sequence
 from functools import reduce
+from itertools import accumulate
 from math import pi
 
 import numpy as np
@@ -135,9 +136,9 @@ class _Differences(Block):
     """
 
     def __init__(self, axes: Sequence[Axis], labels: Sequence[int], alphas: Sequence[float]) -> None:
-        ends = np.cumsum([0, *(axis.qubits for axis in axes)]).tolist()
+        ends = [0, *accumulate(axis.qubits for axis in axes)]
         self._label = range(ends[-1], ends[-1] + qubits_for(len(labels)))
-        super().__init__("gradient", self._label.stop + 1)
+        super().__init__("gradient", self._label.stop + 1, has_outline=False)
         self._alphas, self._coin = alphas, self._label.stop
         self._lines = [(axes[r], range(ends[r], ends[r + 1])) for r in labels if r < len(axes)]
 
