@@ -4,7 +4,7 @@ import warnings
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, TypeAlias, cast
 
 import numpy as np
@@ -81,9 +81,24 @@ class Device:
         self._dense = self._aer.get("method") in _DENSE or self.backend is None
         self._mps = self._ideal and self._aer["method"] == _MPS
         self._service = self.backend.service if ibm.is_remote(self.backend) else None
-        self._max_qubits, self._fusion = max_qubits, _fusion(self._aer, named) if self._ideal else {}
-        own = self._aer.get("seed_simulator")
-        self._seeds = np.random.default_rng(own if seed is None else whole(seed, "seed", 0))
+        self._max_qubits, self._named = max_qubits, named
+        self._seed = self._aer.get("seed_simulator") if seed is None else whole(seed, "seed", 0)
+
+    @cached_property
+    def _seeds(self) -> np.random.Generator:
+        return np.random.default_rng(self._seed)
+
+    @cached_property
+    def _fusion(self) -> dict[str, Any]:
+        """Aer's options for gate fusion: qpde's defaults, unless the user has set any."""
+        if not self._ideal:
+            return {}
+        changed = [
+            key
+            for key, value in AerSimulator._default_options().items()
+            if key.startswith("fusion") and self._aer[key] != value
+        ]
+        return {} if any(key.startswith("fusion") for key in changed + self._named) else dict(AER_DEFAULTS)
 
     @property
     def is_exact(self) -> bool:
@@ -228,13 +243,6 @@ def _fake(name: str) -> BackendV2:
             "use `submit`, and for Aer give a dict of its options or nothing."
         )
     return ibm.backend_named(name)
-
-
-def _fusion(options: Mapping[str, Any], named: list[str]) -> dict[str, Any]:
-    """Aer's options for gate fusion: qpde's defaults, unless the user has set any."""
-    defaults = AerSimulator._default_options()
-    changed = [key for key, value in defaults.items() if key.startswith("fusion") and options[key] != value]
-    return {} if any(key.startswith("fusion") for key in changed + named) else dict(AER_DEFAULTS)
 
 
 def _is_ideal(options: Mapping[str, Any]) -> bool:

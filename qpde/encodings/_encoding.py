@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import cmath
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
@@ -207,6 +208,8 @@ def require_encoding(value: object, key: str = "encoding") -> None:
 
 
 def _scalar(value: complex, key: str) -> complex:
+    if isinstance(value, float) and math.isfinite(value):
+        return float(value)
     if not (isinstance(value, Number | np.ndarray) and np.ndim(value) == 0):
         raise InputError(f"{key}: expected a number, got {type(value).__name__}; matrices multiply with @")
     scalar: complex = numbers(value, key, ndim=0).item()
@@ -279,31 +282,30 @@ def combination(coefficients: Sequence[complex], terms: Sequence[Encoding]) -> E
         nested = zip(term._coefficients, term._children, strict=True) if term._coefficients else [(1, term)]
         for weight, part in nested:
             merged[part] = merged.get(part, 0) + factor * weight
-    weights = numbers([c for c in merged.values() if c] or [0], "coefficients")
-    if not weights.any():
+    if not (kept := [part for part, c in merged.items() if c]):
         raise InputError("coefficients: the combination is zero, and a zero matrix has no encoding")
-    kept = [part for part, c in merged.items() if c]
+    weights = numbers([merged[part] for part in kept], "coefficients").tolist()
     parts = [conformed(part, kept[0].rows, kept[0].columns) for part in kept]
-    shares = abs(weights) * [part.alpha for part in parts]
+    shares = [float(abs(weight) * part.alpha) for weight, part in zip(weights, parts, strict=True)]
     return Encoding(
-        _sum_block(shares, np.angle(weights), [part.block for part in parts]),
-        float(shares.sum()),
+        _sum_block(shares, list(map(cmath.phase, weights)), [part.block for part in parts]),
+        sum(shares),
         leaking(parts[0].rows, *(part.rows._leaks for part in parts)),
         leaking(parts[0].columns, *(part.columns._leaks for part in parts)),
         lambda: np.tensordot(weights, [part.matrix() for part in parts], axes=1),
-        float(abs(weights) @ [part.error for part in parts]),
-        np.isrealobj(weights) and all(part._hermitian for part in parts),
+        float(sum(abs(weight) * part.error for weight, part in zip(weights, parts, strict=True))),
+        isinstance(weights[0], float) and all(part._hermitian for part in parts),
         tuple(parts),
-        tuple(weights.tolist()),
+        tuple(weights),
     )
 
 
-def _sum_block(shares: Array, angles: Array, blocks: list[Block]) -> Block:
-    if len(blocks) == 1 and not np.any(angles):
+def _sum_block(shares: list[float], angles: list[float], blocks: list[Block]) -> Block:
+    if len(blocks) == 1 and not angles[0]:
         return blocks[0]
     chosen = select(blocks) if len(blocks) > 1 else blocks[0]
     label = range(chosen.width - qubits_for(len(blocks)), chosen.width)
-    steps = prepare_select(shares, angles, label, [on(chosen, range(chosen.width))])
+    steps = prepare_select(np.array(shares), np.array(angles), label, [on(chosen, range(chosen.width))])
     return Composite("sum" if label else chosen.name, chosen.width, steps)
 
 

@@ -33,10 +33,12 @@ def values(series: Reals, n: int) -> Reals:
 
 def peak(series: Reals) -> float:
     """A bound on the modulus on [−1, 1]: the largest value on the grid over cos(πd/2n) (Ehlich–Zeller)."""
-    degree = len(series) - 1
+    degree, total = len(series) - 1, float(np.abs(series).sum())
+    if total <= (1 + 1e-14) * abs(series.sum()):  # terms of one sign all peak at x = 1
+        return total
     n = grid_size(degree * (64 if degree < 4096 else 16))
     sampled = np.abs(values(series, n)).max() / np.cos(np.pi * degree / (2 * n))
-    return float(min(sampled, np.abs(series).sum()))
+    return min(float(sampled), total)
 
 
 def keep_parity(series: Reals, parity: int | None) -> Reals:

@@ -8,7 +8,7 @@ coefficient spreads the error evenly and halves it; for a geometric tail this is
 import bisect
 import math
 from dataclasses import replace
-from functools import lru_cache
+from functools import cache, lru_cache
 
 import numpy as np
 from scipy.special import erfc, erfcinv, exprel
@@ -33,11 +33,10 @@ def exponential(tau: float, tolerance: float, averaged: bool = False) -> Polynom
     """
     tau, tolerance = within(tau, "tau", 0), min(within(tolerance, "tolerance", LEAST_TOLERANCE), 0.4)
     if tau <= _PROFILE_TAU:
-        series = _series(tau, averaged)
-        degree, lift, error = _design(tau, tolerance, averaged)
+        series, degree, lift, error = _design(tau, tolerance, averaged)
         return from_series(_truncate(series, degree, lift), error)
 
-    degree, lift, _ = _design(_PROFILE_TAU, 0.95 * tolerance, averaged)
+    _, degree, lift, _ = _design(_PROFILE_TAU, 0.95 * tolerance, averaged)
     degree = math.ceil((degree + 1) * math.sqrt(tau / _PROFILE_TAU))
     scale = scale_for(1 + tolerance, degree)
 
@@ -87,11 +86,12 @@ def _error(series: Reals, degree: int, lift: float) -> float:
 
 
 @lru_cache(maxsize=256)
-def _design(tau: float, tolerance: float, averaged: bool) -> tuple[int, float, float]:
-    """The least degree that meets the tolerance, what is added to its last coefficient, and the error."""
+def _design(tau: float, tolerance: float, averaged: bool) -> tuple[Reals, int, float, float]:
+    """The series, the least degree that meets the tolerance, the last coefficient's lift, and the error."""
     series = _series(tau, averaged)
     tails = np.append(np.cumsum(series[:0:-1])[::-1], 0.0)
 
+    @cache
     def best(degree: int) -> tuple[float, float]:
         # The error is the same at both ends when the lift is the sum of every second term of the tail.
         balanced = float(series[degree + 2 :: 2].sum())
@@ -101,7 +101,7 @@ def _design(tau: float, tolerance: float, averaged: bool) -> tuple[int, float, f
     degree = bisect.bisect_left(range(high), True, low, key=lambda d: best(d)[0] <= tolerance)
     error, lift = best(degree)
     check_error("the exponential", error / tolerance)
-    return degree, lift, error
+    return series, degree, lift, error
 
 
 _SHARE = 1e-3

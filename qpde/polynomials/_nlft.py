@@ -20,7 +20,8 @@ from qpde._errors import InputError
 
 _BLOCK = 256
 """Layers that are stripped one by one, below which the recursion's FFTs do not pay."""
-_SAMPLES = 1 << 24
+_LEAST_SAMPLES, _SAMPLES = 1 << 12, 1 << 24
+"""Fewer samples of the circle seldom suffice, and save less than a further round takes."""
 _RESIDUAL = 5e-14
 
 
@@ -30,7 +31,7 @@ def complete(b: Array) -> Array:
     log a* is the analytic function with real part ½·log(1 − |b|²). The samples of the circle are
     refined until the identity holds to rounding.
     """
-    size, last = 16 * len(b), math.inf
+    size, last = max(16 * len(b), _LEAST_SAMPLES), math.inf
     while True:
         size = fft.next_fast_len(min(size, _SAMPLES), real=True)
         a = _outer_function(b, size)
@@ -59,8 +60,9 @@ def _outer_function(b: Array, size: int) -> Array:
 
 def transform(gamma: Array) -> Array:
     """The pair (a*, b) of a sequence, by a tree of products in O(d log² d)."""
-    padded = np.pad(gamma, (0, (1 << (len(gamma) - 1).bit_length()) - len(gamma)))
-    pairs: Array = (np.array([np.ones_like(padded), padded]) / np.hypot(1, np.abs(padded)))[..., None]
+    pairs: Array = np.zeros((2, 1 << (len(gamma) - 1).bit_length(), 1), gamma.dtype)
+    pairs[0], pairs[1, : len(gamma), 0] = 1, gamma
+    pairs /= np.hypot(1, abs(pairs[1]))
     while pairs.shape[1] > 1:
         pairs = _join(pairs[:, 0::2], pairs[:, 1::2])
     return pairs[:, 0, : len(gamma)]

@@ -51,7 +51,8 @@ def phase_factors(polynomial: Polynomial, degree: int | None = None, solver: str
             "keep its modulus further below 1, or try the other solver"
         )
     # W = i·e^{−iπZ/4} R e^{−iπZ/4}; the first phase takes the d factors i, and −i for Im → Re.
-    phases = np.pad(angles, (degree - polynomial.degree) // 2)
+    padding = np.zeros((degree - polynomial.degree) // 2)
+    phases = np.concatenate([padding, angles, padding])
     phases[:-1] -= np.pi / 4
     phases[1:] -= np.pi / 4
     phases[0] += np.pi / 2 * ((degree - 1) % 4)

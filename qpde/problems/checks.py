@@ -79,6 +79,8 @@ def within(value: object, key: str, least: float, most: float = math.inf) -> flo
 
 def whole(value: object, key: str, least: float = 1) -> int:
     """An integer of at least `least`. A float such as 1e6 counts if it is whole."""
+    if type(value) is int and least <= value < 1 << 63:
+        return value
     exact = isinstance(value, Integral) and not isinstance(value, bool) and int(value).bit_length() < 10_000
     result = int(value) if exact else real(value, key)  # type: ignore[call-overload]
     if result % 1 or result < least:

@@ -1,6 +1,7 @@
 """A grid function as a matrix-product state f(j) = A₁[j₁]·A₂[j₂]···, with a matrix for each bit of j."""
 
 import math
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -71,11 +72,15 @@ def by_bits(lines: list[AxisCore], tolerance: float, most_rank: int) -> BitTrain
         values = carry @ core
         for half in (1 << bit for bit in reversed(range(qubits))):
             folded = Panels.of(range(half), None if panels.complete else (c % half for c in panels.cuts))
-            both = np.stack([panels.interpolate(values, folded.nodes + shift) for shift in (0, half)], axis=2)
-            both = both.reshape(len(both), -1, both.shape[3])
-            weighted = (both * np.sqrt(folded.weights)[:, None, None]).transpose(0, 2, 1)
+            both = panels.interpolate(values, np.concatenate([folded.nodes, folded.nodes + half]))
+            both = (
+                both.reshape(2, -1, *values.shape[1:])
+                .transpose(1, 2, 0, 3)
+                .reshape(-1, 2 * values.shape[1], values.shape[2])
+            )
+            weighted = both if folded.complete else both * np.sqrt(folded.weights)[:, None, None]
             allowed = ((tolerance / norm) ** 2 - spent) * 3 / (left + 2)
-            basis, lost = _leading(weighted.reshape(-1, both.shape[1]), allowed)
+            basis, lost = _leading(weighted.transpose(0, 2, 1).reshape(-1, both.shape[1]), allowed)
             if basis.shape[1] > most_rank:
                 return None
             cores.append(basis.reshape(-1, 2, basis.shape[1]))
@@ -90,12 +95,12 @@ def _leading(rows: Array, allowed: float) -> tuple[Array, float]:
 
     Its size is rounded up to a power of two, as far as the rank goes, since that takes no more gates.
     """
-    _, values, basis = np.linalg.svd(np.linalg.qr(rows, mode="r"), full_matrices=False)
-    values = values[values > 10 * train.ROUNDING]
-    tails = np.append(np.cumsum(values[::-1] ** 2)[::-1], 0.0)
-    needed = max(int(np.sum(tails > max(allowed, 0.0))), 1)
+    _, singular, basis = np.linalg.svd(np.linalg.qr(rows, mode="r"), full_matrices=False)
+    values = [value for value in singular.tolist() if value > 10 * train.ROUNDING]
+    tails = [*accumulate((value**2 for value in reversed(values)), initial=0.0)][::-1]
+    needed = max(sum(tail > max(allowed, 0.0) for tail in tails), 1)
     rank = min(1 << (needed - 1).bit_length(), len(values))
-    return basis[:rank].T, float(tails[rank])
+    return basis[:rank].T, tails[rank]
 
 
 def _orthogonalized(lines: list[AxisCore]) -> list[AxisCore]:

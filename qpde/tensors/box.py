@@ -24,7 +24,7 @@ class Box:
 
     @property
     def shape(self) -> tuple[int, ...]:
-        return tuple(len(values) for values in self.ranges)
+        return tuple(map(len, self.ranges))
 
     @property
     def size(self) -> int:
@@ -56,10 +56,10 @@ class Box:
                 "cells, or count gates with `qpde estimate`, which needs no table for piecewise smooth data."
             )
 
-    def along(self, axis: int) -> Indices:
-        """The values of one axis, shaped to broadcast against those of the others."""
+    def along(self, axis: int, among: Iterable[int] | None = None) -> Indices:
+        """The values of one axis, shaped to broadcast against those of all axes, or of those it is `among`."""
         values = self.ranges[axis]
-        shape = [-1 if r == axis else 1 for r in range(self.dimension)]
+        shape = [-1 if r == axis else 1 for r in among or range(self.dimension)]
         return np.arange(values.start, values.stop, values.step, dtype=np.int64).reshape(shape)
 
     def indices(self) -> Indices:

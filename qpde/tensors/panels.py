@@ -55,8 +55,8 @@ class Panels:
     def interpolate(self, values: Array, points: Indices) -> Array:
         """f at ascending `points`, from `values` at the nodes (its first axis). It is 0 off the range."""
         result = np.zeros((len(points), *values.shape[1:]), dtype=values.dtype)
-        ends, firsts = np.searchsorted(points, self.cuts), np.searchsorted(self.nodes, self.cuts)
-        for i in np.flatnonzero(np.diff(ends)):
+        ends, firsts = points.searchsorted(self.cuts), self.nodes.searchsorted(self.cuts)
+        for i in (ends[1:] - ends[:-1]).nonzero()[0].tolist():
             low, length = self.cuts[i], self.cuts[i + 1] - self.cuts[i]
             inside, known = slice(ends[i], ends[i + 1]), values[firsts[i] : firsts[i + 1]]
             if len(known) == length:

@@ -111,13 +111,16 @@ class Samples:
 
     @property
     def is_zero(self) -> bool:
-        corner = [np.array(values[0]) for values in self.box.ranges]
-        return bool(self(*corner) == 0) and self.peak() == 0
+        return not self.terms or (bool(self._corner == 0) and self.peak() == 0)
 
-    @cached_property
+    @property
     def is_real(self) -> bool:
         """Whether the values have a real type."""
-        return not np.iscomplexobj(self(*(np.array([values[0]]) for values in self.box.ranges)))
+        return self._corner.dtype.kind != "c"
+
+    @cached_property
+    def _corner(self) -> Array:
+        return self.evaluate({r: np.array([self.box.ranges[r][0]]) for r in self.axes})
 
     def __call__(self, *indices: Indices) -> Array:
         """The values at register values inside the box: one array an axis, broadcast together."""
@@ -157,11 +160,11 @@ class Samples:
 
     def table(self) -> Array:
         """The values, with size 1 along the axes that they do not depend on."""
-        return np.array(self._merged().table(self.box, self.key))
+        return np.array(self._single().table(self.box, self.key))
 
     def dense(self) -> Array:
         self.box.require_table(self.key)
-        return np.array(np.broadcast_to(self.table(), self.box.shape))
+        return np.full(self.box.shape, self.table())
 
     def flat(self) -> Array:
         """The values by increasing register index."""
@@ -364,10 +367,14 @@ class Samples:
 
     def inners(self, others: Sequence["Samples"]) -> list[complex]:
         """`inner` with each of `others`, evaluating the factors that they share only once."""
-        left, rights = self.terms, [self._terms_of(other) for other in others]
-        if self.box.count(set(self.axes).union(*(other.axes for other in others))) <= SMALL_TABLE:
-            left, rights = (self._merged(),), [(other._merged(),) for other in others]
-        sums = inner(left, [term for right in rights for term in right], self.box, self.key)
+        rights = [self._terms_of(other) for other in others]
+        axes = sorted(set(self.axes).union(*(other.axes for other in others)))
+        if self.box.count(axes) <= SMALL_TABLE:
+            nodes = {r: self.box.along(r, axes) for r in axes}
+            own = self.evaluate(nodes)
+            products = (own.conj() * (own if other is self else other.evaluate(nodes)) for other in others)
+            return [part.sum().item() * (self.box.size / max(part.size, 1)) for part in products]
+        sums = inner(self.terms, [term for right in rights for term in right], self.box, self.key)
         starts = np.cumsum([len(right) for right in rights[:-1]], dtype=int)
         return [part.sum().item() for part in np.split(sums, starts)]
 

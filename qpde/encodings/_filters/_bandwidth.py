@@ -55,7 +55,7 @@ class PowerSpectrum:
 
 def shells(line: Line) -> Reals:
     """The least |k| of each shell (bin) of wavenumbers: 0, then four an octave, with every power of two."""
-    return np.unique(np.append(0.0, np.rint(2.0 ** (np.arange(4 * line.ring - 3) / 4))))
+    return np.array(sorted({0, *(round(2 ** (step / 4)) for step in range(4 * line.ring - 3))}), dtype=float)
 
 
 def narrowest(
