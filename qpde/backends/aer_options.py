@@ -25,7 +25,7 @@ _LARGEST = 2**63 - 1
 
 def checked_simulator(options: Mapping[str, Any]) -> AerSimulator:
     """Aer's simulator with these options. A name or a value that Aer cannot use is refused."""
-    defaults = dict(AerSimulator._default_options())
+    defaults = dict(AerSimulator._default_options()) if options else {}
     for key, value in options.items():
         if key not in defaults:
             hint = suggestion(str(key), list(defaults), "See AerSimulator.")

@@ -17,6 +17,7 @@ _EIGHTHS = [
     [Instruction(name) for name in gates.split()] for gates in ("", "t", "s", "s t", "z", "z t", "sdg", "tdg")
 ]
 """The gates of the phases k·π/4."""
+_fixed = cache(Operation)
 
 
 class Rotation(Block):
@@ -64,7 +65,7 @@ def y_to_z(qubit: int) -> list[Step]:
 
 class _Hadamard(Block):
     def _native(self, target: Target) -> Operation:
-        return Operation("h") if target.basis != "cx" else Operation("u", (pi / 2, 0.0, pi))
+        return _fixed("h") if target.basis != "cx" else _fixed("u", (pi / 2, 0.0, pi))
 
     def _invert(self) -> Block:
         return self
@@ -81,9 +82,9 @@ class _Not(Block):
 
     def _native(self, target: Target) -> Operation | None:
         if self._controls == 0:
-            return Operation("x") if target.basis != "cx" else Operation("u", (pi, 0.0, pi))
+            return _fixed("x") if target.basis != "cx" else _fixed("u", (pi, 0.0, pi))
         if self._controls == 1 and self._closed:
-            return Operation("cx")
+            return _fixed("cx")
         return Operation("mcx", controls=self._controls, state=self._state) if target.basis == "aer" else None
 
     def _steps(self, target: Target) -> Sequence[Step]:

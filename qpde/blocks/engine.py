@@ -26,10 +26,11 @@ from qpde.blocks.stages import AER
 Progress = Callable[[float], None]
 """Is told after each piece of a run how many more of its gates × amplitudes are done."""
 
-_PIECE_GATES, _PIECE_WORK = 4096, 1 << 25
-"""A piece has at most so many gates, and so many gates × amplitudes unless it is one gate: about 0.1 s."""
-_OWN_GATES = 12
-"""In a long block, a part of at least so many gates is fused by itself, once for all its repeats."""
+_PIECE_GATES, _PIECE_WORK = 256, 1 << 25
+"""A piece has at most so many gates, which keeps Aer's queue in the processor's cache, and at most so many
+gates × amplitudes unless it is one gate: about 0.1 s."""
+_SHORT_GATES, _OWN_GATES = 4096, 12
+"""In a block of more gates than the first number, a part of at least the second is fused once by itself."""
 _LONG_GATES, _BATCH_STEPS = 1 << 15, 1 << 13
 """A longer block is lowered as the run goes, so many of its steps at a time."""
 _ROTATION_QUBITS = 3
@@ -43,9 +44,9 @@ _Call = tuple[Callable[..., object], tuple[Any, ...]]
 
 @dataclass(eq=False, slots=True)
 class _Lowered:
-    """A block's instructions and its longer parts in the order of time, each with its number of repeats."""
+    """A block's instructions in the order of time, and among them its longer parts with their repeats."""
 
-    items: list[tuple[Placed | _Lowered, int]]
+    items: list[Placed | tuple[_Lowered, int]]
     gates: int
     phase: float
 
@@ -141,7 +142,7 @@ class _Runs:
 
     def of_steps(self, steps: Iterator[Step]) -> Iterator[_Run]:
         while batch := list(islice(steps, _BATCH_STEPS)):
-            lowered = self._joined([(self._lowered(step.block, step.qubits), step.times) for step in batch])
+            lowered = self._joined(batch, int)
             yield _Run([], 0, lowered.phase)
             yield from self._in_order(self._fuse(lowered))
 
@@ -152,42 +153,35 @@ class _Runs:
 
     def _lower(self, block: Block, wires: tuple[int, ...]) -> _Lowered:
         if native := block._native(AER):
-            return (
-                _Lowered([(Placed(native, wires), 1)], 1, native.phase)
-                if wires
-                else _Lowered([], 0, native.phase)
-            )
-        parts = [
-            (self._lowered(step.block, tuple([wires[qubit] for qubit in step.qubits])), step.times)
-            for step in block._lowered(AER)[0]
-        ]
-        return self._joined(parts)
+            items: list[Placed | tuple[_Lowered, int]] = [Placed(native, wires)] if wires else []
+            return _Lowered(items, len(items), native.phase)
+        return self._joined(block._lowered(AER)[0], wires.__getitem__)
 
-    @staticmethod
-    def _joined(parts: list[tuple[_Lowered, int]]) -> _Lowered:
-        """The parts in turn, each so many times. All are written out if they are few, else the short ones."""
-        gates = sum(part.gates * times for part, times in parts)
-        items: list[tuple[Placed | _Lowered, int]] = []
+    def _joined(self, steps: Sequence[Step], wire: Callable[[int], int]) -> _Lowered:
+        """The steps in turn. All their gates are written out if they are few, else those of short steps."""
+        parts = [(self._lowered(block, tuple(map(wire, qubits))), times) for block, qubits, _, times in steps]
+        gates = sum([part.gates * times for part, times in parts])
+        items: list[Placed | tuple[_Lowered, int]] = []
         for part, times in parts:
-            if gates <= _PIECE_GATES or part.gates * times < _OWN_GATES:
+            if gates <= _SHORT_GATES or part.gates * times < _OWN_GATES:
                 items += part.items * times
             else:
                 items.append((part, times))
-        phase = math.fsum(part.phase * times for part, times in parts)
+        phase = math.fsum([part.phase * times for part, times in parts])
         return _Lowered(items, gates, math.remainder(phase, math.tau))
 
     def _fuse(self, lowered: _Lowered) -> list[tuple[_Run | _Lowered, int]]:
         """The items, with the instructions between two parts fused into one run."""
         parts: list[tuple[_Run | _Lowered, int]] = []
-        for is_loose, group in groupby(lowered.items, lambda item: isinstance(item[0], Placed)):
+        for kind, group in groupby(lowered.items, type):
             items: list[Any] = list(group)
-            parts += [(self._run([placed for placed, _ in items]), 1)] if is_loose else items
+            parts += [(self._run(items), 1)] if kind is Placed else items
         return parts
 
     def _run(self, instructions: list[Placed]) -> _Run:
         fused = self._fusion.fused(Flat(instructions, 0.0))
-        turns = (placed.operation for placed in fused.instructions if placed.operation.name == "rz")
-        phase = fused.phase - math.fsum(turn.parameters[0] for turn in turns) / 2
+        turns = [operation.parameters[0] for operation, _ in fused.instructions if operation.name == "rz"]
+        phase = fused.phase - math.fsum(turns) / 2
         gates = merge_phases(list(fused.instructions)) if self._is_wide else fused.instructions
         return _Run(list(map(self._calls, gates)), len(instructions), phase)
 

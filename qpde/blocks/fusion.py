@@ -8,6 +8,7 @@ gates that meet are dropped.
 import cmath
 import math
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache
 
@@ -58,18 +59,20 @@ class Fusion:
         if len(qubits) == 1 and operation.name != "diagonal":
             self._turn(operation, qubits[0])
             return
-        closed, zeros = self._closed(operation)
-        for place in zeros:
-            self._turn(_X, qubits[place])
-        target = qubits[-1] if closed.name in _NOTS else None
+        zeros: Sequence[int] = ()
+        if operation.state != (1 << operation.controls) - 1:
+            placed, zeros = self._closed(placed)
+        for qubit in zeros:
+            self._turn(_X, qubit)
+        target = qubits[-1] if operation.name in _NOTS else None
         for qubit in qubits:
             waiting = self._waiting.get(qubit)
             if waiting and not (waiting.name == "x" if qubit == target else waiting.name in _DIAGONAL):
                 self._write(self._placed(self._waiting.pop(qubit), (qubit,)))
         if target is None or not self._cancels(qubits):
-            self._write(self._placed(closed, qubits))
-        for place in zeros:
-            self._turn(_X, qubits[place])
+            self._write(placed)
+        for qubit in zeros:
+            self._turn(_X, qubit)
 
     def _turn(self, operation: Operation, qubit: int) -> None:
         if (first := self._waiting.pop(qubit, None)) is not None:
@@ -79,8 +82,9 @@ class Fusion:
             self._waiting[qubit] = operation
 
     def _write(self, placed: Placed) -> None:
+        place = len(self._written)
         for qubit in placed.qubits:
-            self._history[qubit].append(len(self._written))
+            self._history[qubit].append(place)
         self._written.append(placed)
 
     def _cancels(self, qubits: tuple[int, ...]) -> bool:
@@ -136,10 +140,11 @@ def _as_diagonal(run: list[Placed], qubits: list[int]) -> list[Placed]:
     return [Placed(Operation("diagonal", phases), tuple(qubits))]
 
 
-def _closed(operation: Operation) -> tuple[Operation, list[int]]:
-    """The operation with all its controls on 1, and the places of those that were on 0."""
-    zeros = [place for place in range(operation.controls) if not operation.state >> place & 1]
-    return replace(operation, state=(1 << operation.controls) - 1) if zeros else operation, zeros
+def _closed(placed: Placed) -> tuple[Placed, list[int]]:
+    """The instruction with all its controls on 1, and the qubits of those that were on 0."""
+    operation, qubits = placed
+    zeros = [qubits[place] for place in range(operation.controls) if not operation.state >> place & 1]
+    return Placed(replace(operation, state=(1 << operation.controls) - 1), qubits), zeros
 
 
 def _product(first: Operation, second: Operation) -> Operation:

@@ -109,4 +109,4 @@ def labelled(spaces: Sequence[Space]) -> Space:
 
 def leaking(space: Space, *leaks: Iterable[Cube]) -> Space:
     """The same space, with the union of `leaks` as the outside states that its encoding can reach."""
-    return replace(space, _leaks=frozenset().union(*leaks))
+    return space if (union := frozenset().union(*leaks)) == space._leaks else replace(space, _leaks=union)

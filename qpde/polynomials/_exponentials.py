@@ -95,10 +95,16 @@ def _design(tau: float, tolerance: float, averaged: bool) -> tuple[Reals, int, f
     def best(degree: int) -> tuple[float, float]:
         # The error is the same at both ends when the lift is the sum of every second term of the tail.
         balanced = float(series[degree + 2 :: 2].sum())
-        return min((_error(series, degree, lift), lift) for lift in (balanced, 0.9 * balanced))
+        found = _error(series, degree, balanced), balanced
+        if found[0] < tails[degree] - 0.9 * balanced:  # a smaller lift errs by that much at x = 1
+            return found
+        return min(found, (_error(series, degree, 0.9 * balanced), 0.9 * balanced))
+
+    def suffices(degree: int) -> bool:
+        return series[degree + 1 :: 2].sum() <= tolerance and best(degree)[0] <= tolerance
 
     low, high = (int(np.argmax(tails <= share * tolerance)) for share in (2, 0.9))
-    degree = bisect.bisect_left(range(high), True, low, key=lambda d: best(d)[0] <= tolerance)
+    degree = bisect.bisect_left(range(high), True, low, key=suffices)
     error, lift = best(degree)
     check_error("the exponential", error / tolerance)
     return series, degree, lift, error

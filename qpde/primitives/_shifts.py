@@ -53,7 +53,7 @@ def add_constant(qubits: int, constant: int) -> Block:
 
 @cache
 def increment(width: int) -> Block:
-    return _Increment("increment", width)
+    return _Increment("increment", width, has_outline=False)
 
 
 def exchange(width: int, first: int, second: int) -> Block:

@@ -57,7 +57,7 @@ class Box:
             )
 
     def along(self, axis: int, among: Iterable[int] | None = None) -> Indices:
-        """The values of one axis, shaped to broadcast against those of all axes, or of those it is `among`."""
+        """The values of one axis, shaped to broadcast against those of the axes `among`, or of all."""
         values = self.ranges[axis]
         shape = [-1 if r == axis else 1 for r in among or range(self.dimension)]
         return np.arange(values.start, values.stop, values.step, dtype=np.int64).reshape(shape)

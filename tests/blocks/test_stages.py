@@ -22,7 +22,8 @@ def eager(monkeypatch):
     """Narrow even the smallest stages, and cut every run into many pieces."""
     for name in ("_NARROW", "_LEAST_SHARE", "_CHANGE_GATES", "_CHANGE_WORK"):
         monkeypatch.setattr(stages, name, 0)
-    for name, size in {"_PIECE_GATES": 16, "_OWN_GATES": 3, "_LONG_GATES": 30, "_BATCH_STEPS": 7}.items():
+    sizes = {"_PIECE_GATES": 16, "_SHORT_GATES": 16, "_OWN_GATES": 3, "_LONG_GATES": 30, "_BATCH_STEPS": 7}
+    for name, size in sizes.items():
         monkeypatch.setattr(engine, name, size)
 
 
