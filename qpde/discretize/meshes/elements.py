@@ -87,7 +87,8 @@ def assemble(nodes: Sequence[Indices], matrices: Sequence[Reals], size: int) -> 
     """The sum of the element matrices."""
     total: sparse.csr_array = sparse.csr_array((size, size), dtype=float)
     for cells, local in zip(nodes, matrices, strict=True):
-        rows, columns = (np.ravel(a) for a in np.broadcast_arrays(cells[:, :, None], cells[:, None, :]))
+        corners, narrow = cells.shape[1], cells.astype(np.int32)  # SciPy sorts 32-bit indices sooner
+        rows, columns = narrow.repeat(corners), np.tile(narrow, corners).ravel()
         total = total + sparse.csr_array((local.ravel(), (rows, columns)), shape=(size, size))
     return total
 

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from qpde._arrays import Indices, Reals
 from qpde.discretize.meshes.elements import assemble, elements, facet_shares
-from qpde.discretize.meshes.gram import ROUNDING
+from qpde.discretize.meshes.gram import ROUNDING, around_edges
 from qpde.problems.mesh import Mesh
 
 _FABER_KRAHN = {1: math.pi**2, 2: 18.168, 3: 25.646}
@@ -73,17 +73,18 @@ def dominant_minorant(cells: Sequence[Indices], local: Sequence[Reals], size: in
     The cells that give an edge of K a positive entry are replaced, until no such edge is left.
     """
     local = [matrices.copy() for matrices in local]
+    matrix = first = assemble(cells, local, size)
     while True:
-        matrix = assemble(cells, local, size)
         upper, scale = sparse.triu(matrix, 1, format="coo"), np.sqrt(matrix.diagonal())
         wrong = upper.data > ROUNDING * scale[upper.row] * scale[upper.col]
-        if not wrong.any():
-            return matrix
-        edges = upper.row[wrong].astype(np.int64) * size + upper.col[wrong]
+        if not wrong.any():  # a new sum is free of the rounding that the updates leave
+            return first if matrix is first else assemble(cells, local, size)
+        edges = np.column_stack(upper.coords)[wrong].astype(np.int64)
         for nodes, matrices in zip(cells, local, strict=True):
-            pairs = nodes[:, :, None].astype(np.int64) * size + nodes[:, None, :]
-            chosen = (np.isin(pairs, edges) & (matrices > 0)).any(axis=(1, 2))
-            matrices[chosen] = _cell_minorants(matrices[chosen])
+            chosen = around_edges(nodes, edges, size, matrices > 0)
+            minorants = _cell_minorants(matrices[chosen])
+            matrix = matrix + assemble([nodes[chosen]], [minorants - matrices[chosen]], size)
+            matrices[chosen] = minorants
 
 
 def _cell_minorants(matrices: Reals) -> Reals:
@@ -104,11 +105,19 @@ def _laplacians(weights: Reals) -> Reals:
 
 
 def _inverse_roots(matrices: Reals) -> Reals:
-    """R with Rᵀ·K_T·R = I for each element matrix K_T, whose kernel holds the constants alone."""
-    values, vectors = np.linalg.eigh(matrices)
-    return np.asarray(
-        vectors[..., 1:] / np.sqrt(np.maximum(values[:, None, 1:], 1e-16 * values[:, None, -1:]))
-    )
+    """R with Rᵀ·K_T·R = I for each element matrix K_T, whose kernel holds the constants alone.
+
+    Its columns are the unit vectors of all nodes but the first, made orthonormal in the energy of K_T.
+    """
+    least, columns = 1e-16 * np.einsum("cii->c", matrices), list[Reals]()
+    for node in range(1, matrices.shape[1]):
+        vector = np.zeros(matrices.shape[:2])
+        vector[:, node] = 1
+        for column in columns:
+            vector -= column * np.einsum("ci,cij,cj->c", column, matrices, vector)[:, None]
+        energy = np.einsum("ci,cij,cj->c", vector, matrices, vector)
+        columns.append(vector / np.sqrt(np.maximum(energy, least))[:, None])
+    return np.stack(columns, axis=-1)
 
 
 def _relative(matrices: Reals, roots: Reals) -> Reals:

@@ -108,8 +108,9 @@ def element_factors(
     numbers = np.where(unknown, np.cumsum(unknown) - 1, ground)
 
     def remainder(apart: Sequence[Array]) -> sparse.csr_array:
-        kept = [local * ~chosen[:, None, None] for local, chosen in zip(matrices, apart, strict=True)]
-        whole = sparse.csr_array(assemble(nodes, kept, size) + sparse.diags_array(diagonal))
+        cells = [block[~chosen] for block, chosen in zip(nodes, apart, strict=True)]
+        local = [block[~chosen] for block, chosen in zip(matrices, apart, strict=True)]
+        whole = sparse.csr_array(assemble(cells, local, size) + sparse.diags_array(diagonal))
         return sparse.csr_array(whole[unknown][:, unknown])
 
     def with_cells(parts: list[sparse.csr_array], apart: Sequence[Array]) -> sparse.csr_array:
@@ -132,7 +133,7 @@ def element_factors(
             return [with_cells([edges, triples], apart), *found]
         changed = np.zeros(ground + 1)
         for cells, chosen in zip(nodes, apart, strict=True):
-            around = _around(numbers[cells], unpaid, ground + 1)
+            around = around_edges(numbers[cells], unpaid, ground + 1)
             changed[numbers[cells[around]]] = 1
             chosen |= around
         triples = sparse.csr_array(triples[abs(triples) @ changed[:ground] == 0])
@@ -141,9 +142,10 @@ def element_factors(
     return found
 
 
-def _around(cells: Indices, edges: Indices, size: int) -> Array:
-    """A mask of the cells that hold one of the edges."""
-    found = np.asarray(np.isin(cells, edges[:, 0]).any(axis=1))
-    pairs = cells[found][:, :, None] * size + cells[found][:, None, :]
-    found[found] = np.isin(pairs, edges @ [size, 1]).any(axis=(1, 2))
-    return found
+def around_edges(cells: Indices, edges: Indices, size: int, counted: Array | None = None) -> Array:
+    """A mask of the cells that hold one of the edges, among the pairs of their nodes that are `counted`."""
+    starts, ends = (np.isin(cells, nodes) for nodes in edges.T)
+    pairs = starts[:, :, None] & ends[:, None, :]
+    cell, i, j = np.nonzero(pairs if counted is None else pairs & counted)
+    held = np.isin(cells[cell, i].astype(np.int64) * size + cells[cell, j], edges @ [size, 1])
+    return np.bincount(cell[held], minlength=len(cells)) > 0
