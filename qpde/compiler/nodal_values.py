@@ -36,6 +36,8 @@ _SHARE = 0.1
 """The share of the tolerance for this last step."""
 _SURE = 1e3
 """A factor in queries that no difference between two methods' gates for a query makes up."""
+_MILD = 30
+"""A weight that costs less than this factor costs less than the inverses of a nonsymmetric operator do."""
 _STAGE = "nodal values"
 _WEIGHTED = (
     "The method {} the field over a weight that varies by a factor of {:.3g}, which makes the operator "
@@ -131,16 +133,19 @@ def _with_sides_of(system: System, built: Construction) -> dict[str, Field]:
     }
 
 
-def require_costly_weight(system: System, budget: Budget) -> None:
+def require_costly_weight(system: System, budget: Budget, preconditioned: bool) -> None:
     """Spare `auto` a general method where a drift is sure to be cheaper in its symmetric form.
 
     With τ = T·λ_max, that form takes about √τ queries against τ, and its weight costs a known factor.
+    A `preconditioned` method can only win by that factor.
     """
     if system.options.method != "auto" or not isinstance(system, Transient) or not system.similarity:
         return
     inner = symmetrized(system)
     loss = system.similarity.scaling.peak() * inner.data_norm(budget.history(inner)) / budget.data_norm
-    if math.sqrt(system.time * system.similarity.operator.highest) > _SURE * loss:
+    if preconditioned and loss < _MILD:
+        raise NotApplicableError("the symmetrized advection takes far fewer queries")
+    if not preconditioned and math.sqrt(system.time * system.similarity.operator.highest) > _SURE * loss:
         raise NotApplicableError("on a grid this fine, the symmetrized advection takes far fewer queries")
 
 

@@ -19,6 +19,7 @@ from qpde._memo import memoized
 from qpde.compiler.residual import Reduced
 from qpde.discretize.grids.differences import GridOperator
 from qpde.discretize.grids.gram import GramOperator
+from qpde.discretize.numerical_range import ShiftedForms
 from qpde.discretize.operator import Elliptic, Operator
 from qpde.discretize.stencils.operator import StencilOperator
 from qpde.discretize.values import ROUNDING
@@ -33,7 +34,7 @@ from qpde.polynomials._chebyshev import LEAST_TOLERANCE
 from qpde.solvers.cheapest import expense
 from qpde.solvers.preconditioners.forms import SENSITIVITY, Form, diffusion_slopes, factored_form
 from qpde.solvers.preconditioners.fourier import fourier_preconditioners
-from qpde.solvers.preconditioners.general_form import general_form
+from qpde.solvers.preconditioners.general_form import for_each, general_form
 from qpde.solvers.preconditioners.jet import Preconditioner
 from qpde.solvers.preconditioners.running_sum import running_sum
 from qpde.solvers.preconditioners.strains import gram_slopes
@@ -58,14 +59,14 @@ class Preconditioned:
     @cached_property
     def core(self) -> Encoding:
         """GP or P†LP. A state that the form moves off the jet's rows is flagged before it is transformed."""
-        matrix, jet = self.form.matrix, self.preconditioner.jet
+        matrix, jet = self.form.matrix, for_each(self.preconditioner.jet, self.form.copies)
         leaks = matrix.columns._leaks if self.form.factored else matrix.columns._leaks | matrix.rows._leaks
         jet = jet._derived(rows=leaking(jet.rows, jet.rows._leaks, leaks))
         return matrix @ jet if self.form.factored else narrow_product(jet.H, matrix @ jet)
 
     @property
     def _frame(self) -> Encoding:
-        return self.preconditioner.frame._in_stage("preconditioner")
+        return for_each(self.preconditioner.frame, self.form.copies)._in_stage("preconditioner")
 
     @property
     def reduced(self) -> Reduced:
@@ -140,8 +141,21 @@ def preconditioned(
 
     `least` is a lower bound on the singular values that are not zero.
     """
-    form = _form(operator, least, min(_SHARE * error, _COARSEST / 5 / least), shift)
-    found = [running_sum(form.jet)] if operator.box.dimension == 1 else []
+    return _cheapest(_form(operator, least, _offered(least, error), shift), least, error)
+
+
+def with_shifts(forms: ShiftedForms, error: float) -> Preconditioned:
+    """The like for an operator with each of several shifts, all in one matrix."""
+    return _cheapest(general_form(forms, forms.least, _offered(forms.least, error)), forms.least, error)
+
+
+def _offered(least: float, error: float) -> float:
+    """The error in the inverse that the coefficients may cause."""
+    return min(_SHARE * error, _COARSEST / 5 / least)
+
+
+def _cheapest(form: Form, least: float, error: float) -> Preconditioned:
+    found = [running_sum(form.jet)] if form.jet.box.dimension == 1 else []
     try:
         found += fourier_preconditioners(form.jet)
     except NotApplicableError:

@@ -36,6 +36,7 @@ from qpde.discretize.grids.gram import GramOperator
 from qpde.discretize.lifting import norm_of_data, without_sides
 from qpde.discretize.operator import Operator
 from qpde.discretize.sides.interpolants import motions
+from qpde.discretize.stencils.operator import StencilOperator
 from qpde.discretize.strain import row_offset
 from qpde.discretize.systems import Excitation, FirstOrder, Steady
 from qpde.discretize.time.profiles import Sustained
@@ -96,6 +97,8 @@ def _unscaled(system: Steady | FirstOrder, shift: float) -> _Unscaled:
     one = Samples.full(1.0, operator.box)
     if isinstance(operator, Weighted) and operator.has_sides:
         return _Unscaled(operator.plain, operator.weight * shift, operator.weight.sqrt())
+    if isinstance(operator, StencilOperator) and operator.has_sides:
+        return _Unscaled(operator.plain, operator.capacity * shift, one)
     if operator.has_sides:
         return _Unscaled(operator, one * shift, one)
     if before is None or before.similarity is None:
@@ -170,11 +173,20 @@ class ResolvedSides:
         flux = _size(self._strain_and_flux[1]) * math.sqrt(self._least / modulus)
         return flux + _size(_plain(self._load.sources))
 
+    @property
+    def lift_size(self) -> float:
+        return _size(_plain(self._load.lift))
+
+    def lift(self, relative: float, coefficient: Samples | None = None) -> Encoding:
+        """g on the operator's box, times any coefficient."""
+        g = self._vector(_plain(self._load.lift), of_box(self._operator.box), relative)
+        return multiplication(coefficient, relative * coefficient.peak()) @ g if coefficient else g
+
     @cached_property
     def normalization(self) -> float:
         """The sum of the sizes of the vector's parts. It is about its alpha but for the preconditioner's."""
         solved = self._strain_size / math.sqrt(self._least) + self._load_size / self._least
-        return (_size(_plain(self._load.lift)) + solved) * _unscaled(self.system, self.shift).scaling.peak()
+        return (self.lift_size + solved) * _unscaled(self.system, self.shift).scaling.peak()
 
     def resolved(self, tolerance: float, tested: bool = False) -> Resolved:
         """The vector, to a `tolerance` relative to its `normalization`, which each of its parts holds.
@@ -190,7 +202,7 @@ class ResolvedSides:
             terms.append(-narrow_product(half, self._strain(half.columns, SHARE * relative)))
         if self._load_size and tested:
             accuracy = made.accuracy(inverse_error)
-            vector = self._restricted(made, SHARE * accuracy / 2)
+            vector = self.restricted(made, SHARE * accuracy / 2)
             state, found = made.reduced.with_residual(
                 made.polynomial(inverse_error), vector, vector.alpha, True
             )
@@ -198,9 +210,9 @@ class ResolvedSides:
             register = (found, (1 + SHARE) * accuracy)
         elif self._load_size:
             # Only the inverse's alpha bounds what it makes of an error in f, or of one in a kernel.
-            alpha = made.inverse(inverse_error).alpha * self._equivalent(made)
+            alpha = made.inverse(inverse_error).alpha * self.equivalent(made)
             accuracy = SHARE * relative * self._load_size / (self._least * alpha)
-            terms.append(made.solved(self._restricted(made, accuracy), inverse_error))
+            terms.append(made.solved(self.restricted(made, accuracy), inverse_error))
         if self._load.lift:
             rows = terms[0].rows if register else of_box(operator.box)
             terms.insert(0, self._vector(_plain(self._load.lift), rows, relative))
@@ -214,12 +226,17 @@ class ResolvedSides:
         wanted = error
         while True:
             made = preconditioned(self._operator, self._least, wanted, self._shift)
-            wanted = error / max(self._equivalent(made) / (self._load_size or 1.0), 1.0)
+            wanted = error / max(self.equivalent(made) / (self._load_size or 1.0), 1.0)
             if made.form.error <= wanted / 2:
                 return made, wanted
 
-    def _equivalent(self, made: Preconditioned) -> float:
-        """The norm of a smooth load that suffers as much from the inverse's errors as f and b₀ do."""
+    def equivalent(self, made: Preconditioned | None = None) -> float:
+        """The norm of a smooth load that suffers as much from the inverse's errors as f and b₀ do.
+
+        Without the operator that is `made` for them, it is the least that this norm can be.
+        """
+        if made is None:
+            return self._load_size
         return _size(self._on_jet(made)) * made.jet_gain + _size(_plain(self._load.sources))
 
     def _on_jet(self, made: Preconditioned) -> list[_Term]:
@@ -231,7 +248,7 @@ class ResolvedSides:
             for r in term.place[:1]
         ]
 
-    def _restricted(self, made: Preconditioned, relative: float) -> Encoding:
+    def restricted(self, made: Preconditioned, relative: float) -> Encoding:
         """(JP)†f + P†b₀."""
         pairs = (
             (made.preconditioner.jet, self._on_jet(made)),
@@ -302,30 +319,50 @@ def resolved_solution(system: Steady, least: float) -> ResolvedSides | None:
     return None
 
 
-def resolved_terms(system: FirstOrder, budget: Budget) -> Duhamel | None:
-    """Duhamel's sum with one term for each motion of the boundary data, if that makes it cheaper."""
+class MovingSides(NamedTuple):
+    """Boundary data as the sum of `terms` γ(t)·(L + shift)v, and the `timing` error of the γ."""
+
+    terms: list[tuple[Sustained, ResolvedSides]]
+    timing: float
+
+    @property
+    def size(self) -> float:
+        return sum(profile.weight * found.normalization for profile, found in self.terms)
+
+    def budget(self, rest: FirstOrder, budget: Budget) -> Budget:
+        """The budget for these terms and the `rest` of the system, without the spikes in its load."""
+        return Budget(budget.wanted, budget.scale, self.size + norm_of_data(rest), budget.spent + self.timing)
+
+
+def moving_sides(
+    system: FirstOrder, budget: Budget, shift: float, least: float | None = None
+) -> MovingSides | None:
+    """One term for each motion of the boundary data, if that is cheaper than its load."""
     if not system.load.boundary_data:
         return None
-    shift = 1 / system.time
     try:
         moves = motions(system, _MOTION_SHARE * budget.wanted)
-        sides = [
-            (Sustained(move.fit.edges, move.fit.series, shift), ResolvedSides(system, shift, move.time))
+        terms = [
+            (Sustained(move.fit.edges, move.fit.series, shift), found)
             for move in moves
+            if (found := ResolvedSides(system, shift, move.time, least=least)).normalization
         ]
-        size = sum(profile.weight * found.normalization for profile, found in sides)
     except (NotApplicableError, LimitError):
         return None
-    rest = without_sides(system)
-    if size + norm_of_data(rest) > _WORTHWHILE * norm_of_data(system):
+    greatest = max((profile.weight * found.normalization for profile, found in terms), default=0.0)
+    sides = MovingSides(terms, moves[0].error * greatest)
+    is_worthwhile = sides.size + norm_of_data(without_sides(system)) <= _WORTHWHILE * norm_of_data(system)
+    return sides if terms and is_worthwhile else None
+
+
+def resolved_terms(system: FirstOrder, budget: Budget) -> Duhamel | None:
+    """Duhamel's sum with a term for each of the `moving_sides`, if there are any."""
+    if (sides := moving_sides(system, budget, 1 / system.time)) is None:
         return None
-    whole = Budget(budget.wanted, budget.scale, size + norm_of_data(rest), budget.spent)
-    others = duhamel(rest, whole)
-    relative = 2 * SHARE * whole.allowed / size
+    rest = without_sides(system)
+    others = duhamel(rest, sides.budget(rest, budget))
+    relative = 2 * SHARE * others.budget.allowed / sides.size
     summands = tuple(
-        Summand(Excitation(profile, {}), found.resolved(relative).state)
-        for profile, found in sides
-        if found.normalization
+        Summand(Excitation(profile, {}), found.resolved(relative).state) for profile, found in sides.terms
     )
-    timing = moves[0].error * max(profile.weight * found.normalization for profile, found in sides)
-    return Duhamel(others.summands + summands, others.budget.spend(relative * size + timing))
+    return Duhamel(others.summands + summands, others.budget.spend(relative * sides.size))

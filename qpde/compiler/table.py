@@ -35,6 +35,7 @@ class Method(NamedTuple):
         takes_corners: It takes any boundary data at no loss, so that a lift must take up all of it or none.
         queries: Whether it makes "none" to the operator, "few" on any grid, or "many" on a fine one.
         symmetrizes: It takes a steady advection in its symmetric form.
+        takes_drift: It takes an advection as it is, although it is no general solver.
         wide: It saves gates by a second register as long as an axis. So `auto` tries it last, and only where
             the others take many gates and it would not slow a simulation down.
         tabulates: Its gates hold the operator's entries as tables, which keeps it narrow. So `auto` tries it
@@ -54,6 +55,7 @@ class Method(NamedTuple):
     symmetrizes: bool = False
     timed: bool = False
     tabulates: bool = False
+    takes_drift: bool = False
 
 
 _LINEAR: tuple[ProblemKind, ...] = ("first order", "second order")
@@ -72,6 +74,7 @@ METHODS = {
     "imaginary_time": Method(("eigenvalue",), timed=True),
     "gaussian": Method(("first order",)),
     "resolvent": Method(("first order", "eigenvalue"), wide=True, takes_corners=True),
+    "contour": Method(("first order",), wide=True, takes_dirichlet=True, takes_drift=True),
     "hamiltonian": Method(_FLOWS),
     "splitting": Method(_LINEAR, queries="few"),
     "augmented": Method(("second order",), dilates=True),
@@ -116,11 +119,12 @@ def _unsymmetrized(system: System) -> System:
 
 
 def _at_all_times(method: str, system: System, budget: Budget) -> Construction:
-    general = METHODS[method].general
+    entry = METHODS[method]
+    general = entry.general
     module, solver = import_module(f"qpde.methods.{'general' if general else method}"), [method] * general
-    as_it_is = general or (isinstance(system, Steady) and not METHODS[method].symmetrizes)
+    as_it_is = general or entry.takes_drift or (isinstance(system, Steady) and not entry.symmetrizes)
     if as_it_is and system.similarity and system.similarity.optional:
-        require_costly_weight(system, budget)
+        require_costly_weight(system, budget, preconditioned=entry.takes_drift)
         system = _unsymmetrized(system)
     if not isinstance(system, Transient) or len(system.times) == 1:
         return with_nodal_values(partial(module.construct, *solver), system, budget)

@@ -10,8 +10,10 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
+import numpy as np
 import scipy
 
+from qpde._arrays import Reals
 from qpde._errors import LimitError, NotApplicableError
 from qpde._memo import memoized
 from qpde.discretize.grids.axis import Axis
@@ -53,6 +55,17 @@ class WeakForm:
     diffusion: tuple[GridOperator, ...]
     stencil: Stencil
 
+    @staticmethod
+    def of(operator: Operator, shift: float | Samples = 0.0) -> "WeakForm":
+        parts = field_diffusions(operator)
+        if isinstance(operator, StencilOperator):
+            rest = operator.coupling
+        else:
+            rest = Stencil(parts[0].axes, Samples(operator.box), {})
+        reaction = operator.stack([part.coefficients.volume for part in parts], "data.reaction") + shift
+        plain = tuple(GridOperator(replace(part.coefficients, volume=Samples(part.box))) for part in parts)
+        return WeakForm(operator, plain, Stencil(rest.axes, reaction, {}) + rest)
+
     @property
     def axes(self) -> tuple[Axis, ...]:
         return self.diffusion[0].axes
@@ -71,7 +84,12 @@ class WeakForm:
         """A lower bound on the eigenvalues of A₀."""
         return min(A.decay for A in self.diffusion)
 
-    def _speed(self, terms: LowerOrder) -> float:
+    @cached_property
+    def reaction(self) -> float:
+        """A bound on the terms that read values."""
+        return sum(term.coefficient.peak() for term in self.terms.values)
+
+    def speed(self, terms: LowerOrder) -> float:
         """A number b for which the slope terms have at most the norm b·‖y‖₀."""
         peaks = [
             sum(t.coefficient.peak() for t in terms.slopes if t.axis == r) for r in range(len(self.axes))
@@ -87,12 +105,23 @@ class WeakForm:
 
     def _term_by_term(self) -> _Garding:
         """A trace obeys |y(side)|² ≤ ‖y‖²/L + 2‖Dy‖‖y‖ on an axis of length L."""
-        speed, growth = self._speed(self.terms), -sum(term.least for term in self.terms.values)
+        speed, growth = self.speed(self.terms), -self._least_of(self.terms.values)
         for term in self.terms.traces:
             loss = max(-term.least, 0.0)
             speed += 2 * loss / math.sqrt(self.weakest[term.axis])
             growth += loss / self.axes[term.axis].length
         return _Garding(1.0, speed, growth)
+
+    def _least_of(self, terms: Sequence[Term]) -> float:
+        """A lower bound on Re⟨y, By⟩/‖y‖² for terms that read values. Between fields it is Gershgorin's."""
+        least = sum(term.least for term in terms)
+        if any(term.step for term in terms):
+            zero, box = (0,) * len(self.axes), self.stencil.diagonal.box
+            own = sum((term.coefficient for term in terms if not term.step), Samples(box))
+            links = {(*zero, term.step): term.coefficient for term in terms if term.step}
+            with suppress(LimitError):  # the sum holds alone
+                least = max(least, Stencil(self.stencil.axes, own, links).lowest)
+        return least
 
     def _by_symmetry(self) -> list[_Garding]:
         """For a real symmetric stencil, ⟨y, By⟩ = Σ (row sum)·y² − Σ link·(y[j + 1] − y[j])².
@@ -110,7 +139,8 @@ class WeakForm:
             positive = max((term.coefficient * (2 * term.end - 1.0)).bounds()[1], 0.0)
             share -= math.sqrt(2) * positive * self.axes[term.axis].spacing / self.weakest[term.axis]
         total, sides = near_sides(sums.pop(0), self.axes)
-        speed, growth = 0.0, sum(values.peak() for values in sums.values())
+        speed = 0.0
+        growth = -self._least_of([Term(total), *(Term(values, step) for step, values in sums.items())])
         for first, second in sides:
             axis, a = self.axes[first.axis], self.weakest[first.axis]
             share -= (1 + _NEXT_NODE) * max(-second.least, 0.0) * axis.spacing / a
@@ -121,16 +151,33 @@ class WeakForm:
             else:
                 speed += 2 * loss / math.sqrt(a)
                 growth += loss / axis.length
-        return [_Garding(min(share, robin_share), speed, growth - total.bounds()[0])] if share > 0 else []
+        return [_Garding(min(share, robin_share), speed, growth)] if share > 0 else []
 
     @cached_property
     def coercivity(self) -> float:
         """A lower bound on Re⟨y, Ly⟩/‖y‖², and so on the singular values if it is positive."""
+        return float(self.least_real(np.array(self.decay)))
+
+    def least_real(self, energies: Reals) -> Reals:
+        """Lower bounds on Re⟨y, Ly⟩ for ‖y‖ = 1, if ‖y‖₀² is at least each of the energies."""
         bounds = []
         for share, speed, growth in self._inequalities:
-            energy = max(math.sqrt(self.decay), speed / share / 2)
-            bounds.append(share * energy**2 - speed * energy - growth)
-        return max(bounds)
+            root = np.maximum(np.sqrt(energies), speed / share / 2)
+            bounds.append(share * root**2 - speed * root - growth)
+        return np.asarray(np.max(bounds, axis=0))
+
+    def greatest_imaginary(self, energies: Reals) -> Reals:
+        """Upper bounds on |Im⟨y, Ly⟩| for ‖y‖ = 1, if ‖y‖₀² is at most each of the energies."""
+        values, traces = (
+            [term for term in terms if term.step or not term.coefficient.is_real]
+            for terms in (self.terms.values, self.terms.traces)
+        )
+        turned = ([t._replace(coefficient=t.coefficient * turn) for t in values] for turn in (1j, -1j))
+        speed, constant = self.speed(self.terms), -min(map(self._least_of, turned))
+        for term in traces:
+            speed += 2 * term.coefficient.peak() / math.sqrt(self.weakest[term.axis])
+            constant += term.coefficient.peak() / self.axes[term.axis].length
+        return np.asarray(speed * np.sqrt(energies) + constant)
 
     def response(self, least: float, shift: float) -> float:
         """A bound V on E for Ly = f or L†y = f with ‖f‖ = 1, where E² = ‖y‖₀² + shift·‖y‖².
@@ -174,7 +221,7 @@ class WeakForm:
     def _by_local_trials(self, load: Samples) -> list[float]:
         """|⟨b, φ⟩|/(‖L†φ‖·‖b‖) for trial functions φ around the load's spikes, each in one field."""
         slopes, sums = slopes_and_sums(self.stencil.adjoint, self.axes)
-        speed, bounds = self._speed(LowerOrder(slopes, [], [])), []
+        speed, bounds = self.speed(LowerOrder(slopes, [], [])), []
         for k, b in enumerate(self.operator.parts_of(load)):
             grid = self.diffusion[k].coefficients
             for local in local_trials(grid, b, ()) if not b.is_zero else ():
@@ -216,7 +263,7 @@ class WeakForm:
         def excess(share: float) -> float:
             norm = share * plain
             energy = min(bound.energy(0.0, norm, norm, 0.0) for bound in self._inequalities)
-            slopes = self._speed(terms) * (energy if on_solution else norm * math.sqrt(lowest))
+            slopes = self.speed(terms) * (energy if on_solution else norm * math.sqrt(lowest))
             sides = sum(
                 t.coefficient.peak() * trace(t.axis, norm, energy) * tests[t.axis] for t in terms.traces
             )
@@ -255,14 +302,8 @@ def field_diffusions(operator: Operator) -> list[GridOperator]:
 
 @memoized
 def weak_form(operator: Operator, shift: float | Samples) -> WeakForm:
-    """The weak form of the operator plus a shift."""
-    parts = field_diffusions(operator)
-    if isinstance(operator, StencilOperator):
-        rest = operator.coupling
-    else:
-        rest = Stencil(parts[0].axes, Samples(operator.box), {})
+    """The weak form of the operator plus a shift, for a steady problem."""
+    weak = WeakForm.of(operator, shift)
     if operator.singular and not shift:
         raise NotApplicableError("the operator is nonsymmetric and has constants in its kernel")
-    reaction = operator.stack([part.coefficients.volume for part in parts], "data.reaction") + shift
-    plain = tuple(GridOperator(replace(part.coefficients, volume=Samples(part.box))) for part in parts)
-    return WeakForm(operator, plain, Stencil(rest.axes, reaction, {}) + rest)
+    return weak

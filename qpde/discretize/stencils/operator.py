@@ -67,6 +67,7 @@ class StencilOperator(Operator):
         self.nodes, self.components, self.interactions, self.cause = nodes, components, interactions, cause
         self.diffusion, self.advection = diffusion or {}, advection
         self.axes = nodes.axes + (Axis(components, components, 0.0, "field", "field"),) * (components > 1)
+        self._capacity = capacity
         self.inverse_capacity = (
             self.stack([m.map(np.reciprocal) for m in capacity], cause) if capacity else None
         )
@@ -79,6 +80,18 @@ class StencilOperator(Operator):
             and not any(c.axes for c in (*parts, *capacity))
             and all(part.has_modes for part in self.diffusion.values())
         )
+
+    @cached_property
+    def capacity(self) -> Samples:
+        """m."""
+        return self.stack(self._capacity, self.cause) if self._capacity else Samples.full(1.0, self.box)
+
+    @cached_property
+    def plain(self) -> "StencilOperator":
+        """A + B."""
+        if not self._capacity:
+            return self
+        return StencilOperator(self.nodes, self.components, self.interactions, self.cause, self.diffusion)
 
     def _lifted(self, row: int, column: int, stencil: Stencil) -> Stencil:
         """A stencil between two fields, as one on the box of all fields."""

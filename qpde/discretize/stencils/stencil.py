@@ -228,7 +228,13 @@ def diffusion_stencil(operator: ThreePoint) -> Stencil:
 
 
 def conjugate(values: Samples) -> Samples:
-    return values if values.is_real else values.map(np.conj)
+    """Real terms with complex weights stay apart, so that those of order 1/h still cancel exactly."""
+    if values.is_real:
+        return values
+    if Samples(values.box, tuple(replace(term, weight=1.0) for term in values.terms)).is_real:
+        terms = (replace(term, weight=term.weight.conjugate()) for term in values.terms)
+        return Samples(values.box, tuple(terms), values.key)
+    return values.map(np.conj)
 
 
 def positive_part(values: Samples) -> Samples:

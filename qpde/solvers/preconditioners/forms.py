@@ -26,7 +26,8 @@ class Form(NamedTuple):
 
     On the range of J, its singular values are at least `least`. They are at least `least_slopes`
     if a jet is measured by its differences alone. The matrix's approximate coefficients change the
-    operator's inverse by at most `error`.
+    operator's inverse by at most `error`. It may hold several `copies` of the operator with different
+    shifts, which the lowest qubits number.
     """
 
     jet: Jet
@@ -36,6 +37,7 @@ class Form(NamedTuple):
     least_slopes: float
     error: float
     notes: tuple[str, ...] = ()
+    copies: int = 1
 
 
 class Slopes(NamedTuple):

@@ -1,23 +1,29 @@
-"""An operator without a factor as L = J†MJ, where M = K†K + N.
+"""An operator without a factor as L = J†MJ.
 
-K is the factor of the diffusion with its Robin sides, and N holds the terms of lower order. The bounds are
-taken in a norm E of `WeakForm`, with E ≥ s·‖Jy‖. Then M has the weak form's inf-sup constant times s², and an
-error δ in M changes L⁻¹ by about δ·(V/s)², for the weak form's response V.
+The diagonal blocks of M hold the diffusion and the terms that read values. The rest are the Robin sides and
+the terms that read a slope or a trace. The bounds are taken in a norm E of `WeakForm`, with E ≥ s·‖Jy‖. Then
+M has the weak form's inf-sup constant times s², and an error δ in M changes L⁻¹ by about δ·(V/s)², for the
+weak form's response V.
 """
 
 import math
 from collections.abc import Sequence
+from functools import reduce
+from operator import add
 from typing import NamedTuple
 
 import numpy as np
 
 from qpde.discretize.lower_order import Term
+from qpde.discretize.numerical_range import ShiftedForms
 from qpde.discretize.operator import Operator
 from qpde.discretize.weak_form import WeakForm
-from qpde.encodings._arrangement import vstack
-from qpde.encodings._encoding import Encoding, combination
-from qpde.solvers.preconditioners.forms import Form, diffusion_slopes, volume_rows
-from qpde.solvers.preconditioners.jet import Jet, times
+from qpde.encodings._arrangement import block_diagonal, kron, vstack
+from qpde.encodings._encoding import Encoding, identity
+from qpde.encodings._loading import multiplication
+from qpde.encodings._tables import diagonal
+from qpde.solvers.preconditioners.forms import Form, diffusion_slopes
+from qpde.solvers.preconditioners.jet import Jet, part_of, times
 from qpde.tensors.box import Box
 from qpde.tensors.samples import Samples
 
@@ -44,31 +50,53 @@ def general_form(weak: WeakForm, least: float, error: float) -> Form:
     bounds = _bounds(weak, weakest, value, least)
     allowed = min(error / bounds.sensitivity, _MOST_MOVED * bounds.least)
     share = allowed / (3 + sum(map(len, terms)))
+    copies = len(weak.shifts) if isinstance(weak, ShiftedForms) else 1
 
     slopes = diffusion_slopes(diffusion, share / 8)
     jet = Jet(weak.axes, operator.box, slopes.weights, value)
-    size = 1 + sum(jet.trace(side, share).alpha for side in sides)
-    traces = [jet.trace(side, share / (4 * size * len(sides))) for side in sides]
-    root = vstack([volume_rows(jet, slopes.matrix, None), *traces])
-    parts = [root.H @ root, *_lower_order(jet, weak, share)]
-    matrix = combination([1] * len(parts), parts)
+    stiffness = for_each(slopes.matrix.H @ slopes.matrix, copies)
+    if reaction := _on_values(weak, share * value**2):
+        blocks = block_diagonal([stiffness, reaction / value**2])
+    else:
+        upper = for_each(part_of(jet.rows, jet.slope_rows, 0), copies)
+        blocks = upper.H @ stiffness @ upper
+    others = _off_diagonal(jet, weak, sides, share)
+    matrix = blocks + for_each(reduce(add, others), copies) if others else blocks
 
     bounds = _bounds(weak, slopes.least, value, least)
     kept = 1 - matrix.error / bounds.least
     by_slopes = slopes.least**2 * weak.inf_sup(least, 0.0) if weak.decay else 0.0
     moved = matrix.error * bounds.sensitivity / kept
-    return Form(jet, matrix, False, kept * bounds.least, kept * by_slopes, moved)
+    return Form(jet, matrix, False, kept * bounds.least, kept * by_slopes, moved, copies=copies)
 
 
-def _lower_order(jet: Jet, weak: WeakForm, tolerance: float) -> list[Encoding]:
-    """The summands of N, each to the tolerance."""
-    values = jet.values()
-    readings = [(term, jet.beside(term.axis, term.end)) for term in weak.terms.slopes]
-    readings += [(term, values) for term in weak.terms.values]
-    parts = [
-        values.H @ times(term, jet.box, tolerance / (values.alpha * read.alpha)) @ read
-        for term, read in readings
-    ]
+def for_each(matrix: Encoding, copies: int) -> Encoding:
+    """The matrix on each of some copies, which the lowest qubits number."""
+    return kron(matrix, identity(copies)) if copies > 1 else matrix
+
+
+def _on_values(weak: WeakForm, tolerance: float) -> Encoding | None:
+    """The sum of the terms that read values, each to the tolerance, with any shifts."""
+    box = weak.operator.box
+    if not isinstance(weak, ShiftedForms):
+        parts = [times(term, box, tolerance) for term in weak.terms.values]
+        return reduce(add, parts) if parts else None
+    terms, shifts = weak.centred
+    parts = [for_each(times(term, box, tolerance), len(shifts)) for term in terms]
+    mass = multiplication(weak.region.capacity, tolerance / abs(shifts).max())
+    return reduce(add, parts, kron(mass, diagonal(shifts)))
+
+
+def _off_diagonal(jet: Jet, weak: WeakForm, sides: Sequence[Term], tolerance: float) -> list[Encoding]:
+    """The other summands of M, each to the tolerance."""
+    values, parts = jet.values(), []
+    if sides:
+        size = 1 + sum(jet.trace(side, tolerance).alpha for side in sides)
+        traces = vstack([jet.trace(side, tolerance / (4 * size * len(sides))) for side in sides])
+        parts.append(traces.H @ traces)
+    for term in weak.terms.slopes:
+        slope = jet.beside(term.axis, term.end)
+        parts.append(values.H @ times(term, jet.box, tolerance / (values.alpha * slope.alpha)) @ slope)
     for term in weak.terms.traces:
         plain = term._replace(coefficient=Samples.full(1.0, jet.box), step=0)
         size = jet.trace(plain, tolerance).alpha
@@ -91,22 +119,23 @@ def _bounds(weak: WeakForm, weakest: float, value: float, least: float) -> _Boun
 def _value_weight(
     weak: WeakForm, diffusion: Sequence[Samples], sides: Sequence[Term], weakest: float, least: float
 ) -> float:
-    """The weight of the values in J at which M has about the least condition number."""
+    """The weight of the values in J at which M has about the cheapest inverse: its degree times its alpha."""
     terms, roots = weak.terms, [math.sqrt(a.peak()) for a in diffusion]
     speed = sum(term.coefficient.peak() / roots[term.axis] for term in terms.slopes)
-    reaction = sum(term.coefficient.peak() for term in terms.values)
     robins = [(term.axis, term.coefficient.peak()) for term in terms.traces]
     robins += [(side.axis, side.coefficient.peak() ** 2) for side in sides]
 
-    def condition(value: float) -> float:
-        alpha = 1 + speed / value + reaction / value**2
+    def cost(value: float) -> float:
+        alpha = max(1.0, weak.reaction / value**2) + speed / value
         for r, rho in robins:
             axis = weak.axes[r]
             by_mean = 0.0 if "dirichlet" in (axis.low, axis.high) else 1 / (axis.length * value)
             alpha += rho * axis.length * (1 / roots[r] + by_mean) ** 2
-        return alpha / _bounds(weak, weakest, value, least).least
+        return alpha / (
+            _bounds(weak, weakest, value, least).least ** 2 * (weak.decay / weakest**2 + value**2)
+        )
 
-    return float(min(math.sqrt(least) * 2 ** np.arange(-6, 12, 0.25), key=condition))
+    return float(min(math.sqrt(least) * 2 ** np.arange(-6, 12, 0.25), key=cost))
 
 
 def _of_fields(operator: Operator, parts: Sequence[Samples]) -> Samples:
