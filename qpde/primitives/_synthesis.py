@@ -68,9 +68,9 @@ def to_unitary(isometry: Array) -> Array:
     factor, multiply = (
         (lapack.zgeqrf, lapack.zungqr) if np.iscomplexobj(isometry) else (lapack.dgeqrf, lapack.dorgqr)
     )
-    unitary = np.zeros((size, size), isometry.dtype)
-    unitary[:, :columns], scales, *_ = factor(isometry)
-    unitary = multiply(unitary, scales)[0]
+    reflectors = np.zeros((size, size), isometry.dtype)
+    reflectors[:, :columns], scales, *_ = factor(isometry)
+    unitary: Array = multiply(reflectors, scales)[0]
     unitary[:, :columns] = isometry
     return unitary
 
