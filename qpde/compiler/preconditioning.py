@@ -6,8 +6,9 @@ condition number is the root of that. Otherwise it is the odd polynomial 1/x of 
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import repeat
 from typing import TypeGuard
 
 import numpy as np
@@ -17,13 +18,13 @@ from qpde._arrays import Array
 from qpde._errors import NotApplicableError
 from qpde._memo import memoized
 from qpde.compiler.residual import Reduced
+from qpde.discretize.field_forms import are_apart, weak_form
 from qpde.discretize.grids.differences import GridOperator
 from qpde.discretize.grids.gram import GramOperator
-from qpde.discretize.numerical_range import ShiftedForms
+from qpde.discretize.numerical_range import Shifted
 from qpde.discretize.operator import Elliptic, Operator
 from qpde.discretize.stencils.operator import StencilOperator
 from qpde.discretize.values import ROUNDING
-from qpde.discretize.weak_form import weak_form
 from qpde.discretize.weighted import Weighted
 from qpde.encodings._encoding import Encoding, narrow_product
 from qpde.encodings._loading import multiplication
@@ -32,10 +33,11 @@ from qpde.encodings._space import leaking
 from qpde.polynomials import Polynomial, inverse, inverse_square
 from qpde.polynomials._chebyshev import LEAST_TOLERANCE
 from qpde.solvers.cheapest import expense
+from qpde.solvers.preconditioners.fields import joined, without_diffusion
 from qpde.solvers.preconditioners.forms import SENSITIVITY, Form, diffusion_slopes, factored_form
 from qpde.solvers.preconditioners.fourier import fourier_preconditioners
 from qpde.solvers.preconditioners.general_form import for_each, general_form
-from qpde.solvers.preconditioners.jet import Preconditioner
+from qpde.solvers.preconditioners.jet import Jet, Preconditioner
 from qpde.solvers.preconditioners.running_sum import running_sum
 from qpde.solvers.preconditioners.strains import gram_slopes
 from qpde.tensors.samples import Samples
@@ -141,12 +143,13 @@ def preconditioned(
 
     `least` is a lower bound on the singular values that are not zero.
     """
-    return _cheapest(_form(operator, least, _offered(least, error), shift), least, error)
+    return _cheapest(operator, _form(operator, least, _offered(least, error), shift), least, error)
 
 
-def with_shifts(forms: ShiftedForms, error: float) -> Preconditioned:
+def with_shifts(forms: Shifted, error: float) -> Preconditioned:
     """The like for an operator with each of several shifts, all in one matrix."""
-    return _cheapest(general_form(forms, forms.least, _offered(forms.least, error)), forms.least, error)
+    form = general_form(forms, forms.least, _offered(forms.least, error))
+    return _cheapest(forms.weak.operator, form, forms.least, error)
 
 
 def _offered(least: float, error: float) -> float:
@@ -154,14 +157,29 @@ def _offered(least: float, error: float) -> float:
     return min(_SHARE * error, _COARSEST / 5 / least)
 
 
-def _cheapest(form: Form, least: float, error: float) -> Preconditioned:
-    found = [running_sum(form.jet)] if form.jet.box.dimension == 1 else []
+def _cheapest(operator: Operator, form: Form, least: float, error: float) -> Preconditioned:
+    found = _by_fields(operator, form.jet) if are_apart(operator) else _preconditioners(form.jet)
+    return min((Preconditioned(form, made, least) for made in found), key=lambda p: expense(p.inverse(error)))
+
+
+def _preconditioners(jet: Jet) -> list[Preconditioner]:
+    found = [running_sum(jet)] if jet.box.dimension == 1 else []
     try:
-        found += fourier_preconditioners(form.jet)
+        found += fourier_preconditioners(jet)
     except NotApplicableError:
         if not found:
             raise
-    return min((Preconditioned(form, made, least) for made in found), key=lambda p: expense(p.inverse(error)))
+    return found
+
+
+def _by_fields(operator: StencilOperator, jet: Jet) -> list[Preconditioner]:
+    """All the fields that diffuse take the same kind."""
+    jets = [replace(jet, axes=own.nodes.axes, box=own.box) for own in operator.alone]
+    pairs = zip(operator.alone, jets, strict=True)
+    each = [
+        _preconditioners(part) if own.diffusion else repeat(without_diffusion(part)) for own, part in pairs
+    ]
+    return [joined(jet, [part.box for part in jets], parts) for parts in zip(*each, strict=False)]
 
 
 def has_factor(operator: Operator, shift: float | Samples = 0.0) -> TypeGuard[GridOperator | GramOperator]:

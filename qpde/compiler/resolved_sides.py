@@ -40,7 +40,7 @@ from qpde.discretize.stencils.operator import StencilOperator
 from qpde.discretize.strain import row_offset
 from qpde.discretize.systems import Excitation, FirstOrder, Steady
 from qpde.discretize.time.profiles import Sustained
-from qpde.discretize.weak_load import Blocks, WeakLoad, field_grids, size_of
+from qpde.discretize.weak_load import Blocks, WeakLoad, size_of, stiffest_grids
 from qpde.discretize.weighted import Weighted
 from qpde.encodings._encoding import Encoding, combination, narrow_product
 from qpde.encodings._loading import load, multiplication
@@ -138,7 +138,7 @@ class ResolvedSides:
 
     def _times(self, blocks: Blocks, function: Callable[[Samples], Samples]) -> list[_Term]:
         """The blocks on the edges, each with a function of its field's diffusion there."""
-        grids = field_grids(self._operator)
+        grids = stiffest_grids(self._operator)
         return [_Term((r, k), parts, function(grids[k].diffusion[r])) for (r, k), parts in blocks.items()]
 
     @cached_property
@@ -169,7 +169,7 @@ class ResolvedSides:
         if isinstance(operator, GramOperator):
             modulus = least_modulus(operator)[0]
         else:
-            modulus = min(a.bounds()[0] for grid in field_grids(operator) for a in grid.diffusion)
+            modulus = min(a.bounds()[0] for grid in stiffest_grids(operator) for a in grid.diffusion)
         flux = _size(self._strain_and_flux[1]) * math.sqrt(self._least / modulus)
         return flux + _size(_plain(self._load.sources))
 

@@ -9,6 +9,7 @@ from dataclasses import replace
 
 from qpde._errors import LimitError, NotApplicableError
 from qpde._notes import Estimated
+from qpde.discretize.field_forms import weak_form
 from qpde.discretize.grids.differences import GridOperator
 from qpde.discretize.grids.nodes import GridNodes
 from qpde.discretize.norms import solution_bounds
@@ -18,7 +19,6 @@ from qpde.discretize.stencils.singular_values import least_singular_value
 from qpde.discretize.stencils.stencil import Stencil
 from qpde.discretize.systems import Steady
 from qpde.discretize.values import ROUNDING
-from qpde.discretize.weak_form import weak_form
 from qpde.encodings._encoding import Encoding
 from qpde.encodings._operators._elliptic import centred
 from qpde.encodings._operators._stencils import banded

@@ -14,6 +14,7 @@ import numpy as np
 from qpde import _limits
 from qpde._errors import LimitError, NotApplicableError
 from qpde._memo import memoized
+from qpde.discretize.field_forms import weak_form
 from qpde.discretize.grids.differences import GridOperator
 from qpde.discretize.nonlinear.phase_space import PhaseSpace
 from qpde.discretize.operator import Elliptic, Imaginary
@@ -30,7 +31,6 @@ from qpde.discretize.symmetrizing import symmetrized
 from qpde.discretize.systems import FirstOrder, SecondOrder, Steady, Transient
 from qpde.discretize.time.history import History
 from qpde.discretize.time.profiles import Impulse, Profile
-from qpde.discretize.weak_form import weak_form
 from qpde.discretize.weighted import Divided
 from qpde.tensors.samples import Samples
 

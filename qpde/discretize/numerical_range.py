@@ -99,12 +99,13 @@ def _ends(least: float, greatest: float, ratio: float) -> Reals:
 
 
 @dataclass(frozen=True, eq=False)
-class ShiftedForms(WeakForm):
-    """The operators A + z·m for all the `shifts` z, whose bounds come from the `region` and need no other.
+class Shifted:
+    """The operators A + z·m for all the `shifts` z, with the bounds of `WeakForm` from the `region` alone.
 
     The singular values of a form are at least the least modulus of its values.
     """
 
+    weak: WeakForm
     region: NumericalRange
     shifts: Array
 
@@ -116,7 +117,7 @@ class ShiftedForms(WeakForm):
     def centred(self) -> tuple[list[Term], Array]:
         """The terms that read values, and the shifts, which take up the middle of a real reaction."""
         terms, shifts, mass = [], self.shifts, self.region.capacity.constant
-        for term in self.terms.values:
+        for term in self.weak.terms.values:
             if mass and not term.step and term.coefficient.is_real:
                 middle = sum(term.coefficient.bounds()) / 2
                 shifts = shifts + middle / mass

@@ -10,8 +10,8 @@ from scipy.special import exprel
 
 from qpde._arrays import Array
 from qpde._errors import LimitError, NotApplicableError
+from qpde.discretize.field_forms import form_of
 from qpde.discretize.grids.differences import GridOperator
-from qpde.discretize.lower_order import by_parts
 from qpde.discretize.norms import NormBounds
 from qpde.discretize.numerical_range import NumericalRange
 from qpde.discretize.systems import FirstOrder
@@ -65,7 +65,7 @@ def _by_last_load(system: FirstOrder, weak: WeakForm, region: NumericalRange, si
     best, bound = 0.0, -math.inf
     for step in range(_SHIFTS):
         shift = max(-leftmost, 0.0) + max(1 / time, leftmost / 4) * _SHIFT_STEP**step
-        resolved = WeakForm.of(weak.operator, region.capacity * shift).solution_bound(load) * load.norm()
+        resolved = form_of(weak.operator, region.capacity * shift).solution_bound(load) * load.norm()
         for rate in (0.0, 0.5 / time, 1 / time):
             rests = (
                 abs((last - (points + rate) * R) / (points + shift)) * size for last, R, size in responses
@@ -96,7 +96,7 @@ def _by_convexity(weak: WeakForm, region: NumericalRange, initial: Samples, time
     lightest, heaviest = region.lightest, region.heaviest
     own = [term for term in weak.terms.values if not term.step and term.coefficient.is_real]
     middle = sum(sum(term.coefficient.bounds()) for term in own) / (lightest + heaviest)
-    terms = by_parts(weak.stencil.plus(region.capacity * -middle).adjoint, weak.axes)
+    terms = weak.adjoint_terms(region.capacity * -middle)
     if terms.traces:
         raise NotApplicableError("the flow crosses a side on which the field is not held")
     loads = weak.operator.parts_of(initial * region.capacity)

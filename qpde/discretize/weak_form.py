@@ -15,15 +15,13 @@ import scipy
 
 from qpde._arrays import Reals
 from qpde._errors import LimitError, NotApplicableError
-from qpde._memo import memoized
 from qpde.discretize.grids.axis import Axis
 from qpde.discretize.grids.coefficients import Coefficients
-from qpde.discretize.grids.differences import GridOperator, three_point
+from qpde.discretize.grids.differences import GridOperator
 from qpde.discretize.grids.local_trials import local_trials
 from qpde.discretize.grids.solution_bound import SPIKY
 from qpde.discretize.lower_order import LowerOrder, Term, by_parts, near_sides, slopes_and_sums
 from qpde.discretize.operator import Operator
-from qpde.discretize.stencils.operator import StencilOperator
 from qpde.discretize.stencils.stencil import Stencil, positive_part
 from qpde.tensors.samples import Samples
 
@@ -33,7 +31,7 @@ _ABSORBED = 0.9
 """The greatest share of a Robin coefficient that may make up for a loss on its side."""
 
 
-class _Garding(NamedTuple):
+class Garding(NamedTuple):
     """The constants of Gårding's inequality Re⟨y, Ly⟩ ≥ share·‖y‖₀² − speed·‖y‖₀‖y‖ − growth·‖y‖²."""
 
     share: float
@@ -54,17 +52,6 @@ class WeakForm:
     operator: Operator
     diffusion: tuple[GridOperator, ...]
     stencil: Stencil
-
-    @staticmethod
-    def of(operator: Operator, shift: float | Samples = 0.0) -> "WeakForm":
-        parts = field_diffusions(operator)
-        if isinstance(operator, StencilOperator):
-            rest = operator.coupling
-        else:
-            rest = Stencil(parts[0].axes, Samples(operator.box), {})
-        reaction = operator.stack([part.coefficients.volume for part in parts], "data.reaction") + shift
-        plain = tuple(GridOperator(replace(part.coefficients, volume=Samples(part.box))) for part in parts)
-        return WeakForm(operator, plain, Stencil(rest.axes, reaction, {}) + rest)
 
     @property
     def axes(self) -> tuple[Axis, ...]:
@@ -97,33 +84,33 @@ class WeakForm:
         return math.hypot(*(peak / math.sqrt(a) for peak, a in zip(peaks, self.weakest, strict=True)))
 
     @cached_property
-    def _inequalities(self) -> list[_Garding]:
+    def inequalities(self) -> list[Garding]:
         found = [self._term_by_term()]
         with suppress(LimitError, NotApplicableError):  # the first holds alone
             found += self._by_symmetry()
         return found
 
-    def _term_by_term(self) -> _Garding:
+    def _term_by_term(self) -> Garding:
         """A trace obeys |y(side)|² ≤ ‖y‖²/L + 2‖Dy‖‖y‖ on an axis of length L."""
-        speed, growth = self.speed(self.terms), -self._least_of(self.terms.values)
+        speed, growth = self.speed(self.terms), -self.least_of(self.terms.values)
         for term in self.terms.traces:
             loss = max(-term.least, 0.0)
             speed += 2 * loss / math.sqrt(self.weakest[term.axis])
             growth += loss / self.axes[term.axis].length
-        return _Garding(1.0, speed, growth)
+        return Garding(1.0, speed, growth)
 
-    def _least_of(self, terms: Sequence[Term]) -> float:
-        """A lower bound on Re⟨y, By⟩/‖y‖² for terms that read values. Between fields it is Gershgorin's."""
+    def least_of(self, terms: Sequence[Term]) -> float:
+        """A lower bound on Re⟨y, By⟩/‖y‖² for terms that read values."""
         least = sum(term.least for term in terms)
         if any(term.step for term in terms):
             zero, box = (0,) * len(self.axes), self.stencil.diagonal.box
             own = sum((term.coefficient for term in terms if not term.step), Samples(box))
             links = {(*zero, term.step): term.coefficient for term in terms if term.step}
             with suppress(LimitError):  # the sum holds alone
-                least = max(least, Stencil(self.stencil.axes, own, links).lowest)
+                least = max(least, _lowest(Stencil(self.stencil.axes, own, links)))
         return least
 
-    def _by_symmetry(self) -> list[_Garding]:
+    def _by_symmetry(self) -> list[Garding]:
         """For a real symmetric stencil, ⟨y, By⟩ = Σ (row sum)·y² − Σ link·(y[j + 1] − y[j])².
 
         That of advection has the row sums −½∇·β, and a loss of ½|β| on the two nodes next to a side where the
@@ -140,7 +127,7 @@ class WeakForm:
             share -= math.sqrt(2) * positive * self.axes[term.axis].spacing / self.weakest[term.axis]
         total, sides = near_sides(sums.pop(0), self.axes)
         speed = 0.0
-        growth = -self._least_of([Term(total), *(Term(values, step) for step, values in sums.items())])
+        growth = -self.least_of([Term(total), *(Term(values, step) for step, values in sums.items())])
         for first, second in sides:
             axis, a = self.axes[first.axis], self.weakest[first.axis]
             share -= (1 + _NEXT_NODE) * max(-second.least, 0.0) * axis.spacing / a
@@ -151,7 +138,7 @@ class WeakForm:
             else:
                 speed += 2 * loss / math.sqrt(a)
                 growth += loss / axis.length
-        return [_Garding(min(share, robin_share), speed, growth)] if share > 0 else []
+        return [Garding(min(share, robin_share), speed, growth)] if share > 0 else []
 
     @cached_property
     def coercivity(self) -> float:
@@ -161,7 +148,7 @@ class WeakForm:
     def least_real(self, energies: Reals) -> Reals:
         """Lower bounds on Re⟨y, Ly⟩ for ‖y‖ = 1, if ‖y‖₀² is at least each of the energies."""
         bounds = []
-        for share, speed, growth in self._inequalities:
+        for share, speed, growth in self.inequalities:
             root = np.maximum(np.sqrt(energies), speed / share / 2)
             bounds.append(share * root**2 - speed * root - growth)
         return np.asarray(np.max(bounds, axis=0))
@@ -173,7 +160,7 @@ class WeakForm:
             for terms in (self.terms.values, self.terms.traces)
         )
         turned = ([t._replace(coefficient=t.coefficient * turn) for t in values] for turn in (1j, -1j))
-        speed, constant = self.speed(self.terms), -min(map(self._least_of, turned))
+        speed, constant = self.speed(self.terms), -min(map(self.least_of, turned))
         for term in traces:
             speed += 2 * term.coefficient.peak() / math.sqrt(self.weakest[term.axis])
             constant += term.coefficient.peak() / self.axes[term.axis].length
@@ -184,7 +171,7 @@ class WeakForm:
 
         With `least` as a bound on the singular values, both ‖y‖ and Re⟨y, Ly⟩ are at most 1/`least`.
         """
-        return min(bound.energy(0.0, 1 / least, 1 / least, shift) for bound in self._inequalities)
+        return min(bound.energy(0.0, 1 / least, 1 / least, shift) for bound in self.inequalities)
 
     def inf_sup(self, least: float, shift: float) -> float:
         """A lower bound on the least singular value of L from the norm E of `response` to its dual.
@@ -192,7 +179,11 @@ class WeakForm:
         If Ly has the dual norm 1, then Re⟨y, Ly⟩ ≤ E, and ‖y‖ ≤ V by duality.
         """
         norm = self.response(least, shift)
-        return 1 / min(bound.energy(1.0, 0.0, norm, shift) for bound in self._inequalities)
+        return 1 / min(bound.energy(1.0, 0.0, norm, shift) for bound in self.inequalities)
+
+    def adjoint_terms(self, shift: Samples) -> LowerOrder:
+        """The terms of the adjoint of B plus a shift."""
+        return by_parts(self.stencil.plus(shift).adjoint, self.axes)
 
     def solution_bound(self, load: Samples) -> float:
         """A lower bound on ‖y‖/‖b‖ for Ly = b.
@@ -262,7 +253,7 @@ class WeakForm:
 
         def excess(share: float) -> float:
             norm = share * plain
-            energy = min(bound.energy(0.0, norm, norm, 0.0) for bound in self._inequalities)
+            energy = min(bound.energy(0.0, norm, norm, 0.0) for bound in self.inequalities)
             slopes = self.speed(terms) * (energy if on_solution else norm * math.sqrt(lowest))
             sides = sum(
                 t.coefficient.peak() * trace(t.axis, norm, energy) * tests[t.axis] for t in terms.traces
@@ -273,6 +264,17 @@ class WeakForm:
             return norm + (slopes + reaction * norm) / lowest + sides - plain
 
         return plain * float(scipy.optimize.brentq(excess, 0.0, 1.0, xtol=1e-300, rtol=1e-9, maxiter=2000))
+
+
+def _lowest(local: Stencil) -> float:
+    """The least eigenvalue of the Hermitian part of terms between fields, or a bound if they vary."""
+    *grid, fields = local.axes
+    terms, corner = local.terms(), [axis.nodes[0] for axis in grid]
+    if any(r < len(grid) for values in terms.values() for r in values.axes):
+        return local.lowest
+    rows = np.array(fields.nodes)
+    matrix = sum(values(*corner, rows)[:, None] * np.eye(len(rows), k=o[-1]) for o, values in terms.items())
+    return float(np.linalg.eigvalsh((matrix + np.conj(matrix).T) / 2)[0])
 
 
 def _with_adjoint_sides(grid: Coefficients, adjoint: Stencil) -> tuple[Coefficients, LowerOrder, list[Term]]:
@@ -289,21 +291,3 @@ def _with_adjoint_sides(grid: Coefficients, adjoint: Stencil) -> tuple[Coefficie
         traces.append(first._replace(coefficient=positive_part(total * -1.0)))
     changed = replace(grid, robin=tuple((low, high) for low, high in robin))
     return changed, LowerOrder(slopes, [Term(values)], traces), [second for _, second in sides]
-
-
-def field_diffusions(operator: Operator) -> list[GridOperator]:
-    """The diffusion of each field, with its reaction and its Robin sides."""
-    if not isinstance(operator, StencilOperator):
-        return [three_point(operator.elliptic())]
-    if operator.own_nodes or operator.inverse_capacity or len(operator.diffusion) < operator.components:
-        raise NotApplicableError("it needs a diffusion of each field, on nodes that all fields share")
-    return [three_point(operator.diffusion[k]) for k in range(operator.components)]
-
-
-@memoized
-def weak_form(operator: Operator, shift: float | Samples) -> WeakForm:
-    """The weak form of the operator plus a shift, for a steady problem."""
-    weak = WeakForm.of(operator, shift)
-    if operator.singular and not shift:
-        raise NotApplicableError("the operator is nonsymmetric and has constants in its kernel")
-    return weak

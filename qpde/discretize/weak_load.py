@@ -13,6 +13,7 @@ from functools import partial
 
 import numpy as np
 
+from qpde.discretize.field_forms import field_grids, weak_form
 from qpde.discretize.grids.coefficients import Coefficients
 from qpde.discretize.grids.gram import GramOperator, cell_mode
 from qpde.discretize.grids.nodes import GridNodes
@@ -22,11 +23,12 @@ from qpde.discretize.operator import Operator
 from qpde.discretize.sides.graded import graded_lift
 from qpde.discretize.sides.profiles import Sides, cancelled, edge_beside
 from qpde.discretize.solids.solution_bound import mode_rates
+from qpde.discretize.stencils.operator import StencilOperator
 from qpde.discretize.stencils.stencil import reindexed
-from qpde.discretize.weak_form import field_diffusions, weak_form
 from qpde.problems.boundary import grounded
 from qpde.problems.terms import Unknown
 from qpde.tensors.differences import difference
+from qpde.tensors.extension import extended
 from qpde.tensors.samples import Samples
 
 Blocks = dict[tuple[int, int], list[Samples]]
@@ -51,14 +53,21 @@ class WeakLoad:
         self.slopes: Blocks = {}
         self.fluxes: Blocks = {}
         self.sources: Blocks = {}
-        self._operator, self._shift, self._grids = operator, shift, field_grids(operator)
+        self._operator, self._shift, self._grids = operator, shift, stiffest_grids(operator)
         self._nodes = self._grids[0].nodes
         rest = operator.load([replace(u, source=None, boundary=grounded(u.boundary)) for u in unknowns], time)
         loads = operator.parts_of(rest + source)
         for k, (unknown, grid) in enumerate(zip(unknowns, self._grids, strict=True)):
+            if isinstance(operator, StencilOperator) and k not in operator.diffusion:
+                _append(self.sources, (0, k), loads[k])
+                continue
             self._add_load(k, loads[k])
-            for part in graded_lift(Sides(self._nodes, unknown.boundary, grid, shift.peak()), time):
+            for part in graded_lift(Sides(self._nodes_of(k), unknown.boundary, grid, shift.peak()), time):
                 self._add_lift(k, part.named("The boundary data"))
+
+    def _nodes_of(self, k: int) -> GridNodes:
+        operator = self._operator
+        return operator.alone[k].nodes if isinstance(operator, StencilOperator) else self._nodes
 
     def _add_load(self, k: int, load: Samples) -> None:
         spikes, smooth = split_spikes(load, self._nodes.axes)
@@ -72,7 +81,7 @@ class WeakLoad:
         """One term of ĝ for field k, and what the terms of lower order make of it."""
         nodes, operator = self._nodes, self._operator
         g = part.on(nodes.box) * nodes.root_mass
-        _append(self.lift, (0, k), g)
+        _append(self.lift, (0, k), extended(g.on(self._nodes_of(k).box), nodes.box))
         slopes = list(_modes(nodes, part) if isinstance(operator, GramOperator) else _slopes(nodes, part))
         for block, slope in enumerate(slopes):
             _append(self.slopes, (block, k), slope)
@@ -100,11 +109,11 @@ class WeakLoad:
                 yield term._replace(coefficient=self._operator.parts_of(term.coefficient)[row])
 
 
-def field_grids(operator: Operator) -> list[Coefficients]:
+def stiffest_grids(operator: Operator) -> list[Coefficients]:
     """The three-point diffusion of each field, or for a `GramOperator` one that is at least as stiff."""
     if isinstance(operator, GramOperator):
         return [operator.upper.coefficients] * operator.components
-    return [part.coefficients for part in field_diffusions(operator)]
+    return field_grids(operator)
 
 
 def size_of(terms: Sequence[Samples]) -> float:

@@ -1,6 +1,6 @@
 """The method `contour` takes diffusions with any advection or several fields on fine grids.
 
-The system is m·y′ + Ay = b(t) on a box, where every field diffuses and m is the capacity. The response of
+The system is m·y′ + Ay = b(t) on a box, where some field diffuses and m is the capacity. The response of
 Duhamel's sum to each term, such as e^{−Tλ}, is a short sum Σ_j w_j/(λ + z_j) on the numerical range of m⁻¹A;
 see `solvers.preconditioners.poles`. So the solution is a sum of solutions of the steady problems A + z_j·m
 (Sheen, Sloan and Thomée, IMA J. Numer. Anal. 23, 2003). A register holds j, and one preconditioned inverse
@@ -31,9 +31,10 @@ from qpde.compiler.construction import Construction, evolved
 from qpde.compiler.duhamel import Duhamel, superposition
 from qpde.compiler.preconditioning import Preconditioned, with_shifts
 from qpde.compiler.resolved_sides import MovingSides, ResolvedSides, moving_sides
+from qpde.discretize.field_forms import form_of
 from qpde.discretize.lifting import without_sides
 from qpde.discretize.norms import decay_factor
-from qpde.discretize.numerical_range import NumericalRange, ShiftedForms, numerical_range
+from qpde.discretize.numerical_range import NumericalRange, Shifted, numerical_range
 from qpde.discretize.sectorial_bounds import sectorial_bounds
 from qpde.discretize.stencils.operator import StencilOperator
 from qpde.discretize.systems import FirstOrder
@@ -65,7 +66,7 @@ def construct(system: FirstOrder, budget: Budget) -> Construction:
     operator = system.autonomous()
     if not isinstance(operator, StencilOperator):
         raise NotApplicableError("it is for diffusions with an advection or with several fields")
-    weak = WeakForm.of(operator.plain)
+    weak = form_of(operator.plain)
     if system.options.method == "auto" and system.time * _stiffness(weak, operator) < _LEAST_STIFFNESS:
         raise NotApplicableError("the grid is too coarse or the time too short for a preconditioner to pay")
     region = numerical_range(weak, operator.capacity, system.time)
@@ -114,9 +115,6 @@ class _Solves:
         terms: Duhamel,
         sides: Sequence[tuple[Sustained, ResolvedSides]],
     ) -> None:
-        def forms(shifts: Array) -> ShiftedForms:
-            return ShiftedForms(weak.operator, weak.diffusion, weak.stencil, region, shifts)
-
         self.sizes: list[tuple[Profile, float]] = [
             (term.profile, term.vector.alpha / region.lightest) for term in terms.summands
         ]
@@ -124,7 +122,7 @@ class _Solves:
         factors = [np.ones(len(points))] * len(self.sizes)
         if sides:
             shift = sides[0][0].shift
-            real = forms(np.array([shift]))
+            real = Shifted(weak, region, np.array([shift]))
             gain = real.response(real.least, 0.0) * math.sqrt(real.least)  # 1 without an advection
             self.sizes += [(profile, gain * side.normalization) for profile, side in sides]
             factors += [points + shift] * len(sides)
@@ -140,7 +138,8 @@ class _Solves:
                 f"{MOST_POLES} poles do not reach the tolerance: the advection is too strong beside the "
                 "diffusion, or the data varies too fast"
             )
-        self._forms, self._fit_error = forms(fit.shifts), region.spectral_constant * fit.error
+        self._forms = Shifted(weak, region, fit.shifts)
+        self._fit_error = region.spectral_constant * fit.error
         weights = [w * profile.weight for w, (profile, _) in zip(fit.weights, self.sizes, strict=True)]
         self._loads = [(term.vector, w) for term, w in zip(terms.summands, weights, strict=False)]
         self._sides = [

@@ -5,8 +5,8 @@ from scipy import linalg
 
 from qpde import PDE, Elasticity, Grid, Poisson
 from qpde._errors import NotApplicableError
+from qpde.discretize.field_forms import weak_form
 from qpde.discretize.solids.solution_bound import by_components
-from qpde.discretize.weak_form import weak_form
 
 FREE = {"neumann": 0}
 

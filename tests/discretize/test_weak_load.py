@@ -9,7 +9,7 @@ from qpde.discretize.build import discretize
 from qpde.discretize.grids.gram import GramOperator
 from qpde.discretize.lifting import without_sides
 from qpde.discretize.solids.solution_bound import mode_rates
-from qpde.discretize.weak_load import WeakLoad, field_grids, size_of
+from qpde.discretize.weak_load import WeakLoad, size_of, stiffest_grids
 from qpde.tensors.samples import Samples
 
 STRIP = {"top": {"dirichlet": "0.3 < x < 0.6"}, "left": {"robin": 2, "flux": 1}, "right": {"neumann": -1}}
@@ -71,7 +71,7 @@ def test_the_parts_add_up_to_the_load(name):
     system, weak = weak_load_of(PROBLEMS[name], 20.0)
     operator, size = system.operator, system.operator.nodes.box.size
     is_gram, fields = isinstance(operator, GramOperator), []
-    for k, grid in enumerate(field_grids(operator)):
+    for k, grid in enumerate(stiffest_grids(operator)):
         fields.append(total(weak.sources, (0, k), size))
         for r, a in enumerate(grid.diffusion):
             flux = total(weak.fluxes, (r, k), a.box.size)

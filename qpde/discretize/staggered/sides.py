@@ -5,6 +5,7 @@ unknown, y holds a zero that nothing is coupled to.
 """
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cached_property, reduce
 from operator import add
 
@@ -16,7 +17,7 @@ from qpde.discretize.stencils.operator import Interaction, StencilOperator
 from qpde.discretize.stencils.separate import SeparateFields
 from qpde.discretize.stencils.stencil import Stencil, along, shifted
 from qpde.problems.data import Data
-from qpde.problems.terms import Advection, Conditions, Derivative, Reaction, Statement, Term, Unknown
+from qpde.problems.terms import Advection, Conditions, Derivative, Rate, Reaction, Statement, Term, Unknown
 from qpde.tensors.extension import continued, extended
 from qpde.tensors.samples import Samples
 
@@ -30,14 +31,27 @@ class SeparateSides(SeparateFields):
     def __init__(
         self, statement: Statement, terms: Sequence[Term], single: Callable[..., StencilOperator]
     ) -> None:
+        self._given = statement, terms, single
         hull, nodes = own_nodes(statement)
         self.nodes, self.own_nodes = hull, tuple(nodes)
         self._all = GridNodes(tuple(axis.unconstrained() for axis in hull.axes), averages=hull.averages)
         self._separate(statement, statement.unknowns, terms, single)
         upwind = statement.options.scheme == "upwind"
-        self._between = [(t.row, t.column, self._whole(t, upwind)) for t in terms if t.row != t.column]
-        interactions = [Interaction(i, j, self._restricted(part, i, j)) for i, j, part in self._between]
+        self.between = [(t.row, t.column, self._whole(t, upwind)) for t in terms if t.row != t.column]
+        interactions = [Interaction(i, j, self._restricted(part, i, j)) for i, j, part in self.between]
         self._join(hull, interactions)
+
+    @cached_property
+    def capacity(self) -> Samples:
+        return self.by_field([part.capacity for part in self.alone], self.cause)
+
+    @cached_property
+    def plain(self) -> StencilOperator:
+        if not any(part.inverse_capacity for part in self.alone):
+            return self
+        statement, terms, single = self._given
+        spatial = tuple(term for term in statement.terms if not isinstance(term, Rate))
+        return SeparateSides(replace(statement, terms=spatial), terms, single)
 
     def _whole(self, term: Term, upwind: bool) -> Stencil:
         """A term between two fields, on all vertices."""
@@ -91,7 +105,7 @@ class SeparateSides(SeparateFields):
     def with_coupling(self, parts: Sequence[Samples], values: Sequence[Samples | complex]) -> Samples:
         """The stack of `parts`, plus the terms between fields that have these values on all vertices."""
         sums = [part.on(nodes.box) for part, nodes in zip(parts, self.own_nodes, strict=True)]
-        for row, column, stencil in self._between:
+        for row, column, stencil in self.between:
             nodes, given = self.own_nodes[row], Samples(self._all.box) + values[column]
             sums[row] += stencil(given).on(nodes.box) * nodes.root_mass
         return self.stack(sums, parts[0].key.partition("[")[0])

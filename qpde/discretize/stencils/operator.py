@@ -93,6 +93,21 @@ class StencilOperator(Operator):
             return self
         return StencilOperator(self.nodes, self.components, self.interactions, self.cause, self.diffusion)
 
+    @cached_property
+    def alone(self) -> "list[StencilOperator]":
+        """Each field's own terms of A + B, as an operator on that field."""
+        found = []
+        for k in range(self.components):
+            own = [part._replace(row=0, column=0) for part in self.interactions if part[:2] == (k, k)]
+            diffusion = {0: self.diffusion[k]} if k in self.diffusion else {}
+            found.append(StencilOperator(self.nodes, 1, own, self.cause, diffusion))
+        return found
+
+    @cached_property
+    def between(self) -> list[tuple[int, int, Stencil]]:
+        """The other terms of B, each with its row and its column."""
+        return [(row, column, stencil) for row, column, stencil, _ in self.interactions if row != column]
+
     def _lifted(self, row: int, column: int, stencil: Stencil) -> Stencil:
         """A stencil between two fields, as one on the box of all fields."""
         volume, mask = self._volume, faces_of(self.nodes).mask

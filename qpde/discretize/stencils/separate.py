@@ -69,7 +69,7 @@ class SeparateFields(StencilOperator):
         terms: Sequence[Term],
         single: Callable[..., StencilOperator],
     ) -> None:
-        self.alone: list[StencilOperator] = []
+        self.alone = []
         for k, unknown in enumerate(unknowns):
             own = [replace(t, row=0, column=0) for t in terms if t.row == t.column == k]
             rates = [

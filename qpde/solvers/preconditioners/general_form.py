@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qpde.discretize.lower_order import Term
-from qpde.discretize.numerical_range import ShiftedForms
+from qpde.discretize.numerical_range import Shifted
 from qpde.discretize.operator import Operator
 from qpde.discretize.weak_form import WeakForm
 from qpde.encodings._arrangement import block_diagonal, kron, vstack
@@ -26,6 +26,8 @@ from qpde.solvers.preconditioners.forms import Form, diffusion_slopes
 from qpde.solvers.preconditioners.jet import Jet, part_of, times
 from qpde.tensors.box import Box
 from qpde.tensors.samples import Samples
+
+Forms = WeakForm | Shifted
 
 _MOST_MOVED = 0.05
 """The share of the inf-sup constant that the coefficients' error may take."""
@@ -38,24 +40,25 @@ class _Bounds(NamedTuple):
     sensitivity: float
 
 
-def general_form(weak: WeakForm, least: float, error: float) -> Form:
+def general_form(forms: Forms, least: float, error: float) -> Form:
     """M for an operator whose singular values are at least `least`, with at most `error` in its inverse."""
+    weak = _unshifted(forms)
     operator, terms = weak.operator, weak.terms
     diffusion = [
         _of_fields(operator, row) for row in zip(*(A.diffusion for A in weak.diffusion), strict=True)
     ]
     sides = _robin_roots(weak)
     weakest = min(math.sqrt(a.bounds()[0] / a.peak()) for a in diffusion)
-    value = _value_weight(weak, diffusion, sides, weakest, least)
-    bounds = _bounds(weak, weakest, value, least)
+    value = _value_weight(forms, diffusion, sides, weakest, least)
+    bounds = _bounds(forms, weakest, value, least)
     allowed = min(error / bounds.sensitivity, _MOST_MOVED * bounds.least)
     share = allowed / (3 + sum(map(len, terms)))
-    copies = len(weak.shifts) if isinstance(weak, ShiftedForms) else 1
+    copies = len(forms.shifts) if isinstance(forms, Shifted) else 1
 
     slopes = diffusion_slopes(diffusion, share / 8)
     jet = Jet(weak.axes, operator.box, slopes.weights, value)
     stiffness = for_each(slopes.matrix.H @ slopes.matrix, copies)
-    if reaction := _on_values(weak, share * value**2):
+    if reaction := _on_values(forms, operator.box, share * value**2):
         blocks = block_diagonal([stiffness, reaction / value**2])
     else:
         upper = for_each(part_of(jet.rows, jet.slope_rows, 0), copies)
@@ -63,11 +66,15 @@ def general_form(weak: WeakForm, least: float, error: float) -> Form:
     others = _off_diagonal(jet, weak, sides, share)
     matrix = blocks + for_each(reduce(add, others), copies) if others else blocks
 
-    bounds = _bounds(weak, slopes.least, value, least)
+    bounds = _bounds(forms, slopes.least, value, least)
     kept = 1 - matrix.error / bounds.least
-    by_slopes = slopes.least**2 * weak.inf_sup(least, 0.0) if weak.decay else 0.0
+    by_slopes = slopes.least**2 * forms.inf_sup(least, 0.0) if weak.decay else 0.0
     moved = matrix.error * bounds.sensitivity / kept
     return Form(jet, matrix, False, kept * bounds.least, kept * by_slopes, moved, copies=copies)
+
+
+def _unshifted(forms: Forms) -> WeakForm:
+    return forms.weak if isinstance(forms, Shifted) else forms
 
 
 def for_each(matrix: Encoding, copies: int) -> Encoding:
@@ -75,15 +82,14 @@ def for_each(matrix: Encoding, copies: int) -> Encoding:
     return kron(matrix, identity(copies)) if copies > 1 else matrix
 
 
-def _on_values(weak: WeakForm, tolerance: float) -> Encoding | None:
+def _on_values(forms: Forms, box: Box, tolerance: float) -> Encoding | None:
     """The sum of the terms that read values, each to the tolerance, with any shifts."""
-    box = weak.operator.box
-    if not isinstance(weak, ShiftedForms):
-        parts = [times(term, box, tolerance) for term in weak.terms.values]
+    if isinstance(forms, WeakForm):
+        parts = [times(term, box, tolerance) for term in forms.terms.values]
         return reduce(add, parts) if parts else None
-    terms, shifts = weak.centred
+    terms, shifts = forms.centred
     parts = [for_each(times(term, box, tolerance), len(shifts)) for term in terms]
-    mass = multiplication(weak.region.capacity, tolerance / abs(shifts).max())
+    mass = multiplication(forms.region.capacity, tolerance / abs(shifts).max())
     return reduce(add, parts, kron(mass, diagonal(shifts)))
 
 
@@ -105,34 +111,35 @@ def _off_diagonal(jet: Jet, weak: WeakForm, sides: Sequence[Term], tolerance: fl
     return parts
 
 
-def _bounds(weak: WeakForm, weakest: float, value: float, least: float) -> _Bounds:
+def _bounds(forms: Forms, weakest: float, value: float, least: float) -> _Bounds:
     """The better bounds of two norms. One has a shift for the values in J, and one bounds them by A₀."""
     norms = [((weakest * value) ** 2, weakest)]
-    if weak.decay:
-        norms.append((0.0, weakest / math.sqrt(1 + (weakest * value) ** 2 / weak.decay)))
+    if decay := _unshifted(forms).decay:
+        norms.append((0.0, weakest / math.sqrt(1 + (weakest * value) ** 2 / decay)))
     return max(
-        _Bounds(scale**2 * weak.inf_sup(least, shift), (weak.response(least, shift) / scale) ** 2)
+        _Bounds(scale**2 * forms.inf_sup(least, shift), (forms.response(least, shift) / scale) ** 2)
         for shift, scale in norms
     )
 
 
 def _value_weight(
-    weak: WeakForm, diffusion: Sequence[Samples], sides: Sequence[Term], weakest: float, least: float
+    forms: Forms, diffusion: Sequence[Samples], sides: Sequence[Term], weakest: float, least: float
 ) -> float:
     """The weight of the values in J at which M has about the cheapest inverse: its degree times its alpha."""
+    weak = _unshifted(forms)
     terms, roots = weak.terms, [math.sqrt(a.peak()) for a in diffusion]
     speed = sum(term.coefficient.peak() / roots[term.axis] for term in terms.slopes)
     robins = [(term.axis, term.coefficient.peak()) for term in terms.traces]
     robins += [(side.axis, side.coefficient.peak() ** 2) for side in sides]
 
     def cost(value: float) -> float:
-        alpha = max(1.0, weak.reaction / value**2) + speed / value
+        alpha = max(1.0, forms.reaction / value**2) + speed / value
         for r, rho in robins:
             axis = weak.axes[r]
             by_mean = 0.0 if "dirichlet" in (axis.low, axis.high) else 1 / (axis.length * value)
             alpha += rho * axis.length * (1 / roots[r] + by_mean) ** 2
         return alpha / (
-            _bounds(weak, weakest, value, least).least ** 2 * (weak.decay / weakest**2 + value**2)
+            _bounds(forms, weakest, value, least).least ** 2 * (weak.decay / weakest**2 + value**2)
         )
 
     return float(min(math.sqrt(least) * 2 ** np.arange(-6, 12, 0.25), key=cost))
@@ -141,7 +148,10 @@ def _value_weight(
 def _of_fields(operator: Operator, parts: Sequence[Samples]) -> Samples:
     """One coefficient from that of each field, on the same places along the axes."""
     places, box = parts[0].box.ranges, operator.box
-    return operator.stack(parts, parts[0].key).on(Box((*places, *box.ranges[len(places) :]), box.qubits))
+    if operator.components == 1:
+        return parts[0]
+    whole = reduce(add, (operator.at_label(part, k) for k, part in enumerate(parts))).named(parts[0].key)
+    return whole.on(Box((*places, *box.ranges[len(places) :]), box.qubits))
 
 
 def _robin_roots(weak: WeakForm) -> list[Term]:
