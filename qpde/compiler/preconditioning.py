@@ -64,7 +64,7 @@ class Preconditioned:
         matrix, jet = self.form.matrix, for_each(self.preconditioner.jet, self.form.copies)
         leaks = matrix.columns._leaks if self.form.factored else matrix.columns._leaks | matrix.rows._leaks
         jet = jet._derived(rows=leaking(jet.rows, jet.rows._leaks, leaks))
-        return matrix @ jet if self.form.factored else narrow_product(jet.H, matrix @ jet)
+        return matrix @ jet if self.form.factored else narrow_product(jet.H, narrow_product(matrix, jet))
 
     @property
     def _frame(self) -> Encoding:
