@@ -1,4 +1,4 @@
-"""The sizes past which qpde refuses at once, before it allocates anything."""
+"""The sizes past which qpde does without a table, or refuses at once, before it allocates anything."""
 
 from qpde._errors import LimitError
 
@@ -7,6 +7,8 @@ FORMULA_LENGTH = 2000
 FORMULA_NESTING = 50
 TABLE_ENTRIES = 1 << 22
 """Values in any array that is as large as the grid."""
+CURVED_ENTRIES = 1 << 19
+"""Values in a table of a shape or of a curved jump, past which arithmetic takes far fewer gates."""
 DEGREE = 200_000
 """Degree of a polynomial whose coefficients or phases are computed. Counting gates needs neither."""
 CIRCUIT_GATES = 20_000_000

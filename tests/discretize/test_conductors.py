@@ -93,7 +93,7 @@ def test_the_gates_for_a_polynomial_conductor_grow_as_a_power_of_the_qubits():
 def test_comparators_give_the_cavity_of_a_staircase(monkeypatch):
     keys = {"initial_electric": [0, 0, "x"], "initial_magnetic": [0, "x", 0], "time": 0.2, "tolerance": 0.01}
     smaller = reference(discretize(qpde.Maxwell(Grid([5], 5 / 8), **keys)))
-    monkeypatch.setattr(conductors, "_MOST_TABULATED", 0)
+    monkeypatch.setattr(conductors, "CURVED_ENTRIES", 0)
     problem = qpde.Maxwell(Grid([8], inside="x < 0.6"), **keys)
     system = discretize(problem)
     assert reference(system)["Ez"][:4] == pytest.approx(smaller["Ez"])

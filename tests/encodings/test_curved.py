@@ -27,7 +27,7 @@ N = 2**20
 
 @pytest.fixture
 def without_tables(monkeypatch):
-    monkeypatch.setattr(curved, "_MOST_TABULATED", 0)
+    monkeypatch.setattr(curved, "CURVED_ENTRIES", 0)
 
 
 def sampled(formula, *cells):

@@ -11,6 +11,7 @@ from fractions import Fraction
 from functools import lru_cache
 
 from qpde._errors import LimitError
+from qpde._limits import CURVED_ENTRIES
 from qpde._notes import Estimated
 from qpde.discretize.grids.axis import Axis
 from qpde.problems.expression import Call, Expression, Number, Time, call, substituted, subtrees
@@ -28,8 +29,6 @@ from qpde.tensors.monomials import (
 from qpde.tensors.samples import Samples
 from qpde.tensors.separation import axes_of
 
-_MOST_TABULATED = 1 << 19
-"""Past this many values the table of a curved jump takes too many gates to run, and arithmetic far fewer."""
 _SHORT_TABLE = 1 << 12
 """Curves whose own axes have no more nodes than this take fewer gates as a table."""
 _DISPLACEMENT = 1 / 4
@@ -50,7 +49,7 @@ def by_regions(
     sample: Callable[[Expression], Samples],
 ) -> Samples | None:
     """A formula as a switch between the pieces that `sample` gives, if it has curves and many values."""
-    if box.count(axes_of(node)) <= _MOST_TABULATED:
+    if box.count(axes_of(node)) <= CURVED_ENTRIES:
         return None
     rewritten: dict[Expression, Expression] = {}
     levels: dict[Expression, Monomials] = {}
@@ -61,7 +60,7 @@ def by_regions(
                 levels |= {test: in_node_numbers(test.arguments[0], axes) for test in _sign_tests(plain)}
                 rewritten[comparison] = plain
     bent = {r for test, level in levels.items() if not is_separable(level) for r in axes_of(test)}
-    if not bent or box.count(bent) <= min(_SHORT_TABLE, _MOST_TABULATED):
+    if not bent or box.count(bent) <= min(_SHORT_TABLE, CURVED_ENTRIES):
         return None
     if len({r for test in levels for r in axes_of(test)}) > MOST_AXES:
         return None

@@ -15,6 +15,7 @@ import scipy
 
 from qpde._arrays import Array, Indices, Reals
 from qpde._errors import InputError, LimitError
+from qpde._limits import CURVED_ENTRIES
 from qpde.discretize.fields import Interpolation
 from qpde.discretize.grids.axis import Axis
 from qpde.discretize.grids.cuts import FluxCut, MixedWall, PlateCut
@@ -32,8 +33,6 @@ from qpde.tensors.box import Box
 from qpde.tensors.samples import Samples
 from qpde.tensors.terms import Factor
 
-_MOST_TABULATED = 1 << 19
-"""Past this many nodes, gates compute a shape if they can."""
 NEGLIGIBLE = 1e-40
 """The share of its mass that a pinned node keeps, so that dividing by the mass stays finite."""
 
@@ -118,7 +117,7 @@ class ShapedNodes(GridNodes):
         robin = wall.robin.constant if wall.robin else 0.0
         wraps = any(axis.periodic for axis in self.axes)
         is_plain = wall.value.constant == 0 and not self.fixed.terms and not wraps
-        if self.box.size <= (_MOST_TABULATED if is_graded and is_plain else MOST_NODES):
+        if self.box.size <= (CURVED_ENTRIES if is_graded and is_plain else MOST_NODES):
             return
         if type(wall) is not Condition or not isinstance(robin, float) or robin < 0:
             return

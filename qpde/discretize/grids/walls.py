@@ -30,7 +30,7 @@ _LINES = 128
 _RAYS = {1: 1, 2: 8}
 """The rays that seek the nearest point of a wall go to the lattice points on a cube of this half width."""
 SLIVER = 1e-7
-"""A cell with no more than this share inside has no unknown."""
+"""A share of a cell, a face or an edge that is no greater than this counts as none."""
 
 
 class Links(NamedTuple):

@@ -19,29 +19,20 @@ import numpy as np
 from scipy import sparse
 
 from qpde._arrays import Indices, Reals
+from qpde._limits import CURVED_ENTRIES
 from qpde.discretize.grids.polynomial_shape import PolynomialShape
-from qpde.discretize.grids.walls import Cut, DirichletCut
+from qpde.discretize.grids.walls import SLIVER, Cut, DirichletCut
 from qpde.discretize.staggered.nodes import FieldNodes
 from qpde.discretize.staggered.operator import StaggeredOperator
-from qpde.discretize.staggered.shapes import (
-    SLIVER,
-    STAIRCASE,
-    NodesInShape,
-    computed,
-    empty_shape,
-    grown,
-    tabulated,
-)
+from qpde.discretize.staggered.shapes import STAIRCASE, NodesInShape, computed, empty_shape, grown, tabulated
 from qpde.problems.data import Data
 
-_MOST_TABULATED = 1 << 19
-"""Past this many nodes, gates compute a shape if they can."""
 _LEAST_FACE = 0.25
 
 
 def in_conductor(box: StaggeredOperator, shape: Data, held: Sequence[bool]) -> StaggeredOperator:
     """The operator of a box in a shape. The fields that are `held` lie on edges, and the others on faces."""
-    if box.nodes.box.size > _MOST_TABULATED and (polynomial := computed(box.nodes, shape)):
+    if box.nodes.box.size > CURVED_ENTRIES and (polynomial := computed(box.nodes, shape)):
         return _InStaircase(box, shape, held, polynomial)
     parts = []
     for part, share, is_held in zip(box.parts, _shares(box, shape, held), held, strict=True):

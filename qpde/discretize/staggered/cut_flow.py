@@ -19,13 +19,13 @@ from scipy import sparse
 
 from qpde._arrays import Array, Indices, Reals
 from qpde._errors import InputError
-from qpde.discretize.grids.walls import Cut
+from qpde.discretize.grids.walls import SLIVER, Cut
 from qpde.discretize.staggered.cut_velocity import CutVelocity
 from qpde.discretize.staggered.flow_forms import StressForm, VorticityForm
 from qpde.discretize.staggered.nodes import own_nodes
 from qpde.discretize.staggered.obstacles import FlowInShape, free_nodes
 from qpde.discretize.staggered.operator import StaggeredOperator
-from qpde.discretize.staggered.shapes import SLIVER, NodesInShape, empty_shape, tabulated
+from qpde.discretize.staggered.shapes import NodesInShape, empty_shape, tabulated
 from qpde.problems.boundary import WALL, Boundary, Condition, grid_sides
 from qpde.problems.data import Data
 from qpde.problems.grid import Grid

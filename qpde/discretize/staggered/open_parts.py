@@ -11,11 +11,12 @@ import numpy as np
 
 from qpde._arrays import Array
 from qpde._errors import InputError
+from qpde.discretize.grids.walls import SLIVER
 from qpde.discretize.staggered.flow_forms import StressForm
 from qpde.discretize.staggered.nodes import FieldNodes, own_nodes
 from qpde.discretize.staggered.obstacles import FlowInShape
 from qpde.discretize.staggered.operator import StaggeredOperator
-from qpde.discretize.staggered.shapes import SLIVER, NodesInShape, tabulated
+from qpde.discretize.staggered.shapes import NodesInShape, tabulated
 from qpde.problems.boundary import Boundary, Condition, PartlyFixed, grid_sides
 from qpde.problems.data import Data
 from qpde.problems.piecewise import piecewise

@@ -23,8 +23,6 @@ STAIRCASE = Caution(
     "On a grid this fine, comparators test the shape in place of a table. Its wall is then a staircase, "
     "whose error is of first order in the spacing."
 )
-SLIVER = 1e-7
-"""A share of an edge or a face that is no greater than this counts as none."""
 _STEP = 5
 """A bound on the change of a `PolynomialShape`'s curve from one node to the next, in its own unit."""
 
