@@ -18,9 +18,9 @@ from qpde._notes import Estimated
 from qpde.discretize.definite import bare
 from qpde.discretize.grids.gram import GramOperator, spectrum_note
 from qpde.discretize.grids.nodes import geometry_of, grid_axes
-from qpde.discretize.grids.polynomial_shape import PolynomialShape
+from qpde.discretize.grids.polynomial_shape import STAIRCASE, PolynomialShape
 from qpde.discretize.grids.sampling import unknowns as unknown_nodes
-from qpde.discretize.grids.shaped_bounds import MARGIN, STAIRCASE
+from qpde.discretize.grids.shaped_bounds import MARGIN
 from qpde.discretize.grids.walls import MOST_NODES
 from qpde.discretize.operator import Elliptic, Operator
 from qpde.discretize.stencils.bending import Bending
@@ -150,4 +150,4 @@ class Staircase(Elliptic):
             "The lower end and the size of the solution are estimates from a grid of "
             f"{self._coarse.nodes.box.size:,} nodes."
         )
-        return spectrum_note(self, source), STAIRCASE
+        return spectrum_note(self, source), *STAIRCASE

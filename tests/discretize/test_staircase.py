@@ -9,6 +9,7 @@ from scipy.sparse.linalg import spsolve
 
 import qpde
 from qpde import Grid
+from qpde._notes import Caution, Estimated
 from qpde.backends.device import mps_amplitudes
 from qpde.classical.reference import reference
 from qpde.discretize.build import discretize
@@ -111,6 +112,21 @@ def test_a_solid_in_a_half_plane_on_aer(staircases, wall, cells):
 def test_the_gates_of_a_query_grow_as_the_square_of_the_qubits_at_most(problem):
     few, many = (qpde.compile(problem(disk(2**n))).encoding.counts() for n in (12, 24))
     assert many.cx / many.queries < 4 * few.cx / few.queries
+
+
+@pytest.mark.parametrize(
+    "problem",
+    [
+        lambda grid: qpde.PDE(grid, "u_x - laplace(u) = 1"),
+        lambda grid: qpde.Poisson(grid, source=1, reaction=1, boundary={"wall": "neumann"}),
+        lambda grid: qpde.Elasticity(grid, force=[0, 1]),
+        lambda grid: qpde.Maxwell(grid, initial_electric=[0, 0, 1], time=1e-3),
+    ],
+)
+def test_every_staircase_is_a_warning_and_makes_the_bounds_estimates(problem):
+    notes = discretize(problem(disk(2**12))).operator.notes
+    assert sum(isinstance(note, Caution) and "staircase" in note for note in notes) == 1
+    assert any(isinstance(note, Estimated) and "norms of the data" in note for note in notes)
 
 
 def lifted_solution(problem):

@@ -21,6 +21,7 @@ import numpy as np
 
 from qpde._arrays import Array, Indices
 from qpde._errors import LimitError
+from qpde._notes import Caution, Estimated
 from qpde.discretize.grids.axis import Axis
 from qpde.discretize.grids.curved import in_node_numbers
 from qpde.discretize.grids.sampling import line, unknowns
@@ -31,6 +32,19 @@ from qpde.tensors.monomials import COMPARISONS, as_sign_tests, monomial, plus, s
 from qpde.tensors.samples import Samples
 
 Truth = TypeVar("Truth")
+
+COMPUTED = Estimated(
+    "Comparators compute grid.inside by reversible arithmetic. The norms of the data in the shape come from "
+    "samples, so the bounds that rest on them are estimates."
+)
+STAIRCASE = (
+    Caution(
+        "On a grid this fine, comparators test the shape in place of a table. Its wall is then a staircase, "
+        "whose error is of first order in the spacing."
+    ),
+    COMPUTED,
+)
+"""The notes of every operator whose wall is a staircase."""
 
 _ROUNDING = 2.0**-24
 """The share of a margin by which rounding its coefficients may change a polynomial."""

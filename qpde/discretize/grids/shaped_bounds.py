@@ -12,6 +12,7 @@ from scipy import sparse
 from qpde._arrays import Array, Indices
 from qpde._errors import NotApplicableError
 from qpde._notes import Estimated
+from qpde.discretize.grids.polynomial_shape import COMPUTED, STAIRCASE
 from qpde.discretize.grids.shaped_nodes import ShapedNodes
 from qpde.discretize.meshes.assembled import AssembledOperator, PointSet
 from qpde.discretize.meshes.network import Network
@@ -22,14 +23,6 @@ from qpde.tensors.terms import Factor
 
 MARGIN = 0.9
 """The share of a coarse grid's lowest eigenvalue that a fine grid is taken to keep."""
-_COMPUTED = Estimated(
-    "Comparators compute grid.inside by reversible arithmetic. The norms of the data in the shape come from "
-    "samples, and the bound on the solution from the coarse grid, so both are estimates."
-)
-STAIRCASE = Estimated(
-    "The grid is too fine for a table of grid.inside, so comparators test its nodes. The wall is then a "
-    "staircase, whose error has first order in the spacing. The norms of the data in the shape are estimates."
-)
 
 
 class NetworkBounds(AssembledOperator):
@@ -107,15 +100,15 @@ class CoarseBounds:
         floor = min(operator.least_reaction, 0.0)
         self.lowest = floor + MARGIN * (coarse.lowest - floor)
         self.gap = self.lowest if self.lowest > 0 else None
-        self.notes = (
+        self.notes: tuple[str, ...] = (
             Estimated(
                 f"The operator's eigenvalues lie below {operator.highest:.6g}. The lower end, "
                 f"{self.lowest:.6g}, is an estimate: the bound for a grid of {coarse.box.size:,} nodes, "
                 f"less {1 - MARGIN:.0%}."
             ),
-            *((_COMPUTED,) if nodes.polynomial else ()),
-            *((STAIRCASE,) if nodes.staircase else ()),
         )
+        if nodes.polynomial:
+            self.notes += STAIRCASE if nodes.staircase else (COMPUTED,)
 
     def gain(self, load: Samples, shift: float) -> float:
         """A lower bound on ‖S⁺b‖/‖b‖ for S = A + shift: if S > 0, ‖S⁻¹b‖·‖b‖ ≥ |⟨b, y⟩|²/⟨y, Sy⟩."""

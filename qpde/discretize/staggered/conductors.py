@@ -20,11 +20,11 @@ from scipy import sparse
 
 from qpde._arrays import Indices, Reals
 from qpde._limits import CURVED_ENTRIES
-from qpde.discretize.grids.polynomial_shape import PolynomialShape
+from qpde.discretize.grids.polynomial_shape import STAIRCASE, PolynomialShape
 from qpde.discretize.grids.walls import SLIVER, Cut, DirichletCut
 from qpde.discretize.staggered.nodes import FieldNodes
 from qpde.discretize.staggered.operator import StaggeredOperator
-from qpde.discretize.staggered.shapes import STAIRCASE, NodesInShape, computed, empty_shape, grown, tabulated
+from qpde.discretize.staggered.shapes import NodesInShape, computed, empty_shape, grown, tabulated
 from qpde.problems.data import Data
 
 _LEAST_FACE = 0.25
@@ -66,7 +66,7 @@ class _InStaircase(StaggeredOperator):
 
     @property
     def notes(self) -> tuple[str, ...]:
-        return (STAIRCASE,)
+        return STAIRCASE
 
 
 def _shares(box: StaggeredOperator, shape: Data, held: Sequence[bool]) -> list[Reals]:

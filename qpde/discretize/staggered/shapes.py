@@ -7,7 +7,6 @@ import numpy as np
 
 from qpde._arrays import Array
 from qpde._errors import InputError
-from qpde._notes import Caution
 from qpde.discretize.fields import Interpolation
 from qpde.discretize.grids.nodes import GridNodes
 from qpde.discretize.grids.polynomial_shape import Junction, PolynomialShape
@@ -19,10 +18,6 @@ from qpde.tensors.curves import Curve
 from qpde.tensors.monomials import monomial
 from qpde.tensors.samples import Samples
 
-STAIRCASE = Caution(
-    "On a grid this fine, comparators test the shape in place of a table. Its wall is then a staircase, "
-    "whose error is of first order in the spacing."
-)
 _STEP = 5
 """A bound on the change of a `PolynomialShape`'s curve from one node to the next, in its own unit."""
 

@@ -10,11 +10,11 @@ import numpy as np
 from qpde._arrays import Array
 from qpde._notes import Estimated
 from qpde.discretize.grids.coefficients import sampling_notes
-from qpde.discretize.grids.polynomial_shape import PolynomialShape
+from qpde.discretize.grids.polynomial_shape import STAIRCASE, PolynomialShape
 from qpde.discretize.staggered.cut_flow import CutFlow, Form
 from qpde.discretize.staggered.obstacles import FlowInShape, free_nodes
 from qpde.discretize.staggered.operator import StaggeredOperator
-from qpde.discretize.staggered.shapes import STAIRCASE, NodesInShape
+from qpde.discretize.staggered.shapes import NodesInShape
 from qpde.problems.data import Data
 from qpde.problems.grid import Grid
 from qpde.problems.terms import Statement, Unknown
@@ -56,7 +56,7 @@ class FlowInStaircase(FlowInShape):
             f"half of that on {cells} cells. The error bound rests on it, and a narrower gap in the shape "
             "than those cells resolve makes it too high."
         )
-        return STAIRCASE, Estimated(note), *sampling_notes(part.diagonal for part in self.parts)
+        return *STAIRCASE, Estimated(note), *sampling_notes(part.diagonal for part in self.parts)
 
     def _sources(self, unknowns: Sequence[Unknown], time: float) -> list[Samples]:
         return self._box._sources(unknowns, time)

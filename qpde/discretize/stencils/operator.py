@@ -22,9 +22,9 @@ from qpde.discretize.fields import Field
 from qpde.discretize.grids.axis import Axis
 from qpde.discretize.grids.faces import faces_of
 from qpde.discretize.grids.nodes import GridNodes
+from qpde.discretize.grids.polynomial_shape import STAIRCASE
 from qpde.discretize.grids.sampling import at_end
 from qpde.discretize.grids.shaped import ThreePoint
-from qpde.discretize.grids.shaped_bounds import STAIRCASE
 from qpde.discretize.meshes.eigenpairs import lowest_estimate
 from qpde.discretize.operator import Elliptic, Operator
 from qpde.discretize.stencils.advection import AdvectionScheme
@@ -237,7 +237,7 @@ class StencilOperator(Operator):
     @property
     def notes(self) -> tuple[str, ...]:
         if faces_of(self.nodes).mask:
-            return (STAIRCASE,)
+            return STAIRCASE
         if self._computed_lowest is None:
             return ()
         note = Estimated(
