@@ -14,6 +14,7 @@ from qpde.problems.boundary import (
     PartlyFixed,
     Sides,
     grid_sides,
+    side_name,
     support,
 )
 from qpde.problems.data import Data
@@ -126,10 +127,9 @@ class Stokes(Problem):
 
     def _shears(self, r: int, s: int) -> dict[str, Condition]:
         """The values of τ_rs that the tractions along axis s give it on the sides of axis r."""
-        ends = zip(("low", "high"), (-1.0, 1.0), self._sides[s][r], strict=True)
         return {
-            f"x{r + 1}_{end}": Condition("dirichlet", scaled(side.value, normal))
-            for end, normal, side in ends
+            side_name(r, end): Condition("dirichlet", scaled(side.value, 2.0 * end - 1))
+            for end, side in enumerate(self._sides[s][r])
             if side.kind == "neumann"
         }
 

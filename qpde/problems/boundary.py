@@ -295,6 +295,21 @@ def grid_sides(boundary: Mapping[str, Condition], dimension: int) -> Sides:
     return tuple(sides)
 
 
+def side_name(r: int, end: int) -> str:
+    """A name for the low (0) or the high (1) side of axis r."""
+    return f"x{r + 1}_{('low', 'high')[end]}"
+
+
+def beside_wall(boundary: Mapping[str, Condition], shape: Data) -> dict[str, Condition]:
+    """The conditions in which a Dirichlet side takes the data of a Dirichlet wall outside the shape."""
+    sides = dict(boundary)
+    for name, side in boundary.items():
+        if side.kind == "dirichlet" and side.value.array is None:
+            value = piecewise([shape], [side.value, boundary[WALL].value], side.value.key)
+            sides[name] = replace(side, value=value)
+    return sides
+
+
 def side_places(dimension: int) -> dict[str, tuple[int, int | None]]:
     """Every name of an axis or a side, with its axis and its end: 0 low, 1 high, None both."""
     places: dict[str, tuple[int, int | None]] = {}

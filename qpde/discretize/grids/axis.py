@@ -73,6 +73,12 @@ class Axis:
         halved = ((j == 0) | (j == self.cells)) & (not self.periodic)
         return np.asarray(np.where(halved, self.spacing / 2, self.spacing) ** power)
 
+    def element(self, radial: int, low: Array, high: Array) -> Reals:
+        """The mean of the volume element 1, 2πx or 4πx² between two places, which are given in spacings."""
+        a, b = self.coordinates(low), self.coordinates(high)
+        means = np.ones_like(a), math.pi * (a + b), 4 * math.pi / 3 * (a * a + a * b + b * b)
+        return np.asarray(means[radial])
+
     def difference(self) -> sparse.csr_array:
         """D = h^½ · (u_{j+1} − u_j)/h · M^-½, from the amplitudes on `nodes` to those on `edges`."""
         edges, count = np.arange(self.cells), len(self.all_nodes)

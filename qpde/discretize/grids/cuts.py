@@ -15,8 +15,11 @@ import scipy
 
 from qpde._arrays import Array, Indices, Reals
 from qpde.discretize.grids.axis import Axis
-from qpde.discretize.grids.walls import NEAREST, SLIVER, Cut, DirichletCut, Links
+from qpde.discretize.grids.walls import NEAREST, SLIVER, Cut, DirichletCut, Links, places_of
+from qpde.problems.boundary import Condition
 from qpde.problems.data import Data
+from qpde.problems.terms import ONE
+from qpde.tensors.samples import Samples
 
 
 class Facets(NamedTuple):
@@ -83,6 +86,22 @@ class FluxCut(Cut):
         distance = ((centres - self.places[:, nodes]) * spacing * normals).sum(axis=0)
         return Facets(nodes, area[nodes], centres, distance, normals)
 
+    def on_faces(self, values: Samples, data: Data, r: int) -> Samples:
+        """The values on the edges of axis r, with the data at the centroid of each face that the wall cuts.
+
+        The fluxes of a velocity without divergence then cancel in the cut cells too, up to O(h).
+        """
+        if data.constant is not None or data.array is not None:
+            return values
+        places = places_of(values.box)
+        low, high = self.cells(places)
+        low[r] = high[r] = places[r] + 0.5
+        share, centroid, _ = self.shares(low, high)
+        is_cut = (share > 0) & (share < 1)
+        table = values.flat()
+        table[is_cut] = self.values(data, centroid[:, is_cut])
+        return Samples.of(table, values.box, values.key)
+
 
 class PlateCut(DirichletCut):
     """The wall of a plate, from which u − g grows as the distance, or as its square where it is `clamped`.
@@ -146,3 +165,16 @@ class MixedWall:
     def _closest(self, points: Reals, places: Array) -> Indices:
         spacing = self._cut.spacing
         return np.asarray(scipy.spatial.KDTree((points * spacing).T).query((places * spacing).T)[1])
+
+
+class HeldPart(DirichletCut):
+    """The Dirichlet part of a `mixed` wall, whose data is that of ρu = g."""
+
+    def __init__(self, mixed: MixedWall, axes: Sequence[Axis], inside: Data) -> None:
+        super().__init__(axes, inside, added=~mixed.is_held)
+        self._mixed = mixed
+
+    def held_values(self, wall: Condition, places: Array, time: float) -> Array:
+        places = self._mixed.onto_fixed(places)
+        scale = self.values(wall.robin or ONE, places)
+        return np.asarray(self.values(wall.value, places, time) / np.where(scale == 0, 1, scale))

@@ -22,7 +22,7 @@ from qpde.discretize.grids.cuts import FluxCut
 from qpde.discretize.grids.nodes import GridNodes
 from qpde.discretize.grids.sampling import at_end, line
 from qpde.discretize.grids.shaped_nodes import ShapedNodes
-from qpde.discretize.grids.walls import Links
+from qpde.discretize.grids.walls import DirichletCut, Links
 from qpde.discretize.values import require_robin
 from qpde.problems.boundary import WALL, Condition, PartlyFixed, grid_sides
 from qpde.problems.terms import ZERO, Conditions
@@ -156,7 +156,7 @@ class ShapedFaces(Faces):
 
     @memoized
     def ratio(self, r: int, side: int) -> Samples:
-        return self._on_links(r, side, lambda links: links.ratio)
+        return self._on_links(r, side, lambda _, links: links.ratio)
 
     def at_staircase(self, rates: Rates) -> Walls:
         if self.nodes.robin is None:
@@ -177,7 +177,7 @@ class ShapedFaces(Faces):
             values = whole.nodal(boundary[WALL].value, time)
             wall = values.along(r, lambda u, j: u(np.clip(j + 2 * side - 1, 0, self.axes[r].cells)))
             return sides + (wall.on(self.box) - sides) * self._outside(r, side)
-        return sides + self._on_links(r, side, lambda links: self.nodes.beyond(links, boundary, time))
+        return sides + self._on_links(r, side, lambda cut, links: cut.beyond(links, boundary[WALL], time))
 
     def fluxes(self, boundary: Conditions, time: float) -> Samples:
         """That through the wall of a staircase counts too."""
@@ -208,11 +208,12 @@ class ShapedFaces(Faces):
             return Samples.of(cut.faces[r, side], self.box)
         return Samples.full(1.0, self.box)
 
-    def _on_links(self, r: int, side: int, values: Callable[[Links], Array]) -> Samples:
+    def _on_links(self, r: int, side: int, values: Callable[[DirichletCut, Links], Array]) -> Samples:
         """Values for the edges that end at a Dirichlet wall, and 0 for all others."""
         if (cut := self.nodes.dirichlet_cut) is None:
             return Samples(self.box)
-        found = [(links.nodes, values(links)) for links in cut.links if (links.axis, links.side) == (r, side)]
+        own = (links for links in cut.links if (links.axis, links.side) == (r, side))
+        found = [(links.nodes, values(cut, links)) for links in own]
         table = np.zeros(self.box.size, np.result_type(*(entries for _, entries in found)))
         for nodes, entries in found:
             table[nodes] = entries
@@ -240,11 +241,11 @@ class FluxWall:
     def __init__(
         self, nodes: ShapedNodes, cut: FluxCut, wall: Condition, diffusion: Sequence[Samples]
     ) -> None:
-        self._nodes = nodes
+        self._cut = cut
         self._facets = nodes.mixed.facets if nodes.mixed else cut.facets
         cells, area, centre, distance, normal = self._facets
         data, places = wall.robin or ZERO, cut.places[:, cells]
-        robin = nodes.on_wall(data, centre)
+        robin = cut.values(data, centre)
         if nodes.mixed:
             gives_flux = ~nodes.mixed.fixes(centre)
             area, robin = area * gives_flux, robin * gives_flux
@@ -269,9 +270,7 @@ class FluxWall:
 
     def inflow(self, boundary: Conditions, time: float) -> Samples:
         """What flows into each node from the data g."""
-        return self._in_cells(
-            self._nodes.on_wall(boundary[WALL].value, self._facets.centre, time) * self._area
-        )
+        return self._in_cells(self._cut.values(boundary[WALL].value, self._facets.centre, time) * self._area)
 
     def peclet(self, velocity: Sequence[Samples]) -> Samples:
         """β·n·d/a, by which a flow through the wall carries the drop between the wall and the node."""
@@ -279,9 +278,9 @@ class FluxWall:
         return self._in_cells((components * self._facets.normal).sum(axis=0) * self._resistance)
 
     def _in_cells(self, values: Array) -> Samples:
-        table = np.zeros(self._nodes.box.size, values.dtype)
+        table = np.zeros(self._cut.box.size, values.dtype)
         table[self._facets.nodes] = values
-        return Samples.of(table, self._nodes.box)
+        return Samples.of(table, self._cut.box)
 
 
 def flux_wall(nodes: GridNodes, boundary: Conditions, diffusion: Sequence[Samples] = ()) -> FluxWall | None:

@@ -4,17 +4,18 @@ import math
 from collections.abc import Iterator
 from functools import partial
 from itertools import product
+from typing import cast
 
 import numpy as np
 
-from qpde._arrays import Reals
+from qpde._arrays import Array, Reals
 from qpde._errors import InputError, LimitError, NotApplicableError
 from qpde.discretize.fields import Interpolation, Nodes
 from qpde.discretize.grids.averages import Cells
 from qpde.discretize.grids.axis import Axis
 from qpde.discretize.grids.deltas import spread
 from qpde.discretize.grids.quadrature import Mean
-from qpde.discretize.grids.sampling import at_end, on_edges, on_nodes, on_side, points_of, unknowns
+from qpde.discretize.grids.sampling import at_end, on_edges, on_nodes, on_side, unknowns
 from qpde.problems.boundary import Condition, PartlyClamped, PartlyFixed, grid_sides
 from qpde.problems.data import Data
 from qpde.problems.grid import Grid
@@ -61,30 +62,37 @@ class GridNodes(Nodes):
     """The power of x in the volume element."""
 
     def __init__(self, axes: tuple[Axis, ...], direction: int | None = None, averages: bool = True) -> None:
-        self.axes, self.direction, self.box = axes, direction, unknowns(axes)
-        self.is_vertex, self.averages = direction is None, averages
-        if direction is not None:
-            self.box = self.box.replace(direction, axes[direction].edges)
+        self.axes, self.averages = axes, averages
+        self.staggered: tuple[int, ...] = () if direction is None else (direction,)
+        """The axes on which the values lie midway between the vertices."""
+        self.is_vertex = not self.staggered
+        self.box = self.cells.points.box
         self.mass, self.root_mass = self.mass_power(1), self.mass_power(0.5)
 
     def mass_power(self, power: float) -> Samples:
         """M to a power. The trapezoid weight varies only along axes with a Neumann or Robin end."""
-        varies = [axis.is_free and r != self.direction for r, axis in enumerate(self.axes)]
-        factors = [
-            Factor((r,), partial(axis.mass, power=power)) for r, axis in enumerate(self.axes) if varies[r]
-        ]
-        uniform = math.prod(axis.spacing**power for r, axis in enumerate(self.axes) if not varies[r])
+        free = [r for r, axis in enumerate(self.axes) if axis.is_free and r not in self.staggered]
+        factors = [Factor((r,), partial(self.axes[r].mass, power=power)) for r in free]
+        uniform = math.prod(axis.spacing**power for r, axis in enumerate(self.axes) if r not in free)
         return Samples.product(factors, self.box, "mass") * uniform
 
+    def element(self, j: Array, other: Array | None = None) -> Reals:
+        """The volume element at j spacings along the radius, or its mean from there to an `other` place."""
+        return self.axes[0].element(self.radial, j, j if other is None else other)
+
     def points(self) -> Reals:
-        return points_of(self.axes, self.box, self.direction)
+        self.box.require_table("grid.cells")
+        lines = [
+            a.coordinates(self.box.along(r) + 0.5 * (r in self.staggered)) for r, a in enumerate(self.axes)
+        ]
+        return np.stack([line.ravel(order="F") for line in np.broadcast_arrays(*lines)], axis=1)
 
     def nodal(self, data: Data, time: float = 0.0) -> Samples:
         if data.has_delta:
             return self._spread(data, time, averages=False)
-        if self.direction is None:
+        if not self.staggered:
             return on_nodes(data, self.axes, time)
-        return on_edges(data.steady(), self.axes, self.direction)
+        return on_edges(data.steady(), self.axes, self.staggered[0])
 
     def averaged(self, data: Data, time: float = 0.0, power: int = 1, along: int | None = None) -> Samples:
         """The mean is harmonic `along` an axis, if one is given."""
@@ -97,7 +105,7 @@ class GridNodes(Nodes):
 
     @property
     def cells(self) -> Cells:
-        return Cells(self.axes, () if self.direction is None else (self.direction,), radial=self.radial)
+        return Cells(self.axes, self.staggered, radial=self.radial)
 
     def _spread(
         self, data: Data, time: float, averages: bool, side: tuple[int, int] | None = None
@@ -141,23 +149,32 @@ class GridNodes(Nodes):
         weights: dict[tuple[int, ...], float] = {}
         known: complex = 0.0
         for corner in product(*(self._neighbours(r, x) for r, x in enumerate(at))):
-            node, weight = tuple(j for j, _ in corner), math.prod(share for _, share in corner)
-            outside = [r for r, j in enumerate(node) if j not in self.box.ranges[r]]
-            if not outside:
-                weights[node] = weights.get(node, 0.0) + weight
-            elif boundary:  # where Dirichlet sides meet, the first axis decides
-                r, end = outside[0], int(node[outside[0]] > 0)
-                given = grid_sides(boundary, len(self.axes))[r][end].value
-                data = on_side(given, self._face(r, given), r, end, time)
-                inside = (
-                    np.clip(j, line[0], line[-1]) for j, line in zip(node, data.box.ranges, strict=True)
-                )
-                known += weight * data(*inside).item()
+            share = math.prod(share for _, share in corner)
+            value = self._at_node(tuple(j for j, _ in corner), boundary, time)
+            known += share * value.known
+            for node, weight in zip(value.nodes, value.weights, strict=True):
+                weights[node] = weights.get(node, 0.0) + share * weight
         return Interpolation(list(weights), list(weights.values()), known)
+
+    def _at_node(self, node: tuple[int, ...], boundary: Conditions | None, time: float) -> Interpolation:
+        """The value at any node. Where Dirichlet sides meet, the first axis decides."""
+        outside = [r for r, j in enumerate(node) if j not in self.box.ranges[r]]
+        if not outside:
+            return Interpolation([node], [1.0])
+        if not boundary:
+            return Interpolation([], [])
+        r, end = outside[0], int(node[outside[0]] > 0)
+        given = grid_sides(boundary, len(self.axes))[r][end].value
+        return Interpolation([], [], self._side_value(given, node, r, end, time))
+
+    def _side_value(self, data: Data, node: tuple[int, ...], r: int, end: int, time: float) -> complex:
+        """The data at a node on one side of axis r."""
+        values = on_side(data, self._face(r, data), r, end, time)
+        return cast(complex, values(*values.box.nearest(node)).item())
 
     def _neighbours(self, r: int, x: float) -> list[tuple[int, float]]:
         """The one or two register values of axis r around a coordinate, with their shares."""
-        axis, staggered = self.axes[r], r == self.direction
+        axis, staggered = self.axes[r], r in self.staggered
         place = (x - axis.origin) / axis.length * axis.cells - 0.5 * staggered
         if not axis.periodic:
             place = min(max(place, 0), axis.cells - staggered)

@@ -11,7 +11,7 @@ from functools import cache, cached_property, lru_cache, partial
 
 import numpy as np
 
-from qpde._arrays import Array, Indices, Reals
+from qpde._arrays import Array, Indices
 from qpde._errors import InputError
 from qpde._limits import TABLE_ENTRIES
 from qpde.discretize.grids.axis import Axis
@@ -49,13 +49,6 @@ def at_end(axes: Sequence[Axis], r: int, end: int) -> Samples:
     """1 on the unknowns nearest to the low (0) or high (1) side of axis r, and 0 elsewhere."""
     node = axes[r].nodes[-end]
     return line(axes, r, lambda j: 1.0 * (j == node))
-
-
-def points_of(axes: Sequence[Axis], box: Box, midpoints: int | None = None) -> Reals:
-    """The coordinates of a box of nodes, or of the edges along one axis, by increasing register index."""
-    box.require_table("grid.cells")
-    lines = [axis.coordinates(box.along(r) + 0.5 * (r == midpoints)) for r, axis in enumerate(axes)]
-    return np.stack([line.ravel(order="F") for line in np.broadcast_arrays(*lines)], axis=1)
 
 
 def on_nodes(data: Data, axes: Sequence[Axis], time: float = 0.0) -> Samples:

@@ -4,11 +4,8 @@ A node is pinned if it lies beyond the wall of a shape or on a Dirichlet part of
 the register, but it has a negligible mass, and so no amplitude and no share in any integral.
 """
 
-import math
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import cached_property, partial
-from itertools import product
 
 import numpy as np
 import scipy
@@ -18,16 +15,15 @@ from qpde._errors import InputError, LimitError
 from qpde._limits import CURVED_ENTRIES
 from qpde.discretize.fields import Interpolation
 from qpde.discretize.grids.axis import Axis
-from qpde.discretize.grids.cuts import FluxCut, MixedWall, PlateCut
+from qpde.discretize.grids.cuts import FluxCut, HeldPart, MixedWall, PlateCut
 from qpde.discretize.grids.nodes import GridNodes, geometry_of, grid_axes
 from qpde.discretize.grids.polynomial_shape import PolynomialShape
 from qpde.discretize.grids.sampling import at_end, on_side
-from qpde.discretize.grids.walls import MOST_NODES, Cut, DirichletCut, Links, places_of
-from qpde.problems.boundary import WALL, Condition, PartlyFixed, clamped_part, support
+from qpde.discretize.grids.walls import MOST_NODES, Cut, DirichletCut
+from qpde.problems.boundary import WALL, Condition, PartlyFixed, beside_wall, clamped_part, support
 from qpde.problems.data import Data
 from qpde.problems.deltas import expanded, summed
 from qpde.problems.grid import Grid
-from qpde.problems.piecewise import piecewise
 from qpde.problems.terms import ONE, Conditions
 from qpde.tensors.box import Box
 from qpde.tensors.samples import Samples
@@ -132,7 +128,7 @@ class ShapedNodes(GridNodes):
         self.cut = Cut(self.axes, shape)
         if isinstance(wall, PartlyFixed):
             self.mixed = MixedWall(self.cut, wall.fixed)
-            self.dirichlet_cut = DirichletCut(self.axes, shape, added=~self.mixed.is_held)
+            self.dirichlet_cut = HeldPart(self.mixed, self.axes, shape)
             self.flux_cut = FluxCut(self.axes, shape, self.mass.flat(), added=self.mixed.is_held)
         elif support(wall):
             self.dirichlet_cut = PlateCut(self.axes, shape, clamped_part(wall))
@@ -160,12 +156,6 @@ class ShapedNodes(GridNodes):
         for r, end, side in super().sides(boundary):
             is_shared = side.kind == "dirichlet" and end * self.axes[r].cells in self.axes[r].nodes
             yield r, end, held_throughout(side) if is_shared else side
-
-    def element(self, j: Array, other: Array | None = None) -> Reals:
-        """The volume element at j spacings along the radius, or its mean from there to an `other` place."""
-        a, b = (self.axes[0].coordinates(place) for place in (j, j if other is None else other))
-        means = np.ones_like(a), math.pi * (a + b), 4 * math.pi / 3 * (a * a + a * b + b * b)
-        return np.asarray(means[self.radial])
 
     def cell_element(self, j: Indices, power: float = 1) -> Reals:
         """The mean of the volume element over the cell of node j, to a power."""
@@ -234,84 +224,30 @@ class ShapedNodes(GridNodes):
             values += part * on_side(side.value, self.axes, r, end, time) * inverse
         return values
 
-    def on_wall(self, data: Data, places: Array, time: float = 0.0) -> Array:
-        """The data at some places of the cut."""
-        assert self.cut is not None
-        return data.evaluate(self.cut.coordinates(places), time) if places.size else np.zeros(0)
-
-    def held_values(self, boundary: Conditions, places: Array, time: float) -> Array:
-        """The Dirichlet data of the wall at some places on it or near it."""
-        wall = boundary[WALL]
-        if self.mixed is None:
-            return self.on_wall(wall.value, places, time)
-        places = self.mixed.onto_fixed(places)
-        scale = self.on_wall(wall.robin or ONE, places)
-        return np.asarray(self.on_wall(wall.value, places, time) / np.where(scale == 0, 1, scale))
-
     def on_faces(self, values: Samples, data: Data, r: int) -> Samples:
-        """The values on the edges of axis r, with the data at the centroid of each face that a wall cuts.
+        """The values of some data on the edges of axis r, as far as their faces lie inside."""
+        return self.flux_cut.on_faces(values, data, r) if self.flux_cut else values
 
-        The fluxes of a velocity without divergence then cancel in the cut cells too, up to O(h).
-        """
-        if self.flux_cut is None or data.constant is not None or data.array is not None:
-            return values
-        places = places_of(values.box)
-        low, high = self.flux_cut.cells(places)
-        low[r] = high[r] = places[r] + 0.5
-        share, centroid, _ = self.flux_cut.shares(low, high)
-        is_cut = (share > 0) & (share < 1)
-        table = values.flat()
-        table[is_cut] = self.on_wall(data, centroid[:, is_cut])
-        return Samples.of(table, values.box, values.key)
-
-    def beyond(self, links: Links, boundary: Conditions, time: float) -> Array:
-        """What the wall's data gives to the far ends of some edges."""
-        near, far = (self.held_values(boundary, places, time) for places in (links.near, links.far))
-        return np.asarray(far - links.ratio * near)
-
-    def interpolation(self, at: tuple[float, ...], boundary: Conditions | None, time: float) -> Interpolation:
+    def _at_node(self, node: tuple[int, ...], boundary: Conditions | None, time: float) -> Interpolation:
         """A pinned node gives its data, or the value that a free neighbour sees there."""
-        weights: dict[tuple[int, ...], float] = {}
-        known: complex = 0.0
-        for corner in product(*(self._neighbours(r, x) for r, x in enumerate(at))):
-            node, weight = tuple(j for j, _ in corner), math.prod(share for _, share in corner)
-            source, ratio, value = self._stand_in(node, boundary, time)
-            known += weight * value
-            if ratio:
-                weights[source] = weights.get(source, 0.0) + weight * ratio
-        return Interpolation(list(weights), list(weights.values()), known)
-
-    def _stand_in(
-        self, node: tuple[int, ...], boundary: Conditions | None, time: float
-    ) -> tuple[tuple[int, ...], float, complex]:
-        """A free node, its factor and a known value, which together give the value at any node."""
         index, cut, place = [np.array(j) for j in node], self.cut, np.array(node)[:, None]
         if not all(j in line for j, line in zip(node, self.box.ranges, strict=True)):
             if cut is None or cut.holds(place).item():
-                point = tuple(float(axis.coordinates(j)) for axis, j in zip(self.axes, index, strict=True))
-                return node, 0.0, super().interpolation(point, boundary, time).known
+                return super()._at_node(node, boundary, time)
         elif self.free(*index):
-            return node, 1.0, 0.0
-        elif self.polynomial and not self.fixed(*index):
-            return node, 0.0, self._beyond_computed_wall(index, boundary, time)
-        elif self.fixed(*index) or cut is None:
-            return node, 0.0, self.fixed_values(boundary, time)(*index).item() if boundary else 0.0
+            return Interpolation([node], [1.0])
+        elif cut is None or self.fixed(*index):
+            return Interpolation([], [], self._given(index, boundary, time))
         free = self.free.flat() > 0
         if self.dirichlet_cut is None or (self.mixed and not self.mixed.is_held[cut.numbers(place)].item()):
             nearest = np.where(free, np.linalg.norm(cut.places - place, axis=0), np.inf).argmin()
-            return tuple(cut.places[:, nearest].tolist()), 1.0, 0.0
-        found: list[tuple[tuple[int, ...], float, complex]] = []
-        for links in self.dirichlet_cut.links:
-            ends = cut.places[:, links.nodes]
-            ends[links.axis] += 2 * links.side - 1
-            for k in np.flatnonzero((place == ends).all(axis=0) & free[links.nodes]):
-                value = self.beyond(links, boundary, time)[k].item() if boundary else 0.0
-                found.append((tuple(cut.places[:, links.nodes[k]].tolist()), float(links.ratio[k]), value))
-        if found:
-            return min(found, key=lambda link: abs(link[1]))
-        return node, 0.0, self.held_values(boundary, place, time).item() if boundary else 0.0
+            return Interpolation([tuple(cut.places[:, nearest].tolist())], [1.0])
+        return self.dirichlet_cut.at_pinned(place, free, boundary[WALL] if boundary else None, time)
 
-    def _beyond_computed_wall(self, index: list[Array], boundary: Conditions | None, time: float) -> complex:
+    def _given(self, index: list[Array], boundary: Conditions | None, time: float) -> complex:
+        """The data at a node on a Dirichlet part of a side, or beyond a wall that gates compute."""
+        if self.fixed(*index) or not self.polynomial:
+            return self.fixed_values(boundary, time)(*index).item() if boundary else 0.0
         if self.robin is not None:
             raise LimitError(
                 "observe: past a table's size, a point is not read within a cell of a wall with a flux. "
@@ -322,7 +258,8 @@ class ShapedNodes(GridNodes):
     def dirichlet(
         self, weight: Data, boundary: Conditions, time: float
     ) -> list[tuple[Samples, Samples, Samples]]:
-        pieces = super().dirichlet(weight, self._beside_wall(boundary), time)
+        shape = self.grid._shape if self.dirichlet_cut and not self.mixed else None
+        pieces = super().dirichlet(weight, beside_wall(boundary, shape) if shape else boundary, time)
         if not (data := self.fixed_values(boundary, time)).is_zero:
             inside = Samples.of(self._inner_shares, self.box) if self.cut else 1.0
             pieces.append((self.mass_power(1) * self.fixed * inside, self.averaged(weight), data))
@@ -330,23 +267,12 @@ class ShapedNodes(GridNodes):
             # The free nodes' cells reach beyond the wall or stop short of it, where u is nearly the data.
             rim = (self._inner_shares - cut.free) * (1 - self.fixed.flat())
             rim *= self.mixed.is_held if self.mixed else 1.0
-            values = self.held_values(boundary, cut.places[:, rim != 0], time)
+            values = cut.held_values(boundary[WALL], cut.places[:, rim != 0], time)
             spread = np.zeros(len(rim), values.dtype)
             spread[rim != 0] = values
             mass = self.mass_power(1) * Samples.of(rim, self.box)
             pieces.append((mass, self.averaged(weight), Samples.of(spread, self.box)))
         return pieces
-
-    def _beside_wall(self, boundary: Conditions) -> Conditions:
-        """The conditions in which a Dirichlet side takes the data of a Dirichlet wall outside the shape."""
-        if self.dirichlet_cut is None or self.mixed or (shape := self.grid._shape) is None:
-            return boundary
-        return {
-            name: replace(side, value=piecewise([shape], [side.value, boundary[WALL].value], side.value.key))
-            if side.kind == "dirichlet" and side.value.array is None
-            else side
-            for name, side in boundary.items()
-        }
 
     @cached_property
     def _inner_shares(self) -> Reals:

@@ -14,8 +14,10 @@ import scipy
 
 from qpde._arrays import Array, Indices, Reals
 from qpde._errors import LimitError
+from qpde.discretize.fields import Interpolation
 from qpde.discretize.grids.axis import Axis
 from qpde.discretize.grids.sampling import unknowns
+from qpde.problems.boundary import Condition
 from qpde.problems.data import Data
 from qpde.tensors.box import Box
 
@@ -91,6 +93,10 @@ class Cut:
     def coordinates(self, places: Array) -> list[Array]:
         lines = zip(self.axes, places, strict=True)
         return [a.coordinates(j % a.cells if a.periodic else np.clip(j, 0, a.cells)) for a, j in lines]
+
+    def values(self, data: Data, places: Array, time: float = 0.0) -> Array:
+        """The data at some places."""
+        return data.evaluate(self.coordinates(places), time) if places.size else np.zeros(0)
 
     def holds(self, places: Array) -> Array:
         if not places.size:
@@ -254,3 +260,27 @@ class DirichletCut(Cut):
             near = np.where(np.isinf(length), far, self.places[:, beside] + np.minimum(length, 3) * step)
             self.links.append(Links(r, side, beside, least[pinned] / length, near, far))
             self.faces[r, side, np.append(cut, beside)] = 0.0
+
+    def held_values(self, wall: Condition, places: Array, time: float) -> Array:
+        """The Dirichlet data of the wall at some places on it or near it."""
+        return self.values(wall.value, places, time)
+
+    def beyond(self, links: Links, wall: Condition, time: float) -> Array:
+        """What the wall's data gives to the far ends of some edges."""
+        near, far = (self.held_values(wall, places, time) for places in (links.near, links.far))
+        return np.asarray(far - links.ratio * near)
+
+    def at_pinned(self, place: Indices, free: Array, wall: Condition | None, time: float) -> Interpolation:
+        """The value that a `free` neighbour sees at a node beyond the wall, or else the wall's data."""
+        found = []
+        for links in self.links:
+            ends = self.places[:, links.nodes]
+            ends[links.axis] += 2 * links.side - 1
+            for k in np.flatnonzero((place == ends).all(axis=0) & free[links.nodes]):
+                known = self.beyond(links, wall, time)[k].item() if wall else 0.0
+                neighbour = tuple(self.places[:, links.nodes[k]].tolist())
+                found.append(Interpolation([neighbour], [float(links.ratio[k])], known))
+        if not found:
+            return Interpolation([], [], self.held_values(wall, place, time).item() if wall else 0.0)
+        best = min(found, key=lambda value: abs(value.weights[0]))
+        return best if best.weights[0] else Interpolation([], [], best.known)

@@ -59,7 +59,7 @@ class Ensemble:
             return ()
         if nodes.cut:
             facets = FluxCut(nodes.axes, nodes.grid._shape, np.ones(nodes.box.size)).facets
-            flow = np.array([nodes.on_wall(data, facets.centre) for data in self.space.given])
+            flow = np.array([nodes.cut.values(data, facets.centre) for data in self.space.given])
             across = abs((flow * facets.normal).sum(axis=0)) @ facets.area
             if across <= _GRAZING * np.linalg.norm(flow, axis=0) @ facets.area:
                 return ()

@@ -37,18 +37,11 @@ def nodes_of(field: Field) -> GridNodes:
     return field.nodes
 
 
-def staggered_axes(nodes: GridNodes) -> tuple[int, ...]:
-    """The axes on which the values lie midway between the vertices."""
-    if isinstance(nodes, FieldNodes):
-        return nodes.staggered
-    return () if nodes.direction is None else (nodes.direction,)
-
-
 def sites(field: Field) -> Box:
     """The places where a field has a value: its unknowns, and the Dirichlet nodes if it takes their data."""
     nodes, box = nodes_of(field), field.nodes.box
     for r, axis in enumerate(nodes.axes):
-        if field.pinned and field.boundary and r not in staggered_axes(nodes):
+        if field.pinned and field.boundary and r not in nodes.staggered:
             box = box.replace(r, axis.all_nodes)
     return box
 
@@ -63,7 +56,7 @@ def given_values(field: Field) -> Samples:
             continue
         face = Box((*nodes.box.ranges[:r], range(node, node + 1), *box.ranges[r + 1 :]), box.qubits)
         if side.value.array is None:
-            values = Points(nodes.axes, face, staggered_axes(nodes)).sample(side.value, field.time)
+            values = Points(nodes.axes, face, nodes.staggered).sample(side.value, field.time)
         else:
             values = on_side(side.value, nodes._face(r, side.value), r, end, field.time)
             values = values.on(values.box.replace(r, face.ranges[r]))
@@ -94,14 +87,14 @@ class Lattice(Rule):
     def _lies_midway(self, r: int) -> bool:
         """Whether the highest derivative along an axis is compact at the midpoints."""
         parities = (
-            (orders[r], (orders[r] + (r in staggered_axes(nodes_of(field)))) % 2)
+            (orders[r], (orders[r] + (r in nodes_of(field).staggered)) % 2)
             for field, orders in self._partials
         )
         return bool(max(parities)[1])
 
     def _taps(self, partial: Partial, r: int) -> dict[int, float]:
         """The difference along an axis by offset. A mean of two neighbours moves it by half a cell."""
-        shift = (r in self._midpoints) - (r in staggered_axes(nodes_of(partial.field)))
+        shift = (r in self._midpoints) - (r in nodes_of(partial.field).staggered)
         taps = np.array([0.5, 0.5] if (partial.orders[r] + shift) % 2 else [1.0])
         for _ in range(partial.orders[r]):
             taps = np.convolve(taps, [-1.0, 1.0])
@@ -140,7 +133,6 @@ class Lattice(Rule):
 
     def _element(self, place: Reals, reach: float) -> Reals:
         """The mean of the volume element within so many spacings of a place on the radius."""
-        assert isinstance(self._nodes, ShapedNodes | FieldNodes)
         return self._nodes.element(*(np.clip(place + s, 0, self._axes[0].cells) for s in (-reach, reach)))
 
     def _gap(self, r: int, end: int) -> float:

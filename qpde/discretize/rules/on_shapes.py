@@ -101,7 +101,8 @@ class InShape(Scattered):
         wall = np.hstack([links.near for links in nodes.dirichlet_cut.links])
         if nodes.mixed:
             wall = wall[:, nodes.mixed.fixes(wall)]
-        on_wall = Sites(wall.T, np.full(wall.shape[1], -1), nodes.held_values(boundary, wall, field.time))
+        data = nodes.dirichlet_cut.held_values(boundary[WALL], wall, field.time)
+        on_wall = Sites(wall.T, np.full(wall.shape[1], -1), data)
         return Sites(*map(np.concatenate, zip(found, on_wall, strict=True)))
 
     def _on_sites(self, sites: Sites, orders: tuple[int, ...]) -> sparse.csr_array:

@@ -138,8 +138,7 @@ class CutCells:
 
     def element(self, places: Array) -> Reals:
         """The volume element at places along the first axis."""
-        radius = self.axes[0].coordinates(places)
-        return np.asarray((1, 2 * math.pi, 4 * math.pi)[self.radial] * radius**self.radial)
+        return self.axes[0].element(self.radial, places, places)
 
     def basis(self, local: Reals) -> Reals:
         """The basis functions at points `local[…, axis]` of the unit cell, along a last axis."""

@@ -26,10 +26,9 @@ from qpde.discretize.staggered.nodes import own_nodes
 from qpde.discretize.staggered.obstacles import FlowInShape, free_nodes
 from qpde.discretize.staggered.operator import StaggeredOperator
 from qpde.discretize.staggered.shapes import NodesInShape, empty_shape, tabulated
-from qpde.problems.boundary import WALL, Boundary, Condition, grid_sides
+from qpde.problems.boundary import WALL, beside_wall
 from qpde.problems.data import Data
 from qpde.problems.grid import Grid
-from qpde.problems.piecewise import piecewise
 from qpde.problems.terms import ONE, Statement, Unknown
 from qpde.tensors.samples import Samples
 
@@ -128,7 +127,7 @@ class CutFlow(FlowInShape):
         """Each field's load, before its part in the kernel is taken away."""
         d, box = self._grid.dimension, self._box
         walls = [unknown.boundary[WALL].value for unknown in unknowns[:d]]
-        reached = [replace(u, boundary=self._sides(u)) for u in unknowns[:d]]
+        reached = [replace(u, boundary=beside_wall(u.boundary, self._shape)) for u in unknowns[:d]]
         plain = StaggeredOperator.loads(box, [*reached, *unknowns[d:]], time)
         given = self._given(walls)
         loads = np.concatenate([b.flat() for b in plain]) - self._from_velocity @ (given * ~self._moving)
@@ -166,17 +165,6 @@ class CutFlow(FlowInShape):
                     flux = flux * axis.coordinates(corners[0] + side) / axis.coordinates(corners[0] + 0.5)
                 divergence[cells] += outside[outside > 0] * (2 * side - 1) * flux / axis.spacing
         return np.asarray(divergence * nodes.root_mass.flat())
-
-    def _sides(self, unknown: Unknown) -> Boundary:
-        """The sides of the box, whose velocity is that of the wall where the shape does not reach them."""
-        found, wall = {}, unknown.boundary[WALL].value
-        for r, pair in enumerate(grid_sides(unknown.boundary, self._grid.dimension)):
-            for end, side in zip(("low", "high"), pair, strict=True):
-                found[f"x{r + 1}_{end}"] = side
-                if side.kind == "dirichlet":
-                    value = piecewise([self._shape], [side.value, wall], side.value.key)
-                    found[f"x{r + 1}_{end}"] = Condition("dirichlet", value)
-        return Boundary(found)
 
     def _inflow(self, load: Array) -> float:
         """The greatest net volume that the pressure's load lets into or out of a closed body of fluid."""

@@ -44,7 +44,7 @@ class CutVelocity(DirichletCut):
 
     def at(self, g: Data, places: Array) -> Array:
         """The wall's velocity at some places."""
-        values = g.evaluate(self.coordinates(places)) if places.size else np.zeros(0)
+        values = self.values(g, places)
         if np.iscomplexobj(values):
             raise InputError(f"{g.key}: the velocity of a wall must be real. Solve for each part on its own.")
         return values

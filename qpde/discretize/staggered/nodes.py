@@ -2,21 +2,17 @@
 
 import math
 from dataclasses import replace
-from functools import partial
-from itertools import product
+from typing import cast
 
 import numpy as np
 
 from qpde._arrays import Array, Indices, Reals
 from qpde._errors import InputError, NotApplicableError
-from qpde.discretize.fields import Interpolation
-from qpde.discretize.grids.averages import Cells
 from qpde.discretize.grids.axis import Axis
 from qpde.discretize.grids.deltas import spread
 from qpde.discretize.grids.nodes import GridNodes, grid_axes, grid_nodes
 from qpde.discretize.grids.quadrature import Mean
 from qpde.discretize.grids.walls import places_of
-from qpde.problems.boundary import grid_sides
 from qpde.problems.data import Data
 from qpde.problems.grid import Grid
 from qpde.problems.terms import Conditions, Statement, Unknown
@@ -75,19 +71,16 @@ class FieldNodes(GridNodes):
         averages: bool,
         radial: int = 0,
     ) -> None:
+        super().__init__(axes, averages=averages)
         self.staggered = staggered
         self.radial = radial
-        super().__init__(axes, averages=averages)
-        self.box, self.is_vertex = Box(Cells(axes, staggered).points.box.ranges, qubits), not staggered
+        self.is_vertex = not staggered
+        self.box = Box(self.cells.points.box.ranges, qubits)
         self.mass, self.root_mass = self.mass_power(1), self.mass_power(0.5)
 
     def mass_power(self, power: float) -> Samples:
-        free = [r for r, axis in enumerate(self.axes) if axis.is_free and r not in self.staggered]
-        factors = [Factor((r,), partial(self.axes[r].mass, power=power)) for r in free]
-        uniform = math.prod(axis.spacing**power for r, axis in enumerate(self.axes) if r not in free)
-        if self.radial:
-            factors.append(Factor((0,), lambda j: (2 * math.pi * self.radius(j)) ** power))
-        return Samples.product(factors, self.box, "mass") * uniform
+        element = Factor((0,), lambda j: (2 * math.pi * self.radius(j)) ** power)
+        return super().mass_power(power) * (Samples.product([element], self.box) if self.radial else 1.0)
 
     def weighed(self, values: Samples) -> Samples:
         """The amplitudes of some values at the nodes."""
@@ -102,31 +95,17 @@ class FieldNodes(GridNodes):
         radius = axis.coordinates(j + 0.5 * (0 in self.staggered))
         return np.where(radius > 0, radius, axis.spacing / 4)
 
-    def element(self, low: Array, high: Array) -> Reals:
-        """The mean of the volume element between two places on the radius, which are given in spacings."""
-        return np.asarray(2 * math.pi * self.axes[0].coordinates((low + high) / 2))
-
-    @property
-    def cells(self) -> Cells:
-        return Cells(self.axes, self.staggered, radial=self.radial)
-
     def places(self) -> Reals:
         """The nodes in spacings from the origin, with a row for each axis."""
         shifts = [[0.5 * (r in self.staggered)] for r in range(len(self.axes))]
         return np.asarray(places_of(self.box) + shifts)
-
-    def points(self) -> Reals:
-        self.box.require_table("grid.cells")
-        shifts = (0.5 * (r in self.staggered) for r in range(len(self.axes)))
-        lines = [self.axes[r].coordinates(self.box.along(r) + shift) for r, shift in enumerate(shifts)]
-        return np.stack([line.ravel(order="F") for line in np.broadcast_arrays(*lines)], axis=1)
 
     def nodal(self, data: Data, time: float = 0.0) -> Samples:
         """An array holds the values at all vertices, whose means lie between them."""
         if data.has_delta:
             return super().nodal(data, time)
         if data.array is None:
-            return Cells(self.axes, self.staggered).points.sample(data, time).on(self.box)
+            return self.cells.points.sample(data, time).on(self.box)
         if not self.staggered:
             return super().nodal(data, time).on(self.box)
         values, whole = data.array, tuple(len(axis.all_nodes) for axis in self.axes)
@@ -149,7 +128,7 @@ class FieldNodes(GridNodes):
     def _spread(
         self, data: Data, time: float, averages: bool, side: tuple[int, int] | None = None
     ) -> Samples:
-        values = spread(self.cells, data, time, averages, side)
+        values = super()._spread(data, time, averages, side)
         return values if side else values.on(self.box)
 
     def on_wall(self, data: Data, r: int, end: int, time: float = 0.0) -> Samples:
@@ -172,37 +151,27 @@ class FieldNodes(GridNodes):
         node = self.box.ranges[r][-end]
         return Samples.product([Factor((r,), lambda j: 1.0 * (j == node))], self.box)
 
-    def interpolation(self, at: tuple[float, ...], boundary: Conditions | None, time: float) -> Interpolation:
+    def _side_value(self, data: Data, node: tuple[int, ...], r: int, end: int, time: float) -> complex:
         if not self.staggered:
-            return super().interpolation(at, boundary, time)
-        weights: dict[tuple[int, ...], float] = {}
-        known: complex = 0.0
-        for corner in product(*(self._beside(r, x) for r, x in enumerate(at))):
-            node, weight = tuple(j for j, _ in corner), math.prod(share for _, share in corner)
-            if not (outside := [r for r, j in enumerate(node) if j not in self.box.ranges[r]]):
-                weights[node] = weights.get(node, 0.0) + weight
-            elif boundary:
-                given = grid_sides(boundary, len(self.axes))[outside[0]][int(node[outside[0]] > 0)].value
-                place = [
-                    axis.coordinates(np.clip(j + 0.5 * (r in self.staggered), 0, axis.cells))
-                    for r, (axis, j) in enumerate(zip(self.axes, node, strict=True))
-                ]
-                known += weight * given.evaluate(place, time).item()
-        return Interpolation(list(weights), list(weights.values()), known)
+            return super()._side_value(data, node, r, end, time)
+        place = [
+            axis.coordinates(np.clip(j + 0.5 * (s in self.staggered), 0, axis.cells))
+            for s, (axis, j) in enumerate(zip(self.axes, node, strict=True))
+        ]
+        return cast(complex, data.evaluate(place, time).item())
 
-    def _beside(self, r: int, x: float) -> list[tuple[int, float]]:
-        """The register values around a coordinate, with their shares. −1 and `cells` stand for the walls."""
+    def _neighbours(self, r: int, x: float) -> list[tuple[int, float]]:
+        """On a staggered axis, −1 and `cells` stand for the walls."""
         axis = self.axes[r]
-        if r not in self.staggered:
-            return self._neighbours(r, x)
         place = (x - axis.origin) / axis.spacing
-        for kind, wall, last, depth in (
-            (axis.low, -1, 0, place),
-            (axis.high, axis.cells, axis.cells - 1, axis.cells - place),
-        ):
-            if kind == "dirichlet" and depth < 0.5:
-                return [(wall, 1 - 2 * depth), (last, 2 * depth)]
-        return GridNodes(self.axes, r)._neighbours(r, x)
+        if r in self.staggered:
+            for kind, wall, last, depth in (
+                (axis.low, -1, 0, place),
+                (axis.high, axis.cells, axis.cells - 1, axis.cells - place),
+            ):
+                if kind == "dirichlet" and depth < 0.5:
+                    return [(wall, 1 - 2 * depth), (last, 2 * depth)]
+        return super()._neighbours(r, x)
 
     def dirichlet(
         self, weight: Data, boundary: Conditions, time: float

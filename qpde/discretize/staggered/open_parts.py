@@ -17,7 +17,7 @@ from qpde.discretize.staggered.nodes import FieldNodes, own_nodes
 from qpde.discretize.staggered.obstacles import FlowInShape
 from qpde.discretize.staggered.operator import StaggeredOperator
 from qpde.discretize.staggered.shapes import NodesInShape, tabulated
-from qpde.problems.boundary import Boundary, Condition, PartlyFixed, grid_sides
+from qpde.problems.boundary import Boundary, Condition, PartlyFixed, grid_sides, side_name
 from qpde.problems.data import Data
 from qpde.problems.piecewise import piecewise
 from qpde.problems.terms import ONE, ZERO, Statement, Unknown
@@ -103,8 +103,8 @@ def _on_whole_sides(unknown: Unknown, k: int, dimension: int) -> Unknown:
     """Component k with the traction on a parted side across axis k, and with the velocity on any other."""
     found = {}
     for r, pair in enumerate(grid_sides(unknown.boundary, dimension)):
-        for end, side in zip(("low", "high"), pair, strict=True):
+        for end, side in enumerate(pair):
             if isinstance(side, PartlyFixed):
                 side = _as_traction(side) if r == k else Condition("dirichlet", side.value)
-            found[f"x{r + 1}_{end}"] = side
+            found[side_name(r, end)] = side
     return replace(unknown, boundary=Boundary(found))

@@ -20,7 +20,7 @@ from qpde.discretize.grids.averages import Cells
 from qpde.discretize.grids.axis import Axis
 from qpde.discretize.grids.laminates import coefficient_at_nodes
 from qpde.discretize.grids.nodes import GridNodes
-from qpde.discretize.grids.sampling import Points, line, on_side, unknowns
+from qpde.discretize.grids.sampling import line, on_side
 from qpde.discretize.stencils.stencil import Offset, Stencil, reindexed
 from qpde.problems.boundary import grid_sides, support
 from qpde.problems.names import axis_name
@@ -150,11 +150,9 @@ class Difference:
         if len(edges) < 2:
             r = edges[0]
             return GridNodes(axes, r, self.nodes.averages).averaged(data, along=r if harmonic else None)
-        box = unknowns(axes)
-        for r in edges:
-            box = box.replace(r, axes[r].edges)
-        values = Points(axes, box, edges).sample(data, 0.0)
-        return Cells(axes, edges).averaged(data, values) if self.nodes.averages else values
+        cells = Cells(axes, edges)
+        values = cells.points.sample(data, 0.0)
+        return cells.averaged(data, values) if self.nodes.averages else values
 
     def _terms(self, columns: Sequence[range | None]) -> dict[Offset, Samples]:
         c, axes = self._coefficient, self.nodes.axes

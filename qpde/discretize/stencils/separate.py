@@ -19,7 +19,7 @@ from qpde.discretize.grids.nodes import GridNodes
 from qpde.discretize.grids.shaped_nodes import ShapedNodes, held_throughout
 from qpde.discretize.stencils.operator import Interaction, StencilOperator
 from qpde.discretize.stencils.stencil import Stencil
-from qpde.problems.boundary import WALL, Condition, PartlyFixed, grid_sides
+from qpde.problems.boundary import WALL, Condition, PartlyFixed, grid_sides, side_name
 from qpde.problems.data import Data
 from qpde.problems.terms import Conditions, Derivative, Rate, Reaction, Statement, Term, Unknown
 from qpde.tensors.samples import Samples
@@ -41,8 +41,8 @@ def are_held_apart(statement: Statement) -> bool:
 def _conditions(boundary: Conditions, dimension: int) -> dict[str, Condition]:
     """The condition of each side and of the wall, by one name each."""
     found = {WALL: boundary[WALL]} if WALL in boundary else {}
-    for r, (low, high) in enumerate(grid_sides(boundary, dimension)):
-        found |= {f"x{r + 1}_low": low, f"x{r + 1}_high": high}
+    for r, pair in enumerate(grid_sides(boundary, dimension)):
+        found |= {side_name(r, end): side for end, side in enumerate(pair)}
     return found
 
 
@@ -167,7 +167,7 @@ def _held(nodes: GridNodes, boundary: Conditions, time: float) -> Samples:
     if cut := nodes.dirichlet_cut:
         wall, depth = cut.nearest()
         near = np.flatnonzero(np.isfinite(depth) & ~cut.free & (nodes.fixed.flat() == 0))
-        data = nodes.held_values(boundary, wall[:, near], time)
+        data = cut.held_values(boundary[WALL], wall[:, near], time)
         table = np.zeros(nodes.box.size, data.dtype)
         table[near] = data
         values += Samples.of(table, nodes.box)
