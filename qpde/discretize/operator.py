@@ -15,6 +15,7 @@ from scipy import sparse
 
 from qpde._arrays import Array
 from qpde._errors import NotApplicableError
+from qpde._notes import Estimated
 from qpde.discretize.fields import Field, Nodes
 from qpde.problems.data import Data
 from qpde.problems.terms import Unknown
@@ -201,6 +202,12 @@ class Elliptic(Operator):
     def decay(self) -> float:
         """A lower bound on all eigenvalues, so that ‖e^{−tA}‖ ≤ e^{−t·decay}."""
         return 0.0 if self.singular else self.lowest
+
+    def spectrum_note(self, *sources: str) -> str:
+        """The bounds on the spectrum for the report. It is an estimate if one of their `sources` is."""
+        which = "non-zero eigenvalues" if self.singular else "eigenvalues"
+        note = " ".join([f"The operator's {which} lie in [{self.lowest:.6g}, {self.highest:.6g}].", *sources])
+        return Estimated(note) if any(isinstance(source, Estimated) for source in sources) else note
 
     def elliptic(self) -> Self:
         return self

@@ -16,7 +16,7 @@ from scipy import sparse
 from qpde._errors import LimitError
 from qpde._notes import Estimated
 from qpde.discretize.definite import bare
-from qpde.discretize.grids.gram import GramOperator, spectrum_note
+from qpde.discretize.grids.gram import GramOperator
 from qpde.discretize.grids.nodes import geometry_of, grid_axes
 from qpde.discretize.grids.polynomial_shape import STAIRCASE, PolynomialShape
 from qpde.discretize.grids.sampling import unknowns as unknown_nodes
@@ -150,4 +150,4 @@ class Staircase(Elliptic):
             "The lower end and the size of the solution are estimates from a grid of "
             f"{self._coarse.nodes.box.size:,} nodes."
         )
-        return spectrum_note(self, source), *STAIRCASE
+        return self.spectrum_note(source), *STAIRCASE

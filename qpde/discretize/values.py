@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from qpde._errors import InputError
+from qpde._errors import InputError, NotApplicableError
 from qpde.tensors.samples import Samples
 
 ROUNDING = 1e-14
@@ -26,12 +26,26 @@ def require_robin(key: str, least: float, peak: float) -> None:
         )
 
 
+def require_factor(key: str, least: float, size: float = 0.0) -> None:
+    """Refuse a reaction that has no real root, unless rounding in values of some `size` explains that."""
+    if least < -ROUNDING * size:
+        raise NotApplicableError(f"{key} falls to {least:.6g}, and A = G†G needs it non-negative")
+
+
 def real_valued(values: Samples) -> Samples:
     """A coefficient with a real type."""
     if values.is_real:
         return values
     require_real(values.key, values.map(np.imag).peak(), values.peak())
     return values.map(np.real)
+
+
+def positive_valued(values: Samples) -> Samples:
+    """A real coefficient, which is refused unless it is above zero everywhere."""
+    real = real_valued(values)
+    if (least := real.bounds()[0]) <= 0:
+        raise InputError(f"{real.key}: it falls to {least:.6g}. Give values above zero.")
+    return real
 
 
 def without_rounding(values: Samples) -> Samples:

@@ -118,12 +118,8 @@ class GridOperator(OnGrid):
 
     @property
     def notes(self) -> tuple[str, ...]:
-        which = "non-zero eigenvalues" if self.singular else "eigenvalues"
-        return (
-            f"The operator's {which} lie in [{self.lowest:.6g}, {self.highest:.6g}]. The lower bound comes "
-            f"from {self._lowest[1]}, the upper from the greatest coefficients.",
-            *self.coefficients.notes,
-        )
+        source = f"The lower bound comes from {self._lowest[1]}, the upper from the greatest coefficients."
+        return self.spectrum_note(source), *self.coefficients.notes
 
 
 def three_point(operator: Elliptic) -> GridOperator:

@@ -19,7 +19,7 @@ import numpy as np
 from scipy import sparse
 
 from qpde._arrays import Array, Indices, Reals
-from qpde._errors import LimitError, NotApplicableError
+from qpde._errors import LimitError
 from qpde.discretize.fields import Field
 from qpde.discretize.grids.averages import Cells
 from qpde.discretize.grids.axis import Axis
@@ -31,7 +31,7 @@ from qpde.discretize.grids.nodes import GridNodes
 from qpde.discretize.grids.sampling import line, on_nodes, on_side, unknowns
 from qpde.discretize.grids.solution_bound import SPIKY
 from qpde.discretize.operator import Elliptic
-from qpde.discretize.values import ROUNDING
+from qpde.discretize.values import ROUNDING, require_factor
 from qpde.problems.boundary import grid_sides, grounded
 from qpde.problems.data import Data
 from qpde.problems.terms import Conditions, Unknown
@@ -115,8 +115,7 @@ class Gram(Elliptic):
     def excess(self, shift: float) -> Samples:
         """The reaction less a shift, which is refused if it has no real root."""
         excess = self.reaction - shift
-        if (least := excess.bounds()[0]) < -ROUNDING * max(self._reaction_size, abs(shift)):
-            raise NotApplicableError(f"{excess.key} falls to {least:.6g}, and A = G†G needs it non-negative")
+        require_factor(excess.key, excess.bounds()[0], max(self._reaction_size, abs(shift)))
         return excess
 
     def gradient(self) -> sparse.csr_array:
@@ -130,15 +129,7 @@ class Gram(Elliptic):
 
     @property
     def notes(self) -> tuple[str, ...]:
-        return spectrum_note(self, self._lower[1]), *sampling_notes(self._coefficients)
-
-
-def spectrum_note(operator: Elliptic, source: str) -> str:
-    """The bounds on the spectrum for the report. It is an estimate if the `source` of the lower one is."""
-    which = "non-zero eigenvalues" if operator.singular else "eigenvalues"
-    return type(source)(
-        f"The operator's {which} lie in [{operator.lowest:.6g}, {operator.highest:.6g}]. {source}"
-    )
+        return self.spectrum_note(self._lower[1]), *sampling_notes(self._coefficients)
 
 
 class GramOperator(Gram):

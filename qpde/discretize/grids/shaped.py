@@ -20,6 +20,7 @@ from qpde.discretize.grids.nodes import GridNodes
 from qpde.discretize.grids.sampling import at_end, line
 from qpde.discretize.grids.shaped_bounds import CoarseBounds, NetworkBounds
 from qpde.discretize.grids.shaped_nodes import ShapedEdges, ShapedNodes
+from qpde.discretize.values import require_factor
 from qpde.problems.boundary import PartlyFixed
 from qpde.problems.terms import ZERO, Conditions, Diffusion, Reaction, Unknown
 from qpde.tensors.samples import Samples
@@ -205,10 +206,7 @@ class ShapedOperator(OnGrid):
 
     def excess(self, shift: float) -> Samples:
         """The reaction less a shift, whose root is the last block of G."""
-        if (least := self.least_reaction - shift) < -1e-14 * max(self.reaction.peak(), abs(shift)):
-            raise NotApplicableError(
-                f"{self.reaction.key} falls to {least:.6g}, and A = G†G needs it non-negative"
-            )
+        require_factor(self.reaction.key, self.least_reaction - shift, max(self.reaction.peak(), abs(shift)))
         return self.reaction - shift
 
     def gradient(self) -> sparse.csr_array:

@@ -306,11 +306,8 @@ class AssembledOperator(Elliptic):
 
     @property
     def notes(self) -> tuple[str, ...]:
-        which = "non-zero eigenvalues" if self.singular else "eigenvalues"
-        lowest, source = self._lower
-        interval = f"The operator's {which} lie in [{lowest:.6g}, {self.highest:.6g}]."
-        notes = [type(source)(f"{interval} The upper bound is Gershgorin's. {source}")]
-        if self._steady and lowest <= 0:
+        notes = [self.spectrum_note("The upper bound is Gershgorin's.", self._lower[1])]
+        if self._steady and self.lowest <= 0:
             notes.append(
                 Estimated(
                     f"The operator is indefinite, so its distance from a resonance, {self.gap:.6g}, is an "

@@ -8,7 +8,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from qpde._arrays import Array, Indices, Reals
-from qpde._errors import InputError, NotApplicableError
+from qpde._errors import InputError
 from qpde.discretize.meshes.assembled import AssembledOperator, PointSet, register
 from qpde.discretize.meshes.data import scalar, summed, tensor
 from qpde.discretize.meshes.elements import Quadrature, assemble, elements, stacked
@@ -16,6 +16,7 @@ from qpde.discretize.meshes.geometry import dominant_minorant, shape_bound
 from qpde.discretize.meshes.gram import element_factors
 from qpde.discretize.meshes.network import Network
 from qpde.discretize.meshes.nodes import MeshNodes, lump
+from qpde.discretize.values import require_factor
 from qpde.problems.cells import place
 from qpde.problems.mesh import Mesh
 from qpde.problems.terms import ZERO, Conditions, Diffusion, Reaction, Statement, Unknown
@@ -161,14 +162,8 @@ class MeshOperator(AssembledOperator):
             )
         return bool(len(loose))
 
-    def _require_factor(self, shift: float) -> None:
-        if shift > self.least_reaction:
-            raise NotApplicableError(
-                f"{self._reaction_key} falls to {self.least_reaction:.6g}, and A = G†G needs it non-negative"
-            )
-
     def factors(self, shift: float) -> list[sparse.csr_array]:
-        self._require_factor(shift)
+        require_factor(self._reaction_key, self.least_reaction - shift)
         found = element_factors(self._cells, self._local(shift), self._robin, self.unknown)
         return [factor for factor in found if factor.nnz]
 
@@ -192,7 +187,7 @@ class MeshOperator(AssembledOperator):
     @cached_property
     def _strain(self) -> dict[str, tuple[PointSet, sparse.csr_array]]:
         """√a·∇u at the points of the gradient, √c·u where there is a reaction, and √r·u on Robin nodes."""
-        self._require_factor(0.0)
+        require_factor(self._reaction_key, self.least_reaction)
         parts = gradient_rows(self.mesh, self._diffusion)
         diagonal = self._robin
         if self._lumped:

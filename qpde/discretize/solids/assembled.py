@@ -10,7 +10,6 @@ from scipy import sparse
 from qpde._arrays import Array, Indices, Reals
 from qpde._notes import Estimated
 from qpde.discretize.fields import Field, Nodes
-from qpde.discretize.grids.gram import spectrum_note
 from qpde.discretize.grids.korn import not_held
 from qpde.discretize.meshes.assembled import MARGIN
 from qpde.discretize.meshes.eigenpairs import lowest_estimate
@@ -75,7 +74,7 @@ class AssembledSolid(Elliptic):
 
     @property
     def notes(self) -> tuple[str, ...]:
-        return (spectrum_note(self, self._lower[1]),)
+        return (self.spectrum_note(self._lower[1]),)
 
 
 def element_factors(

@@ -6,7 +6,6 @@ from functools import cached_property
 
 from scipy import sparse
 
-from qpde.discretize.grids.gram import spectrum_note
 from qpde.discretize.grids.korn import can_move_on_grid, not_held
 from qpde.discretize.grids.nodes import GridNodes
 from qpde.discretize.operator import Elliptic
@@ -76,4 +75,4 @@ class OnRollers(Elliptic):
 
     @cached_property
     def notes(self) -> tuple[str, ...]:
-        return spectrum_note(self, self._lower[1]), *self.plain.notes[1:]
+        return self.spectrum_note(self._lower[1]), *self.plain.notes[1:]

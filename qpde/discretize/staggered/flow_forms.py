@@ -11,7 +11,7 @@ from qpde._errors import InputError
 from qpde.discretize.grids.korn import can_move_on_grid, korn_bound
 from qpde.discretize.staggered.flow import SaddleOperator
 from qpde.discretize.staggered.operator import Link
-from qpde.discretize.values import real_valued
+from qpde.discretize.values import positive_valued
 from qpde.problems.data import Data
 from qpde.problems.terms import Statement, Unknown
 from qpde.tensors.samples import Samples
@@ -23,7 +23,7 @@ class VorticityForm(SaddleOperator):
     def __init__(self, statement: Statement, viscosity: Data, drag: float = 0.0) -> None:
         super().__init__(statement, viscosity)
         d = len(self.nodes.axes)
-        viscosities = [_positive(own.nodal(viscosity)) for own in self._own[d + 1 :]]
+        viscosities = [positive_valued(own.nodal(viscosity)) for own in self._own[d + 1 :]]
         rows = []
         for r, k in permutations(range(d), 2):  # the third component of curl u holds ±∂u_k/∂x_r
             component = 3 - r - k if d == 3 else 0
@@ -58,8 +58,8 @@ class StressForm(SaddleOperator):
         weights: list[float] = []
         rows: list[Link] = []
         for w, (r, s) in enumerate(combinations_with_replacement(range(d), 2), start=d + 1):
-            _positive(self._own[w].nodal(viscosity))
-            viscosities.append(_positive(self._own[w].averaged(viscosity, power=1 if r == s else -1)))
+            positive_valued(self._own[w].nodal(viscosity))
+            viscosities.append(positive_valued(self._own[w].averaged(viscosity, power=1 if r == s else -1)))
             weights.append(math.sqrt(2) if r == s else 1.0)
             rows += dict.fromkeys([Link(w, r, s, weights[-1]), Link(w, s, r, weights[-1])])
         if is_radial:
@@ -83,10 +83,3 @@ class StressForm(SaddleOperator):
                         own.on_wall(side.value, r, end, time) * own.layer(r, end) * (2 / axis.spacing)
                     )
         return sources
-
-
-def _positive(viscosity: Samples) -> Samples:
-    values = real_valued(viscosity)
-    if (least := values.bounds()[0]) <= 0:
-        raise InputError(f"{values.key}: it falls to {least:.6g}. Give values above zero.")
-    return values

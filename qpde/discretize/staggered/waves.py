@@ -13,7 +13,7 @@ from qpde.discretize.damping import layers
 from qpde.discretize.staggered.conductors import in_conductor
 from qpde.discretize.staggered.nodes import FieldNodes, own_nodes
 from qpde.discretize.staggered.operator import Component, Link, RadialForm, StaggeredOperator
-from qpde.discretize.values import real_valued, without_rounding
+from qpde.discretize.values import positive_valued, real_valued, without_rounding
 from qpde.problems.boundary import WALL
 from qpde.problems.grid import Grid
 from qpde.problems.terms import Derivative, Rate, Reaction, Statement, Term
@@ -40,11 +40,10 @@ def wave_operator(statement: Statement) -> StaggeredOperator:
     parts, least = [], []
     for k, own in enumerate(nodes):  # along its own direction a field meets materials in series
         direction = statement.unknowns[k].direction
-        m = real_valued(
+        m = positive_valued(
             own.averaged(rates[k], along=direction if direction in range(len(own.axes)) else None)
         )
-        if (low := m.bounds()[0]) <= 0:
-            raise InputError(f"{m.key}: it falls to {low:.6g}. Give values above zero.")
+        low = m.bounds()[0]
         mobility, loss = m.map(np.reciprocal) * low, m * 0.0
         for term in (term for term in losses if term.row == k):
             sigma = without_rounding(real_valued(own.averaged(term.coefficient)))

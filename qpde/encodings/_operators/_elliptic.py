@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qpde._errors import InputError, NotApplicableError
+from qpde._errors import InputError
 from qpde._memo import memoized
 from qpde.blocks.block import Composite, around, on
 from qpde.discretize.grids.axis import Axis
@@ -24,6 +24,7 @@ from qpde.discretize.solids.rollers import OnRollers
 from qpde.discretize.staircase import Staircase
 from qpde.discretize.stencils.drift import Drift
 from qpde.discretize.stencils.stencil import along
+from qpde.discretize.values import require_factor
 from qpde.discretize.weighted import Weighted
 from qpde.encodings._arrangement import block_diagonal
 from qpde.encodings._encoding import Encoding, identity
@@ -138,8 +139,7 @@ def _factor(operator: Elliptic, tolerance: float, rate: float, shift: float) -> 
     plain, taps = narrowed(operator)
     grid = three_point(plain)
     reaction = grid.reaction - shift
-    if (least := reaction.bounds()[0]) < -1e-14 * max(grid.reaction.peak(), abs(shift)):
-        raise NotApplicableError(f"{reaction.key} falls to {least:.6g}, and A = G†G needs it non-negative")
+    require_factor(reaction.key, reaction.bounds()[0], max(grid.reaction.peak(), abs(shift)))
     sizes = [math.sqrt(a.bounds()[0]) for a in grid.diffusion]
     roots = multiplications([a.sqrt() for a in grid.diffusion], [tolerance * size for size in sizes])
     if not reaction.is_zero:
