@@ -13,6 +13,7 @@ from qpde._notes import Caution
 from qpde.discretize.systems import SecondOrder, System, Transient
 from qpde.discretize.time.history import History
 from qpde.discretize.values import zero_data
+from qpde.problems.names import without_index
 from qpde.problems.problem import TIGHTEST_TOLERANCE
 from qpde.problems.terms import ZERO
 
@@ -98,7 +99,7 @@ def budget_for(system: System, tolerance: float, scale: float | None = None) -> 
             for unknown in system.unknowns
             for data in (unknown.initial, unknown.velocity, unknown.source)
         )
-        refusal = zero_data(data.key.partition("[")[0] for data in given if data and data is not ZERO)
+        refusal = zero_data(without_index(data.key) for data in given if data and data is not ZERO)
         raise InputError(" ".join([str(refusal), *(n for n in history.notes if isinstance(n, Caution))]))
     scale = min(system.data_scale(history), scale or math.inf)
     return Budget(max(tolerance, TIGHTEST_TOLERANCE * (data_norm / scale)), scale, data_norm, asked=tolerance)

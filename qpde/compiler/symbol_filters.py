@@ -35,7 +35,7 @@ from qpde.compiler.scalar_symbols import (
 from qpde.discretize.fourier_symbol import constant, fourier_symbol
 from qpde.discretize.grids.gram import GramOperator
 from qpde.discretize.norms import NormBounds, decay_factor
-from qpde.discretize.operator import Imaginary, Operator
+from qpde.discretize.operator import Imaginary
 from qpde.discretize.staggered.operator import StaggeredOperator
 from qpde.discretize.stencils.operator import HyperbolicSystem, StencilOperator
 from qpde.discretize.systems import Excitation, FirstOrder, SecondOrder, Steady, Transient
@@ -85,7 +85,7 @@ def _inverse(system: Steady, budget: Budget) -> Construction:
     """An error δb in the load moves y by at most ‖Λ⁻¹‖·‖δb‖, which counts against a lower bound on ‖y‖."""
     operator = system.operator
     symbol = fourier_symbol(operator)
-    lines, fields = tuple(map(angle_line, symbol.axes)), _fields(operator, system.vector)
+    lines, fields = tuple(map(angle_line, symbol.axes)), operator.parts_of(system.vector)
     floating = operator.singular or bool(operator.kernel)
 
     def inverses(angles: Sequence[Reals]) -> Array:
@@ -132,7 +132,7 @@ class _Flow:
             raise NotApplicableError("the equation is nonlinear")
         self.symbol = fourier_symbol(self.operator)
         if isinstance(system, SecondOrder):
-            damping = constant(_fields(self.operator, system.damping)[0], system.damping.key)
+            damping = constant(self.operator.parts_of(system.damping)[0], system.damping.key)
             self.symbol = self.symbol.of_wave(damping.real, system.time)
         self.lines = tuple(map(angle_line, self.symbol.axes))
 
@@ -189,7 +189,7 @@ class _Flow:
         """A term's response, from the fields that its data occupies to those of the result."""
         count = self.operator.components
         first = count if isinstance(self.system, SecondOrder) and not term.released else 0
-        mask = np.outer(np.arange(count) < self._shown, _occupied(_fields(self.operator, term.blocks[0])))
+        mask = np.outer(np.arange(count) < self._shown, _occupied(self.operator.parts_of(term.blocks[0])))
         return lambda symbols: symbols(term.profile.response)[:, :count, first : first + count] * mask
 
     def _matrices(self, term: Excitation, rounded: float = math.inf) -> ModeFunction:
@@ -207,7 +207,7 @@ class _Flow:
     def least_norm(self) -> float:
         system, history = self.system, self.budget.history(self.system)
         terms = [term for term in system.excitations(history) if not term.blocks[0].is_zero]
-        tested = [(self._matrices(t), _fields(self.operator, t.blocks[0] * t.factor)) for t in terms]
+        tested = [(self._matrices(t), self.operator.parts_of(t.blocks[0] * t.factor)) for t in terms]
         least = bessel_bound(self.lines, tested) - system.leverage * history.error
         if self.symbol.is_skew and self._shown == self.symbol.components:
             return max(least, system.initial_norm - history.norm)
@@ -216,14 +216,6 @@ class _Flow:
     def _finished(self, made: Filtered, budget: Budget) -> Construction:
         norms = NormBounds(self.least_norm, made.encoding.alpha + budget.spent)
         return evolved(self.system, budget, made.encoding, max(made.peaks), made.details, norms=norms)
-
-
-def _fields(operator: Operator, vector: Samples) -> list[Samples]:
-    """Each field's part of a vector, on the grid."""
-    grid = operator.nodes.box
-    if operator.components == 1:
-        return [vector]
-    return [vector.at(grid.dimension, k).on(grid) for k in range(operator.components)]
 
 
 def _occupied(fields: Sequence[Samples]) -> Array:

@@ -35,7 +35,7 @@ from qpde.discretize.systems import Drive, Eigenproblem, FirstOrder, SecondOrder
 from qpde.discretize.time.load import Load
 from qpde.discretize.unresolved import cautions
 from qpde.problems.boundary import grounded
-from qpde.problems.data import Data
+from qpde.problems.names import without_index
 from qpde.problems.problem import Problem
 from qpde.problems.terms import (
     ZERO,
@@ -79,21 +79,17 @@ def _system(statement: Statement) -> System:
         return _reduced(statement, spatial)
     operator, drives = (wave, ()) if wave else driven_operator(statement, spatial)
     unknowns, shared = statement.unknowns, (operator, statement.unknowns, statement.options)
-
-    def amplitudes(data: Sequence[Data]) -> Samples:
-        return operator.amplitudes(data)
-
     load = Load(operator.load, unknowns, 1j if isinstance(operator, Imaginary) else 1.0)
     if statement.kind == "steady":
         return balanced(Steady(*shared, load, statement=statement))
-    initial = amplitudes([unknown.initial for unknown in unknowns])
+    initial = operator.amplitudes([unknown.initial for unknown in unknowns])
     if statement.kind == "eigenvalue":
         return Eigenproblem(*shared, initial)
     if statement.kind == "second order":
         friction = next(
             (t.coefficient for t in statement.terms if isinstance(t, Rate) and t.order == 1), ZERO
         )
-        velocity = amplitudes([unknown.velocity for unknown in unknowns])
+        velocity = operator.amplitudes([unknown.velocity for unknown in unknowns])
         sigma = operator.for_each(damping(statement, operator, friction))
         return SecondOrder(*shared, load, statement.times, initial, velocity, sigma)
     nonlinearity = nonlinearity_of(statement)
@@ -151,7 +147,7 @@ def _reduced(statement: Statement, spatial: Sequence[Spatial]) -> Reduced:
     unknowns = (*fields, *(Unknown(f"{fields[k].name}_t", grounded(quiet[k].boundary)) for k in second))
     starts = [operator.nodes.amplitudes(unknown.initial) for unknown in fields]
     starts += [operator.nodes.amplitudes(fields[k].velocity) * time for k in second]
-    initial = operator.stack(starts, fields[0].initial.key.partition("[")[0])
+    initial = operator.stack(starts, without_index(fields[0].initial.key))
     load = _whole_load(statement, Load(operator.load, unknowns), drives, None)
     return Reduced(
         operator, unknowns, statement.options, load, statement.times, initial, drives, shown=len(fields)

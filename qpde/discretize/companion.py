@@ -41,12 +41,6 @@ def leading_rates(statement: Statement) -> dict[int, Rate]:
     return {rate.row: rate for rate in sorted(rates, key=lambda rate: rate.order)}
 
 
-def field_part(operator: StencilOperator, values: Samples, k: int) -> Samples:
-    """The share of field k in values on the box of all fields."""
-    grid = operator.nodes.box
-    return values if operator.components == 1 else values.at(grid.dimension, k).on(grid)
-
-
 class Companion(StencilOperator):
     """The `spatial` operator of the fields, acting in the equations of the `velocities` where there are any.
 
@@ -88,12 +82,12 @@ class Companion(StencilOperator):
     def _gain(self, k: int) -> Samples | float:
         """The factor of the equation of field k: T if it has second order, over its capacity or density."""
         scale, inverse = self.time if k in self.velocities else 1.0, self.spatial.inverse_capacity
-        return field_part(self.spatial, inverse, k) * scale if inverse else scale
+        return self.spatial.part_of(inverse, k) * scale if inverse else scale
 
     def load(self, unknowns: Sequence[Unknown], time: float = 0.0) -> Samples:
         count = self.spatial.components
         whole = self.spatial.load(unknowns[:count], time)
-        parts = [field_part(self.spatial, whole, k) for k in range(count)]
+        parts = self.spatial.parts_of(whole)
         first = [Samples(self.nodes.box) if k in self.velocities else f for k, f in enumerate(parts)]
         return self.stack([*first, *(parts[k] * self.time for k in self.velocities)], whole.key)
 

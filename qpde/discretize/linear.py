@@ -38,6 +38,7 @@ from qpde.problems.data import Data
 from qpde.problems.grid import Grid
 from qpde.problems.matrices import Matrices
 from qpde.problems.mesh import Mesh
+from qpde.problems.names import without_index
 from qpde.problems.terms import (
     ONE,
     ZERO,
@@ -223,7 +224,7 @@ def stencil_operator(statement: Statement, terms: Sequence[Spatial]) -> StencilO
     if statement.kind == "steady":
         interactions += _pins(nodes, interactions, [k for k in range(len(unknowns)) if k not in diffusion])
     operator = StencilOperator(
-        nodes, len(unknowns), interactions, causes[0].key.partition("[")[0], diffusion, capacity, alone
+        nodes, len(unknowns), interactions, without_index(causes[0].key), diffusion, capacity, alone
     )
     if not alone and statement.kind == "steady":
         operator.singular = _only_constants(operator)

@@ -18,6 +18,7 @@ from qpde._errors import NotApplicableError
 from qpde._notes import Estimated
 from qpde.discretize.fields import Field, Nodes
 from qpde.problems.data import Data
+from qpde.problems.names import without_index
 from qpde.problems.terms import Unknown
 from qpde.tensors.box import Box, qubits_for
 from qpde.tensors.extension import continued, extended
@@ -105,7 +106,7 @@ class Operator(ABC):
         parts = [self.nodes_of(k).amplitudes(entry) for k, entry in enumerate(data)]
         if self.own_nodes:
             parts = [part * (1 / self.field(k).scale) for k, part in enumerate(parts)]
-        return self.stack(parts, data[0].key.partition("[")[0])
+        return self.stack(parts, without_index(data[0].key))
 
     def split(self, y: Array) -> list[Array]:
         """Each field's entries of a classical vector."""
@@ -125,17 +126,21 @@ class Operator(ABC):
         """L times fields that are constant up to and on the boundary, so that only the reactions remain."""
         raise NotApplicableError("no constant is lifted from this operator")
 
-    def stack(self, parts: Sequence[Samples], key: str) -> Samples:
-        """One vector from a part for each field."""
+    def stack(self, parts: Sequence[Samples], key: str = "") -> Samples:
+        """One vector from a part for each field. By default it has the key that the parts share."""
+        key = key or without_index(parts[0].key)
         if self.components == 1:
             return parts[0].named(key)
         return sum((self.placed(part, k) for k, part in enumerate(parts)), Samples(self.box, key=key))
 
+    def part_of(self, vector: Samples, k: int) -> Samples:
+        """The part of field k, on the box of `nodes`."""
+        box = self.nodes.box
+        return vector if self.components == 1 else vector.at(box.dimension, k).on(box)
+
     def parts_of(self, vector: Samples) -> list[Samples]:
-        """The part of each field, on the box of `nodes`. It undoes `stack`."""
-        if self.components == 1:
-            return [vector]
-        return [vector.at(self.nodes.box.dimension, k).on(self.nodes.box) for k in range(self.components)]
+        """The part of each field. It undoes `stack`."""
+        return [self.part_of(vector, k) for k in range(self.components)]
 
     def for_each(self, part: Samples) -> Samples:
         """One vector with the same values for every field."""

@@ -14,7 +14,6 @@ from scipy import linalg
 from qpde._arrays import Reals
 from qpde._errors import LimitError
 from qpde._memo import memoized
-from qpde.discretize.companion import field_part
 from qpde.discretize.grids.faces import faces_of
 from qpde.discretize.grids.shaped import ThreePoint
 from qpde.discretize.grids.shaped_nodes import ShapedNodes
@@ -118,7 +117,7 @@ def _block(operator: Operator, row: int, column: int) -> Stencil | None:
         return None
     whole, axes = operator.stencil, operator.nodes.axes
     terms = {
-        offset[: len(axes)]: field_part(operator, values, row)
+        offset[: len(axes)]: operator.part_of(values, row)
         for offset, values in [((0,) * len(whole.axes), whole.diagonal), *whole.links.items()]
         if sum(offset[len(axes) :]) == column - row
     }

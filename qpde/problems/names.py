@@ -35,6 +35,11 @@ def join(table: str, name: str) -> str:
     return f"{table}.{shown}" if table else shown
 
 
+def without_index(key: str) -> str:
+    """The key of the whole list, from that of one entry."""
+    return key.partition("[")[0]
+
+
 def suggestion(name: str, known: Collection[str], otherwise: str = "") -> str:
     """A hint with the known name closest to a wrong one. If none is close: `otherwise`, or a list of all."""
     for match in get_close_matches(fold(name), known, n=1, cutoff=0.65):

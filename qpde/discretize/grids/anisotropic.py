@@ -16,6 +16,7 @@ from qpde.discretize.grids.laminates import Matrix, layers_of
 from qpde.discretize.grids.nodes import GridNodes
 from qpde.discretize.operator import Elliptic
 from qpde.problems.data import Data
+from qpde.problems.names import without_index
 from qpde.problems.terms import Conditions, Diffusion, Reaction
 from qpde.tensors.samples import Samples
 from qpde.tensors.terms import Factor, resolution_of
@@ -46,7 +47,7 @@ def anisotropic(
         least = min(least, extreme_eigenvalues(at_points)[0])
     if least < -_SINGULAR * size:
         raise InputError(
-            f"{matrix[0][0].key.partition('[')[0]}: the diffusion matrix must be positive definite, but an "
+            f"{without_index(matrix[0][0].key)}: the diffusion matrix must be positive definite, but an "
             f"eigenvalue falls to {least:.6g}. Make the diagonal larger."
         )
     if least <= _SINGULAR * size:
@@ -129,4 +130,4 @@ def _in_cells(function: Callable[[Array], Array], entries: Matrix) -> Samples:
         return function(stacked.reshape(*stacked.shape[:-1], len(entries), -1))
 
     hints = partial(resolution_of, [factor for entry in flat for factor in entry.factors], box)
-    return Samples.product([Factor(axes, values, hints)], box, flat[0].key.partition("[")[0])
+    return Samples.product([Factor(axes, values, hints)], box, without_index(flat[0].key))

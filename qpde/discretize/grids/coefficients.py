@@ -261,10 +261,25 @@ def assembled_gradient(grid: Coefficients, differences: Iterable[sparse.csr_arra
 
 
 def _fluxes(grid: Coefficients, differences: Iterable[sparse.csr_array]) -> list[sparse.csr_array]:
-    grid.box.require_table("grid.cells")
-    blocks, shape = [], grid.box.shape
-    for r, (line, a) in enumerate(zip(differences, grid.diffusion, strict=True)):
-        below, above = (sparse.eye_array(math.prod(part)) for part in (shape[:r], shape[r + 1 :]))
-        difference = sparse.kron(above, sparse.kron(line, below, "csr"), "csr")
-        blocks.append(sparse.csr_array(sparse.diags_array(np.sqrt(a.flat())) @ difference))
-    return blocks
+    pairs = zip(_on_grid(grid.box, differences), grid.diffusion, strict=True)
+    return [sparse.csr_array(sparse.diags_array(np.sqrt(a.flat())) @ whole) for whole, a in pairs]
+
+
+def weighted_differences(grid: Coefficients, weights: Iterable[Sequence[Samples]]) -> sparse.csr_array:
+    """The D_r stacked by axis, with one of the two `weights` of that axis on each end of an edge."""
+    blocks = []
+    differences = _on_grid(grid.box, (axis.difference() for axis in grid.axes))
+    for whole, pair in zip(differences, weights, strict=True):
+        low, high = (sparse.diags_array(weight.flat()) for weight in pair)
+        blocks.append(low @ whole.minimum(0) + high @ whole.maximum(0))
+    return sparse.csr_array(sparse.vstack(blocks))
+
+
+def _on_grid(box: Box, lines: Iterable[sparse.csr_array]) -> list[sparse.csr_array]:
+    """One matrix for each axis, as it acts on the whole grid."""
+    box.require_table("grid.cells")
+    found = []
+    for r, line in enumerate(lines):
+        below, above = (sparse.eye_array(math.prod(part)) for part in (box.shape[:r], box.shape[r + 1 :]))
+        found.append(sparse.csr_array(sparse.kron(above, sparse.kron(line, below, "csr"), "csr")))
+    return found

@@ -28,13 +28,13 @@ from qpde.discretize.grids.coefficients import sampling_notes
 from qpde.discretize.grids.differences import GridOperator
 from qpde.discretize.grids.local_trials import local_trials
 from qpde.discretize.grids.nodes import GridNodes
-from qpde.discretize.grids.sampling import line, on_nodes, on_side, unknowns
+from qpde.discretize.grids.sampling import dirichlet_values, on_nodes
 from qpde.discretize.grids.solution_bound import SPIKY
 from qpde.discretize.operator import Elliptic
 from qpde.discretize.values import ROUNDING, require_factor
-from qpde.problems.boundary import grid_sides, grounded
+from qpde.problems.boundary import grounded
 from qpde.problems.data import Data
-from qpde.problems.terms import Conditions, Unknown
+from qpde.problems.terms import Unknown
 from qpde.tensors.box import Box
 from qpde.tensors.differences import difference
 from qpde.tensors.extension import extended, within
@@ -219,24 +219,10 @@ class GramOperator(Gram):
     def load(self, unknowns: Sequence[Unknown], time: float = 0.0) -> Samples:
         """b = M^½(f + Σ flux·δ) − G†ℓ, where ℓ is the strain of the Dirichlet data alone."""
         loads = [self.upper.load([replace(u, boundary=grounded(u.boundary))], time) for u in unknowns]
-        given = [self._dirichlet(unknown.boundary, time) for unknown in unknowns]
+        given = [_tabled(dirichlet_values(self.axes, unknown.boundary, time)) for unknown in unknowns]
         if any(values.terms for values in given):
             loads = [_tabled(b - force) for b, force in zip(loads, self._forces(given), strict=True)]
-        return self.stack(loads, loads[0].key.partition("[")[0])
-
-    def _dirichlet(self, boundary: Conditions, time: float) -> Samples:
-        """The Dirichlet data on all nodes, and zero off its sides. In a corner the first axis decides."""
-        whole = [axis.unconstrained() for axis in self.axes]
-        total = Samples(unknowns(whole))
-        sides = grid_sides(boundary, len(whole))
-        own = [replace(a, low=low.kind, high=high.kind) for a, (low, high) in zip(whole, sides, strict=True)]
-        for r, end, side in self.nodes.sides(boundary):
-            if side.kind == "dirichlet" and side.value.constant != 0:
-                node = end * whole[r].cells
-                spans = [*(axis.nodes for axis in own[:r]), range(node, node + 1)]
-                masks = (line(whole, s, partial(within, span)) for s, span in enumerate(spans))
-                total += math.prod(masks, start=on_side(side.value, whole, r, end, time))
-        return _tabled(total)
+        return self.stack(loads)
 
     def _forces(self, values: Sequence[Samples]) -> list[Samples]:
         """G† times the strain of fields that are given on all nodes."""
@@ -255,7 +241,7 @@ class GramOperator(Gram):
 
     def mean_slopes(self, field: Field, values: Array) -> list[Array]:
         """The mean of ∂u/∂x_r in each cell, for each axis r and the values of a field u at its unknowns."""
-        given = self._dirichlet(field.boundary or {}, field.time)
+        given = _tabled(dirichlet_values(self.axes, field.boundary or {}, field.time))
         whole = given + extended(Samples.of(values, field.nodes.box), given.box)
         means = 2 ** len(self.axes) - 1
         return [

@@ -4,10 +4,12 @@ Data is evaluated only where the scheme needs it, so 1/x is allowed if x = 0 is 
 holds values on all the nodes, or on the unknowns alone.
 """
 
+import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, cached_property, lru_cache, partial
+from itertools import product
 
 import numpy as np
 
@@ -16,11 +18,14 @@ from qpde._errors import InputError
 from qpde._limits import TABLE_ENTRIES
 from qpde.discretize.grids.axis import Axis
 from qpde.discretize.grids.curved import by_regions
+from qpde.problems.boundary import grid_sides
 from qpde.problems.data import Data
 from qpde.problems.expression import Expression, evaluate
 from qpde.problems.names import naming
+from qpde.problems.terms import Conditions
 from qpde.tensors import sums, train
 from qpde.tensors.box import Box
+from qpde.tensors.extension import within
 from qpde.tensors.features import landmarks
 from qpde.tensors.resolution import Resolution
 from qpde.tensors.samples import Samples
@@ -85,6 +90,21 @@ def on_side(data: Data, axes: Sequence[Axis], r: int, end: int, time: float = 0.
         return Samples.of(np.expand_dims(values, r), box, data.key)
     side = Points(tuple(axes), box.replace(r, range(node, node + 1)))
     return side.sample(data, time).at(r, node).on(box)
+
+
+def dirichlet_values(axes: Sequence[Axis], boundary: Conditions, time: float) -> Samples:
+    """The Dirichlet data on all nodes, and zero off its sides. In a corner the first axis decides."""
+    whole = [axis.unconstrained() for axis in axes]
+    sides = grid_sides(boundary, len(axes))
+    own = [replace(a, low=low.kind, high=high.kind) for a, (low, high) in zip(axes, sides, strict=True)]
+    total = Samples(unknowns(whole))
+    for r, end in product(range(len(axes)), (0, 1)):
+        if (side := sides[r][end]).kind == "dirichlet" and side.value.constant != 0:
+            node = end * axes[r].cells
+            spans = [*(axis.nodes for axis in own[:r]), range(node, node + 1)]
+            masks = (line(whole, s, partial(within, span)) for s, span in enumerate(spans))
+            total += math.prod(masks, start=on_side(side.value, whole, r, end, time))
+    return total
 
 
 def _at_unknowns(array: Array, axes: Sequence[Axis], key: str, keep: int | None = None) -> Array:

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from qpde._errors import LimitError, NotApplicableError
-from qpde.discretize.grids.coefficients import Coefficients, extended, grid_coefficients
+from qpde.discretize.grids.coefficients import Coefficients, extended, grid_coefficients, weighted_differences
 from qpde.discretize.grids.differences import GridOperator, OnGrid
 from qpde.discretize.grids.faces import faces_of, flux_wall
 from qpde.discretize.grids.nodes import GridNodes
@@ -192,13 +192,8 @@ class ShapedOperator(OnGrid):
         self.box.require_table("grid.cells")
         if self.nodes.polynomial:
             raise LimitError("grid.inside: gates compute the shape on so fine a grid. Use fewer grid.cells.")
-        blocks, shape = [], self.box.shape
-        for r, (axis, pair) in enumerate(zip(self.axes, self.weights, strict=True)):
-            below, above = (sparse.eye_array(math.prod(part)) for part in (shape[:r], shape[r + 1 :]))
-            whole = sparse.kron(above, sparse.kron(axis.difference(), below, "csr"), "csr")
-            low, high = (sparse.diags_array(weight.sqrt().flat()) for weight in pair)
-            blocks.append((low @ (whole - abs(whole)) + high @ (whole + abs(whole))) / 2)
-        return sparse.csr_array(sparse.vstack(blocks))
+        roots = ((low.sqrt(), high.sqrt()) for low, high in self.weights)
+        return weighted_differences(self.coefficients, roots)
 
     def matrix(self) -> sparse.csr_array:
         rows = self.edge_rows()

@@ -17,6 +17,7 @@ from qpde._arrays import Array, Indices
 from qpde._errors import InputError
 from qpde.discretize.fields import Field
 from qpde.discretize.grids.axis import Axis
+from qpde.discretize.grids.coefficients import extended
 from qpde.discretize.stencils.stencil import Offset, conjugate
 from qpde.discretize.values import ROUNDING
 from qpde.problems.data import Data
@@ -114,10 +115,7 @@ def correlated(values: Samples, r: int, axis: Axis, taps: Mapping[int, float], t
         return (values * sum(taps.values())).on(box)
 
     def neighbour(u: Callable[[Indices], Array], j: Indices) -> Array:
-        if axis.periodic:
-            return u(j % axis.cells)
-        inner = np.clip(j, source[0], source[-1])
-        return np.asarray(u(inner) * (inner == j))
+        return u(j % axis.cells) if axis.periodic else extended(u, j, source, periodic=False)
 
     for _ in range(max(map(abs, taps)) - 1):  # each pass lets the panels allow for one more neighbour
         values = values.along(r, neighbour)

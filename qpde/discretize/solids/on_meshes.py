@@ -14,6 +14,7 @@ from qpde.discretize.fields import Field, Nodes
 from qpde.discretize.grids.korn import BY_BEAMS, CLAMPED, UNBOUNDED, by_beam_theory, can_move, not_held
 from qpde.discretize.meshes.assembled import PointSet, register
 from qpde.discretize.meshes.data import Surface, scalar, summed
+from qpde.discretize.meshes.elements import facet_shares
 from qpde.discretize.meshes.finite_elements import MeshOperator
 from qpde.discretize.meshes.nodes import MeshNodes
 from qpde.discretize.solids.assembled import AssembledSolid, element_factors, estimated_lowest
@@ -22,6 +23,7 @@ from qpde.discretize.staggered.padding import embedding, padded
 from qpde.problems.boundary import grounded
 from qpde.problems.data import Data
 from qpde.problems.mesh import Mesh
+from qpde.problems.names import without_index
 from qpde.problems.terms import Diffusion, Eigenvalue, Rate, Reaction, Statement, Unknown
 from qpde.tensors.samples import Samples
 
@@ -84,7 +86,7 @@ class MeshSolid(AssembledSolid):
         given = np.concatenate([self.nodes.surface(u.boundary).values(time) for u in unknowns])
         total = embedding(self) @ np.concatenate([b.flat() for b in loads])
         total = total - self._rows.T @ (self._whole @ given)
-        return Samples.of(total, self.box, loads[0].key.partition("[")[0])
+        return Samples.of(total, self.box, without_index(loads[0].key))
 
     def mean_slopes(self, field: Field, values: Array) -> list[Array]:
         surface = self.nodes.surface(field.boundary or {})
@@ -122,7 +124,9 @@ class MeshSolid(AssembledSolid):
         bound, source = min(part._lower for part in self._laplacians)
         if is_clamped:
             return shear * bound, type(source)(f"{CLAMPED} For ∫|∇u|²: {source}")
-        thickness = 2 * self.nodes.all_weights.sum() / _surface(mesh)  # as for a plate
+        thickness = (
+            2 * self.nodes.all_weights.sum() / facet_shares(mesh.points, mesh._surface).sum()
+        )  # as for a plate
         return by_beam_theory(bound, thickness, shear, self.moduli.bulk.bounds()[0]), BY_BEAMS
 
     @cached_property
@@ -131,13 +135,6 @@ class MeshSolid(AssembledSolid):
 
     def _quotient(self) -> float:
         return float(((self._rows @ self._trials) ** 2).sum(axis=0).min())
-
-
-def _surface(mesh: Mesh) -> float:
-    """The length or the area of the boundary, whose facets are edges or triangles."""
-    corners = mesh.points[mesh._surface]
-    edges = corners[:, 1:] - corners[:, :1]
-    return float(np.sqrt(np.linalg.det(edges @ edges.swapaxes(1, 2))).sum()) / (mesh.dimension - 1)
 
 
 def _laplacians(statement: Statement, mesh: Mesh) -> list[MeshOperator]:

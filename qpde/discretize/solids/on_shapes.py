@@ -24,6 +24,7 @@ from qpde.discretize.solids.material import Hooke, Material, material_of, strain
 from qpde.discretize.staggered.nodes import FieldNodes
 from qpde.problems.boundary import WALL, PartlyFixed
 from qpde.problems.grid import Grid
+from qpde.problems.names import without_index
 from qpde.problems.terms import ZERO, Conditions, Elastic, Statement, TensorDiffusion, Term, Unknown
 from qpde.tensors.samples import Samples
 
@@ -113,7 +114,7 @@ class ShapedSolid(AssembledSolid):
         forces = np.concatenate([own.forces(u.source or ZERO, u.boundary, time) for own, u in pairs])
         given = np.concatenate([own.known(u.boundary, time) for own, u in pairs])
         total = self._scale * forces - self._rows.T @ (self._whole @ given)
-        return Samples.of(total, self.box, (unknowns[0].source or ZERO).key.partition("[")[0])
+        return Samples.of(total, self.box, without_index((unknowns[0].source or ZERO).key))
 
     def on_constants(self, levels: Sequence[complex]) -> Samples:
         """A translation has no strain but the hoop's. It is not lifted from components with own nodes."""

@@ -44,7 +44,7 @@ class OnRollers(Elliptic):
 
     def _parts(self, vector: Samples) -> list[Samples]:
         """Each component of a vector, on its own nodes."""
-        return [vector.at(self.components, k).on(nodes.box) for k, nodes in enumerate(self.own_nodes)]
+        return [self.part_of(vector, k).on(nodes.box) for k, nodes in enumerate(self.own_nodes)]
 
     def load(self, unknowns: Sequence[Unknown], time: float = 0.0) -> Samples:
         whole = self.plain.load(unknowns, time)

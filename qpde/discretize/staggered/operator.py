@@ -25,6 +25,7 @@ from qpde.discretize.grids.nodes import GridNodes
 from qpde.discretize.operator import Operator
 from qpde.discretize.staggered.nodes import FieldNodes
 from qpde.discretize.staggered.padding import embedding
+from qpde.problems.names import without_index
 from qpde.problems.terms import ZERO, Conditions, Unknown
 from qpde.tensors.samples import Samples
 from qpde.tensors.terms import Factor
@@ -165,7 +166,7 @@ class StaggeredOperator(Operator):
         return [part.nodes.weighed(v * part.mobility) for v, part in zip(values, self.parts, strict=True)]
 
     def load(self, unknowns: Sequence[Unknown], time: float = 0.0) -> Samples:
-        key = next((u.source.key.partition("[")[0] for u in unknowns if u.source), "data")
+        key = next((without_index(u.source.key) for u in unknowns if u.source), "data")
         return self.stack(self.loads(unknowns, time), key)
 
     def response(self, unknowns: Sequence[Unknown], time: float, rate: float) -> float:

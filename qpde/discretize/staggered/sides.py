@@ -10,13 +10,13 @@ from operator import add
 
 from qpde._errors import NotApplicableError
 from qpde.discretize.grids.nodes import GridNodes
-from qpde.discretize.grids.sampling import at_end, on_side
+from qpde.discretize.grids.sampling import at_end, dirichlet_values
 from qpde.discretize.staggered.nodes import own_nodes
 from qpde.discretize.stencils.operator import Interaction, StencilOperator
 from qpde.discretize.stencils.separate import SeparateFields
 from qpde.discretize.stencils.stencil import Stencil, along, shifted
 from qpde.problems.data import Data
-from qpde.problems.terms import Advection, Conditions, Derivative, Reaction, Statement, Term, Unknown
+from qpde.problems.terms import Advection, Derivative, Reaction, Statement, Term, Unknown
 from qpde.tensors.extension import continued, extended
 from qpde.tensors.samples import Samples
 
@@ -81,7 +81,7 @@ class SeparateSides(SeparateFields):
 
     def load(self, unknowns: Sequence[Unknown], time: float = 0.0) -> Samples:
         parts = [A.load([u], time) for A, u in zip(self.alone, unknowns, strict=True)]
-        known = [self._dirichlet_values(unknown.boundary, time) for unknown in unknowns]
+        known = [dirichlet_values(self.nodes.axes, unknown.boundary, time) for unknown in unknowns]
         return self.with_coupling([part * -1.0 for part in parts], known) * -1.0
 
     def on_constants(self, levels: Sequence[complex]) -> Samples:
@@ -94,16 +94,7 @@ class SeparateSides(SeparateFields):
         for row, column, stencil in self._between:
             nodes, given = self.own_nodes[row], Samples(self._all.box) + values[column]
             sums[row] += stencil(given).on(nodes.box) * nodes.root_mass
-        return self.stack(sums, parts[0].key.partition("[")[0])
-
-    def _dirichlet_values(self, boundary: Conditions, time: float) -> Samples:
-        """The data on a field's Dirichlet nodes, and zero elsewhere. At a corner the first axis decides."""
-        axes, total, rest = self._all.axes, Samples(self._all.box), Samples.full(1.0, self._all.box)
-        for r, end, side in self._all.sides(boundary):
-            if side.kind == "dirichlet":
-                total += on_side(side.value, axes, r, end, time) * at_end(axes, r, end) * rest
-                rest *= at_end(axes, r, end).map(lambda on: 1 - on)
-        return total
+        return self.stack(sums)
 
 
 def _centred(nodes: GridNodes, r: int) -> Stencil:

@@ -18,7 +18,7 @@ from qpde._arrays import Array, Indices
 from qpde._errors import NotApplicableError
 from qpde._memo import memoized
 from qpde.discretize.grids.axis import FREE, Axis
-from qpde.discretize.grids.coefficients import Coefficients, _fluxes, sampling_notes
+from qpde.discretize.grids.coefficients import Coefficients, sampling_notes, weighted_differences
 from qpde.discretize.grids.differences import GridOperator
 from qpde.discretize.grids.eigenvalue_bounds import Bound, lowest
 from qpde.discretize.grids.faces import faces_of
@@ -157,13 +157,8 @@ class Drift(_Symmetrized):
         return sum(squares) + self.diffusion.reaction.bounds()[1]
 
     def matrix(self) -> sparse.csr_array:
-        grid, blocks = self.diffusion, []
-        plain = _fluxes(grid.coefficients, (axis.difference() for axis in grid.axes))
-        for rows, a, pair in zip(plain, grid.diffusion, self.roots, strict=True):
-            before, after = (sparse.diags_array(root.flat() / a.sqrt().flat()) for root in pair)
-            blocks.append(before @ rows.minimum(0) + after @ rows.maximum(0))
-        whole = sparse.vstack(blocks)
-        return sparse.csr_array(whole.T @ whole + sparse.diags_array(grid.reaction.flat()))
+        rows = weighted_differences(self.diffusion.coefficients, self.roots)
+        return sparse.csr_array(rows.T @ rows + sparse.diags_array(self.diffusion.reaction.flat()))
 
     @property
     def gap(self) -> float | None:

@@ -152,7 +152,7 @@ class StencilOperator(Operator):
         for row, column, _, inflow in self.interactions:
             parts[row] += inflow(unknowns[column].boundary, time) if inflow else 0.0
         free = faces_of(self.nodes).free
-        whole = self.stack([part * free for part in parts], parts[0].key.partition("[")[0])
+        whole = self.stack([part * free for part in parts])
         return whole * self.inverse_capacity if self.inverse_capacity else whole
 
     def on_constants(self, levels: Sequence[complex]) -> Samples:
@@ -313,7 +313,7 @@ class HyperbolicSystem(StencilOperator):
     def mixed(self, vector: Samples, mixing: Reals) -> list[Samples]:
         """The rows of `mixing` times a vector's components, each on the grid."""
         grid = self.nodes.box
-        parts = [vector.at(grid.dimension, k).on(grid) for k in range(self.components)]
+        parts = self.parts_of(vector)
         return [
             sum((part * float(c) for part, c in zip(parts, row, strict=True)), Samples(grid, key=vector.key))
             for row in np.where(abs(mixing) > 1e-15 * abs(mixing).max(), mixing, 0.0)

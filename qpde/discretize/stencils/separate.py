@@ -150,7 +150,7 @@ class SeparateWalls(SeparateFields):
         for row, column, c in self._between:
             known = _held(self.own_nodes[column], unknowns[column].boundary, time)
             parts[row] -= c * known * self.own_nodes[row].root_mass
-        return self.stack(parts, parts[0].key.partition("[")[0])
+        return self.stack(parts)
 
     def on_constants(self, levels: Sequence[complex]) -> Samples:
         parts = [A.on_constants(levels[k:]) for k, A in enumerate(self.alone)]
