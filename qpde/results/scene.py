@@ -151,7 +151,7 @@ def series_of(
         plain = split_snapshot(name)[0]
         shown = Snapshot(_when(scene, name, readings), points[name], fields[name], readings.magnitudes)
         shown = replace(
-            _located(shown, scene.problem, scene.layout.get(name)),
+            located(shown, scene.problem, scene.layout.get(name)),
             classical=_like(shown, scene.classical.get(name)),
             exact=_like(shown, scene.exact.get(name)),
             formula=_formula(scene, plain) if name in scene.exact else None,
@@ -162,7 +162,7 @@ def series_of(
         if name in fields and (start := _like(last := found[name].snapshots[-1], values)) is not None:
             initial = Snapshot("t = 0", last.points, start, last.magnitudes)
             field = replace(scene.layout[name], time=0.0)
-            found[name] = found[name]._replace(initial=_located(initial, scene.problem, field))
+            found[name] = found[name]._replace(initial=located(initial, scene.problem, field))
     return {name: series for name, series in found.items() if series.snapshots}
 
 
@@ -177,7 +177,8 @@ def _when(scene: Scene, name: str, readings: Readings) -> str:
     return "the end" if any(other.startswith(f"{name}(") for other in readings.fields) else ""
 
 
-def _located(shown: Snapshot, problem: Problem | None, field: Field | None) -> Snapshot:
+def located(shown: Snapshot, problem: Problem | None, field: Field | None) -> Snapshot:
+    """The snapshot with its domain and its boundary conditions, if those are known."""
     if problem is None or field is None:
         return shown
     if field.energy == "kinetic" and not field.boundary:  # the velocity vanishes on a side that stays fixed

@@ -2,20 +2,20 @@
 
 import math
 from pathlib import Path
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 
 from qpde._arrays import Array, Indices, Reals
 from qpde._errors import InputError
 from qpde._program import Program
-from qpde.discretize.grids.nodes import GridNodes
 from qpde.problems.grid import Grid
 from qpde.problems.mesh import Mesh
 from qpde.problems.mesh_files import fem_module
 from qpde.problems.terms import ONE
 from qpde.results.on_mesh import mesh_fields
 from qpde.results.outcome import Outcome
+from qpde.results.scene import Snapshot, located
 from qpde.results.vectors import vectors
 
 _CORNERS = [0b000, 0b001, 0b011, 0b010, 0b100, 0b101, 0b111, 0b110]
@@ -83,35 +83,17 @@ def _of_grid(program: Program, result: Outcome, grid: Grid) -> _Content:
         for corner in _CORNERS[: 1 << dimension]
     ]
     kept = (grid._shape or ONE).evaluate(list(np.moveaxis(points, -1, 0))) != 0
-    fields = {name: _on_lattice(result, name, lines, points, kept)[kept] for name in result.fields}
+    fields = {name: _on_vertices(program, result, name, lines)[kept] for name in result.fields}
     whole = np.column_stack(corners)
     renumbered = (np.cumsum(kept) - 1)[whole[kept.ravel()[whole].all(axis=1)]]
     return _Content(points[kept], {("line", "quad", "hexahedron")[dimension - 1]: renumbered}, fields, {})
 
 
-def _on_lattice(result: Outcome, name: str, lines: list[Reals], points: Reals, kept: Array) -> Array:
-    """A field at all grid vertices, interpolated if it lies between them, with its boundary values."""
-    field, values = result._layout[name], result.fields[name]
-    nodes, fixed = cast(GridNodes, field.nodes), np.zeros(points.shape[:-1], dtype=bool)
-    for r, (line, axis) in enumerate(zip(lines, nodes.axes, strict=True)):
-        given = np.unique(result.points[name][..., r])
-        values = np.apply_along_axis(
-            _resampled, r, np.asarray(values), given, line, axis.length if axis.periodic else None
-        )
-        if nodes.is_vertex or field.pinned:
-            np.moveaxis(fixed, r, 0)[
-                [-end for end, kind in enumerate((axis.low, axis.high)) if kind == "dirichlet"]
-            ] = True
-    if np.ma.is_masked(masked := result.fields[name]):  # pinned nodes take their data, as Dirichlet nodes do
-        fixed[np.ix_(*nodes.box.ranges)] |= np.ma.getmaskarray(masked)
-    fixed &= kept
-    known = np.zeros(fixed.sum())
-    if fixed.any() and any(side.value.constant != 0 for side in (field.boundary or {}).values()):
-        known = np.array([field.interpolation(tuple(at)).known for at in points[fixed]])
-    values = values.astype(np.result_type(values, known))
-    values[fixed] = abs(known) if result._readings.magnitudes else known
-    return values
-
-
-def _resampled(values: Array, given: Reals, wanted: Reals, period: float | None) -> Array:
-    return np.asarray(np.interp(wanted, given, values, period=period))
+def _on_vertices(program: Program, result: Outcome, name: str, lines: list[Reals]) -> Array:
+    """A field at all vertices of the grid, with the boundary values that its plot shows."""
+    values, magnitudes = result.fields[name], result._readings.magnitudes
+    shown = located(
+        Snapshot("", result.points[name], values, magnitudes), program.problem, result._layout[name]
+    )
+    section = shown.section(range(len(lines)), [0] * len(lines))
+    return np.asarray(section.interpolated(section.completed(values, magnitudes), np.ix_(*lines)))

@@ -169,6 +169,8 @@ class GridNodes(Nodes):
 
     def _side_value(self, data: Data, node: tuple[int, ...], r: int, end: int, time: float) -> complex:
         """The data at a node on one side of axis r."""
+        if data.constant is not None:
+            return data.constant
         values = on_side(data, self._face(r, data), r, end, time)
         return cast(complex, values(*values.box.nearest(node)).item())
 

@@ -170,7 +170,7 @@ class FieldNodes(GridNodes):
                 (axis.high, axis.cells, axis.cells - 1, axis.cells - place),
             ):
                 if kind == "dirichlet" and depth < 0.5:
-                    return [(wall, 1 - 2 * depth), (last, 2 * depth)]
+                    return [(wall, 1 - 2 * depth), (last, 2 * depth)] if depth > 1e-9 else [(wall, 1.0)]
         return super()._neighbours(r, x)
 
     def dirichlet(
