@@ -39,7 +39,7 @@ def _amplitudes(system: Steady) -> Array:
     definite = (
         isinstance(operator, Elliptic) and operator.gap and operator.lowest > 0
     )  # `gap` refuses a resonance
-    iterate = definite and operator.box.size > _DIRECT_UNKNOWNS and operator.nodes.points().shape[1] > 2
+    iterate = definite and operator.box.size > _DIRECT_UNKNOWNS and operator.nodes.dimension > 2
     solve = _conjugate_gradients if iterate else _factorized
     if operator.kernel:  # one unknown of each vector is pinned
         basis = np.array([vector.flat() for vector in operator.kernel])

@@ -5,6 +5,7 @@ the Euclidean norm of y is the L² norm of u (Li, §1.5).
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
@@ -52,6 +53,15 @@ class Nodes(ABC):
     @abstractmethod
     def points(self) -> Reals:
         """The coordinates, of shape (size, dimension)."""
+
+    @property
+    def dimension(self) -> int:
+        """The number of axes of the domain."""
+        return int(self.points().shape[1])
+
+    def shaped(self, values: Array) -> Array:
+        """Flat values at the nodes, as an array with the axes of the box."""
+        return values.reshape(self.box.shape, order="F")
 
     @abstractmethod
     def nodal(self, data: Data, time: float = 0.0) -> Samples:
@@ -136,3 +146,8 @@ class Field:
     def dirichlet(self, weight: Data) -> list[tuple[Samples, Samples, Samples]]:
         """The Dirichlet nodes' part of a weighted quadrature; see `Nodes.dirichlet`."""
         return self.nodes.dirichlet(weight, self.boundary, self.time) if self.boundary else []
+
+
+def shaped(values: Mapping[str, Array], layout: Mapping[str, Field]) -> dict[str, Array]:
+    """The flat values of those fields that the layout has, each in the shape of its box."""
+    return {name: layout[name].nodes.shaped(v) for name, v in values.items() if name in layout}

@@ -55,6 +55,12 @@ def choice(value: object, key: str, known: Collection[str]) -> str:
     raise InputError(f"{key}: {brief(value)} is not known. {hint}")
 
 
+def require_field(name: str, key: str, known: Collection[str]) -> None:
+    """Refuse the name of a field that the solution does not have."""
+    if name not in known:
+        raise InputError(f"{key}: the solution has no field {name!r}. {suggestion(name, known)}")
+
+
 def folded(table: object, key: str, known: Collection[str] | None = None) -> dict[str, Any]:
     """A table with its keys in lower case. If `known` is given, other keys are refused."""
     if not isinstance(table, Mapping):

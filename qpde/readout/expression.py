@@ -11,7 +11,6 @@ from functools import partial
 from qpde._errors import InputError
 from qpde.compiler.construction import Construction
 from qpde.discretize.definite import bare
-from qpde.discretize.grids.nodes import GridNodes
 from qpde.discretize.rules.rule import Rule
 from qpde.discretize.solids.assembled import AssembledSolid
 from qpde.discretize.solids.material import Hooke
@@ -52,11 +51,6 @@ def solid_of(built: Construction) -> Solid | None:
     return operator if isinstance(operator, Solid) else None
 
 
-def dimension_of(built: Construction) -> int:
-    nodes = built.system.operator.nodes
-    return len(nodes.axes) if isinstance(nodes, GridNodes) else nodes.points().shape[1]
-
-
 class _Text(Equation):
     def formula(self) -> Expression:
         return Parser.formula(self)
@@ -67,7 +61,7 @@ class Reader:
 
     def __init__(self, built: Construction, fields: Mapping[str, str], key: str) -> None:
         self._built, self._fields, self._key = built, fields, key
-        self._solid, self._dimension = solid_of(built), dimension_of(built)
+        self._solid, self._dimension = solid_of(built), built.system.operator.nodes.dimension
         parameters, self._calculus = parameter_values(Parameters(built.system.options.parameters))
         axes = "xyz"[: self._dimension]
         self._normals = {f"n{axis}": r for r, axis in enumerate(axes)}

@@ -17,9 +17,9 @@ from qpde.discretize.nonlinear.phase_space import koopman_field
 from qpde.discretize.rules.choice import regions_of
 from qpde.discretize.rules.rule import Region
 from qpde.discretize.stencils.stencil import conjugate
-from qpde.problems.names import fold, join, naming, split_snapshot, suggestion
+from qpde.problems.names import fold, join, naming, require_field, split_snapshot
 from qpde.problems.observable import Observable
-from qpde.readout.expression import Reader, Term, dimension_of, solid_of
+from qpde.readout.expression import Reader, Term, solid_of
 from qpde.readout.integrals import Integral
 from qpde.readout.quantity import Linear, Nodal, Power, Projection, Quantity, Square
 from qpde.tensors.samples import Samples
@@ -51,11 +51,8 @@ def _at_its_time(field: str, built: Construction, observable: Observable) -> str
     names = {
         "psi" + name.removeprefix(field): name for name in built.fields if split_snapshot(name)[0] == field
     }
-    if (given := observable.field or "psi") not in names:
-        raise InputError(
-            f"{join('observe', observable.name)}.field: the solution has no field {given!r}. "
-            f"{suggestion(given, list(names))}"
-        )
+    given = observable.field or "psi"
+    require_field(given, f"{join('observe', observable.name)}.field", names)
     return names[given]
 
 
@@ -147,7 +144,7 @@ def _of_expression(subject: Subject) -> Quantity:
     if observable.side:
         with naming(f"{key}.side"):
             regions = regions_of(subject.field.nodes, observable.side)
-    own = [Term(subject.name, (0,) * dimension_of(built))]
+    own = [Term(subject.name, (0,) * built.system.operator.nodes.dimension)]
     parts = _expression(subject, observable.of) if observable.of else [own]
     if len(parts) > 1 and kind not in ("squared", "norm"):
         raise InputError(
@@ -260,9 +257,6 @@ def _field_name(observable: Observable, built: Construction) -> str:
         for name, field in built.layout.items():
             if fold(split_snapshot(name)[0]) == plain and field.time == time:
                 return name
-    if observable.field not in names:
-        raise InputError(
-            f"{join('observe', observable.name)}.field: the solution has no field {observable.field!r}. "
-            f"{suggestion(observable.field, list(built.layout))}"
-        )
-    return names[observable.field]
+    name = names.get(observable.field, observable.field)
+    require_field(name, f"{join('observe', observable.name)}.field", built.layout)
+    return name

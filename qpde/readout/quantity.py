@@ -13,7 +13,7 @@ from qpde.tensors.samples import Samples
 
 Layout = Mapping[str, Field]
 Values = Mapping[str, Array]
-"""The values of fields at their unknowns, by name."""
+"""The values of fields at their unknowns, by name. They are flat or in the shape of their box."""
 
 
 @dataclass(frozen=True)
@@ -73,8 +73,10 @@ class Nodal:
     stencil: Interpolation
 
     def of(self, layout: Layout, values: Values) -> complex:
-        corner = [line.start for line in layout[self.field].nodes.box.ranges]
-        picked = [values[self.field][tuple(np.subtract(node, corner))] for node in self.stencil.nodes]
+        nodes = layout[self.field].nodes
+        table = nodes.shaped(values[self.field])
+        corner = [line.start for line in nodes.box.ranges]
+        picked = [table[tuple(np.subtract(node, corner))] for node in self.stencil.nodes]
         return complex(np.dot(self.stencil.weights, picked))
 
 

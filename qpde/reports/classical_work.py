@@ -66,7 +66,7 @@ class Size:
         self.crossing = operator.crossing
         self.complexity = 2 - operator.is_real
         self.nodes = math.prod(float(len(line)) for line in nodes.box.ranges)
-        self.dimension = len(nodes.axes) if isinstance(nodes, GridNodes) else nodes.points().shape[1]
+        self.dimension = nodes.dimension
         self.has_levels = isinstance(nodes, GridNodes | MeshNodes)
         if isinstance(nodes, GridNodes):
             entries = (2 * self.dimension + 1) * self.nodes

@@ -55,7 +55,7 @@ class Pilot:
         self._layout = {n: field for n, field in self._built.fields.items() if n in solution}
         if not self._layout:  # the method solves for something else, such as the expectations of an ensemble
             self._layout = system.fields()
-        self._fields = {n: solution[n].reshape(f.nodes.box.shape, order="F") for n, f in self._layout.items()}
+        self._fields = {n: f.nodes.shaped(solution[n]) for n, f in self._layout.items()}
 
     @cached_property
     def _observed(self) -> dict[Observable, tuple[complex, tuple[complex, ...]]]:

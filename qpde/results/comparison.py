@@ -16,7 +16,7 @@ from qpde.classical.eigen import Eigenpairs, Mode
 from qpde.classical.reference import reference
 from qpde.compiler.clock import Peak, strongest
 from qpde.compiler.construction import Construction
-from qpde.discretize.fields import Field
+from qpde.discretize.fields import Field, shaped
 from qpde.discretize.smearing import is_smeared
 from qpde.discretize.systems import Eigenproblem
 from qpde.problems.observable import Observable
@@ -83,8 +83,7 @@ class Comparison:
         modes, layout = self._modes, self._built.layout
         solution = dict(modes[strongest(modes)].fields) if modes else reference(self._built.system)
         solution |= self._built.derive(solution)
-        shapes = {name: field.nodes.box.shape for name, field in layout.items()}
-        return {name: v.reshape(shapes[name], order="F") for name, v in solution.items() if name in shapes}
+        return shaped(solution, layout)
 
     @cached_property
     def observables(self) -> dict[str, complex]:
@@ -192,9 +191,7 @@ class Comparison:
         return abs(value - fine) + (self._richardson - 1) * abs(fine - coarse)
 
     def _observed(self, name: str, fields: Mapping[str, Array]) -> complex:
-        layout, quantity = self._built.layout, self._program._quantities[name]
-        shaped = {n: _flat(fields[n]).reshape(layout[n].nodes.box.shape, order="F") for n in quantity.fields}
-        return quantity.of(layout, shaped)
+        return self._program._quantities[name].of(self._built.layout, fields)
 
     @cached_property
     def _richardson(self) -> float:

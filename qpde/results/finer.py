@@ -68,13 +68,8 @@ class Finer:
 
     def observed(self, observable: Observable, fields: Mapping[str, Array]) -> complex:
         """An observable of the fields, by the finer quadrature or interpolation."""
-        layout = self.layout
-        built = replace(self._built, system=self.system, fields=layout)
-        quantity = quantities(built, [observable])[observable.name]
-        shaped = {
-            name: fields[name].reshape(layout[name].nodes.box.shape, order="F") for name in quantity.fields
-        }
-        return quantity.of(layout, shaped)
+        built = replace(self._built, system=self.system, fields=self.layout)
+        return quantities(built, [observable])[observable.name].of(self.layout, fields)
 
     def bending(self, observable: Observable, fields: Mapping[str, Array]) -> float:
         """The spread of the second differences in the coarse cell of a point, summed over the axes.

@@ -20,7 +20,7 @@ from qpde.compiler.clock import Peak
 from qpde.compiler.residual import ResidualNorm
 from qpde.discretize.fields import Field
 from qpde.problems.checks import real
-from qpde.problems.names import suggestion
+from qpde.problems.names import require_field
 from qpde.readout.accuracy import Accuracy, accuracy
 from qpde.readout.decoder import Readings
 from qpde.results.comparison import Comparison
@@ -192,10 +192,7 @@ class Result(Outcome):
             raise InputError(
                 "samples: no magnitudes were sampled. Run with shots, and with fields=True if it observes."
             )
-        if field not in built.fields:
-            raise InputError(
-                f"field: the solution has no field {field!r}. {suggestion(field, list(built.fields))}"
-            )
+        require_field(field, "field", built.fields)
         amplitudes = readings.fields[field].ravel(order="F") / (
             built.state.alpha * built.fields[field].factors()
         )
@@ -215,10 +212,8 @@ class Result(Outcome):
                 "eigenfunction: it takes the statevector of an eigenproblem; run one without shots"
             )
         functions = eigenfunctions(built, built.clock, modes, (real(low, "low"), real(high, "high")))
-        if (name := field or next(iter(functions))) not in functions:
-            raise InputError(
-                f"field: the solution has no field {name!r}. {suggestion(name, list(functions))}"
-            )
+        name = field or next(iter(functions))
+        require_field(name, "field", functions)
         return built.fields[name].masked(functions[name])
 
     def write_report(self, path: PathLike, title: str | None = None) -> None:

@@ -13,7 +13,7 @@ from qpde._errors import InputError
 from qpde._program import Program
 from qpde.classical.transient import initial_fields
 from qpde.compiler.clock import Clock, strongest
-from qpde.discretize.fields import Field
+from qpde.discretize.fields import Field, shaped
 from qpde.discretize.systems import Transient
 from qpde.problems.data import Data
 from qpde.problems.grid import Grid
@@ -55,7 +55,7 @@ def scene_of(program: Program, layout: Mapping[str, Field], comparison: Comparis
     if built.system.ensemble and not built.system.ensemble.backward:
         title += ", where psi is the square root of the density"
     initial = initial_fields(built.system) if isinstance(built.system, Transient) else {}
-    initial = _shaped(initial, layout)
+    initial = shaped(initial, layout)
     initial |= {name: v for name, v in built.derive(initial).items() if name in layout}
     scene = Scene(title, built.clock, problem, layout, initial)
     is_compared = comparison is not None and comparison.is_available
@@ -63,7 +63,7 @@ def scene_of(program: Program, layout: Mapping[str, Field], comparison: Comparis
         stresses = {name: values for name, (_, values) in stress_fields(built, comparison.fields).items()}
         scene = scene._replace(classical=comparison.fields | stresses, eigenvalues=comparison.eigenvalues)
     if comparison and (is_compared or not built.clock):  # an eigenfunction takes its scale from the solver's
-        scene = scene._replace(exact=_shaped(_exact(program, comparison), layout))
+        scene = scene._replace(exact=shaped(_exact(program, comparison), layout))
     return scene
 
 
@@ -76,10 +76,6 @@ def _exact(program: Program, comparison: Comparison) -> dict[str, Array]:
             values = comparison._exact_on({field: built.layout[name] for field, name in plain.items()})
             found |= {plain[field]: v for field, v in values.items()}
     return found
-
-
-def _shaped(fields: Mapping[str, Array], layout: Mapping[str, Field]) -> dict[str, Array]:
-    return {n: v.reshape(layout[n].nodes.box.shape, order="F") for n, v in fields.items() if n in layout}
 
 
 @dataclass(frozen=True)

@@ -53,4 +53,4 @@ def eigenfunctions(
 def field_values(field: Field, entries: Array) -> Array:
     """A field's physical values, in the shape of its grid, from its entries in the encoded vector."""
     values = field.factors() * entries
-    return np.asarray(values.real if field.real else values).reshape(field.nodes.box.shape, order="F")
+    return field.nodes.shaped(values.real if field.real else values)

@@ -28,6 +28,6 @@ def stress_fields(built: Construction, values: Mapping[str, Array]) -> dict[str,
         stress = von_mises(solid, fields, [np.ravel(values[name + when], order="F") for name in names])
         found["von_mises" + when] = (
             Field(nodes, time=fields[0].time),
-            stress.reshape(nodes.box.shape, order="F"),
+            nodes.shaped(stress),
         )
     return found

@@ -80,6 +80,10 @@ class GridNodes(Nodes):
         """The volume element at j spacings along the radius, or its mean from there to an `other` place."""
         return self.axes[0].element(self.radial, j, j if other is None else other)
 
+    @property
+    def dimension(self) -> int:
+        return len(self.axes)
+
     def points(self) -> Reals:
         self.box.require_table("grid.cells")
         lines = [

@@ -181,7 +181,7 @@ class ShapedNodes(GridNodes):
         if not pinned.any():
             return values
         nearest = scipy.ndimage.distance_transform_edt(pinned, return_distances=False, return_indices=True)
-        return np.asarray(values.reshape(self.box.shape, order="F")[tuple(nearest)].ravel(order="F"))
+        return np.asarray(self.shaped(values)[tuple(nearest)].ravel(order="F"))
 
     def shown(self) -> Array:
         return np.asarray((self.free.flat() > 0) & (self.cut.is_inside if self.cut else True))

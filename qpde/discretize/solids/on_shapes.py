@@ -149,7 +149,7 @@ class ShapedSolid(AssembledSolid):
         """The distance from the nodes at which each component is held."""
         trials = []
         for own in self._each:
-            is_loose = (own.free | (self.cells.mass == 0)).reshape(own.box.shape, order="F")
+            is_loose = own.shaped(own.free | (self.cells.mass == 0))
             distance = (
                 1.0 * is_loose
                 if is_loose.all()

@@ -190,7 +190,7 @@ class FieldNodes(GridNodes):
 
     def coarsened(self, values: Array) -> Array:
         """Flat values at the nodes that the field has with twice the spacing, as means between midpoints."""
-        table = values.reshape(self.box.shape, order="F")
+        table = self.shaped(values)
         for r, line in enumerate(self.box.ranges):
             even: Indices = np.arange(line.start, len(line), 2)
             table = (table.take(even, axis=r) + table.take(even + (r in self.staggered), axis=r)) / 2

@@ -105,7 +105,7 @@ def tabulated(values: Array, nodes: FieldNodes) -> Samples:
     """The tensor of flat values at a field's nodes."""
     if not values.any():
         return Samples(nodes.box)
-    return Samples.of(values.reshape(nodes.box.shape, order="F"), nodes.box, "grid.inside")
+    return Samples.of(values, nodes.box, "grid.inside")
 
 
 def empty_shape() -> InputError:
