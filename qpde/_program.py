@@ -176,7 +176,7 @@ class Program:
 
     def __getstate__(self) -> dict[str, object]:
         """Blocks hold functions, which have no stored form. So a pickle says how to compile them again."""
-        _require_picklable(self.problem)
+        require_picklable(self.problem)
         stored = self._stored or _stored(self._choice, self._max_qubits)
         return {"problem": self.problem, "method": self.method, "_recipe": self._recipe, "_stored": stored}
 
@@ -255,14 +255,16 @@ def _stored(choice: Choice, max_qubits: int | None) -> _Stored:
     return _Stored(__version__, counts.qubits, counts.cx, built.state.alpha, choice.reason, restated)
 
 
-def _require_picklable(problem: Problem) -> None:
-    for name, value in problem._stated.items():
+def require_picklable(problem: Problem) -> None:
+    """Refuse a problem that cannot be sent to another process, and name the key that is the cause."""
+    stated = {join(problem._tables[name], name): value for name, value in problem._stated.items()}
+    for key, value in (stated | {"problem": type(problem)}).items():
         try:
             pickle.dumps(value)
         except (pickle.PicklingError, AttributeError, TypeError) as error:
             raise InputError(
-                f"{join(problem._tables[name], name)}: it cannot be pickled, as a lambda or a local function "
-                f"cannot ({error}). Give a formula, or a function at the top level of a module."
+                f"{key}: it cannot be pickled, as a lambda or a local function cannot ({error}). Give a "
+                "formula, or define it at the top level of a module."
             ) from None
 
 

@@ -17,7 +17,9 @@ from multiprocessing.connection import Connection, wait
 from typing import Any
 
 from qpde._errors import InputError
+from qpde._program import require_picklable
 from qpde.problems.names import brief
+from qpde.problems.problem import Problem
 from qpde.studies.measure import failure, measure
 from qpde.studies.plan import Task
 from qpde.studies.point import Point
@@ -34,7 +36,7 @@ def check_executor(executor: object, tasks: Sequence[Task]) -> None:
             f"{brief(executor)}. For a number of processes, give workers."
         )
     if isinstance(executor, ProcessPoolExecutor):
-        require_picklable(tasks)
+        require_sendable(tasks)
         context = getattr(executor, "_mp_context", None)
         if context is not None and context.get_start_method() == "fork":
             warnings.warn(
@@ -118,15 +120,10 @@ def _client(address: str) -> Any:
         ) from None
 
 
-def require_picklable(tasks: Sequence[Task]) -> None:
-    try:
-        for task in tasks:
-            pickle.dumps(task)
-    except (pickle.PicklingError, AttributeError, TypeError) as error:
-        raise InputError(
-            f"problem: it cannot be pickled for another process, as a lambda or a local function cannot "
-            f"({error}). Give that data as a formula or a module's top-level function, or use threads."
-        ) from None
+def require_sendable(tasks: Sequence[Task]) -> None:
+    for task in tasks:
+        if isinstance(task.step.problem, Problem):
+            require_picklable(task.step.problem)
 
 
 class _Worker:

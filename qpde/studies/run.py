@@ -13,7 +13,7 @@ from qpde.problems.checks import whole
 from qpde.problems.mesh import Mesh
 from qpde.problems.problem import Problem
 from qpde.reports.tables import number
-from qpde.studies.executors import check_executor, on_executor, on_workers, require_picklable
+from qpde.studies.executors import check_executor, on_executor, on_workers, require_sendable
 from qpde.studies.file import SUFFIX, append, resume
 from qpde.studies.measure import measure
 from qpde.studies.plan import StudyPlan, plan
@@ -80,7 +80,7 @@ def carry_out(
             )
         if (workers := whole(workers, "workers")) > MOST_WORKERS:
             raise InputError(f"workers: the limit is {MOST_WORKERS}. Give about one for each core.")
-        require_picklable(planned.tasks)
+        require_sendable(planned.tasks)
     elif executor is not None:
         check_executor(executor, planned.tasks)
     log = _Log(planned, path, progress)
