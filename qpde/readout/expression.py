@@ -16,8 +16,9 @@ from qpde.discretize.solids.assembled import AssembledSolid
 from qpde.discretize.solids.material import Hooke
 from qpde.discretize.solids.on_grids import GridSolid
 from qpde.discretize.solids.on_shapes import ShapedSolid
+from qpde.equations.typed.algebra import Algebra
 from qpde.equations.typed.coefficients import NotSmoothError, Product
-from qpde.equations.typed.forms import Algebra, Form, Operand, Piece, Value, scalars
+from qpde.equations.typed.forms import Form, Operand, Piece, Value, scalars
 from qpde.equations.typed.reading import Equation, components
 from qpde.equations.typed.system import parameter_values
 from qpde.problems.data import Data

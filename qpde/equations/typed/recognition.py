@@ -14,8 +14,9 @@ from typing import NamedTuple
 import numpy as np
 
 from qpde._errors import InputError, NotApplicableError
+from qpde.equations.typed.algebra import Algebra
 from qpde.equations.typed.coefficients import NotSmoothError, Product, total
-from qpde.equations.typed.forms import CONJUGATE, Algebra, Form, Operand, Piece, collected
+from qpde.equations.typed.forms import CONJUGATE, Form, Operand, Piece, collected
 from qpde.equations.typed.symbol import Probes
 from qpde.problems.data import Data
 from qpde.problems.expression import Coordinate

@@ -7,18 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from qpde._errors import InputError, LimitError
+from qpde.equations.typed.algebra import Algebra
 from qpde.equations.typed.coefficients import Calculus, Product
-from qpde.equations.typed.forms import (
-    CONJUGATE,
-    Algebra,
-    Form,
-    Operand,
-    Piece,
-    Value,
-    conjugated,
-    known,
-    scalars,
-)
+from qpde.equations.typed.forms import CONJUGATE, Form, Operand, Piece, Value, conjugated, known, scalars
 from qpde.equations.typed.reading import EIGENVALUE, OPERATORS, Equation, components, field_names
 from qpde.equations.typed.recognition import Recognition, Row
 from qpde.equations.typed.symbol import Probes, require_well_posed
