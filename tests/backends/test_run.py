@@ -61,12 +61,13 @@ def test_amplitude_estimation_covers_at_least_as_often():
 @pytest.mark.parametrize("estimator", ["sampling", "amplitude"])
 def test_a_precision_is_met_at_about_the_modelled_cost(estimator):
     program = heat()
-    result, bill = qpde.run(program, seed=3, estimator=estimator, precision=6e-3), program.cost(6e-3).readout
+    result = qpde.run(program, seed=3, estimator=estimator, precision=6e-3)
+    modelled = program.cost(6e-3).readout
     for name, found in result.observables.items():
         assert abs(found.value - TRUTH[name]) < 1e-2
         assert 0 < found.interval[1] - found.interval[0] <= 1.2e-2
         assert found.queries == found.runs * program.cost().queries
-        assert 0.15 < found.runs / getattr(bill[name], estimator).runs < 2
+        assert 0.15 < found.runs / getattr(modelled[name], estimator).runs < 2
 
 
 def test_the_seed_decides():

@@ -28,9 +28,9 @@ each_problem = pytest.mark.parametrize("problem", PROBLEMS, ids=lambda problem: 
 
 @each_problem
 def test_problems_are_immutable_values(problem):
-    for twin in (pickle.loads(pickle.dumps(problem)), problem.replace(), type(problem)(**problem._values)):
-        assert twin == problem
-        assert hash(twin) == hash(problem)
+    for copy in (pickle.loads(pickle.dumps(problem)), problem.replace(), type(problem)(**problem._values)):
+        assert copy == problem
+        assert hash(copy) == hash(problem)
     assert problem.replace(tolerance=0.5) != problem
     with pytest.raises(AttributeError, match="replace"):
         problem.tolerance = 0.5

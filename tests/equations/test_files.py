@@ -22,7 +22,7 @@ scheme = "centered"
 name = "Côté"
 weight = "x < 1"
 """
-TWIN = Heat(
+IN_PYTHON = Heat(
     Grid([32, 16]),
     time=0.02,
     boundary={"y": "periodic", "right": {"robin": 2, "flux": -1}},
@@ -55,8 +55,8 @@ def loads(tmp_path):
 
 
 @pytest.mark.parametrize("spelling", SPELLINGS)
-def test_a_file_is_its_python_twin(loads, spelling):
-    assert loads(SPELLINGS[spelling]) == TWIN
+def test_a_file_gives_the_same_problem_as_python(loads, spelling):
+    assert loads(SPELLINGS[spelling]) == IN_PYTHON
 
 
 @pytest.mark.parametrize(

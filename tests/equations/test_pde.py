@@ -1,4 +1,4 @@
-"""Typed equations: their terms against spectral derivatives, their twins, and their refusals."""
+"""Typed equations: their terms against spectral derivatives and named equations, and their refusals."""
 
 import pickle
 from contextlib import suppress
@@ -87,7 +87,7 @@ def test_the_terms_mean_what_was_typed(seed, monkeypatch):
 HOT = {"left": {"dirichlet": 373}, "right": {"robin": 10, "flux": 2930}}
 HALVED = {"left": {"dirichlet": 373}, "right": {"robin": 5, "flux": 1465}}
 PULSE = "exp(-30*(x - 0.4)^2)"
-TWINS = [
+NAMED = [
     ("laplace(u) + f = 0", {"parameters": {"f": "x"}}, qpde.Poisson, {"source": "x"}),
     ("div((1 + x)*grad(u)) - 2*u = -1", {}, qpde.Poisson, {"diffusion": "1 + x", "reaction": 2, "source": 1}),
     ("u_xx = 0", {"boundary": HOT}, qpde.Poisson, {"boundary": HOT}),
@@ -137,21 +137,21 @@ TWINS = [
 ]
 
 
-@pytest.mark.parametrize(("text", "keys", "kind", "named"), TWINS, ids=[str(twin[0]) for twin in TWINS])
-def test_a_typed_equation_is_its_named_twin(text, keys, kind, named):
-    typed, twin = PDE(Grid([4]), text, **keys), kind(Grid([4]), **named)
-    for found, expected in zip(*(reference(discretize(p)).values() for p in (typed, twin)), strict=True):
+@pytest.mark.parametrize(("text", "keys", "kind", "named"), NAMED, ids=[str(case[0]) for case in NAMED])
+def test_a_typed_equation_equals_the_named_one(text, keys, kind, named):
+    typed, built_in = PDE(Grid([4]), text, **keys), kind(Grid([4]), **named)
+    for found, expected in zip(*(reference(discretize(p)).values() for p in (typed, built_in)), strict=True):
         np.testing.assert_allclose(found, expected, rtol=1e-9, atol=1e-12)
-    assert qpde.compile(typed).cost().cx == qpde.compile(twin).cost().cx
+    assert qpde.compile(typed).cost().cx == qpde.compile(built_in).cost().cx
 
 
-def test_an_eigenproblem_is_its_named_twin():
+def test_an_eigenproblem_equals_the_named_one():
     typed = PDE(Grid([8]), "u_xx + eigenvalue*u = x*u", tolerance=0.05)
-    twin = qpde.Eigen(Grid([8]), reaction="x", tolerance=0.05)
-    assert qpde.compile(typed).cost().cx == qpde.compile(twin).cost().cx
+    built_in = qpde.Eigen(Grid([8]), reaction="x", tolerance=0.05)
+    assert qpde.compile(typed).cost().cx == qpde.compile(built_in).cost().cx
 
 
-def test_a_huge_grid_is_counted_as_its_twin_is():
+def test_a_huge_grid_is_counted_as_for_the_named_equation():
     grid, start = Grid([1 << 20] * 3), "sin(pi*x)*sin(pi*y)*sin(pi*z)"
     report = qpde.compile(PDE(grid, "u_t = laplace(u)", initial=start, time=0.01)).cost()
     assert report.cx == qpde.compile(qpde.Heat(grid, initial=start, time=0.01)).cost().cx
@@ -209,8 +209,8 @@ def test_vectors_and_matrices():
 @pytest.mark.parametrize("k", [lambda x: 1 + x, np.linspace(1, 2, 5), "1 + x"])
 def test_a_parameter_may_be_a_callable_or_an_array(k):
     typed = PDE(Grid([4]), "dx(2*k*u_x) = -2", parameters={"k": k})
-    twin = qpde.Poisson(Grid([4]), diffusion=k, source=1)
-    np.testing.assert_allclose(reference(discretize(typed))["u"], reference(discretize(twin))["u"])
+    built_in = qpde.Poisson(Grid([4]), diffusion=k, source=1)
+    np.testing.assert_allclose(reference(discretize(typed))["u"], reference(discretize(built_in))["u"])
 
 
 def test_a_file_states_the_same_problem(tmp_path):

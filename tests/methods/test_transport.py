@@ -201,7 +201,7 @@ def test_centred_differences_on_two_periodic_cells_only_add_up_the_source():
 
 
 @pytest.mark.parametrize("speed", [1, -1])
-def test_a_point_on_the_outflow_side_is_not_the_unread_datum(speed):
+def test_a_point_on_the_outflow_side_is_not_the_boundary_value_that_nothing_reads(speed):
     outlet, inlet = (1, 0)[::speed]
     observe = [{"name": name, "kind": "point", "at": [x]} for name, x in (("out", outlet), ("in", inlet))]
     problem = qpde.Transport(qpde.Grid([16]), velocity=[speed], initial=0.9, time=0.1, observe=observe)

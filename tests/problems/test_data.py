@@ -33,21 +33,21 @@ def of(value):
     ],
 )
 def test_every_form_gives_one_float_a_point(given, expected, axes, time_dependent):
-    datum = of(given)
-    datum.check(2)
-    values = datum.evaluate([X, Y], 3.0)
+    data = of(given)
+    data.check(2)
+    values = data.evaluate([X, Y], 3.0)
     assert values.shape == (3, 2)
     assert values.dtype in (float, complex)
     np.testing.assert_allclose(values, expected * np.ones((3, 2)))
-    assert (datum.axes(2), datum.time_dependent) == (axes, time_dependent)
+    assert (data.axes(2), data.time_dependent) == (axes, time_dependent)
 
 
 def test_nodal_values_are_a_frozen_copy():
     given = np.array([[1.0, 2.0], [3.0, 4.0]])
-    datum = of(given)
+    data = of(given)
     given[0, 0] = 9
-    assert datum == of([[1, "2"], [3, 4]]) != of([1, 2, 3, 4])
-    assert not datum.array.flags.writeable
+    assert data == of([[1, "2"], [3, 4]]) != of([1, 2, 3, 4])
+    assert not data.array.flags.writeable
 
 
 def test_a_function_cannot_change_the_coordinates():

@@ -125,8 +125,8 @@ def test_a_problem_file_finds_its_data(tmp_path):
     )
     problem = qpde.load("case/p.toml")
     sides = {"default": {"dirichlet": 293}, "left": {"dirichlet": 300.5}, "right": {"neumann": 1.5}}
-    twin = qpde.Heat(Grid([4, 2]), time=0.01, initial=293, boundary=sides)
-    assert solution_of(problem)["T"] == pytest.approx(solution_of(twin)["u"], abs=1e-9)
+    named = qpde.Heat(Grid([4, 2]), time=0.01, initial=293, boundary=sides)
+    assert solution_of(problem)["T"] == pytest.approx(solution_of(named)["u"], abs=1e-9)
     assert fingerprint(problem) == fingerprint(qpde.load(folder / "p.toml"))
     (folder / "flux.csv").write_text("1\n3\n")
     assert fingerprint(problem) != fingerprint(qpde.load(folder / "p.toml"))

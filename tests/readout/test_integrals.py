@@ -123,7 +123,7 @@ def test_a_huge_grid_is_counted_with_the_blocks_of_a_small_one():
     for quantity in small._quantities.values():
         assert_counts_match(probes(quantity, small._construction)[0][0].block)
     report = huge.cost(precision=1e-3)
-    assert all(bill.sampling.longest_cx < report.cx + 4000 for bill in report.readout.values())
+    assert all(cost.sampling.longest_cx < report.cx + 4000 for cost in report.readout.values())
 
 
 def test_the_new_keys_count_in_a_fingerprint_only_where_they_are_given():
