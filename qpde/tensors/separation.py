@@ -12,7 +12,7 @@ from qpde.problems.expression import OPERATIONS, Call, Coordinate, Expression, N
 from qpde.tensors.samples import Samples
 
 _MOST_TERMS = 64
-_CONDITIONS = ("<", "<=", ">", ">=", "==", "!=", "and", "or", "not")
+CONDITIONS = ("<", "<=", ">", ">=", "==", "!=", "and", "or", "not")
 
 
 def axes_of(node: Expression) -> tuple[int, ...]:
@@ -79,7 +79,7 @@ class Separation:
 
 
 def is_condition(node: Expression) -> bool:
-    return isinstance(node, Call) and node.name in _CONDITIONS
+    return isinstance(node, Call) and node.name in CONDITIONS
 
 
 def _exponential(exponent: Samples) -> Samples | None:

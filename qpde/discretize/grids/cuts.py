@@ -103,6 +103,11 @@ class FluxCut(Cut):
         return Samples.of(table, values.box, values.key)
 
 
+def wall_facets(cut: Cut) -> Facets:
+    """The pieces of the whole wall of a shape, whatever its conditions."""
+    return FluxCut(cut.axes, cut._inside, np.ones(cut.box.size)).facets
+
+
 class PlateCut(DirichletCut):
     """The wall of a plate, from which u − g grows as the distance, or as its square where it is `clamped`.
 
@@ -141,7 +146,7 @@ class MixedWall:
 
     def __init__(self, cut: Cut, fixed: Data) -> None:
         self._cut, self._fixed = cut, fixed
-        self.facets = FluxCut(cut.axes, cut._inside, np.ones(cut.box.size)).facets
+        self.facets = wall_facets(cut)
         wall, depth = cut.nearest()
         points = wall[:, np.isfinite(depth)]
         is_fixed = self.fixes(points)

@@ -173,8 +173,7 @@ class ShapedFaces(Faces):
         fixed = self._beyond(self.nodes.fixed_values(boundary, time), r, side)
         sides = (super().known(r, side, boundary, time) + fixed) * self._before_wall(r, side)
         if self.nodes.polynomial and self.nodes.robin is None and boundary[WALL].value.constant != 0:
-            whole = GridNodes(tuple(axis.unconstrained() for axis in self.axes))
-            values = whole.nodal(boundary[WALL].value, time)
+            values = self.nodes.unconstrained().nodal(boundary[WALL].value, time)
             wall = values.along(r, lambda u, j: u(np.clip(j + 2 * side - 1, 0, self.axes[r].cells)))
             return sides + (wall.on(self.box) - sides) * self._outside(r, side)
         return sides + self._on_links(r, side, lambda cut, links: cut.beyond(links, boundary[WALL], time))

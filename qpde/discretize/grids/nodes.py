@@ -84,6 +84,10 @@ class GridNodes(Nodes):
     def dimension(self) -> int:
         return len(self.axes)
 
+    def unconstrained(self) -> "GridNodes":
+        """All vertices of the box, those on Dirichlet sides included."""
+        return GridNodes(tuple(axis.unconstrained() for axis in self.axes), averages=self.averages)
+
     def points(self) -> Reals:
         self.box.require_table("grid.cells")
         lines = [

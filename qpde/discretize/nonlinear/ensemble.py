@@ -13,7 +13,7 @@ import numpy as np
 from qpde._arrays import Array
 from qpde._errors import InputError
 from qpde._memo import memoized
-from qpde.discretize.grids.cuts import FluxCut
+from qpde.discretize.grids.cuts import wall_facets
 from qpde.discretize.grids.sampling import on_side
 from qpde.discretize.grids.shaped_nodes import ShapedNodes
 from qpde.discretize.nonlinear.phase_space import PhaseSpace
@@ -58,7 +58,7 @@ class Ensemble:
         if not isinstance(nodes, ShapedNodes) or nodes.grid._shape is None:
             return ()
         if nodes.cut:
-            facets = FluxCut(nodes.axes, nodes.grid._shape, np.ones(nodes.box.size)).facets
+            facets = wall_facets(nodes.cut)
             flow = np.array([nodes.cut.values(data, facets.centre) for data in self.space.given])
             across = abs((flow * facets.normal).sum(axis=0)) @ facets.area
             if across <= _GRAZING * np.linalg.norm(flow, axis=0) @ facets.area:
@@ -78,7 +78,7 @@ class Ensemble:
             f"Warning: up to {100 * self.bound(time):.3g}% of the mass may reach the edge of the box, by a "
             f"bound from the greatest speeds. {_CURE}"
         )
-        return (risk,) * (self.bound(time) > tolerance)
+        return (risk,) if self.bound(time) > tolerance else ()
 
     @cached_property
     def sides(self) -> list[tuple[int, int]]:

@@ -161,7 +161,7 @@ def _has_data(nodes: GridNodes, side: Condition) -> bool:
 
 
 def _is_zero(nodes: GridNodes, data: Data) -> bool:
-    return GridNodes(tuple(axis.unconstrained() for axis in nodes.axes)).nodal(data).is_zero
+    return nodes.unconstrained().nodal(data).is_zero
 
 
 def _density(values: Samples) -> Samples:

@@ -12,7 +12,7 @@ from scipy import sparse
 
 from qpde._arrays import Reals
 from qpde.discretize.fields import Field
-from qpde.discretize.grids.cuts import FluxCut
+from qpde.discretize.grids.cuts import wall_facets
 from qpde.discretize.grids.gram import cell_values
 from qpde.discretize.grids.shaped_nodes import ShapedNodes
 from qpde.discretize.grids.walls import Cut, places_of
@@ -51,7 +51,7 @@ class InShape(Scattered):
 
     def _on_wall(self) -> tuple[Reals, Reals, Reals]:
         cut = self._cut
-        facets = FluxCut(cut.axes, cut._inside, np.ones(cut.box.size)).facets
+        facets = wall_facets(cut)
         low, high = cut.cells(cut.places[:, facets.nodes])
         return facets.centre, facets.area * (high - low).prod(axis=0) * self._spacing.prod(), facets.normal.T
 

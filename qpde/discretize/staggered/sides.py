@@ -32,7 +32,7 @@ class SeparateSides(SeparateFields):
     ) -> None:
         hull, nodes = own_nodes(statement)
         self.nodes, self.own_nodes = hull, tuple(nodes)
-        self._all = GridNodes(tuple(axis.unconstrained() for axis in hull.axes), averages=hull.averages)
+        self._all = hull.unconstrained()
         self._separate(statement, statement.unknowns, terms, single)
         upwind = statement.options.scheme == "upwind"
         self._between = [(t.row, t.column, self._whole(t, upwind)) for t in terms if t.row != t.column]

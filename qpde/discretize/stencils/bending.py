@@ -9,6 +9,7 @@ free end of a beam the node is an unknown, and the curvature there is left out o
 """
 
 import math
+from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -22,7 +23,6 @@ from qpde._arrays import Reals
 from qpde._errors import InputError
 from qpde.discretize.grids.coefficients import reaction_values
 from qpde.discretize.grids.differences import GridOperator
-from qpde.discretize.grids.nodes import GridNodes
 from qpde.discretize.grids.sampling import at_end, line
 from qpde.discretize.grids.shaped_nodes import ShapedNodes
 from qpde.discretize.operator import Operator
@@ -43,15 +43,9 @@ def bending(whole: StencilOperator, statement: Statement, terms: Sequence[Term])
     boundary = statement.unknowns[0].boundary
     if len({term.order for term in statement.terms if isinstance(term, Rate)}) > 1:
         return whole
-    axes, higher = whole.nodes.axes, [term for term in terms if isinstance(term, Derivative)]
+    higher = [term for term in terms if isinstance(term, Derivative)]
     others = [type(term) for term in terms if not isinstance(term, Derivative)]
-    if not higher or others not in (
-        [],
-        [Diffusion],
-        [Reaction],
-        [Diffusion, Reaction],
-        [Reaction, Diffusion],
-    ):
+    if not higher or not Counter(others) <= Counter([Diffusion, Reaction]):
         return whole
     if whole.components > 1 or whole.inverse_capacity or not any(support(s) for s in boundary.values()):
         return whole
@@ -61,10 +55,9 @@ def bending(whole: StencilOperator, statement: Statement, terms: Sequence[Term])
             return whole
         plate = Plate(whole.nodes, boundary, higher)
         return ShapedBending(whole, plate, boundary, reaction_values(whole.nodes, reaction))
-    nodes = GridNodes(tuple(axis.unconstrained() for axis in axes), averages=whole.nodes.averages)
     found = None
     with suppress(InputError):  # as for a rigidity that has no value on a side
-        found = rigidity_of(nodes, higher)
+        found = rigidity_of(whole.nodes.unconstrained(), higher)
     if found is None:
         return whole
     operator = Bending(whole, boundary, *found, reaction_values(whole.nodes, reaction))

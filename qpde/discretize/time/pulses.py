@@ -23,7 +23,7 @@ from qpde.problems.data import Data
 from qpde.problems.expression import Call, Expression, Number, call, evaluate, is_complex
 from qpde.problems.names import naming
 from qpde.tensors.features import enclose
-from qpde.tensors.separation import axes_of
+from qpde.tensors.separation import CONDITIONS, axes_of
 
 _EVEN = 64
 """The equal steps into which every run is divided. The search reports only what is narrower."""
@@ -34,8 +34,7 @@ _MOST_FACES = 1 << 10
 _EARLIEST = 2.0**-100
 """The share of the run below which a time is not told from 0."""
 _PASSIVE = ("+", "*", "neg", "sin", "cos", "where", "and", "or", "not", "real", "imag", "conj")
-_CONDITIONS = ("<", "<=", ">", ">=", "==", "!=", "and", "or", "not")
-_STEPS = (*_CONDITIONS, "sign", "floor", "ceil", "round")
+_STEPS = (*CONDITIONS, "sign", "floor", "ceil", "round")
 _BETWEEN = np.array([0.23, 0.58])
 """Where the time between two close breaks is probed, since a half or a whole sine vanishes at both."""
 _IN_PART = "a part of the formula was only sampled in time, so a short pulse in it may have gone unseen."
@@ -158,7 +157,7 @@ def _subtrees(node: Expression, guards: tuple[Expression, ...]) -> Iterator[Expr
         yield from _subtrees(second, (*guards, call("not", condition)))
         return
     switches = [
-        a for a in node.arguments if node.name == "*" and isinstance(a, Call) and a.name in _CONDITIONS
+        a for a in node.arguments if node.name == "*" and isinstance(a, Call) and a.name in CONDITIONS
     ]
     for argument in node.arguments:
         yield from _subtrees(argument, (*guards, *(s for s in switches if s != argument)))
