@@ -91,7 +91,7 @@ def construct(system: FirstOrder | SecondOrder, budget: Budget) -> Construction:
 
 def _wave(system: SecondOrder, budget: Budget, gain: float) -> Construction:
     spectrum, reaction = Spectrum.kinetic(operator := system.conservative("energy"))
-    chain = (*range(len(spectrum.lines)), VELOCITY, *[MASS] * (not reaction.is_zero))
+    chain = (*range(len(spectrum.lines)), VELOCITY, *([] if reaction.is_zero else [MASS]))
     layout, mass = Staggered(operator, spectrum, chain), Potential(reaction.map(np.sqrt), spectrum.lines)
     terms = duhamel(system, budget, gain, BlockLayout(layout.space(), layout.offset))
     contents = [layout.power_spectrum(term.excitation.blocks) for term in terms.without_addend()[0].summands]

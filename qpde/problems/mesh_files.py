@@ -197,7 +197,7 @@ def _stopping_at_the_end(form: str) -> Iterator[None]:
         file = io.BufferedReader(File(path))
         return file if "b" in mode else io.TextIOWrapper(file, "utf-8", "replace")
 
-    names = ["meshio._files", f"meshio.{form}._{form}"] * (form not in ("gmsh", "vtk", "vtu", "xdmf"))
+    names = ["meshio._files", f"meshio.{form}._{form}"] if form not in ("gmsh", "vtk", "vtu", "xdmf") else []
     with ExitStack() as stack:
         for scope in (vars(fem_module(name)) for name in names):
             scope["open"] = opened
@@ -312,7 +312,7 @@ def _plain(content: bytes, form: str) -> bytes:
         return content
     lines = [line.strip() for line in content.removesuffix(b"\x1a").splitlines()]
     kept = b"\n".join(filter(None, lines) if form == "gmsh" else lines)
-    return kept + b"\n" * content[-1:].isspace()
+    return kept + (b"\n" if content[-1:].isspace() else b"")
 
 
 def _check_complete(content: bytes, form: str) -> None:

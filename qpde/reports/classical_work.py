@@ -131,7 +131,7 @@ def _steady(size: Size) -> Iterator[Work]:
         rule = f"on the normal equations: ½·κ·ln(2/ε) steps, at most N; {condition}"
         yield _repeated("conjugate gradients", min(kappa * size.digits / 2, n), each + size.product, rule)
     if size.has_levels and (definite or eigen):
-        rule = "V-cycles that gain one digit each" + ", within inverse iteration" * eigen
+        rule = "V-cycles that gain one digit each" + (", within inverse iteration" if eigen else "")
         yield _repeated("multigrid", -math.log10(size.tolerance) * (1 + eigen), size.cycle, rule)
     if size.is_tridiagonal and not eigen:
         yield Work("tridiagonal elimination", 1, 8 * n, "8·N")

@@ -78,7 +78,8 @@ def diagram(block: Block, registers: Registers, max_qubits: int | None = None) -
         box = _box(part, [not part.qubits.isdisjoint(qubits) for qubits in wires.values()])
         if rows[-1] is not margin and len(rows[-1][0]) + len(box[0]) >= _WIDTH:
             rows[-1] = [
-                line + "»" * (place % 2 and place < len(box) - 1) for place, line in enumerate(rows[-1])
+                line + ("»" if place % 2 and place < len(box) - 1 else "")
+                for place, line in enumerate(rows[-1])
             ]
             rows.append(margin)
         rows[-1] = [line + more for line, more in zip(rows[-1], box, strict=True)]

@@ -53,7 +53,7 @@ class _Node(NamedTuple):
         return [node for node in nodes if node.counts.cx or node.counts.one_qubit]
 
     def part(self, name: str, each: int = 1) -> Part:
-        borrowed = [WORK] * (self.counts.qubits > self.block.width)
+        borrowed = [WORK] if self.counts.qubits > self.block.width else []
         return Part(name, frozenset([*self.wires, *borrowed]), self.counts.cx * self.times, each * self.times)
 
 

@@ -101,7 +101,7 @@ class Ranking(Displayed):
         rows: list[Sequence[Cell]] = []
         for name, entry in self.methods.items():
             report = entry.report
-            totals = [entry.runs, entry.sample_cx, *[entry.readout_cx] * bool(self.precision)]
+            totals = [entry.runs, entry.sample_cx, *([entry.readout_cx] if self.precision else [])]
             figures = (report.qubits, report.cx, report.t, entry.relative, report.success_bound)
             rows.append((name, *map(_short, (*figures, *totals))))
         header += [f"CX to ±{self.precision:g}"] if self.precision else []
@@ -115,7 +115,7 @@ class Ranking(Displayed):
                 (
                     w.solver,
                     f"≈ {_short(w.flops)}",
-                    f"{_short(w.steps)} steps. " * (w.steps > 1) + w.assumption,
+                    (f"{_short(w.steps)} steps. " if w.steps > 1 else "") + w.assumption,
                 )
                 for w in self.classical
             ]

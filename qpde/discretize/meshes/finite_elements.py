@@ -218,4 +218,4 @@ class MeshOperator(AssembledOperator):
     @property
     def notes(self) -> tuple[str, ...]:
         stray = f"{self.mesh._stray:,} lines or surfaces in the file lie on no cell, and take no part."
-        return (*super().notes, *[stray] * bool(self.mesh._stray))
+        return (*super().notes, *([stray] if self.mesh._stray else []))

@@ -226,7 +226,7 @@ class Equation:
         if plain or by_fluxes or not moved or self.statement.options.scheme == "upwind":
             return [term]
         rest = replace(term, velocity=tuple(ZERO if r in moved else c for r, c in enumerate(term.velocity)))
-        parts: list[Advection | Derivative] = [rest] * any(c.constant != 0 for c in rest.velocity)
+        parts: list[Advection | Derivative] = [rest] if any(c.constant != 0 for c in rest.velocity) else []
         for r in moved:
             parts.append(Derivative(term.velocity[r], along(axes, r, 1), row=term.row, column=term.column))
         return parts

@@ -66,7 +66,9 @@ class StencilOperator(Operator):
     ) -> None:
         self.nodes, self.components, self.interactions, self.cause = nodes, components, interactions, cause
         self.diffusion, self.advection = diffusion or {}, advection
-        self.axes = nodes.axes + (Axis(components, components, 0.0, "field", "field"),) * (components > 1)
+        self.axes = nodes.axes
+        if components > 1:
+            self.axes += (Axis(components, components, 0.0, "field", "field"),)
         self.inverse_capacity = (
             self.stack([m.map(np.reciprocal) for m in capacity], cause) if capacity else None
         )
@@ -207,7 +209,7 @@ class StencilOperator(Operator):
         if self.inverse_capacity or not self.diffusion:
             return self.stencil.lowest
         least = [A.lowest if off_kernel else A.decay for A in self.diffusion.values()]
-        lowest = min(least + [0.0] * (len(least) < self.components))
+        lowest = min(least) if len(least) == self.components else min(*least, 0.0)
         by_energy = (
             self.advection.dissipation_bound(self.diffusion[0], lowest) if self.advection else -math.inf
         )

@@ -20,7 +20,8 @@ def time_factors(data: Iterable[Data]) -> list[Expression] | None:
     factors: list[Expression] = []
     for given in parts_of(data):
         if not given.time_dependent:
-            factors += [_ONE] * (given.constant != 0)
+            if given.constant != 0:
+                factors.append(_ONE)
         elif given.formula is None:
             return None
         else:

@@ -116,7 +116,8 @@ class Load:
         own |= self._crossed(nodes, time, accuracy)
         if (factors := time_factors(given for given in data if not own.get(given))) is None:
             return None
-        factors += [Number(1.0)] * any(not factor.time_dependent for factor in self.factors)
+        if not all(factor.time_dependent for factor in self.factors):
+            factors.append(Number(1.0))
         return [*map(_of_time, dict.fromkeys(factors)), *chain(*own.values()), *self.profiles]
 
     @memoized

@@ -178,7 +178,8 @@ def _general(operator: StencilOperator, time: float, unitary: bool, weighted: bo
 
 
 def _reflection_note(operator: StencilOperator, centered: bool) -> tuple[str, ...]:
-    return (_REFLECTING,) * (centered and any("dirichlet" in (axis.low, axis.high) for axis in operator.axes))
+    is_held = any("dirichlet" in (axis.low, axis.high) for axis in operator.axes)
+    return (_REFLECTING,) if centered and is_held else ()
 
 
 @dynamics.register
@@ -242,7 +243,7 @@ def _forward(space: PhaseSpace, time: float, unitary: bool, weighted: bool) -> D
         centre, diffusion = upwind_diffusion(space, tolerance / 2)
         return Generator(centre, None, koopman_von_neumann(space, tolerance / 2), diffusion)
 
-    return replace(_perturbed(encoder, 0.0, time), notes=(_DISSIPATED,) * space.upwind)
+    return replace(_perturbed(encoder, 0.0, time), notes=(_DISSIPATED,) if space.upwind else ())
 
 
 @dynamics.register

@@ -96,7 +96,7 @@ class Product:
         number = self.number if self.number.imag else self.number.real + 0.0
         if not number:
             return Number(0.0)
-        top = joined("*", [Number(number)] * (number != 1 or not above) + above)
+        top = joined("*", ([Number(number)] if number != 1 or not above else []) + above)
         return call("/", top, joined("*", below)) if below else top
 
 

@@ -138,8 +138,10 @@ class Equation(Parser):
     def _placed(self, error: InputError, start: int, end: int) -> InputError:
         end = min(end, start + _SHOWN)
         first, text = max(start - _SHOWN, 0), re.sub(r"\s", " ", self.text)
-        line = "…" * (first > 0) + text[first : end + _SHOWN] + "…" * (end + _SHOWN < len(text))
-        marks = " " * (start - first + (first > 0)) + "^" * (end - start)
+        before = "…" if first > 0 else ""
+        after = "…" if end + _SHOWN < len(text) else ""
+        line = before + text[first : end + _SHOWN] + after
+        marks = " " * (len(before) + start - first) + "^" * (end - start)
         return type(error)(f"{self.key}: {error}\n    {line}\n    {marks}")
 
 

@@ -110,7 +110,7 @@ def _balanced(grid: GridOperator, r: int) -> _Part:
 
 def _on_rows(grid: GridOperator, blocks: dict[int, Encoding]) -> Encoding:
     """The stack of `blocks` by label, with zeros for the other blocks of G."""
-    boxes = [a.box for a in grid.diffusion] + [grid.box] * (not grid.reaction.is_zero)
+    boxes = [a.box for a in grid.diffusion] + ([] if grid.reaction.is_zero else [grid.box])
     rows = labelled([of_box(box) for box in boxes])
     stack = padded(vstack(list(blocks.values())), rows.qubits)
     label = range(sum(grid.box.qubits), rows.qubits)

@@ -164,7 +164,8 @@ class Splitting(ABC):
             block = split([local, kinetic] if series else [kinetic], duration, plan.order, count)
             sampled = self.potential.sampled or any(data.sampled for data in self.contents)
             exact, children = partial(self.exact, duration), tuple(part.encoding for part in made.values())
-            return Encoding(block, 1.0, space, space, exact, _children=children, _notes=(_SAMPLED,) * sampled)
+            notes = (_SAMPLED,) if sampled else ()
+            return Encoding(block, 1.0, space, space, exact, _children=children, _notes=notes)
 
         flows, filters = [run(count) for count in counts], list(made.values())
         error = sum(sizes) * (travel * lost + plan.cost * max(part.error for part in filters))
