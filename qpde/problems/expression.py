@@ -74,13 +74,18 @@ def _delta(argument: Array) -> Array:
     )
 
 
+INEQUALITIES = ("<", "<=", ">", ">=")
+COMPARISONS = (*INEQUALITIES, "==", "!=")
+CONDITIONS = (*COMPARISONS, "and", "or", "not")
+STEPS = ("sign", "floor", "ceil", "round")
+"""The functions that are constant between their jumps."""
 _FOR_COMPLEX = (
     *("sin", "cos", "tan", "sinh", "cosh", "tanh", "asin", "acos", "atan", "asinh", "acosh", "atanh"),
     *("exp", "expm1", "log", "log2", "log10", "log1p", "sqrt", "abs", "real", "imag", "conj", "angle"),
 )
 FUNCTIONS: dict[str, Builtin] = {
     **{name: Builtin(getattr(np, name)) for name in _FOR_COMPLEX},
-    **{name: Builtin(getattr(np, name), real=True) for name in ("sign", "floor", "ceil", "round", "cbrt")},
+    **{name: Builtin(getattr(np, name), real=True) for name in (*STEPS, "cbrt")},
     **{name: Builtin(getattr(np, name), 2, real=True) for name in ("atan2", "hypot", "mod")},
     "erf": Builtin(np.vectorize(math.erf, otypes=[float]), real=True),
     "erfc": Builtin(np.vectorize(math.erfc, otypes=[float]), real=True),
@@ -148,8 +153,12 @@ def is_complex(root: Expression) -> bool:
     return any(isinstance(node, Number) and node.value.imag for node in subtrees(root))
 
 
+def is_condition(node: Expression) -> bool:
+    return isinstance(node, Call) and node.name in CONDITIONS
+
+
 _BINDING = {"or": 1, "and": 2, "not": 3, "+": 5, "*": 6, "/": 6, "neg": 7, "^": 8}
-_BINDING |= dict.fromkeys(("<", "<=", ">", ">=", "==", "!="), 4)
+_BINDING |= dict.fromkeys(COMPARISONS, 4)
 
 
 def written(node: Expression, least: int = 0, digits: int = 0) -> str:

@@ -14,7 +14,17 @@ from collections.abc import Callable, Collection, Mapping
 
 from qpde import _limits
 from qpde._errors import InputError, LimitError
-from qpde.problems.expression import FUNCTIONS, Coordinate, Expression, Number, Time, call, joined, levels
+from qpde.problems.expression import (
+    COMPARISONS,
+    FUNCTIONS,
+    Coordinate,
+    Expression,
+    Number,
+    Time,
+    call,
+    joined,
+    levels,
+)
 from qpde.problems.names import brief, suggestion
 
 Names = Mapping[str, Expression]
@@ -83,7 +93,6 @@ _NAMES: dict[str, Expression] = {
 }
 _FILE = re.compile(r".+\.(csv|tsv|txt|dat|npy|npz|png|jpe?g|tiff?|bmp|pgm|xlsx?)", re.IGNORECASE)
 _NUMBERED = re.compile("x[1-9][0-9]{0,5}")
-_COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
 _WORDS = ("and", "or", "not")
 _END = ""
 _MOST_LEVELS = 4 * _limits.FORMULA_NESTING
@@ -221,7 +230,7 @@ class Parser:
         if self.take("not"):
             return call("not", self.nested(self.comparison))
         left, links = self.sum(), []
-        while operator := self.take(*_COMPARISONS):
+        while operator := self.take(*COMPARISONS):
             right = self.sum()
             links.append(call(operator, left, right))
             left = right

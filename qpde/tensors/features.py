@@ -12,7 +12,9 @@ import numpy as np
 
 from qpde._arrays import Array, Indices
 from qpde.problems.expression import (
+    INEQUALITIES,
     OPERATIONS,
+    STEPS,
     Call,
     Coordinate,
     Expression,
@@ -39,7 +41,7 @@ Interval = tuple[Array, Array]
 
 _MONOTONE = {
     *("neg", "real", "conj", "exp", "expm1", "sinh", "tanh", "atan", "asinh", "erf", "erfc", "cbrt"),
-    *("sign", "floor", "ceil", "round", "+", "*", "min", "max", "<", "<=", ">", ">="),
+    *("+", "*", "min", "max", *STEPS, *INEQUALITIES),
 }
 """The operations that are monotone in each argument, so that their extremes lie at corners."""
 _DOMAINS = {

@@ -18,7 +18,6 @@ Powers = tuple[int, ...]
 Monomials = Mapping[Powers, Fraction]
 """A polynomial's coefficients, by the powers of the node numbers. None of them is zero."""
 
-COMPARISONS = ("<", "<=", ">", ">=")
 _MOST_DEGREE = 8
 
 

@@ -8,11 +8,19 @@ from functools import reduce
 import numpy as np
 
 from qpde._arrays import Array
-from qpde.problems.expression import OPERATIONS, Call, Coordinate, Expression, Number, call, subtrees
+from qpde.problems.expression import (
+    OPERATIONS,
+    Call,
+    Coordinate,
+    Expression,
+    Number,
+    call,
+    is_condition,
+    subtrees,
+)
 from qpde.tensors.samples import Samples
 
 _MOST_TERMS = 64
-CONDITIONS = ("<", "<=", ">", ">=", "==", "!=", "and", "or", "not")
 
 
 def axes_of(node: Expression) -> tuple[int, ...]:
@@ -76,10 +84,6 @@ class Separation:
         if len(sums) > 1 and (not self.expand or math.prod(sums) > _MOST_TERMS):
             return None
         return math.prod(factors[1:], start=factors[0])
-
-
-def is_condition(node: Expression) -> bool:
-    return isinstance(node, Call) and node.name in CONDITIONS
 
 
 def _exponential(exponent: Samples) -> Samples | None:

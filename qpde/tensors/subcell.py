@@ -12,6 +12,8 @@ import numpy as np
 
 from qpde._arrays import Array, Indices, Reals
 from qpde.problems.expression import (
+    INEQUALITIES,
+    STEPS,
     Call,
     Coordinate,
     Expression,
@@ -28,7 +30,7 @@ from qpde.tensors.features import enclose, landmarks
 from qpde.tensors.lines import NEGLIGIBLE, Cuts, Lines, Pieces
 from qpde.tensors.separation import axes_of
 
-_SWITCHES = ("<", "<=", ">", ">=", "sign", "floor", "ceil", "round")
+_SWITCHES = (*INEQUALITIES, *STEPS, "mod")
 _SINES = ("sin", "cos")
 _NARROW = 1 / 3
 """A pulse is narrow if it leaves its chord across one cell by this share of its height.
@@ -117,7 +119,7 @@ class Region:
 
 @lru_cache(maxsize=1024)
 def _feature(region: Region, node: Call, time: float) -> Feature | None:
-    if node.name in (*_SWITCHES, "mod"):
+    if node.name in _SWITCHES:
         switch = Feature(call("floor", call("/", *node.arguments)) if node.name == "mod" else node)
         box = list(zip(region.low[:, None], region.high[:, None], strict=True))
         return switch if switch.varies(box, time).any() else None
@@ -169,12 +171,12 @@ def _may_vary(node: Call) -> bool:
     """Whether a real subtree jumps, or is continuous and more than a sum or product over separate axes."""
     if not axes_of(node) or is_complex(node):
         return False
-    if node.name in (*_SWITCHES, "mod"):
+    if node.name in _SWITCHES:
         return True
     apart = sum(len(axes_of(argument)) for argument in node.arguments) == len(axes_of(node))
     if apart and (node.name in ("+", "*", "neg") or (node.name == "/" and not axes_of(node.arguments[1]))):
         return False
-    return not any(n.name in (*_SWITCHES, "mod", "==", "!=", "atan2") and axes_of(n) for n in _nodes(node))
+    return not any(n.name in (*_SWITCHES, "==", "!=", "atan2") and axes_of(n) for n in _nodes(node))
 
 
 def moment(node: Expression, time: float) -> float:

@@ -19,10 +19,10 @@ from qpde.discretize.grids.quadrature import ARITHMETIC, MOST_AXES, ORDER, Mean,
 from qpde.discretize.grids.sampling import UndefinedPartError
 from qpde.discretize.grids.tables import table_means
 from qpde.problems.data import Data
-from qpde.problems.expression import Call, Expression, Number, call, joined
+from qpde.problems.expression import Call, Expression, Number, call, is_condition, joined
 from qpde.tensors.lines import Pieces
 from qpde.tensors.samples import Samples
-from qpde.tensors.separation import axes_of, is_condition
+from qpde.tensors.separation import axes_of
 from qpde.tensors.subcell import Feature, factored, moment
 from qpde.tensors.terms import Factor, groups
 from qpde.tensors.thin import thin_in_formula

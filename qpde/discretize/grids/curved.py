@@ -14,18 +14,10 @@ from qpde._errors import LimitError
 from qpde._limits import CURVED_ENTRIES
 from qpde._notes import Estimated
 from qpde.discretize.grids.axis import Axis
-from qpde.problems.expression import Call, Expression, Number, Time, call, substituted, subtrees
+from qpde.problems.expression import INEQUALITIES, Call, Expression, Number, Time, call, substituted, subtrees
 from qpde.tensors.box import Box
 from qpde.tensors.curves import MOST_AXES, Curve, Signs
-from qpde.tensors.monomials import (
-    COMPARISONS,
-    Monomials,
-    Powers,
-    Spacing,
-    as_sign_tests,
-    expanded,
-    is_separable,
-)
+from qpde.tensors.monomials import Monomials, Powers, Spacing, as_sign_tests, expanded, is_separable
 from qpde.tensors.samples import Samples
 from qpde.tensors.separation import axes_of
 
@@ -54,7 +46,7 @@ def by_regions(
     rewritten: dict[Expression, Expression] = {}
     levels: dict[Expression, Monomials] = {}
     for comparison in subtrees(node):
-        if isinstance(comparison, Call) and comparison.name in COMPARISONS:
+        if isinstance(comparison, Call) and comparison.name in INEQUALITIES:
             with suppress(LimitError):  # it stays a part of the pieces
                 plain = as_sign_tests(_frozen(comparison, time))
                 levels |= {test: in_node_numbers(test.arguments[0], axes) for test in _sign_tests(plain)}

@@ -26,9 +26,9 @@ from qpde.discretize.grids.axis import Axis
 from qpde.discretize.grids.curved import in_node_numbers
 from qpde.discretize.grids.sampling import line, unknowns
 from qpde.problems.data import Data
-from qpde.problems.expression import Call, Expression
+from qpde.problems.expression import INEQUALITIES, Call, Expression
 from qpde.tensors.curves import MOST_AXES, Curve, Signs, regions
-from qpde.tensors.monomials import COMPARISONS, as_sign_tests, monomial, plus, scaled, slopes
+from qpde.tensors.monomials import as_sign_tests, monomial, plus, scaled, slopes
 from qpde.tensors.samples import Samples
 
 Truth = TypeVar("Truth")
@@ -194,7 +194,7 @@ def _condition(node: Expression, axes: Sequence[Axis], true: bool) -> Curve | Ju
             return _condition(part, axes, not true)
         case Call("and" | "or" as name, parts):
             return Junction((name == "and") == true, tuple(_condition(p, axes, true) for p in parts))
-        case Call(name, _) if name in COMPARISONS:
+        case Call(name, _) if name in INEQUALITIES:
             tests = as_sign_tests(node)
             if isinstance(tests, Call) and tests.name == ">=":
                 return _wall(tests.arguments[0], axes, 1 if true else -1)

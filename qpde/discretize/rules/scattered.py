@@ -19,9 +19,8 @@ from qpde.discretize.fields import Field
 from qpde.discretize.meshes.assembled import PointSet, register
 from qpde.discretize.rules.rule import EmptySideError, Partial, Region, Rule
 from qpde.problems.data import Data
-from qpde.problems.expression import evaluate, subtrees
+from qpde.problems.expression import evaluate, is_condition, subtrees
 from qpde.tensors.samples import Samples
-from qpde.tensors.separation import is_condition
 
 _RIDGE = 1e-4
 """The penalty on a quadratic term of a fit, which decides where its patch is too thin to tell."""

@@ -21,10 +21,10 @@ from qpde.discretize.grids.sampling import line
 from qpde.discretize.grids.shaped_nodes import ShapedNodes
 from qpde.discretize.sides.profiles import Sides
 from qpde.problems.boundary import WALL, Condition
-from qpde.problems.expression import Call, Expression, subtrees
+from qpde.problems.expression import COMPARISONS, STEPS, Call, Expression, subtrees
 from qpde.problems.terms import Unknown
 from qpde.tensors.curves import regions
-from qpde.tensors.monomials import COMPARISONS, Monomials, monomial, plus, times
+from qpde.tensors.monomials import Monomials, monomial, plus, times
 from qpde.tensors.samples import Samples
 from qpde.tensors.separation import axes_of
 
@@ -32,10 +32,7 @@ _CLEARANCE = 2
 """The cells between the end of a profile and the wall."""
 _STEEPEST = 1e3
 """A formula counts as singular if it changes by its own size within the box's length over this number."""
-_ROUGH = {
-    *(*COMPARISONS, "==", "!=", "sign", "floor", "ceil", "round", "mod", "delta"),
-    *("abs", "min", "max", "angle", "atan2"),
-}
+_ROUGH = {*COMPARISONS, *STEPS, "mod", "delta", "abs", "min", "max", "angle", "atan2"}
 
 
 def loaded_walls(nodes: Nodes, unknowns: Sequence[Unknown]) -> list[Condition]:

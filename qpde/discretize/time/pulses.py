@@ -20,10 +20,20 @@ from qpde.discretize.grids.nodes import GridNodes
 from qpde.discretize.meshes.nodes import MeshNodes
 from qpde.discretize.time.factors import depends_on_time, parts_of, time_factors
 from qpde.problems.data import Data
-from qpde.problems.expression import Call, Expression, Number, call, evaluate, is_complex
+from qpde.problems.expression import (
+    CONDITIONS,
+    STEPS,
+    Call,
+    Expression,
+    Number,
+    call,
+    evaluate,
+    is_complex,
+    is_condition,
+)
 from qpde.problems.names import naming
 from qpde.tensors.features import enclose
-from qpde.tensors.separation import CONDITIONS, axes_of
+from qpde.tensors.separation import axes_of
 
 _EVEN = 64
 """The equal steps into which every run is divided. The search reports only what is narrower."""
@@ -34,7 +44,7 @@ _MOST_FACES = 1 << 10
 _EARLIEST = 2.0**-100
 """The share of the run below which a time is not told from 0."""
 _PASSIVE = ("+", "*", "neg", "sin", "cos", "where", "and", "or", "not", "real", "imag", "conj")
-_STEPS = (*CONDITIONS, "sign", "floor", "ceil", "round")
+_SWITCHES = (*CONDITIONS, *STEPS)
 _BETWEEN = np.array([0.23, 0.58])
 """Where the time between two close breaks is probed, since a half or a whole sine vanishes at both."""
 _IN_PART = "a part of the formula was only sampled in time, so a short pulse in it may have gone unseen."
@@ -156,15 +166,13 @@ def _subtrees(node: Expression, guards: tuple[Expression, ...]) -> Iterator[Expr
         yield from _subtrees(first, (*guards, condition))
         yield from _subtrees(second, (*guards, call("not", condition)))
         return
-    switches = [
-        a for a in node.arguments if node.name == "*" and isinstance(a, Call) and a.name in CONDITIONS
-    ]
+    switches = [a for a in node.arguments if node.name == "*" and is_condition(a)]
     for argument in node.arguments:
         yield from _subtrees(argument, (*guards, *(s for s in switches if s != argument)))
 
 
 def _is_step(node: Expression) -> bool:
-    return isinstance(node, Call) and node.name in _STEPS
+    return isinstance(node, Call) and node.name in _SWITCHES
 
 
 def _pulse_makers(node: Expression) -> Iterator[Expression]:
