@@ -15,7 +15,7 @@ from qpde._arrays import Array, Reals
 from qpde._errors import InputError
 from qpde.problems.expression import Call, Expression, Number, evaluate, written
 from qpde.problems.refinement import halved
-from qpde.tensors.features import enclose
+from qpde.tensors.intervals import enclose
 from qpde.tensors.separation import axes_of
 
 _FINEST = 22

@@ -16,7 +16,7 @@ from qpde import _limits
 from qpde._arrays import Indices, Reals
 from qpde._errors import InputError, LimitError
 from qpde.problems.expression import Expression, evaluate
-from qpde.tensors.features import enclose
+from qpde.tensors.intervals import enclose
 
 _DEEPEST = 48
 """Floating point tells the ends of an interval apart down to this level."""

@@ -10,7 +10,7 @@ import numpy as np
 
 from qpde._arrays import Array, Indices, Reals
 from qpde.problems.expression import Expression, evaluate
-from qpde.tensors.features import enclose
+from qpde.tensors.intervals import enclose
 
 CROWD = 2048
 """The most pieces of one line that are searched at once. Past it they all count as cut."""

@@ -26,7 +26,8 @@ from qpde.problems.expression import (
     subtrees,
 )
 from qpde.tensors.box import Box
-from qpde.tensors.features import enclose, landmarks
+from qpde.tensors.features import landmarks
+from qpde.tensors.intervals import enclose
 from qpde.tensors.lines import NEGLIGIBLE, Cuts, Lines, Pieces
 from qpde.tensors.separation import axes_of
 

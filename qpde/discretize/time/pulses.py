@@ -32,7 +32,7 @@ from qpde.problems.expression import (
     is_condition,
 )
 from qpde.problems.names import naming
-from qpde.tensors.features import enclose
+from qpde.tensors.intervals import enclose
 from qpde.tensors.separation import axes_of
 
 _EVEN = 64
