@@ -52,13 +52,14 @@ def construct(system: FirstOrder, budget: Budget) -> Construction:
         slope = (padded[2:] - padded[:-2]) / (2 * axis.spacing)
         return np.asarray(-2 * viscosity * slope / np.where(padded[1:-1] == 0, np.nan, padded[1:-1]))
 
-    notes = (
+    notes: tuple[str, ...] = (
         f"The circuit solves the heat equation for φ by {chosen.method}. Two steps are classical, and each "
         "visits every node: φ = exp(−∫u/2a) at time 0, and u = −2a·φ_x/φ from the whole field φ.",
         f"The tolerance bounds the error of φ, relative to φ at time 0, where its values span a factor of "
         f"{contrast:.3g}. In u, an error of φ is magnified by about 2a/(h·φ).",
-        *["options.level is not used, since the transform truncates nothing."] * bool(system.options.level),
     )
+    if system.options.level:
+        notes += ("options.level is not used, since the transform truncates nothing.",)
     built, ((name, field),) = chosen.construction, system.fields().items()
     derived = {
         name + source.removeprefix("phi"): Derived(replace(field, time=held.time), source, velocity)

@@ -117,7 +117,9 @@ class Data:
             point = [
                 f"{axis_name(axis, len(coordinates))} = {np.broadcast_to(along, shape)[index]:g}"
                 for axis, along in enumerate(coordinates)
-            ] + [f"t = {time:g}"] * self.time_dependent
+            ]
+            if self.time_dependent:
+                point.append(f"t = {time:g}")
             raise InputError(
                 f"{self.key}: the value is not finite at {', '.join(point)}. "
                 "Give that point a value of its own with where(condition, a, b)."

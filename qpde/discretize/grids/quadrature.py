@@ -291,7 +291,7 @@ def _marked(cells: Partition, feature: Feature, time: float) -> _Marked | None:
         return None
     else:
         first, last = lines.values(feature.node, np.zeros(2, int), np.array([0.0, 1.0]))[0]
-        places = np.append(cuts, [0] * int(axis.periodic and first != last)) + shift
+        places = np.append(cuts, [0] if axis.periodic and first != last else []) + shift
         if r not in cells.hats:
             places = places[places % 1 != 0]  # a jump between two cells is in neither
     numbers = np.floor(np.append(places, np.ceil(places)) if r in cells.hats else places).astype(np.int64)

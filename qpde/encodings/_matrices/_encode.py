@@ -113,7 +113,8 @@ def _constant_diagonals(entries: sparse.coo_array, periodic: bool = False) -> li
     lengths = size if periodic else np.minimum(rows, columns - offsets) - np.maximum(0, -offsets)
     values = entries.data[first]
     if np.any(counts != lengths) or np.any(entries.data != values[which]):
-        raise NotApplicableError(f"the matrix is not constant along its {'wrapped ' * periodic}diagonals")
+        lines = "wrapped diagonals" if periodic else "diagonals"
+        raise NotApplicableError(f"the matrix is not constant along its {lines}")
     found = []
     if len(offsets) <= _MOST_DIAGONALS:
         terms: dict[Offset, Weight] = {(int(k),): v.item() for k, v in zip(offsets, values, strict=True)}

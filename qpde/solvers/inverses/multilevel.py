@@ -105,8 +105,9 @@ class Multilevel:
     def _with_carry(self, r: int, free: int) -> tuple[list[int], int]:
         """The register of an axis and the next free qubit. A step past a free end must not wrap around."""
         axis = self._axes[r]
-        needed = not axis.periodic and axis.nodes == axis.edges
-        return self._registers[r] + [free] * needed, free + needed
+        if axis.periodic or axis.nodes != axis.edges:
+            return list(self._registers[r]), free
+        return [*self._registers[r], free], free + 1
 
     def _superposition(self, weights: Array) -> list[Step]:
         """|0⟩ → Σ_m weights[m]·|m⟩, normalized, with one CX a level."""
