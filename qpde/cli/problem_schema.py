@@ -15,15 +15,15 @@ from typing import Annotated, Any, Literal, Union, get_args, get_origin, get_typ
 from qpde.compiler.summaries import SUMMARIES
 from qpde.equations.files import EQUATIONS, FORMAT, TYPED
 from qpde.equations.pde import PDE
-from qpde.problems.boundary import _KINDS, _SUPPORTS, Condition, side_places
+from qpde.problems.boundary import KINDS, SUPPORTS, Condition, side_places
 from qpde.problems.data import Data
-from qpde.problems.grid import _COORDINATES, Grid
+from qpde.problems.grid import COORDINATES, Grid
 from qpde.problems.keys import Accepts
 from qpde.problems.mesh import Mesh
 from qpde.problems.observable import Observable
 from qpde.problems.parameters import Parameters
 from qpde.problems.problem import Problem
-from qpde.problems.vector_sides import _FREE, _HELD, _ROLLERS
+from qpde.problems.vector_sides import FREE, HELD, ROLLERS
 
 Schema = dict[str, Any]
 
@@ -180,7 +180,7 @@ def _domains() -> dict[str, Schema]:
     grid = {
         "cells": _one_or_list(_WHOLE | {"minimum": 2}),
         "lengths": _one_or_list(_POSITIVE),
-        "coordinates": {"enum": list(_COORDINATES)},
+        "coordinates": {"enum": list(COORDINATES)},
         "inside": _TEXT,
         "accuracy": _FRACTION,
     }
@@ -211,9 +211,7 @@ def _conditions() -> dict[str, Schema]:
         "where": 'In a list of conditions, this one holds where a formula such as "x < 0.5" is true. The '
         "first that matches holds, and the last has no `where`.",
     }
-    words = [
-        word for word in (*_KINDS, *_SUPPORTS, *_ROLLERS, *_FREE, *_HELD, "conductor") if word != "robin"
-    ]
+    words = [word for word in (*KINDS, *SUPPORTS, *ROLLERS, *FREE, *HELD, "conductor") if word != "robin"]
     word = {"enum": list(dict.fromkeys(words))}
     table = _table({name: _described(_reference("data"), text) for name, text in texts.items()})
     places = {

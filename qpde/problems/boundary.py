@@ -13,8 +13,8 @@ from qpde.problems.piecewise import piecewise
 from qpde.problems.table import Table
 
 Kind = Literal["dirichlet", "neumann", "robin", "periodic"]
-_KINDS = ("dirichlet", "neumann", "robin", "periodic")
-_SUPPORTS = ("clamped", "hinged", "free")
+KINDS = ("dirichlet", "neumann", "robin", "periodic")
+SUPPORTS = ("clamped", "hinged", "free")
 _SIDES = (("left", "right"), ("bottom", "top"), ("back", "front"))
 WALL = "wall"
 """The name of the side along which `grid.inside` cuts a grid."""
@@ -43,13 +43,13 @@ class Condition:
             return _of_parts([given], key)
         if isinstance(given, Condition):
             given = given._written()
-        if isinstance(given, str) and fold(given) in _SUPPORTS:
+        if isinstance(given, str) and fold(given) in SUPPORTS:
             given = {fold(given): 0}
         if isinstance(given, str) and given.strip().isalpha() and fold(given) != "robin":
-            kind = cast(Kind, choice(given, key, (*_KINDS, *_SUPPORTS)))
+            kind = cast(Kind, choice(given, key, (*KINDS, *SUPPORTS)))
             return cls(kind, Data.of(0, f"{key}.{kind}"))
-        table = folded(given, key, (*_KINDS, *_SUPPORTS, "flux")) if isinstance(given, Mapping) else {}
-        if len(table) == 1 and (name := next(iter(table))) in _SUPPORTS:
+        table = folded(given, key, (*KINDS, *SUPPORTS, "flux")) if isinstance(given, Mapping) else {}
+        if len(table) == 1 and (name := next(iter(table))) in SUPPORTS:
             kind = "neumann" if name == "free" else "dirichlet"
             return Support(kind, Data.of(table[name], f"{key}.{name}"), name=name)
         if table.keys() in ({"dirichlet"}, {"neumann"}):
@@ -211,8 +211,8 @@ def conditions(given: object, key: str, component: tuple[int, int] | None = None
         given = {} if given is None else {"default": given}
     found = {}
     for name, value in folded(given, key).items():
-        stated = isinstance(value, Mapping | Condition) or (isinstance(value, str) and fold(value) in _KINDS)
-        if name in _KINDS and not stated:  # a mesh may well have a group named "dirichlet"
+        stated = isinstance(value, Mapping | Condition) or (isinstance(value, str) and fold(value) in KINDS)
+        if name in KINDS and not stated:  # a mesh may well have a group named "dirichlet"
             raise InputError(f"{key}.{name}: name a side first, as default = {{{name} = ...}}.")
         place = join(key, name)
         found[name] = Condition.of(_component(value, *component, place) if component else value, place)
@@ -280,7 +280,7 @@ def grid_sides(boundary: Mapping[str, Condition], dimension: int) -> Sides:
         if name in ("default", WALL):
             continue
         if name not in places:
-            raise _unknown_side(name, dimension)
+            raise unknown_side(name, dimension)
         if (other := names.setdefault(places[name], name)) != name:
             raise InputError(f"boundary.{name}: it names the same place as boundary.{other}. Keep one.")
     sides = []
@@ -321,7 +321,7 @@ def side_places(dimension: int) -> dict[str, tuple[int, int | None]]:
     return places
 
 
-def _unknown_side(name: str, dimension: int) -> InputError:
+def unknown_side(name: str, dimension: int) -> InputError:
     key, known = join("boundary", name), ["default", *side_places(dimension)]
     if name in side_places(dimension + 9):
         return InputError(f"{key}: a {dimension}D grid has no such side. Remove it, or add an axis.")

@@ -19,7 +19,7 @@ MOST_AXES = 32
 MOST_CELLS = 1 << 62
 """The most cells along one axis, so that a node's number fits a machine integer."""
 
-_COORDINATES = ("cartesian", "cylindrical", "spherical")
+COORDINATES = ("cartesian", "cylindrical", "spherical")
 
 PerAxis = float | str | Sequence[float | str] | Array
 Arguments = ParamSpec("Arguments")
@@ -89,7 +89,7 @@ class Grid:
                     f"{start:g}. Move the origin, or change the unit of length."
                 )
         # The defaults stay on the class, so that `vars` and the fingerprints of studies do not see them.
-        if (system := choice(coordinates, "grid.coordinates", _COORDINATES)) != "cartesian":
+        if (system := choice(coordinates, "grid.coordinates", COORDINATES)) != "cartesian":
             object.__setattr__(self, "coordinates", system)
             self._check_radius()
         if inside is not None:
@@ -139,7 +139,7 @@ class Grid:
     @property
     def _radial(self) -> int:
         """The power of the radius x in the volume element."""
-        return _COORDINATES.index(self.coordinates)
+        return COORDINATES.index(self.coordinates)
 
     @property
     def _shape(self) -> Data | None:

@@ -107,7 +107,7 @@ def _tensor(value: object, key: str) -> object:
 def check_groups(mesh: Mesh, boundary: Mapping[str, Condition]) -> None:
     for name, condition in boundary.items():
         key = join("boundary", name)
-        _check_name(name, key, mesh.boundaries, "boundary group")
+        check_name(name, key, mesh.boundaries, "boundary group")
         if condition.kind == "periodic":
             raise InputError(f"{key}: a mesh cannot be periodic. Use a grid, or another condition.")
         if name != "default" and condition.kind != "dirichlet" and mesh.dimension not in mesh._groups[name]:
@@ -116,10 +116,10 @@ def check_groups(mesh: Mesh, boundary: Mapping[str, Condition]) -> None:
 
 def check_materials(mesh: Mesh, data: Data) -> None:
     for name in data.names if isinstance(data, ByMaterial) else ():
-        _check_name(name, join(data.key, name), mesh.materials, "material")
+        check_name(name, join(data.key, name), mesh.materials, "material")
 
 
-def _check_name(name: str, key: str, known: Collection[str], what: str) -> None:
+def check_name(name: str, key: str, known: Collection[str], what: str) -> None:
     if name != "default" and name not in known:
         listed = f"It has: {', '.join(known)}." if known else "It has none."
         hint = suggestion(name, known, " ")

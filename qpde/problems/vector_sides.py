@@ -9,18 +9,18 @@ from collections.abc import Collection, Mapping
 import numpy as np
 
 from qpde._errors import InputError
-from qpde.problems.boundary import Boundary, Condition, _unknown_side, conditions, entry_of, side_places
+from qpde.problems.boundary import Boundary, Condition, conditions, entry_of, side_places, unknown_side
 from qpde.problems.checks import is_list, listed
 from qpde.problems.grid import Grid
-from qpde.problems.materials import _check_name
+from qpde.problems.materials import check_name
 from qpde.problems.mesh import Mesh
 from qpde.problems.names import fold, folded, join
 from qpde.problems.table import Table
 from qpde.problems.terms import Domain
 
-_ROLLERS = ("roller", "symmetry", "slip")
-_FREE = ("free", "outflow")
-_HELD = ("clamped", "fixed")
+ROLLERS = ("roller", "symmetry", "slip")
+FREE = ("free", "outflow")
+HELD = ("clamped", "fixed")
 
 
 class VectorSides(Table[Condition]):
@@ -53,7 +53,7 @@ def component_conditions(given: object, key: str, k: int, domain: Domain) -> dic
     if given is None:
         return {}
     table = {"default": given} if isinstance(given, str) else dict(folded(given, key))
-    if _is_among(table.get("default"), _ROLLERS) and isinstance(domain, Grid):
+    if _is_among(table.get("default"), ROLLERS) and isinstance(domain, Grid):
         places = side_places(domain.dimension)
         table["default"] = "neumann"
         if not any(places.get(name) == (k, None) for name in table):
@@ -65,12 +65,12 @@ def component_conditions(given: object, key: str, k: int, domain: Domain) -> dic
 def _own(side: object, name: str, key: str, k: int, domain: Domain) -> object:
     """A side's condition, in which component k is either held or takes a flux."""
     if isinstance(side, list | tuple):
-        return ["neumann" if _is_among(part, _FREE) else part for part in side]
-    if _is_among(side, _ROLLERS):
+        return ["neumann" if _is_among(part, FREE) else part for part in side]
+    if _is_among(side, ROLLERS):
         return "dirichlet" if _normal_axis(name, key, domain) == k else "neumann"
-    if _is_among(side, _FREE):
+    if _is_among(side, FREE):
         return "neumann"
-    if _is_among(side, _HELD):
+    if _is_among(side, HELD):
         return "dirichlet"
     table = dict(folded(side, key)) if isinstance(side, Mapping) else {}
     values = table.get("dirichlet")
@@ -111,9 +111,9 @@ def _normal_axis(name: str, key: str, domain: Domain) -> int:
     """The axis that is normal to a side of a grid, or to every facet in a group of a mesh."""
     if not isinstance(domain, Mesh):
         if name not in (places := side_places(domain.dimension)):
-            raise _unknown_side(name, domain.dimension)
+            raise unknown_side(name, domain.dimension)
         return places[name][0]
-    _check_name(name, key, domain.boundaries, "boundary group")
+    check_name(name, key, domain.boundaries, "boundary group")
     if (facets := domain._groups.get(name, {}).get(domain.dimension)) is not None:
         extents = np.ptp(domain.points[facets], axis=1).max(axis=0)
         if extents.min() <= 1e-9 * extents.max():

@@ -134,7 +134,7 @@ class Coefficients:
         """Lu, term by term, so that a sum of products stays one."""
         result = self.reaction * trial.values
         for r, (axis, a, slope) in enumerate(zip(self.axes, self.diffusion, trial.slopes, strict=True)):
-            result -= (slope * a).along(r, partial(_divergence, axis)).on(self.box)
+            result -= (slope * a).along(r, partial(flux_divergence, axis)).on(self.box)
         return result
 
     def moments(self, trial: Trial) -> tuple[float, float]:
@@ -235,7 +235,7 @@ def _slope(axis: Axis, u: Callable[[Indices], Array], j: Indices) -> Array:
     return np.asarray((right - left) / axis.spacing)
 
 
-def _divergence(axis: Axis, flux: Callable[[Indices], Array], j: Indices) -> Array:
+def flux_divergence(axis: Axis, flux: Callable[[Indices], Array], j: Indices) -> Array:
     left, right = (extended(flux, edge, axis.edges, axis.periodic) for edge in (j - 1, j))
     return np.asarray((right - left) / axis.mass(j))
 

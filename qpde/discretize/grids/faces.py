@@ -17,7 +17,7 @@ import numpy as np
 from qpde._arrays import Array, Indices
 from qpde._memo import memoized
 from qpde.discretize.grids.axis import FREE
-from qpde.discretize.grids.coefficients import _divergence, extended
+from qpde.discretize.grids.coefficients import extended, flux_divergence
 from qpde.discretize.grids.cuts import FluxCut
 from qpde.discretize.grids.nodes import GridNodes
 from qpde.discretize.grids.sampling import at_end, line
@@ -121,7 +121,7 @@ class Faces:
         total = Samples(self.box, key=edges[0].key)
         for r, (axis, beta) in enumerate(zip(self.axes, edges, strict=True)):
             if r in beta.axes or axis.is_free:
-                total += beta.along(r, partial(_divergence, axis)).on(self.box)
+                total += beta.along(r, partial(flux_divergence, axis)).on(self.box)
         return total
 
     def reach(self, r: int) -> float:
