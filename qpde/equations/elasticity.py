@@ -82,8 +82,7 @@ class Elasticity(Problem):
     def _completed(cls, values: dict[str, Any]) -> dict[str, Any]:
         """The boundary holds each component's conditions, by names such as "ux.left"."""
         domain = values["domain"]
-        is_radial = isinstance(domain, Grid) and domain._radial
-        if isinstance(domain, Matrices) or not (domain.dimension in (2, 3) or is_radial):
+        if isinstance(domain, Matrices) or not (domain.dimension in (2, 3) or domain._radial):
             raise InputError(
                 "domain: elasticity needs a grid or a mesh in 2D or 3D, or a radius. For a bar, use "
                 "poisson or wave."

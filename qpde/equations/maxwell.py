@@ -85,10 +85,6 @@ class Maxwell(Evolution):
     initial_magnetic: Three = default((0, 0, 0))
     absorbing_layer: Annotated[float | None, Key("options", positive, optional=True)] = None
 
-    @property
-    def _is_radial(self) -> bool:
-        return isinstance(self.domain, Grid) and self.domain._radial > 0
-
     def _curls(self) -> list[tuple[int, int, int, int]]:
         """Each term sign·∂/∂x_r of a component in the equation of another: (row, column, r, sign)."""
         return [
@@ -122,7 +118,7 @@ class Maxwell(Evolution):
         for i, j, r, sign in self._curls():
             orders = tuple(int(s == r) for s in range(self.domain.dimension))
             outer: tuple[int, ...] = ()
-            if self._is_radial and r == 0 and i % 3 == 1:  # the curl along the axis is −(1/x)·∂(x·A_z)/∂x
+            if self.domain._radial and r == 0 and i % 3 == 1:  # the curl along the axis is −(1/x)·∂(x·A_z)/∂x
                 orders, outer = (0,) * len(orders), orders
             if i in place:
                 terms.append(Derivative(Data.of(sign, "curl"), orders, outer, row=place[i], column=place[j]))
@@ -141,7 +137,7 @@ class Maxwell(Evolution):
                 kinds[WALL] = "dirichlet" if c < 3 else "neumann"
             source = scaled(self.current[c], -1.0) if c < 3 else None
             initial = (*self.initial_electric, *self.initial_magnetic)[c]
-            direction = c % 3 if c % 3 < len(sides) or (self._is_radial and c % 3 == 1) else None
+            direction = c % 3 if c % 3 < len(sides) or (self.domain._radial and c % 3 == 1) else None
             found.append(Unknown(_NAMES[c], Boundary(kinds), source, initial, ZERO, staggered, direction))
         return found
 

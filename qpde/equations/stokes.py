@@ -83,7 +83,7 @@ class Stokes(Problem):
     def _sides(self) -> list[Sides]:
         """The sides of each component. The axis of a cylinder has no traction, as a wall has none."""
         found = [grid_sides(walls, self.domain.dimension) for walls in self._walls]
-        if self._is_radial and self._grid.origin[0] == 0:
+        if self.domain._radial and self._grid.origin[0] == 0:
             axis = Condition.of("dirichlet", "boundary")
             return [((axis, radius[1]), *others) for radius, *others in found]
         return found
@@ -92,10 +92,6 @@ class Stokes(Problem):
     def _grid(self) -> Grid:
         assert isinstance(self.domain, Grid)
         return self.domain
-
-    @property
-    def _is_radial(self) -> bool:
-        return self._grid._radial > 0
 
     @property
     def _by_vorticity(self) -> bool:
@@ -121,7 +117,7 @@ class Stokes(Problem):
             boundary = Boundary(free if r == s else free | self._shears(r, s) | self._shears(s, r))
             staggered = tuple(t for t in axes if r == s or t not in (r, s))
             found.append(Unknown(f"tau_{'xyz'[r]}{'xyz'[s]}", boundary, staggered=staggered))
-        if self._is_radial:
+        if self.domain._radial:
             found.append(Unknown("tau_zz", Boundary(free), staggered=axes))
         return found
 

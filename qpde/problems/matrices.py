@@ -31,6 +31,7 @@ class Matrices:
     """
 
     points: Reals
+    _radial = 0
 
     @checked_call("matrices")
     def __init__(

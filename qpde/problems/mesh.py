@@ -39,6 +39,7 @@ class Mesh:
     """
 
     points: Reals
+    _radial = 0
 
     @checked_call("mesh")
     def __init__(

@@ -17,7 +17,6 @@ from qpde.equations.typed.viscous import with_rates
 from qpde.problems import parameters as declared
 from qpde.problems.data import Data
 from qpde.problems.expression import Call
-from qpde.problems.grid import Grid
 from qpde.problems.terms import Advection, Derivative, Domain, Rate, Term
 
 MOST_FIELDS = 16
@@ -82,7 +81,7 @@ def read(
     _check_names([*vectors, *fields], parameters)
     names |= {name: Form([Piece(Product(), (Operand(name),))]) for name in fields}
     names |= {name: tuple(names[part] for part in parts) for name, parts in vectors.items()}
-    algebra = Algebra(names, calculus, dimension, domain._radial if isinstance(domain, Grid) else 0)
+    algebra = Algebra(names, calculus, dimension, domain._radial)
     equations = []
     for k, text in enumerate(texts):
         equation = Equation(text, f"equation[{k}]" if len(texts) > 1 else "equation", names)
