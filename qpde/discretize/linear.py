@@ -28,7 +28,7 @@ from qpde.discretize.staggered.sides import SeparateSides
 from qpde.discretize.staircase import staircase_operator
 from qpde.discretize.stencils.bending import bending
 from qpde.discretize.stencils.fluxes import advection_scheme
-from qpde.discretize.stencils.general import Equation, has_impedance, has_positive_diagonal, is_mixed
+from qpde.discretize.stencils.general import EquationParts, has_impedance, has_positive_diagonal, is_mixed
 from qpde.discretize.stencils.operator import HyperbolicSystem, Interaction, StencilOperator
 from qpde.discretize.stencils.plates import plates_among
 from qpde.discretize.stencils.separate import SeparateWalls, are_held_apart
@@ -194,7 +194,7 @@ def stencil_operator(statement: Statement, terms: Sequence[Spatial]) -> StencilO
     ):
         return HyperbolicSystem(nodes, unknowns[0].boundary, fluxes, centered)
     diffusion, interactions, scheme = {}, list[Interaction](), None
-    equations = [Equation(nodes, statement, k) for k in range(len(unknowns))]
+    equations = [EquationParts(nodes, statement, k) for k in range(len(unknowns))]
     for k, equation in enumerate(equations):
         pair, terms = _diffusion_terms(terms, k)
         if part := equation.diffusion(pair, terms):

@@ -38,7 +38,7 @@ from qpde.tensors.terms import Factor
 _MOST_QUBITS, _MOST_TABLED_QUBITS = 60, 11
 
 
-class Mean(NamedTuple):
+class CosineSum(NamedTuple):
     """Response k is Σ_j left_j·rights[k]_j·cos(s_j√A) to within errors[k]. No s_j exceeds `reach`."""
 
     reach: float
@@ -70,7 +70,7 @@ def _mean_of_waves(system: FirstOrder, budget: Budget) -> Construction:
     return evolved(system, budget.spend(budget.left), state, gradient.alpha, details)
 
 
-def _gaussian(time: float, alpha: float, growth: float, tolerance: float) -> Mean:
+def _gaussian(time: float, alpha: float, growth: float, tolerance: float) -> CosineSum:
     """The Gaussian's own weights, as a formula. The tolerance goes to its tail, the rule and the loading."""
     tolerance = min(tolerance / growth, 0.1)
     width = float(erfcinv(tolerance / 8))
@@ -98,10 +98,10 @@ def _gaussian(time: float, alpha: float, growth: float, tolerance: float) -> Mea
     )
     cosines = Samples.product([Factor((0,), lambda j: np.cos(step * (j + 0.5)))], box)
     left, right = (load(samples, tolerance / 16) for samples in (roots, roots * cosines))
-    return Mean(reach, left, [right * growth], [tolerance * growth])
+    return CosineSum(reach, left, [right * growth], [tolerance * growth])
 
 
-def _kernels(flow: Decay, terms: Duhamel, alpha: float) -> Mean:
+def _kernels(flow: Decay, terms: Duhamel, alpha: float) -> CosineSum:
     """Weights from the cosine transform of each term's response R(ω²).
 
     A source's response falls only as 1/ω². So it is cut off smoothly between a `band` past the spectrum and
@@ -133,7 +133,7 @@ def _kernels(flow: Decay, terms: Duhamel, alpha: float) -> Mean:
     check_error("the mean of waves", 1.5 * max(errors / [g.weight for g in profiles]) / terms.allowance)
     left = np.sqrt(np.array([term.vector.alpha for term in terms.summands]) @ abs(weights) + 1e-300)
     first, *rights = (vector(entries)._in_stage("loading") for entries in (left, *(weights / left)))
-    return Mean(reach, first, rights, errors.tolist())
+    return CosineSum(reach, first, rights, errors.tolist())
 
 
 def _qubits(degree: int) -> int:

@@ -32,7 +32,7 @@ _COARSEST = 8
 """The default study goes no lower along an axis, since coarser grids do not yet show the exponents."""
 
 
-class Step(NamedTuple):
+class StudyStep(NamedTuple):
     """One value of the parameter, with the problem at that value, or the error if it exceeds a limit."""
 
     label: str
@@ -45,7 +45,7 @@ class Task:
     """All that a worker needs for one point."""
 
     method: str
-    step: Step
+    step: StudyStep
     fingerprint: str
     simulate: bool | None
     max_qubits: int | None
@@ -119,7 +119,7 @@ def _nonempty(values: Any, key: str, default: object = None) -> Sequence[Any]:
     return found
 
 
-def _steps(problem: Problem, way: str, given: Any) -> tuple[str, list[Step]]:
+def _steps(problem: Problem, way: str, given: Any) -> tuple[str, list[StudyStep]]:
     if way == "sweep":
         return _sweep(problem, given)
     problem = resolved(problem)
@@ -136,11 +136,11 @@ def _steps(problem: Problem, way: str, given: Any) -> tuple[str, list[Step]]:
     return "cells", [_on_grid(problem, domain, _cells(domain, cells)) for cells in _nonempty(given, way)]
 
 
-def _step(label: str, value: float | None, build: Callable[[], Problem]) -> Step:
+def _step(label: str, value: float | None, build: Callable[[], Problem]) -> StudyStep:
     try:
-        return Step(label, value, build())
+        return StudyStep(label, value, build())
     except LimitError as limit:
-        return Step(label, value, limit)
+        return StudyStep(label, value, limit)
 
 
 def _cells(grid: Grid, given: object) -> list[int]:
@@ -160,23 +160,23 @@ def _cells(grid: Grid, given: object) -> list[int]:
     return cells
 
 
-def _on_grid(problem: Problem, grid: Grid, cells: Sequence[int]) -> Step:
+def _on_grid(problem: Problem, grid: Grid, cells: Sequence[int]) -> StudyStep:
     powers = [f"2^{n.bit_length() - 1}" if n > 10**5 and n.bit_count() == 1 else str(n) for n in cells]
     h = max(length / n for length, n in zip(grid.lengths, cells, strict=True))
     return _step("×".join(powers), h, lambda: problem.replace(domain=replace(grid, cells=tuple(cells))))
 
 
-def _on_mesh(problem: Problem, given: Any) -> Step:
+def _on_mesh(problem: Problem, given: Any) -> StudyStep:
     """The step for a mesh, given as a path, a `Mesh`, or a pair of a name and either."""
     name, source = given if isinstance(given, tuple) and len(given) == 2 else (None, given)
     mesh = source if isinstance(source, Mesh) else Mesh(source)
     if name is None:
         is_path = isinstance(source, str | os.PathLike)
         name = Path(source).as_posix() if is_path else f"{cell_count(mesh)} cells"
-    return Step(str(name), spacing(mesh), problem.replace(domain=mesh))
+    return StudyStep(str(name), spacing(mesh), problem.replace(domain=mesh))
 
 
-def _refinements(problem: Problem, domain: Grid | Mesh, given: object) -> list[Step]:
+def _refinements(problem: Problem, domain: Grid | Mesh, given: object) -> list[StudyStep]:
     """The steps of repeated halving. By default there are four, and a fine grid is the last of them."""
     count = _LEVELS - 1 if given is None else whole(given, "refinements", least=0)
     if count > _MOST_REFINEMENTS:
@@ -186,20 +186,20 @@ def _refinements(problem: Problem, domain: Grid | Mesh, given: object) -> list[S
         below = min(count, coarser) if given is None else 0
         levels = [[(n << level) >> below for n in domain.cells] for level in range(count + 1)]
         return [_on_grid(problem, domain, cells) for cells in levels]
-    cells, steps = cell_count(domain), [Step(str(cell_count(domain)), spacing(domain), problem)]
+    cells, steps = cell_count(domain), [StudyStep(str(cell_count(domain)), spacing(domain), problem)]
     for level in range(1, count + 1):
         label, last = str(cells << (level * domain.dimension)), steps[-1]
         if given is None and level > 1 and int(label) > 20_000:
             break
         try:
             domain = refined(domain)
-            steps.append(Step(label, spacing(domain), problem.replace(domain=domain)))
+            steps.append(StudyStep(label, spacing(domain), problem.replace(domain=domain)))
         except LimitError as limit:
-            steps.append(Step(label, last.value and last.value / 2, limit))
+            steps.append(StudyStep(label, last.value and last.value / 2, limit))
     return steps
 
 
-def _sweep(problem: Problem, sweep: object) -> tuple[str, list[Step]]:
+def _sweep(problem: Problem, sweep: object) -> tuple[str, list[StudyStep]]:
     if not isinstance(sweep, Mapping) or len(sweep) != 1:
         raise InputError(
             f"sweep: expected one key with its values, as {{'time': [1, 2]}}, got {brief(sweep)}."

@@ -45,7 +45,7 @@ def trial_mode(matrix: sparse.csr_array, basis: Reals, kernel: Reals | None) -> 
     return np.asarray(vector)
 
 
-class Estimate(NamedTuple):
+class FoundEigenvalue(NamedTuple):
     """An eigenvalue, the norm of Kv − λMv for vᵀMv = 1, and in words the work that found them."""
 
     value: float
@@ -55,7 +55,7 @@ class Estimate(NamedTuple):
 
 def lowest_estimate(
     stiffness: sparse.csr_array, mass: sparse.csr_array, kernel: Reals | None = None
-) -> Estimate | None:
+) -> FoundEigenvalue | None:
     """The least eigenvalue besides that of the kernel, or None if K is not semidefinite."""
     size, skipped = stiffness.shape[0], int(kernel is not None)
     scale = float(abs(stiffness.diagonal()).max()) or 1.0
@@ -78,7 +78,7 @@ def lowest_estimate(
         return None
     chosen = np.argsort(values)[skipped]
     value, vector = float(values[chosen]), vectors[:, chosen]
-    return Estimate(value, float(linalg.norm(stiffness @ vector - value * (mass @ vector))), work)
+    return FoundEigenvalue(value, float(linalg.norm(stiffness @ vector - value * (mass @ vector))), work)
 
 
 def direct_work(size: int) -> str:

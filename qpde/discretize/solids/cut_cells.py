@@ -43,7 +43,7 @@ _OBLIQUE = 1.5
 """A node slides along its side of the box, unless that makes its way to the wall so many times as long."""
 
 
-class Quadrature(NamedTuple):
+class CutQuadrature(NamedTuple):
     """For each element and point, its place on the first axis, its weight, and the `slopes` of the basis."""
 
     places: Reals
@@ -115,7 +115,7 @@ class CutCells:
         wall = np.where(abs(way) <= _OBLIQUE * abs(depth), on_side, wall)
         return np.asarray((wall - self.cut.places) * ~self.is_clear)
 
-    def quadrature(self, local: Reals) -> Quadrature:
+    def quadrature(self, local: Reals) -> CutQuadrature:
         """The rule with equal weights at the points `local[element, point, axis]` of the unit cell."""
         steps = self.moved.T[self.corners] * self.spacing
         slopes = self.slopes(local)
@@ -128,7 +128,7 @@ class CutCells:
         is_flat = volumes < _SLIVER
         jacobian[is_flat] = np.eye(len(self.axes))
         volumes *= self.share[:, None] * self.spacing.prod() / local.shape[1]
-        return Quadrature(places, volumes * self.element(places), np.linalg.solve(jacobian, slopes))
+        return CutQuadrature(places, volumes * self.element(places), np.linalg.solve(jacobian, slopes))
 
     def summed(self, values: Array) -> Array:
         """At each node, the sum of the values at the elements' corners."""

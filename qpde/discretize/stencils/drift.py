@@ -60,7 +60,7 @@ class _Symmetrized(Elliptic):
         self.load(unknowns, time)
 
 
-class Potential(_Symmetrized, GridOperator):
+class DriftAsReaction(_Symmetrized, GridOperator):
     """S⁻¹LS as a diffusion with a reaction. Its eigenvalues are known to be at least `floor`."""
 
     def __init__(self, coefficients: Coefficients, floor: float) -> None:
@@ -114,7 +114,7 @@ class Drift(_Symmetrized):
         return Subsolution(vector, quotient.bounds()[1], not quotient.axes)
 
     @cached_property
-    def on_grid(self) -> "Potential":
+    def on_grid(self) -> "DriftAsReaction":
         """The same matrix as a diffusion with a reaction.
 
         Each edge has the diffusion √(k(P)·k(−P)). What remains on the diagonal is the sum over a node's edges
@@ -138,7 +138,7 @@ class Drift(_Symmetrized):
                         sides[end] = Samples(grid.box)
             robin.append((sides[0], sides[1]))
         volume = volume.named("The reaction of the symmetrized advection")
-        return Potential(
+        return DriftAsReaction(
             Coefficients(grid.nodes, tuple(diffusion), volume, tuple(robin)), self.least_reaction
         )
 

@@ -139,7 +139,7 @@ def is_mixed(term: TensorDiffusion) -> bool:
     return any(a.constant != 0 for r, row in enumerate(term.matrix) for s, a in enumerate(row) if r != s)
 
 
-class Equation:
+class EquationParts:
     """The parts of equation k that meet its Neumann and Robin sides, and its general derivatives."""
 
     def __init__(self, nodes: GridNodes, statement: Statement, k: int) -> None:

@@ -23,7 +23,7 @@ _NODES, _WEIGHTS = legendre.leggauss(10)
 """A Gauss rule that is exact for a panel of a profile times a cubic."""
 
 
-class Rule(NamedTuple):
+class StepRule(NamedTuple):
     """Interpolation through some `points`, which errs by at most `remainder`·Δ^points·‖φ^(points)‖.
 
     Σ|w_m| is at most `lebesgue`·∫|g|dt.
@@ -61,7 +61,7 @@ class Rule(NamedTuple):
         return weights
 
 
-RULES = Rule(2, 1 / 8, 1.0), Rule(4, 1 / 24, 1.632)
+RULES = StepRule(2, 1 / 8, 1.0), StepRule(4, 1 / 24, 1.632)
 """The linear and the cubic rule. The cubic's constants are those of the intervals at the ends."""
 
 

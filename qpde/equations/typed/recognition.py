@@ -17,7 +17,7 @@ from qpde._errors import InputError, NotApplicableError
 from qpde.equations.typed.algebra import Algebra
 from qpde.equations.typed.coefficients import NotSmoothError, Product, total
 from qpde.equations.typed.forms import CONJUGATE, Form, Operand, Piece, collected
-from qpde.equations.typed.symbol import Probes
+from qpde.equations.typed.symbol import SamplePoints
 from qpde.problems.data import Data
 from qpde.problems.expression import Coordinate
 from qpde.problems.terms import (
@@ -54,7 +54,9 @@ class _Linear(NamedTuple):
 class Recognition:
     """The reading of the equation for field `row` among the `fields`."""
 
-    def __init__(self, algebra: Algebra, probes: Probes, fields: Sequence[str], row: int, key: str) -> None:
+    def __init__(
+        self, algebra: Algebra, probes: SamplePoints, fields: Sequence[str], row: int, key: str
+    ) -> None:
         self.algebra, self.calculus, self.probes = algebra, algebra.calculus, probes
         self.fields, self.row, self.key = fields, row, key
         self.axes = range(algebra.dimension)

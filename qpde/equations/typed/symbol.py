@@ -32,7 +32,7 @@ _ROUNDING = 1e-6
 """The share of an eigenvalue that rounding may move, if it is a multiple one."""
 
 
-class Probes:
+class SamplePoints:
     """Some points of a domain, with its corners, each at a time up to the `last`."""
 
     def __init__(self, domain: Domain, last: float) -> None:
@@ -67,7 +67,7 @@ class Probes:
         return data.evaluate(self.points, time)
 
 
-def require_well_posed(terms: Sequence[Term], fields: int, probes: Probes) -> None:
+def require_well_posed(terms: Sequence[Term], fields: int, probes: SamplePoints) -> None:
     """Refuse an evolution in which ever shorter waves grow ever faster, and a steady one that has waves."""
     order = max((term.order for term in terms if isinstance(term, Rate)), default=0)
     symbols = [
@@ -112,7 +112,7 @@ def _directions(dimension: int) -> Iterator[Array]:
             yield (a * unit[r] + b * unit[s]) / 2
 
 
-def _symbol(terms: Sequence[Term], fields: int, probes: Probes, wave: Array) -> Array:
+def _symbol(terms: Sequence[Term], fields: int, probes: SamplePoints, wave: Array) -> Array:
     """At each probe, the matrix by which the terms in space multiply e^{i·wave·x}."""
     symbol = np.zeros((_PROBES, fields, fields), complex)
     for term in terms:

@@ -12,7 +12,7 @@ from qpde.equations.typed.coefficients import Calculus, Product
 from qpde.equations.typed.forms import CONJUGATE, Form, Operand, Piece, Value, conjugated, known, scalars
 from qpde.equations.typed.reading import EIGENVALUE, OPERATORS, Equation, components, field_names
 from qpde.equations.typed.recognition import Recognition, Row
-from qpde.equations.typed.symbol import Probes, require_well_posed
+from qpde.equations.typed.symbol import SamplePoints, require_well_posed
 from qpde.equations.typed.viscous import with_rates
 from qpde.problems import parameters as declared
 from qpde.problems.data import Data
@@ -88,7 +88,7 @@ def read(
         equations += [(equation.key, f) for f in scalars(algebra.value(equation, equation.difference))]
     conjugates = _conjugates(fields, equations)
     _check_names([*fields, *conjugates.values()], parameters)
-    fields, probes = _matched(fields, equations), Probes(domain, last)
+    fields, probes = _matched(fields, equations), SamplePoints(domain, last)
     if conjugates:
         fields += [conjugates[name] for name in fields]
         equations += [(key, conjugated(form)) for key, form in equations]

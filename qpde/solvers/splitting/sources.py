@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from qpde._errors import LimitError
 from qpde.discretize.time.profiles import Impulse, Profile
-from qpde.discretize.time.quadrature import RULES, Rule
+from qpde.discretize.time.quadrature import RULES, StepRule
 from qpde.encodings._encoding import Encoding
 from qpde.solvers.splitting.formula import GATES, Plan, Splitting
 from qpde.solvers.unitary.clocked import clocked_sum, runs
@@ -53,7 +53,7 @@ def split_flow(
 class Schedule(NamedTuple):
     """A rule, and a plan whose steps are a multiple of the rule's intervals."""
 
-    rule: Rule
+    rule: StepRule
     intervals: int
     plan: Plan
 
@@ -83,7 +83,7 @@ def _schedule(parts: Splitting, profiles: Sequence[Profile], left: float) -> Sch
     return min(found, key=lambda schedule: schedule.expense)
 
 
-def _derivative(parts: Splitting, profiles: Sequence[Profile], rule: Rule) -> float:
+def _derivative(parts: Splitting, profiles: Sequence[Profile], rule: StepRule) -> float:
     """A bound on Σ ∫|g_k|dt·‖H^points·f_k‖ over the sources."""
     terms = zip(profiles, parts.contents, parts.starts, strict=False)
     second = sum(
