@@ -37,16 +37,7 @@ from qpde.discretize.unresolved import cautions
 from qpde.problems.boundary import grounded
 from qpde.problems.names import without_index
 from qpde.problems.problem import Problem
-from qpde.problems.terms import (
-    ZERO,
-    Advection,
-    Convection,
-    Diffusion,
-    Monomial,
-    Rate,
-    Statement,
-    Unknown,
-)
+from qpde.problems.terms import ZERO, Advection, Convection, Diffusion, Monomial, Rate, Statement, Unknown
 from qpde.tensors.samples import Samples
 
 

@@ -9,14 +9,7 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 
 from qpde._arrays import Array, Indices
-from qpde.problems.expression import (
-    Call,
-    Expression,
-    Number,
-    evaluate,
-    is_complex,
-    levels,
-)
+from qpde.problems.expression import Call, Expression, Number, evaluate, is_complex, levels
 from qpde.tensors.box import Box
 from qpde.tensors.intervals import enclose
 from qpde.tensors.separation import axes_of

@@ -22,11 +22,7 @@ from qpde.discretize.time.cross import FINEST, cross_factors, cross_note
 from qpde.discretize.time.factors import parts_of, time_factors
 from qpde.discretize.time.history import History, steady_history
 from qpde.discretize.time.profiles import Piecewise
-from qpde.discretize.time.pulses import (
-    Probes,
-    interior,
-    probes_for,
-)
+from qpde.discretize.time.pulses import Probes, interior, probes_for
 from qpde.problems.boundary import grounded
 from qpde.problems.data import Data
 from qpde.problems.expression import Expression, Number, evaluate
