@@ -3,8 +3,7 @@
 from typing import Annotated, ClassVar
 
 from qpde._errors import InputError
-from qpde.problems.checks import whole
-from qpde.problems.keys import OPTION, Key, Pivot, Steady, Varying, default
+from qpde.problems.keys import OPTION, Level, Pivot, Steady, Varying, default
 from qpde.problems.problem import Evolution
 from qpde.problems.terms import Convection, Diffusion, Rate, Term, Unknown
 
@@ -29,7 +28,7 @@ class Burgers(Evolution):
     diffusion: Steady = default(1)
     source: Varying = default(0)
     initial: Steady = default(0)
-    level: Annotated[int | None, Key("options", whole, optional=True)] = None
+    level: Level = None
     pivot: Pivot = default(None)
     solver: Annotated[str, OPTION] = "auto"
 

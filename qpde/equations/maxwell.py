@@ -8,10 +8,10 @@ from typing import Annotated, ClassVar
 from qpde._errors import InputError
 from qpde.problems.arithmetic import scaled
 from qpde.problems.boundary import WALL, Boundary, BoundaryLike, Condition, grid_sides, on_grid
-from qpde.problems.checks import listed, positive
+from qpde.problems.checks import listed
 from qpde.problems.data import Data
 from qpde.problems.grid import Grid
-from qpde.problems.keys import Accepts, Key, Steady, VectorLike, default
+from qpde.problems.keys import Accepts, Key, LayerWidth, Steady, VectorLike, default
 from qpde.problems.names import fold, split_snapshot
 from qpde.problems.problem import Evolution
 from qpde.problems.terms import ZERO, Derivative, Rate, Reaction, Term, Unknown
@@ -83,7 +83,7 @@ class Maxwell(Evolution):
     current: Three = default((0, 0, 0))
     initial_electric: Three = default((0, 0, 0))
     initial_magnetic: Three = default((0, 0, 0))
-    absorbing_layer: Annotated[float | None, Key("options", positive, optional=True)] = None
+    absorbing_layer: LayerWidth = None
 
     def _curls(self) -> list[tuple[int, int, int, int]]:
         """Each term sign·∂/∂x_r of a component in the equation of another: (row, column, r, sign)."""

@@ -15,12 +15,24 @@ from qpde.equations.typed.system import MOST_FIELDS, Typed, read
 from qpde.equations.typed.viscous import shared_sides
 from qpde.problems.arithmetic import combined, operand
 from qpde.problems.boundary import Boundary, BoundaryLike, Condition, conditions, entry_of, grid_sides
-from qpde.problems.checks import listed, positive, whole
+from qpde.problems.checks import listed
 from qpde.problems.couplings import Couplings, Order
 from qpde.problems.data import Data
 from qpde.problems.expression import call
 from qpde.problems.grid import Grid
-from qpde.problems.keys import OPTION, Accepts, Filter, Key, Pivot, default
+from qpde.problems.keys import (
+    OPTION,
+    Accepts,
+    Elements,
+    Filter,
+    Key,
+    LayerWidth,
+    Level,
+    Output,
+    Pivot,
+    SplittingOrder,
+    default,
+)
 from qpde.problems.names import brief, choice, join, suggestion
 from qpde.problems.parameters import declarable
 from qpde.problems.problem import Problem, times_of
@@ -103,13 +115,13 @@ class PDE(Problem):
     ] = default(None)
     scheme: Annotated[Literal["auto", "fitted", "upwind", "centered"], OPTION] = "auto"
     filter: Filter = "auto"
-    elements: Annotated[Literal["auto", "differences", "q1"], OPTION] = "auto"
+    elements: Elements = "auto"
     stencil: Couplings = default(None)
     order: Order = 2
-    output: Annotated[Literal["displacement", "energy"], OPTION] = "displacement"
-    absorbing_layer: Annotated[float | None, Key("options", positive, optional=True)] = None
-    splitting_order: Annotated[Literal["auto", 1, 2, 4], OPTION] = "auto"
-    level: Annotated[int | None, Key("options", whole, optional=True)] = None
+    output: Output = "displacement"
+    absorbing_layer: LayerWidth = None
+    splitting_order: SplittingOrder = "auto"
+    level: Level = None
     pivot: Pivot = default("auto")
     solver: Annotated[str, OPTION] = "auto"
     _typed: Typed = field(init=False)

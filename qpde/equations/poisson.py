@@ -1,11 +1,11 @@
 """Poisson's equation, with advection and reaction."""
 
-from typing import Annotated, ClassVar, Literal
+from typing import ClassVar
 
 from qpde._errors import InputError
 from qpde.problems.couplings import Couplings, Order
 from qpde.problems.grid import Grid
-from qpde.problems.keys import OPTION, Filter, Scheme, Steady, Velocity, default
+from qpde.problems.keys import Elements, Filter, Scheme, Steady, Velocity, default
 from qpde.problems.problem import Problem
 from qpde.problems.terms import Advection, Diffusion, Reaction, Term, Unknown
 
@@ -35,7 +35,7 @@ class Poisson(Problem):
     source: Steady = default(0)
     scheme: Scheme = "upwind"
     filter: Filter = "auto"
-    elements: Annotated[Literal["auto", "differences", "q1"], OPTION] = "auto"
+    elements: Elements = "auto"
     stencil: Couplings = default(None)
     order: Order = 2
 

@@ -3,8 +3,7 @@
 from typing import Annotated, ClassVar
 
 from qpde.problems.capacity import per_capacity
-from qpde.problems.checks import whole
-from qpde.problems.keys import OPTION, Key, Pivot, Steady, Varying, default
+from qpde.problems.keys import OPTION, Level, Pivot, Steady, Varying, default
 from qpde.problems.problem import Evolution
 from qpde.problems.terms import Diffusion, Monomial, Rate, Reaction, Statement, Term, Unknown
 
@@ -32,7 +31,7 @@ class ReactionDiffusion(Evolution):
     diffusion: Steady = default(1)
     source: Varying = default(0)
     initial: Steady = default(0)
-    level: Annotated[int | None, Key("options", whole, optional=True)] = None
+    level: Level = None
     pivot: Pivot = default(None)
     solver: Annotated[str, OPTION] = "auto"
     reaction: Steady = default(0)

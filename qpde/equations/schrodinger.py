@@ -1,10 +1,10 @@
 """Schrödinger's equation."""
 
-from typing import Annotated, ClassVar, Literal
+from typing import ClassVar
 
 from qpde.problems.couplings import Couplings, Order
 from qpde.problems.data import Data
-from qpde.problems.keys import OPTION, Filter, Steady, default
+from qpde.problems.keys import Filter, SplittingOrder, Steady, default
 from qpde.problems.problem import Evolution
 from qpde.problems.terms import Diffusion, Rate, Reaction, Term, Unknown
 
@@ -33,7 +33,7 @@ class Schrodinger(Evolution):
     stencil: Couplings = default(None)
     order: Order = 2
     filter: Filter = "auto"
-    splitting_order: Annotated[Literal["auto", 1, 2, 4], OPTION] = "auto"
+    splitting_order: SplittingOrder = "auto"
 
     def _terms(self) -> list[Term]:
         return [Rate(Data.of(-1j, "equation")), Diffusion(self.diffusion), Reaction(self.potential)]

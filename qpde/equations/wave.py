@@ -4,10 +4,18 @@ from typing import Annotated, ClassVar, Literal
 
 from qpde._errors import InputError
 from qpde.problems.capacity import per_capacity
-from qpde.problems.checks import positive
 from qpde.problems.couplings import Couplings, Order
 from qpde.problems.grid import Grid
-from qpde.problems.keys import OPTION, Filter, Key, Steady, Varying, default
+from qpde.problems.keys import (
+    OPTION,
+    Filter,
+    LayerWidth,
+    Output,
+    SplittingOrder,
+    Steady,
+    Varying,
+    default,
+)
 from qpde.problems.problem import Evolution
 from qpde.problems.terms import Diffusion, Rate, Reaction, Statement, Term, Unknown
 
@@ -43,15 +51,15 @@ class Wave(Evolution):
     source: Varying = default(0)
     initial: Steady = default(0)
     initial_velocity: Steady = default(0)
-    output: Annotated[Literal["displacement", "energy"], OPTION] = "displacement"
-    absorbing_layer: Annotated[float | None, Key("options", positive, optional=True)] = None
+    output: Output = "displacement"
+    absorbing_layer: LayerWidth = None
     solver: Annotated[
         Literal["auto", "lchs", "schrodingerization", "moment", "history", "taylor"], OPTION
     ] = "auto"
     stencil: Couplings = default(None)
     order: Order = 2
     filter: Filter = "auto"
-    splitting_order: Annotated[Literal["auto", 1, 2, 4], OPTION] = "auto"
+    splitting_order: SplittingOrder = "auto"
     density: Steady = default(1)
 
     def _terms(self) -> list[Term]:

@@ -25,7 +25,7 @@ from typing import (
 
 from qpde._arrays import Array
 from qpde._errors import InputError
-from qpde.problems.checks import listed, number
+from qpde.problems.checks import listed, number, positive, whole
 from qpde.problems.data import Data, DataLike
 from qpde.problems.names import brief, fold, join, suggestion
 
@@ -114,6 +114,11 @@ Varying = Annotated[Accepts[DataLike, Data], Key("data", Data.of)]
 Velocity = Annotated[Accepts[VectorLike | None, tuple[Data, ...] | None], Key("data", vector, optional=True)]
 Scheme = Annotated[Literal["upwind", "centered", "fitted"], OPTION]
 Filter = Annotated[Literal["auto", "table", "window", "arithmetic"], OPTION]
+Level = Annotated[int | None, Key("options", whole, optional=True)]
+LayerWidth = Annotated[float | None, Key("options", positive, optional=True)]
+SplittingOrder = Annotated[Literal["auto", 1, 2, 4], OPTION]
+Output = Annotated[Literal["displacement", "energy"], OPTION]
+Elements = Annotated[Literal["auto", "differences", "q1"], OPTION]
 Pivot = Annotated[
     Accepts[
         Literal["auto"] | complex | Sequence[complex] | None, Literal["auto"] | tuple[complex, ...] | None
