@@ -15,16 +15,19 @@ def setting(problem: Problem, given: str, key: str) -> str:
     """The standard name of what is to be changed. A parameter wins over a key, and keeps its letter case."""
     table, _, name = given.strip().partition(".") if "." in given else ("", "", given.strip())
     keys = [name for name in problem._tables if name not in ("domain", "observe", "parameters")]
-    keys += _GRID * isinstance(problem.domain, Grid)
+    if isinstance(problem.domain, Grid):
+        keys += _GRID
     if name in problem.parameters and fold(table) in ("", "parameters"):
         return f"parameters.{name}"
     if fold(table) == "boundary" or (
         fold(table) == "initial" and isinstance(problem._values.get("initial"), Mapping)
     ):
         return f"{fold(table)}.{name if '.' in name or fold(table) == 'initial' else fold(name)}"
-    if fold(name) in keys and fold(table) != "parameters":
+    if fold(table) == "parameters":
+        keys = []
+    if fold(name) in keys:
         return fold(name)
-    known = [*problem.parameters, *keys * (fold(table) != "parameters")]
+    known = [*problem.parameters, *keys]
     alike = [other for other in problem.parameters if fold(other) == fold(name)]
     hint = (
         f"Did you mean {alike[0]!r}?" if alike else suggestion(name, known, "" if known else "It has none.")

@@ -1,13 +1,12 @@
 """The exact solution that a user gives, for the first field or for several."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 
 from qpde._errors import InputError
 from qpde.problems.boundary import entry_of
 from qpde.problems.checks import is_list, listed
 from qpde.problems.data import Data
-from qpde.problems.materials import Compound, mesh_data
+from qpde.problems.materials import NamedParts, mesh_data
 from qpde.problems.mesh import Mesh
 from qpde.problems.names import fold, folded, join, suggestion
 from qpde.problems.terms import Domain
@@ -15,14 +14,8 @@ from qpde.problems.terms import Domain
 _KEY = "data.exact"
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class ByField(Compound):
-    """Data with one part for each field in `names`."""
-
-    names: tuple[str, ...] = ()
-
-    def __repr__(self) -> str:
-        return repr(dict(zip(self.names, self.parts, strict=True)))
+class ByField(NamedParts):
+    """Data by field."""
 
 
 def exact_solution(given: object, fields: Sequence[str], domain: Domain) -> Data:

@@ -53,13 +53,17 @@ class Tensor(Compound):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class ByMaterial(Compound):
-    """Data with one part for each material in `names`, where "default" stands for all other cells."""
+class NamedParts(Compound):
+    """Data with one part for each of the `names`."""
 
     names: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
         return repr(dict(zip(self.names, self.parts, strict=True)))
+
+
+class ByMaterial(NamedParts):
+    """Data by material, where "default" stands for all other cells."""
 
 
 def mesh_data(value: object, key: str) -> object:
