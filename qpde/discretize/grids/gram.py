@@ -38,6 +38,7 @@ from qpde.problems.terms import Unknown
 from qpde.tensors.box import Box
 from qpde.tensors.differences import difference
 from qpde.tensors.extension import extended, within
+from qpde.tensors.layout import kronecker
 from qpde.tensors.samples import Samples
 
 Line = Callable[[Indices], Array]
@@ -66,7 +67,7 @@ def slopes(axes: Sequence[Axis], spread: float) -> list[Reals]:
         [np.diag([2 / axis.spacing, 0]) if s == r else value for s in range(len(axes))]
         for r, axis in enumerate(axes)
     ]
-    return [reduce(lambda low, high: np.asarray(np.kron(high, low)), factors) for factors in lines]
+    return [kronecker(factors).toarray() for factors in lines]
 
 
 def cell_box(axes: Sequence[Axis]) -> Box:
@@ -154,8 +155,7 @@ class GramOperator(Gram):
         slope = [axis.difference() * (axis.spacing / 2) for axis in self.axes]
         fields = sparse.eye_array(self.components, format="csr")
         pairs = product(*[(half, -abs(half)) for half in reversed(slope)])
-        blocks = [reduce(lambda high, low: sparse.kron(high, low, "csr"), lines, fields) for lines in pairs]
-        return sparse.csr_array(sparse.vstack(blocks))
+        return sparse.csr_array(sparse.vstack([kronecker([*lines[::-1], fields]) for lines in pairs]))
 
     @cached_property
     def _rows(self) -> sparse.csr_array:

@@ -10,7 +10,7 @@ u/x. The way back is again minus the adjoint, in the volume element 2πx, so the
 import math
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
-from functools import cached_property, partial, reduce
+from functools import cached_property, partial
 from typing import Literal, NamedTuple, NoReturn
 
 import numpy as np
@@ -27,6 +27,7 @@ from qpde.discretize.staggered.nodes import FieldNodes
 from qpde.discretize.staggered.padding import embedding
 from qpde.problems.names import without_index
 from qpde.problems.terms import ZERO, Conditions, Unknown
+from qpde.tensors.layout import kronecker
 from qpde.tensors.samples import Samples
 from qpde.tensors.terms import Factor
 
@@ -131,8 +132,7 @@ class StaggeredOperator(Operator):
                 for rows, columns in zip(to.box.ranges, of.box.ranges, strict=True)
             ]
             lines[r] = self._difference(row, column, r, side)
-            whole = reduce(lambda low, high: sparse.kron(high, low, format="csr"), lines)
-            blocks[row][column] = blocks[row][column] + whole * coefficient
+            blocks[row][column] = blocks[row][column] + kronecker(lines) * coefficient
         return sparse.csr_array(sparse.block_array(blocks))
 
     def matrix(self) -> sparse.csr_array:

@@ -17,6 +17,7 @@ from qpde.encodings._space import POINT, Space, interval, leaking, tensor
 from qpde.primitives._select import select
 from qpde.primitives._shifts import add_constant, shift
 from qpde.tensors.box import Box, qubits_for
+from qpde.tensors.layout import kronecker, registers
 from qpde.tensors.samples import Samples
 
 Offset = tuple[int, ...]
@@ -57,7 +58,7 @@ def stencil(
     def matrix() -> Array:
         def term(offset: Offset, values: Weight) -> Array:
             lines = (axis.matrix(step) for axis, step in zip(axes, offset, strict=True))
-            moved = reduce(lambda low, high: sparse.kron(high, low, format="csr"), lines).toarray()
+            moved = kronecker(lines).toarray()
             return np.asarray((values.flat()[:, None] if isinstance(values, Samples) else values) * moved)
 
         return np.asarray(sum(term(*pair) for pair in terms.items()))
@@ -163,26 +164,26 @@ def _paired(offsets: list[Offset], axes: Sequence[_Axis]) -> tuple[dict[Offset, 
 
 def _block(axes: Sequence[_Axis], moves: dict[Offset, bool], weights: Array, factors: list[Block]) -> Block:
     """The stencil's circuit, on the registers, their carries, the label and the coefficients' ancillas."""
-    ends = [0, *accumulate(axis.qubits for axis in axes)]
-    carries = list(accumulate((axis.carry for axis in axes), initial=ends[-1]))
-    registers = [range(ends[r], ends[r + 1]) for r in range(len(axes))]
+    wires = registers(axis.qubits for axis in axes)
+    grid = sum(map(len, wires))
+    carries = list(accumulate((axis.carry for axis in axes), initial=grid))
     label = range(carries[-1], carries[-1] + qubits_for(len(weights)))
 
     def move(offset: Offset) -> Block:
         adders = {r: axes[r].adder(-step) for r, step in enumerate(offset) if step}
-        steps = [on(adder, [*registers[r], carries[r]][: adder.width]) for r, adder in adders.items()]
+        steps = [on(adder, [*wires[r], carries[r]][: adder.width]) for r, adder in adders.items()]
         return Composite("move", label.start, steps)
 
     shared = [offset for offset, both in moves.items() if both]
     mirror = [
         on(CX, label[0], qubit)
-        for r, register in enumerate(registers)
+        for r, register in enumerate(wires)
         if any(offset[r] for offset in shared)
         for qubit in register
     ]
     adders = select([move(offset) for offset in moves])
     inner = around(mirror, [on(adders, range(label.start), label[bool(shared) :])])
-    ancillas = range(label.stop, label.stop + max([0, *(factor.width - ends[-1] for factor in factors)]))
+    ancillas = range(label.stop, label.stop + max([0, *(factor.width - grid for factor in factors)]))
     if factors:
-        inner.append(on(select(factors), range(ends[-1]), ancillas, label))
+        inner.append(on(select(factors), range(grid), ancillas, label))
     return Composite("stencil", ancillas.stop, prepare_select(weights, np.angle(weights), label, inner))

@@ -32,6 +32,7 @@ from qpde.primitives._multiplexor import multiplexed_rotation
 from qpde.primitives._synthesis import small_unitary
 from qpde.tensors.box import Box
 from qpde.tensors.extension import within
+from qpde.tensors.layout import registers
 from qpde.tensors.samples import Samples
 from qpde.tensors.terms import Factor
 
@@ -64,13 +65,12 @@ def gram_factor(
 
 def _held(operator: OnRollers) -> Iterator[Cube]:
     """The states in which a component is held at a node that is an unknown of another."""
-    ends = np.cumsum([0, *operator.box.qubits]).tolist()
-    label = range(ends[-2], ends[-1])
+    *wires, label = registers(operator.box.qubits)
     for k, own in enumerate(operator.own_nodes):
         for r, line in enumerate(operator.nodes.box.ranges):
             for node in {line[0], line[-1]}:
                 if node not in own.box.ranges[r]:
-                    yield frozenset([*holds(label, k), *holds(range(ends[r], ends[r + 1]), node)])
+                    yield frozenset([*holds(label, k), *holds(wires[r], node)])
 
 
 def _bent(operator: Bending, tolerance: float) -> Distorted:
@@ -152,9 +152,8 @@ def _strain(parts: Sequence[Part], space: Space, share: float) -> Distorted:
 def _modes(operator: GramOperator, fields: Space, space: Space) -> Encoding:
     """V. A difference leaves the mean in the other state of its coin, so the coins number the modes."""
     lines, box = [differences([axis], [1.0]) for axis in operator.axes], operator.nodes.box
-    ends = np.cumsum([0, *box.qubits]).tolist()
-    coins = range(ends[-1] + fields.qubits, ends[-1] + space.qubits)
-    steps = [on(line.block, range(ends[r], ends[r + 1]), coins[r]) for r, line in enumerate(lines)]
+    *wires, _, coins = registers([*box.qubits, fields.qubits, len(lines)])
+    steps = [on(line.block, wires[r], coins[r]) for r, line in enumerate(lines)]
     rows = tensor(of_box(cell_box(operator.axes)), space)
     columns = reduce(tensor, [*(line.columns for line in lines), fields])
     return Encoding(

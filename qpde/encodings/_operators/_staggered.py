@@ -33,6 +33,7 @@ from qpde.encodings._operators._stencils import Generator
 from qpde.encodings._space import Space, interval, labelled, leaking, of_box, tensor
 from qpde.primitives._shifts import increment, shift
 from qpde.primitives._synthesis import small_unitary
+from qpde.tensors.layout import registers
 from qpde.tensors.resolution import Resolution
 from qpde.tensors.samples import Samples
 from qpde.tensors.terms import Factor
@@ -115,7 +116,7 @@ def _walk(
     moves: list[Step] = []
     for r in axes if side != 0 else ():
         axis = operator.nodes.axes[r]
-        register = range(sum(operator.box.qubits[:r]), sum(operator.box.qubits[: r + 1]))
+        register = registers(operator.box.qubits)[r]
         for k, own in enumerate(nodes):
             if r not in own.staggered and side is None:
                 tosses += [

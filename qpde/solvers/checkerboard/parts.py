@@ -9,7 +9,6 @@ and one qubit is turned by an angle that the others select. The diagonal turns a
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import accumulate, pairwise
 
 import numpy as np
 from scipy import sparse
@@ -21,6 +20,7 @@ from qpde.blocks.elementary import H, when
 from qpde.primitives._multiplexor import Multiplexor
 from qpde.primitives._shifts import add_constant
 from qpde.primitives._walsh import Walsh
+from qpde.tensors.layout import registers
 
 _MOST_COLOURS = 32
 _ROUNDING = 1e-13
@@ -39,7 +39,7 @@ class Register:
 
     @property
     def parts(self) -> list[range]:
-        return [range(*ends) for ends in pairwise(accumulate(self.qubits, initial=0))]
+        return registers(self.qubits)
 
     def series(self, values: Reals) -> Walsh:
         """A function of the register that has these values at the unknowns."""

@@ -12,8 +12,6 @@ these bit by bit. Refining is an isometry, which is why alpha does not grow with
 
 import math
 from collections.abc import Sequence
-from functools import reduce
-from itertools import accumulate
 
 import numpy as np
 
@@ -21,13 +19,15 @@ from qpde._arrays import Array, Reals
 from qpde.blocks.block import Composite, Step, around, on, undo
 from qpde.blocks.elementary import CX, H, X, holds, ry, when
 from qpde.discretize.grids.axis import Axis
+from qpde.discretize.grids.gram import cell_box
+from qpde.discretize.grids.sampling import unknowns
 from qpde.encodings._encoding import Encoding
 from qpde.encodings._space import POINT, Space, interval, leaking, of_box, tensor, widened
 from qpde.primitives._arithmetic import toffoli
 from qpde.primitives._multiplexor import Multiplexor, multiplexed_rotation
 from qpde.primitives._shifts import increment
 from qpde.primitives._walsh import Walsh
-from qpde.tensors.box import Box
+from qpde.tensors.layout import kronecker, registers
 
 
 class Multilevel:
@@ -35,11 +35,10 @@ class Multilevel:
 
     def __init__(self, axes: Sequence[Axis], levels: int) -> None:
         self._axes, self._levels = axes, levels
-        ends = [0, *accumulate(axis.qubits for axis in axes)]
-        self._registers = [list(range(ends[r], ends[r + 1])) for r in range(len(axes))]
-        self._unary = range(ends[-1], ends[-1] + levels - 1)
+        self._registers = registers(axis.qubits for axis in axes)
+        self._unary = range(self._registers[-1].stop, self._registers[-1].stop + levels - 1)
         self._coins = range(self._unary.stop, self._unary.stop + len(axes))
-        self._nodes = of_box(Box(tuple(a.nodes for a in axes), tuple(a.qubits for a in axes)))
+        self._nodes = of_box(unknowns(axes))
 
     def frame(self) -> Encoding:
         """The frame F, from the hats' coefficients to the fine grid's amplitudes M^½u. alpha² = Σ 4^m."""
@@ -66,7 +65,7 @@ class Multilevel:
         for r, coin in enumerate(self._coins):
             register, free = self._with_carry(r, free)
             steps += around([on(H, coin)], self._step_left(register, coin))  # 0: mean, 1: half the fall
-        cells = of_box(Box(tuple(a.edges for a in self._axes), tuple(a.qubits for a in self._axes)))
+        cells = of_box(cell_box(self._axes))
         rows = leaking(cells, cells._excluded)
         if len(rates) == 1:
             steps.append(on(X, self._coins))
@@ -173,7 +172,8 @@ class Multilevel:
             root = np.sqrt(axis.mass(nodes) / (2**m * axis.spacing))
             return np.asarray(root[:, None] * np.maximum(1 - distance / 2**m, 0))
 
-        return np.hstack([2**m * _kron([hats(a, m) for a in self._axes]) for m in range(self._levels)])
+        levels = (2**m * kronecker(hats(axis, m) for axis in self._axes) for m in range(self._levels))
+        return np.hstack([level.toarray() for level in levels])
 
     def _gradient_matrix(self) -> Array:
         falls = [-axis.difference().toarray() for axis in self._axes]
@@ -181,9 +181,5 @@ class Multilevel:
             return np.asarray(falls[0] @ self._frame_matrix())
         (dx, dy), (hx, hy) = falls, (axis.spacing for axis in self._axes)
         parts = [dx, abs(dy) * hy / 2], [abs(dx) * hx / 2, dy], [dx, dy * math.hypot(hx, hy) / math.sqrt(12)]
-        blocks = [_kron(part) for part in parts]
+        blocks = [kronecker(part).toarray() for part in parts]
         return np.asarray(np.vstack([0 * blocks[0], *blocks]) @ self._frame_matrix())
-
-
-def _kron(lines: Sequence[Array]) -> Array:
-    return reduce(lambda low, high: np.kron(high, low), lines)

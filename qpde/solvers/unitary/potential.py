@@ -16,6 +16,7 @@ from qpde._errors import LimitError
 from qpde.encodings._filters._modes import Line
 from qpde.encodings._filters._table import TABLE_BITS, truncated_walsh
 from qpde.primitives._walsh import Walsh
+from qpde.tensors.layout import registers
 from qpde.tensors.samples import Samples
 
 _SMOOTH_BITS = 10
@@ -102,7 +103,7 @@ class Potential:
                     "tolerance on this grid; loosen the tolerance, or use fewer cells"
                 )
             short, lost = truncated_walsh(table.ravel(order="F"), share - coarse)
-            wires = [sum(qubits[:r]) + bit for r, low in dropped.items() for bit in range(low, qubits[r])]
+            wires = [wire for r, low in dropped.items() for wire in registers(qubits)[r][low:]]
             found.append(Walsh(tuple(wires), short.masks, short.coefficients))
             error += coarse + lost
         return found, error
