@@ -40,6 +40,7 @@ DIFFUSION_SENSITIVITY = 6
 """The relative error in a diffusion's solution for a distortion of its factor, by the energy estimate."""
 _WORTH_WEIGHT = 1.3
 """A weight takes gates, so it must raise the amplitude of success by this factor."""
+_UPWIND = 'upwinding dissipates, and it needs options.scheme = "centered"'
 _REFLECTING = (
     "Centred differences read the Dirichlet data on an outflow side too, which sends a sawtooth wave back. "
     'Make that side "neumann" to let the flow leave.'
@@ -137,7 +138,7 @@ def _general(operator: StencilOperator, time: float, unitary: bool, weighted: bo
     scheme = None if operator.diffusion else operator.advection
     centered = bool(scheme and scheme.centered)
     if unitary and scheme and not centered:
-        raise NotApplicableError('upwinding dissipates, and it needs options.scheme = "centered"')
+        raise NotApplicableError(_UPWIND)
 
     def priced(weight: Samples | None) -> tuple[float, Dynamics]:
         stencil = operator.stencil.similar(weight) if weight else operator.stencil
@@ -188,7 +189,7 @@ def _hyperbolic(operator: HyperbolicSystem, time: float, unitary: bool, weighted
     if not weighted and waves.stretch > 1 + 1e-14:
         return _general(operator, time, unitary, weighted)
     if unitary and not operator.centered:
-        raise NotApplicableError('upwinding dissipates, and it needs options.scheme = "centered"')
+        raise NotApplicableError(_UPWIND)
     growth = sum(
         max(-operator.scalar(r, speed).stencil.lowest for speed in speeds.tolist())
         for r, speeds in enumerate(waves.speeds)

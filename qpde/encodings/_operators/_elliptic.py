@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import replace
 from functools import singledispatch
 from typing import NamedTuple
 
@@ -120,7 +119,7 @@ class Centred(NamedTuple):
     def operator(self) -> Encoding:
         if not self.centre:
             return self.signal * -self.radius
-        signal = replace(self.signal, _children=(self.signal,), _coefficients=())  # keeps its selector apart
+        signal = self.signal._derived()  # keeps its selector apart
         return identity(self.signal.columns) * self.centre - signal * self.radius
 
 

@@ -10,7 +10,6 @@ of its values gives a term, with the factors as a diagonal matrix, and the walk 
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import partial, reduce
 
 import numpy as np
@@ -47,7 +46,7 @@ def staggered(operator: StaggeredOperator, factor: complex, diagonal: Array, tol
     terms = [_along_radius(operator, factor, side, tolerance / 2) for side in (0, 1)]
     if diagonal.any() or operator.symbol(straight).any():
         terms.append(_walk(operator, factor, diagonal, straight))
-    return _hermitian(combination([1.0] * len(terms), terms))
+    return combination([1.0] * len(terms), terms)._derived(_hermitian=True)
 
 
 def _along_radius(operator: StaggeredOperator, factor: complex, side: int, tolerance: float) -> Encoding:
@@ -89,10 +88,6 @@ def _radial_factors(operator: StaggeredOperator, link: Link, side: int) -> tuple
     end = Factor((0,), lambda j: np.where(j == last, height, 1.0), lambda: cuts, resolved=True)
     box = operator.parts[link.row].nodes.box
     return Samples.product([inner], box), Samples.product([end], box)
-
-
-def _hermitian(whole: Encoding) -> Encoding:
-    return replace(whole, _hermitian=True, _children=(whole,), _coefficients=())
 
 
 def _walk(
@@ -149,9 +144,9 @@ def saddle_matrix(operator: SaddleOperator, tolerance: float) -> Encoding:
     whole = _with_diagonal(operator, tolerance)
     if any(part.weights.constant != 1 for part in operator.parts):
         free = _diagonal(operator, [part.weights for part in operator.parts], whole.rows, "grid.inside", 0.0)
-        whole = _hermitian(free.H @ (whole @ free))
+        whole = (free.H @ (whole @ free))._derived(_hermitian=True)
     if operator.wall is not None and operator.wall.nnz:
-        whole = _hermitian(whole + few_entries(operator.wall, whole.rows))
+        whole = (whole + few_entries(operator.wall, whole.rows))._derived(_hermitian=True)
     return whole
 
 
@@ -224,7 +219,7 @@ def wave_generator(operator: StaggeredOperator, tolerance: float) -> Generator:
     if any(root.constant != 1 for root in roots):
         root = operator.by_field(roots, "The materials")
         restriction = restriction @ multiplication(root, tolerance / (6 * inner.alpha * root.peak()))
-    hamiltonian = _hermitian(restriction.H @ (inner @ restriction))
+    hamiltonian = (restriction.H @ (inner @ restriction))._derived(_hermitian=True)
     loss = operator.by_field([part.diagonal for part in operator.parts], "The loss")
     if loss.is_zero:
         return Generator(hamiltonian=hamiltonian)

@@ -1,7 +1,6 @@
 """Block encodings of stencils, and of the systems built from them, as generators of a flow y′ = −Ly."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from functools import reduce
 from operator import add
 from typing import NamedTuple
@@ -132,7 +131,7 @@ def _hermitian(bands: Stencil, factor: complex, tolerance: float) -> Encoding | 
         upper = {o: c * (1.0 if any(o) else 0.5) for o, c in bands.terms().items() if o >= (0,) * len(o)}
         half = _stencil(bands, upper, (bands * 0.5).walls, tolerance / 2)
         whole = half and half * factor + half.H * factor.conjugate()
-    return whole and replace(whole, _hermitian=True, _children=(whole,), _coefficients=())
+    return whole and whole._derived(_hermitian=True)
 
 
 def _stencil(

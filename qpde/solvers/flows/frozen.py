@@ -12,7 +12,6 @@ The source multiplies one more unknown, a constant w, so that each step is the e
 import bisect
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -148,7 +147,7 @@ def _narrow_sum(weights: Sequence[float], parts: Sequence[Encoding | None]) -> E
     terms = [part * weight for weight, part in zip(weights, parts, strict=True) if part and weight]
     while len(terms) > 1:
         terms.sort(key=lambda term: -term.block.width)
-        first, second = (replace(term, _children=(term,), _coefficients=()) for term in terms[-2:])
+        first, second = (term._derived() for term in terms[-2:])
         terms[-2:] = [first + second]
     return terms[0] if terms else None
 
