@@ -16,7 +16,8 @@ from qpde.discretize.systems import FirstOrder
 from qpde.discretize.time.profiles import Impulse, Profile
 from qpde.encodings._encoding import Encoding
 from qpde.encodings._operators._dynamics import DIFFUSION_SENSITIVITY
-from qpde.encodings._operators._elliptic import Gradient, factor
+from qpde.encodings._operators._elliptic import factor
+from qpde.encodings._operators._factor import Gradient
 from qpde.encodings._qsvt import filtered_sum
 from qpde.polynomials._polynomial import Polynomial
 from qpde.polynomials._truncation import truncated_polynomial

@@ -21,6 +21,7 @@ from qpde.discretize.solids.assembled import AssembledSolid
 from qpde.encodings._encoding import Encoding, narrow_product
 from qpde.encodings._lattice import lattice_walks
 from qpde.encodings._mass import inverse_root
+from qpde.encodings._operators._factor import Gradient
 from qpde.encodings._space import leaking, of_box
 from qpde.encodings._sparse import factor_access, sparse_access
 
@@ -31,15 +32,13 @@ _FEW_ENTRIES = 32
 _SHORT_RUN = 10
 
 
-def assembled_factor(
-    operator: AssembledOperator, tolerance: float, rate: float, shift: float
-) -> tuple[Encoding, float]:
-    """The cheapest factor of A − shift, and its distortion; see `Gradient`."""
+def assembled_factor(operator: AssembledOperator, tolerance: float, rate: float, shift: float) -> Gradient:
+    """The cheapest factor of A − shift."""
     return _with_mass(operator, _cheapest(operator, shift), tolerance, rate)
 
 
-def physical_factor(operator: AssembledOperator, tolerance: float, rate: float) -> tuple[Encoding, float]:
-    """The factor of A whose rows are the strain, and its distortion."""
+def physical_factor(operator: AssembledOperator, tolerance: float, rate: float) -> Gradient:
+    """The factor of A whose rows are the strain."""
     return _with_mass(operator, sparse_access(operator.strain_rows()), tolerance, rate)
 
 
@@ -103,13 +102,11 @@ def _query_cx(factor: Encoding) -> float:
     return Composite(block.name, block.width, opening.rest).counts().cx + whole / _SHORT_RUN
 
 
-def _with_mass(
-    operator: AssembledOperator, rows: Encoding, tolerance: float, rate: float
-) -> tuple[Encoding, float]:
+def _with_mass(operator: AssembledOperator, rows: Encoding, tolerance: float, rate: float) -> Gradient:
     if operator.consistent is None:
-        return rows, 0.0
+        return Gradient(rows, 0.0)
     root, distortion = _root(operator.consistent, rows.alpha / math.sqrt(rate), tolerance)
-    return narrow_product(rows, root), distortion
+    return Gradient(narrow_product(rows, root), distortion)
 
 
 def _root(mass: ConsistentMass, sensitivity: float, tolerance: float) -> tuple[Encoding, float]:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from functools import singledispatch
+from functools import partial, singledispatch
 from typing import NamedTuple
 
 import numpy as np
@@ -37,6 +37,7 @@ from qpde.encodings._operators._assembled import (
     unfactored,
 )
 from qpde.encodings._operators._differences import differences, hopping
+from qpde.encodings._operators._factor import Gradient
 from qpde.encodings._operators._gram import gram_factor
 from qpde.encodings._operators._shaped import in_cells, shaped_factor
 from qpde.encodings._operators._weighted import drift_factor, weighted_factor
@@ -101,13 +102,6 @@ def _axes(grid: Grid, boundary: BoundaryKinds) -> tuple[Axis, ...]:
     return axes
 
 
-class Gradient(NamedTuple):
-    """G with G†G = A − shift. Its circuit applies G′, with ‖(G′ − G)u‖² ≤ distortion²·(‖Gu‖² + rate·‖u‖²)."""
-
-    gradient: Encoding
-    distortion: float
-
-
 class Centred(NamedTuple):
     """A = centre − radius·B, where B is Hermitian with alpha 1. `distortion` is that of its `Gradient`."""
 
@@ -155,24 +149,11 @@ def _factor(operator: Elliptic, tolerance: float, rate: float, shift: float) -> 
     return Gradient(stack, distortion)
 
 
-@_factor.register
-def _of_weighted(operator: Weighted, tolerance: float, rate: float, shift: float) -> Gradient:
-    return Gradient(*weighted_factor(factor, operator, tolerance, rate, shift))
-
-
-@_factor.register
-def _of_drift(operator: Drift, tolerance: float, rate: float, shift: float) -> Gradient:
-    return Gradient(*drift_factor(operator, tolerance, rate, shift))
-
-
-@_factor.register
-def _of_assembled(operator: AssembledOperator, tolerance: float, rate: float, shift: float) -> Gradient:
-    return Gradient(*assembled_factor(operator, tolerance, rate, shift))
-
-
-@_factor.register
-def _of_gram(operator: Gram | OnRollers, tolerance: float, rate: float, shift: float) -> Gradient:
-    return Gradient(*gram_factor(factor, operator, tolerance, rate, shift))
+_factor.register(AssembledOperator, assembled_factor)
+_factor.register(Drift, drift_factor)
+_factor.register(Gram | OnRollers, partial(gram_factor, factor))
+_factor.register(ShapedOperator, shaped_factor)
+_factor.register(Weighted, partial(weighted_factor, factor))
 
 
 @_factor.register
@@ -188,17 +169,12 @@ def _of_solid(operator: AssembledSolid, tolerance: float, rate: float, shift: fl
     return Gradient(solid_factor(operator), 0.0)
 
 
-@_factor.register
-def _of_shape(operator: ShapedOperator, tolerance: float, rate: float, shift: float) -> Gradient:
-    return Gradient(*shaped_factor(operator, tolerance, rate, shift))
-
-
 def strain_factor(operator: Elliptic, tolerance: float, rate: float) -> Gradient:
     """The factor of A whose rows are the fields of `strains`. On a mesh another one is cheaper."""
     if isinstance(operator, Weighted):
-        return Gradient(*weighted_factor(lambda *a: strain_factor(*a[:3]), operator, tolerance, rate, 0.0))
+        return weighted_factor(lambda *a: strain_factor(*a[:3]), operator, tolerance, rate, 0.0)
     if isinstance(operator, AssembledOperator):
-        return Gradient(*physical_factor(operator, tolerance, rate))
+        return physical_factor(operator, tolerance, rate)
     return factor(operator, tolerance, rate)
 
 

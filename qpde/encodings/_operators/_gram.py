@@ -25,8 +25,8 @@ from qpde.encodings._encoding import Encoding, identity
 from qpde.encodings._loading import multiplication
 from qpde.encodings._matrices._stencil import stencil
 from qpde.encodings._operators._differences import differences, hopping
+from qpde.encodings._operators._factor import Factorization, Gradient
 from qpde.encodings._operators._masks import zero_on
-from qpde.encodings._operators._weighted import Factorization
 from qpde.encodings._space import Cube, Space, interval, of_box, tensor
 from qpde.primitives._multiplexor import multiplexed_rotation
 from qpde.primitives._synthesis import small_unitary
@@ -36,17 +36,14 @@ from qpde.tensors.layout import registers
 from qpde.tensors.samples import Samples
 from qpde.tensors.terms import Factor
 
-Distorted = tuple[Encoding, float]
-"""A factor and its distortion; see `Gradient`."""
-
 
 def gram_factor(
     factor: Factorization, operator: Gram | OnRollers, tolerance: float, rate: float, shift: float
-) -> Distorted:
+) -> Gradient:
     """A factor of A − shift. `factor` gives those of its parts that are operators themselves."""
     if isinstance(operator, OnRollers):
         whole, distortion = gram_factor(factor, operator.plain, tolerance, rate, shift)
-        return whole @ zero_on(of_box(operator.box), _held(operator)), distortion
+        return Gradient(whole @ zero_on(of_box(operator.box), _held(operator)), distortion)
     reaction = operator.excess(shift)
     if isinstance(operator, Bending | ShapedBending):
         share = tolerance / 2
@@ -59,8 +56,9 @@ def gram_factor(
         parts = [_strained(operator, share)]
     if not reaction.is_zero:
         root = multiplication(reaction.sqrt(), share * math.sqrt(rate))
-        parts.append((root, root.error / math.sqrt(rate)))
-    return vstack([block for block, _ in parts]), math.hypot(*(distortion for _, distortion in parts))
+        parts.append(Gradient(root, root.error / math.sqrt(rate)))
+    blocks, distortions = zip(*parts, strict=True)
+    return Gradient(vstack(blocks), math.hypot(*distortions))
 
 
 def _held(operator: OnRollers) -> Iterator[Cube]:
@@ -73,7 +71,7 @@ def _held(operator: OnRollers) -> Iterator[Cube]:
                     yield frozenset([*holds(label, k), *holds(wires[r], node)])
 
 
-def _bent(operator: Bending, tolerance: float) -> Distorted:
+def _bent(operator: Bending, tolerance: float) -> Gradient:
     """√D·S_k for each curvature. Along an axis, L = (2/h²)·(1 − the mean over a node's neighbours)."""
     axes, least = operator.axes, math.sqrt(operator.rigidity.bounds()[0])
     root = multiplication(operator.rigidity.sqrt(), tolerance * least)
@@ -85,28 +83,28 @@ def _bent(operator: Bending, tolerance: float) -> Distorted:
         scaled = [2 * weight / axis.spacing**2 for weight, axis in zip(weights, axes, strict=True)]
         hops = hopping(axes, scaled)
         parts.append(root @ (identity(hops.columns) * sum(scaled) - hops if sum(scaled) else -hops))
-    return vstack(parts), distortion
+    return Gradient(vstack(parts), distortion)
 
 
-def _curved(plate: Plate) -> Distorted:
+def _curved(plate: Plate) -> Gradient:
     """√D·L for the Laplacian L of a grid with a geometry. Its entries of order 1/h² must be exact tables."""
     terms = (plate.curvature * plate.rigidity.sqrt()).terms()
     tables = {offset: Samples.of(values.table(), values.box) for offset, values in terms.items()}
     periodic = [axis.periodic for axis in plate.nodes.axes]
-    return stencil(plate.nodes.box, tables, periodic), 0.0
+    return Gradient(stencil(plate.nodes.box, tables, periodic), 0.0)
 
 
-def _strained(operator: GramOperator, share: float) -> Distorted:
+def _strained(operator: GramOperator, share: float) -> Gradient:
     """The strains in the cells, of which each part may distort by the `share`."""
     fields = interval(operator.components)
     space = tensor(fields, interval(1 << len(operator.axes)))
     joint = _jointly(operator.strains, space, share) if len(operator.strains) > 1 else None
     strains = [joint] if joint else [_strain(parts, space, share) for parts in operator.strains]
     stack = vstack([strain for strain, _ in strains]) @ _modes(operator, fields, space)
-    return stack, sum(distortion for _, distortion in strains)
+    return Gradient(stack, sum(distortion for _, distortion in strains))
 
 
-def _jointly(strains: Sequence[Sequence[Part]], space: Space, share: float) -> Distorted | None:
+def _jointly(strains: Sequence[Sequence[Part]], space: Space, share: float) -> Gradient | None:
     """S·diag(c)·B with no controlled gate, for the rows B of all parts.
 
     The diagonal gives each row the coefficient of its part, and the orthonormal rows of S add up the parts of
@@ -133,7 +131,7 @@ def _jointly(strains: Sequence[Sequence[Part]], space: Space, share: float) -> D
     if any(len(parts) > 1 for parts in strains):
         adding = np.pad(linalg.block_diag(*sums), ((0, 0), (0, size - len(rows))))
         whole = kron(_local(adding, interval(size), alone=True), one) @ whole
-    return whole, diagonal.error * sensitivity
+    return Gradient(whole, diagonal.error * sensitivity)
 
 
 def _fewest_rows(matrix: Reals) -> Reals:
@@ -142,11 +140,11 @@ def _fewest_rows(matrix: Reals) -> Reals:
     return np.asarray((values[:, None] * right)[values > ROUNDING * values[0]])
 
 
-def _strain(parts: Sequence[Part], space: Space, share: float) -> Distorted:
+def _strain(parts: Sequence[Part], space: Space, share: float) -> Gradient:
     """Σ c·B on the modes, and the distortion that its coefficients cause."""
     loaded = [(multiplication(part.coefficient, share * part.floor), part) for part in parts]
     terms = [kron(_local(part.local, space, len(parts) == 1), c) for c, part in loaded]
-    return reduce(add, terms), sum(c.error / part.floor for c, part in loaded)
+    return Gradient(reduce(add, terms), sum(c.error / part.floor for c, part in loaded))
 
 
 def _modes(operator: GramOperator, fields: Space, space: Space) -> Encoding:

@@ -19,15 +19,14 @@ from qpde.encodings._arrangement import block_diagonal, kron
 from qpde.encodings._encoding import Encoding, identity
 from qpde.encodings._loading import multiplication
 from qpde.encodings._operators._differences import differences
+from qpde.encodings._operators._factor import Gradient
 from qpde.encodings._shape import edge_weights
 from qpde.tensors.box import Box
 from qpde.tensors.samples import Samples
 
 
-def shaped_factor(
-    operator: ShapedOperator, tolerance: float, rate: float, shift: float
-) -> tuple[Encoding, float]:
-    """The factor of A − shift, and its distortion, which is its error over √rate; see `Gradient`."""
+def shaped_factor(operator: ShapedOperator, tolerance: float, rate: float, shift: float) -> Gradient:
+    """The factor of A − shift. Its distortion is its error over √rate."""
     excess = operator.excess(shift)
     nodes, weights = operator.nodes, operator.weights
     if nodes.robin is not None:
@@ -62,7 +61,7 @@ def shaped_factor(
     factor = replace(walk, block=block, _matrix=matrix, error=error, _children=(diagonal,))
     if nodes.staircase and nodes.robin is None:
         factor @= multiplication(nodes.staircase.samples(), 0.0)
-    return factor, error / math.sqrt(rate)
+    return Gradient(factor, error / math.sqrt(rate))
 
 
 def in_cells(operator: Staircase, factor: Encoding) -> Encoding:

@@ -4,7 +4,6 @@ An absolute error δ in a factor is a distortion of δ/√rate; see `Gradient`.
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -12,7 +11,6 @@ import numpy as np
 from qpde._arrays import Array
 from qpde.blocks.block import Composite, on
 from qpde.blocks.elementary import H
-from qpde.discretize.operator import Elliptic
 from qpde.discretize.stencils.drift import Drift
 from qpde.discretize.values import ROUNDING
 from qpde.discretize.weighted import Weighted
@@ -20,14 +18,13 @@ from qpde.encodings._arrangement import block_diagonal, hstack, vstack
 from qpde.encodings._encoding import Encoding, identity
 from qpde.encodings._loading import multiplication
 from qpde.encodings._operators._differences import differences
+from qpde.encodings._operators._factor import Factorization, Gradient
 from qpde.encodings._space import labelled
-
-Factorization = Callable[[Elliptic, float, float, float], tuple[Encoding, float]]
 
 
 def weighted_factor(
     factor: Factorization, operator: Weighted, tolerance: float, rate: float, shift: float
-) -> tuple[Encoding, float]:
+) -> Gradient:
     """G·S for the `factor` G of A − c. Below it, the root of c·S² − shift makes up the rest of B − shift."""
     least, size = operator.plain.least_reaction if shift else 0.0, math.sqrt(rate)
     plain, distortion = factor(operator.plain, tolerance / 2, rate * operator.weight.bounds()[0], least)
@@ -36,10 +33,10 @@ def weighted_factor(
     if (rest := operator.weight.map(lambda w: least / w - shift)).peak() > ROUNDING * abs(shift):
         root = multiplication(rest.sqrt(), tolerance * size / 4)
         gradient, error = vstack([gradient, root]), error + root.error
-    return gradient, distortion + error / size
+    return Gradient(gradient, distortion + error / size)
 
 
-def drift_factor(operator: Drift, tolerance: float, rate: float, shift: float) -> tuple[Encoding, float]:
+def drift_factor(operator: Drift, tolerance: float, rate: float, shift: float) -> Gradient:
     """A difference in which each of an edge's two nodes has its own coefficient."""
     grid, size = operator.diffusion, math.sqrt(rate)
     pairs, gains = [*operator.roots], [2 / axis.spacing for axis in grid.axes]
@@ -55,7 +52,7 @@ def drift_factor(operator: Drift, tolerance: float, rate: float, shift: float) -
     halves = _halves(stack, grid.box.size * (not reaction.is_zero))
     gradient = hstack([identity(stack.rows)] * 2) @ block_diagonal(sides) @ halves
     error = max(root.error for pair in roots for root in pair) * math.hypot(*gains)
-    return replace(gradient, error=error), error / size
+    return Gradient(replace(gradient, error=error), error / size)
 
 
 def _halves(stack: Encoding, nodal: int) -> Encoding:
