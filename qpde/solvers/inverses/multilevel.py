@@ -72,8 +72,8 @@ class Multilevel:
         else:
             steps += self._untwisting(*rates)
             rows = tensor(rows, self.components())
-        for register in self._registers:
-            steps += [when([(coarse, 1)], H, register[k]) for k, coarse in enumerate(self._unary)]
+        for wires in self._registers:
+            steps += [when([(coarse, 1)], H, wires[k]) for k, coarse in enumerate(self._unary)]
         steps += undo(self._superposition(np.ones(self._levels)))
         block = Composite("multilevel gradient", free, steps)
         alpha = 2 * max(rates) * math.sqrt(self._levels)
