@@ -61,7 +61,7 @@ class Sides:
     @cached_property
     def whole(self) -> GridNodes:
         """All the nodes, on which g is given."""
-        return self.nodes.unconstrained()
+        return GridNodes(tuple(axis.unconstrained() for axis in self.nodes.axes), None, self.nodes.averages)
 
     @cached_property
     def _sides(self) -> list[tuple[int, int, Condition]]:
