@@ -30,7 +30,7 @@ def has_a_chance(method: Method, system: System, tolerance: float, best: Constru
     qubits, cx = system.operator.box.qubits, best.state.counts().cx
     if method.wide:
         width, gates = sum(qubits) + max(qubits) + len(qubits), _WIDE_CX // 4
-        if not isinstance(system.operator, Elliptic) and isinstance(system, Steady):
+        if not isinstance(system.operator, Elliptic) and (isinstance(system, Steady) or method.takes_drift):
             width += _GENERAL_QUBITS
             gates *= _GENERAL_GATES
         shortest = seconds_of([Piece(width, gates)])

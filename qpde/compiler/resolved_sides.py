@@ -177,10 +177,9 @@ class ResolvedSides:
     def lift_size(self) -> float:
         return _size(_plain(self._load.lift))
 
-    def lift(self, relative: float, coefficient: Samples | None = None) -> Encoding:
-        """g on the operator's box, times any coefficient."""
-        g = self._vector(_plain(self._load.lift), of_box(self._operator.box), relative)
-        return multiplication(coefficient, relative * coefficient.peak()) @ g if coefficient else g
+    def lift(self, relative: float) -> Encoding:
+        """g on the operator's box."""
+        return self._vector(_plain(self._load.lift), of_box(self._operator.box), relative)
 
     @cached_property
     def normalization(self) -> float:

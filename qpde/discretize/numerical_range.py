@@ -74,8 +74,9 @@ class NumericalRange:
         """Points of the upper half of the boundary that resolve e^{−tλ} for all t up to the `time`."""
         near = self.lefts <= self.leftmost + _FARTHEST / time
         corners = np.append(self.leftmost, (self.lefts + 1j * np.maximum.accumulate(self.heights))[near])
-        scales = 1 / time + (corners.real[1:] - self.leftmost) / 10
-        lengths = np.append(0.0, np.cumsum(abs(np.diff(corners)) / scales))
+        steps, rates = np.diff(corners), corners.real[1:] - self.leftmost
+        decay, turn = steps.real / (1 / time + rates / 2), steps.imag / (1 / time + rates / 10)
+        lengths = np.append(0.0, np.cumsum(decay + turn))
         places = np.linspace(0.0, lengths[-1], math.ceil(lengths[-1] / _SPACING) + 2)
         return np.append(np.interp(places, lengths, corners), corners[1])
 

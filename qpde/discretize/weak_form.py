@@ -269,12 +269,13 @@ class WeakForm:
 def _lowest(local: Stencil) -> float:
     """The least eigenvalue of the Hermitian part of terms between fields, or a bound if they vary."""
     *grid, fields = local.axes
-    terms, corner = local.terms(), [axis.nodes[0] for axis in grid]
+    terms, corner = local.terms(), [np.array(axis.nodes[0]) for axis in grid]
     if any(r < len(grid) for values in terms.values() for r in values.axes):
         return local.lowest
     rows = np.array(fields.nodes)
-    matrix = sum(values(*corner, rows)[:, None] * np.eye(len(rows), k=o[-1]) for o, values in terms.items())
-    return float(np.linalg.eigvalsh((matrix + np.conj(matrix).T) / 2)[0])
+    bands = [values(*corner, rows)[:, None] * np.eye(len(rows), k=o[-1]) for o, values in terms.items()]
+    matrix = np.sum(bands, axis=0)
+    return float(np.linalg.eigvalsh((matrix + matrix.conj().T) / 2)[0])
 
 
 def _with_adjoint_sides(grid: Coefficients, adjoint: Stencil) -> tuple[Coefficients, LowerOrder, list[Term]]:

@@ -42,6 +42,7 @@ from qpde.discretize.time.profiles import Profile, Sustained
 from qpde.discretize.weak_form import WeakForm
 from qpde.encodings._arrangement import kron
 from qpde.encodings._encoding import Encoding, identity, narrow_product
+from qpde.encodings._loading import multiplication
 from qpde.encodings._space import leaking
 from qpde.encodings._tables import vector
 from qpde.solvers.preconditioners.poles import MOST_POLES, Wanted, fractions
@@ -164,13 +165,15 @@ class _Solves:
             size = made.inverse(error).alpha * self._load_size(made) + lifts
             relative = (self._allowed - spent) / (3 * size)
             spent = self._allowed
+        capacity = self._forms.region.capacity
         for side, weights, on_lift in self._sides:
             if side.equivalent():
                 parts.append(_Part(side.restricted(made, relative), weights))
             if side.lift_size:
-                heat = side.lift(relative, self._forms.region.capacity)
+                lift = side.lift(relative)
+                heat = multiplication(capacity, relative * capacity.peak()) @ lift
                 parts.append(_Part(narrow_product(restriction, heat), on_lift))
-                addends.append(side.lift(relative) * weights.sum().real)
+                addends.append(lift * weights.sum().real)
         return reduce(add, addends, _contracted(made, parts, error)), made, spent
 
     def _load_size(self, made: Preconditioned | None) -> float:

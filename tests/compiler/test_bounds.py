@@ -32,6 +32,9 @@ def drawn(equation, rng):
     source, a = rng.choice(SOURCES).format(T=time), rng.choice([1, 1, 0.05, "1 + x"])
     drift = {"velocity": [rng.choice([1, -1, "1 + x"])], "scheme": rng.choice(["upwind", "centered"])}
     weak = {"initial": f"0.2*({rng.choice(MODES)})", "time": min(time, 0.3), "boundary": "dirichlet"}
+    if equation is qpde.PDE:
+        text = f"u_t + ({drift['velocity'][0]})*u_x = dx(({a})*u_x) + ({source})"
+        return equation(Grid([4]), text, scheme=drift["scheme"], **start, **(keys | {"tolerance": 0.2}))
     keys |= {
         qpde.Poisson: {"source": rng.choice(MODES), "diffusion": a, "reaction": rng.choice([0, 40])},
         qpde.Heat: start | {"source": source, "diffusion": a, "reaction": rng.choice([0, 0, 3, -1])},
@@ -66,11 +69,16 @@ CASES = [
     *((qpde.Heat, m) for m in ("factored", "direct", "spectral", "gaussian", "resolvent", *GENERAL)),
     *((qpde.Wave, m) for m in ("factored", "spectral", "hamiltonian", "splitting", "augmented", "taylor")),
     (qpde.Wave, "checkerboard"),
+    (qpde.PDE, "contour"),
     *((qpde.Schrodinger, m) for m in ("spectral", "hamiltonian", "splitting", "taylor")),
     *((qpde.Transport, m) for m in ("spectral", "hamiltonian", "taylor", "history")),
     *((qpde.Liouville, m) for m in ("hamiltonian", "koopman", "taylor")),
     *((qpde.ReactionDiffusion, "carleman"), (qpde.Burgers, "carleman"), (qpde.Burgers, "cole_hopf")),
 ]
+
+
+def _name(value):
+    return "pde" if value is qpde.PDE else getattr(value, "equation", value)
 
 
 def test_every_method_has_a_summary():
@@ -81,9 +89,9 @@ def test_the_cases_cover_every_method_that_has_a_bound_on_a_field():
     assert {method for _, method in CASES} == METHODS.keys() - {"qpe", "imaginary_time"}
 
 
-@pytest.mark.parametrize(("equation", "method"), CASES, ids=lambda value: getattr(value, "equation", value))
+@pytest.mark.parametrize(("equation", "method"), CASES, ids=_name)
 def test_every_reported_bound_holds(equation, method):
-    rng, done = random.Random(f"{equation.equation} {method}"), 0
+    rng, done = random.Random(f"{_name(equation)} {method}"), 0
     for _ in range(100 * RUNS):
         problem = drawn(equation, rng)
         try:

@@ -23,6 +23,8 @@ _OPENINGS = (0.3, 0.6, 0.9)
 """The sines of the angles at which a contour leaves the range."""
 _INTERVALS = (0.35, 0.5, 0.7, 1.0)
 """The distances between poles, over their distance from the range."""
+_POINTS_A_POLE = 4
+"""A boundary that takes so many points to resolve takes at least one pole for them."""
 _RIDGES = np.geomspace(1, 1e-12, 49)
 _BETWEEN = 1.05
 """The factor by which the error may rise between the points at which it is tested."""
@@ -54,6 +56,8 @@ def fractions(
     The `points` are the upper half of the boundary, and the functions are real on the real axis. They vary on
     the scale `rate`.
     """
+    if len(points) > _POINTS_A_POLE * MOST_POLES:
+        return None
     tolerance = allowed / sum(term.size for term in wanted)
     best, least = None, math.inf
     for opening, distance in product(_OPENINGS, _distances(region, rate)):
