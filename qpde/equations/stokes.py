@@ -14,6 +14,7 @@ from qpde.problems.boundary import (
     PartlyFixed,
     Sides,
     grid_sides,
+    side_name,
     support,
 )
 from qpde.problems.data import Data
@@ -82,7 +83,7 @@ class Stokes(Problem):
     def _sides(self) -> list[Sides]:
         """The sides of each component. The axis of a cylinder has no traction, as a wall has none."""
         found = [grid_sides(walls, self.domain.dimension) for walls in self._walls]
-        if self._is_radial and self._grid.origin[0] == 0:
+        if self.domain._radial and self._grid.origin[0] == 0:
             axis = Condition.of("dirichlet", "boundary")
             return [((axis, radius[1]), *others) for radius, *others in found]
         return found
@@ -91,10 +92,6 @@ class Stokes(Problem):
     def _grid(self) -> Grid:
         assert isinstance(self.domain, Grid)
         return self.domain
-
-    @property
-    def _is_radial(self) -> bool:
-        return self._grid._radial > 0
 
     @property
     def _by_vorticity(self) -> bool:
@@ -120,16 +117,15 @@ class Stokes(Problem):
             boundary = Boundary(free if r == s else free | self._shears(r, s) | self._shears(s, r))
             staggered = tuple(t for t in axes if r == s or t not in (r, s))
             found.append(Unknown(f"tau_{'xyz'[r]}{'xyz'[s]}", boundary, staggered=staggered))
-        if self._is_radial:
+        if self.domain._radial:
             found.append(Unknown("tau_zz", Boundary(free), staggered=axes))
         return found
 
     def _shears(self, r: int, s: int) -> dict[str, Condition]:
         """The values of τ_rs that the tractions along axis s give it on the sides of axis r."""
-        ends = zip(("low", "high"), (-1.0, 1.0), self._sides[s][r], strict=True)
         return {
-            f"x{r + 1}_{end}": Condition("dirichlet", scaled(side.value, normal))
-            for end, normal, side in ends
+            side_name(r, end): Condition("dirichlet", scaled(side.value, 2.0 * end - 1))
+            for end, side in enumerate(self._sides[s][r])
             if side.kind == "neumann"
         }
 

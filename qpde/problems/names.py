@@ -35,6 +35,11 @@ def join(table: str, name: str) -> str:
     return f"{table}.{shown}" if table else shown
 
 
+def without_index(key: str) -> str:
+    """The key of the whole list, from that of one entry."""
+    return key.partition("[")[0]
+
+
 def suggestion(name: str, known: Collection[str], otherwise: str = "") -> str:
     """A hint with the known name closest to a wrong one. If none is close: `otherwise`, or a list of all."""
     for match in get_close_matches(fold(name), known, n=1, cutoff=0.65):
@@ -48,6 +53,12 @@ def choice(value: object, key: str, known: Collection[str]) -> str:
         return fold(value)
     hint = suggestion(value if isinstance(value, str) else "", known)
     raise InputError(f"{key}: {brief(value)} is not known. {hint}")
+
+
+def require_field(name: str, key: str, known: Collection[str]) -> None:
+    """Refuse the name of a field that the solution does not have."""
+    if name not in known:
+        raise InputError(f"{key}: the solution has no field {name!r}. {suggestion(name, known)}")
 
 
 def folded(table: object, key: str, known: Collection[str] | None = None) -> dict[str, Any]:

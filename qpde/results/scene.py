@@ -13,7 +13,7 @@ from qpde._errors import InputError
 from qpde._program import Program
 from qpde.classical.transient import initial_fields
 from qpde.compiler.clock import Clock, strongest
-from qpde.discretize.fields import Field
+from qpde.discretize.fields import Field, shaped
 from qpde.discretize.systems import Transient
 from qpde.problems.data import Data
 from qpde.problems.grid import Grid
@@ -55,7 +55,7 @@ def scene_of(program: Program, layout: Mapping[str, Field], comparison: Comparis
     if built.system.ensemble and not built.system.ensemble.backward:
         title += ", where psi is the square root of the density"
     initial = initial_fields(built.system) if isinstance(built.system, Transient) else {}
-    initial = _shaped(initial, layout)
+    initial = shaped(initial, layout)
     initial |= {name: v for name, v in built.derive(initial).items() if name in layout}
     scene = Scene(title, built.clock, problem, layout, initial)
     is_compared = comparison is not None and comparison.is_available
@@ -63,7 +63,7 @@ def scene_of(program: Program, layout: Mapping[str, Field], comparison: Comparis
         stresses = {name: values for name, (_, values) in stress_fields(built, comparison.fields).items()}
         scene = scene._replace(classical=comparison.fields | stresses, eigenvalues=comparison.eigenvalues)
     if comparison and (is_compared or not built.clock):  # an eigenfunction takes its scale from the solver's
-        scene = scene._replace(exact=_shaped(_exact(program, comparison), layout))
+        scene = scene._replace(exact=shaped(_exact(program, comparison), layout))
     return scene
 
 
@@ -76,10 +76,6 @@ def _exact(program: Program, comparison: Comparison) -> dict[str, Array]:
             values = comparison._exact_on({field: built.layout[name] for field, name in plain.items()})
             found |= {plain[field]: v for field, v in values.items()}
     return found
-
-
-def _shaped(fields: Mapping[str, Array], layout: Mapping[str, Field]) -> dict[str, Array]:
-    return {n: v.reshape(layout[n].nodes.box.shape, order="F") for n, v in fields.items() if n in layout}
 
 
 @dataclass(frozen=True)
@@ -151,7 +147,7 @@ def series_of(
         plain = split_snapshot(name)[0]
         shown = Snapshot(_when(scene, name, readings), points[name], fields[name], readings.magnitudes)
         shown = replace(
-            _located(shown, scene.problem, scene.layout.get(name)),
+            located(shown, scene.problem, scene.layout.get(name)),
             classical=_like(shown, scene.classical.get(name)),
             exact=_like(shown, scene.exact.get(name)),
             formula=_formula(scene, plain) if name in scene.exact else None,
@@ -162,7 +158,7 @@ def series_of(
         if name in fields and (start := _like(last := found[name].snapshots[-1], values)) is not None:
             initial = Snapshot("t = 0", last.points, start, last.magnitudes)
             field = replace(scene.layout[name], time=0.0)
-            found[name] = found[name]._replace(initial=_located(initial, scene.problem, field))
+            found[name] = found[name]._replace(initial=located(initial, scene.problem, field))
     return {name: series for name, series in found.items() if series.snapshots}
 
 
@@ -177,7 +173,8 @@ def _when(scene: Scene, name: str, readings: Readings) -> str:
     return "the end" if any(other.startswith(f"{name}(") for other in readings.fields) else ""
 
 
-def _located(shown: Snapshot, problem: Problem | None, field: Field | None) -> Snapshot:
+def located(shown: Snapshot, problem: Problem | None, field: Field | None) -> Snapshot:
+    """The snapshot with its domain and its boundary conditions, if those are known."""
     if problem is None or field is None:
         return shown
     if field.energy == "kinetic" and not field.boundary:  # the velocity vanishes on a side that stays fixed

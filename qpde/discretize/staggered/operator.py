@@ -10,7 +10,7 @@ u/x. The way back is again minus the adjoint, in the volume element 2πx, so the
 import math
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
-from functools import cached_property, partial, reduce
+from functools import cached_property, partial
 from typing import Literal, NamedTuple, NoReturn
 
 import numpy as np
@@ -25,7 +25,9 @@ from qpde.discretize.grids.nodes import GridNodes
 from qpde.discretize.operator import Operator
 from qpde.discretize.staggered.nodes import FieldNodes
 from qpde.discretize.staggered.padding import embedding
+from qpde.problems.names import without_index
 from qpde.problems.terms import ZERO, Conditions, Unknown
+from qpde.tensors.layout import kronecker
 from qpde.tensors.samples import Samples
 from qpde.tensors.terms import Factor
 
@@ -130,8 +132,7 @@ class StaggeredOperator(Operator):
                 for rows, columns in zip(to.box.ranges, of.box.ranges, strict=True)
             ]
             lines[r] = self._difference(row, column, r, side)
-            whole = reduce(lambda low, high: sparse.kron(high, low, format="csr"), lines)
-            blocks[row][column] = blocks[row][column] + whole * coefficient
+            blocks[row][column] = blocks[row][column] + kronecker(lines) * coefficient
         return sparse.csr_array(sparse.block_array(blocks))
 
     def matrix(self) -> sparse.csr_array:
@@ -165,7 +166,7 @@ class StaggeredOperator(Operator):
         return [part.nodes.weighed(v * part.mobility) for v, part in zip(values, self.parts, strict=True)]
 
     def load(self, unknowns: Sequence[Unknown], time: float = 0.0) -> Samples:
-        key = next((u.source.key.partition("[")[0] for u in unknowns if u.source), "data")
+        key = next((without_index(u.source.key) for u in unknowns if u.source), "data")
         return self.stack(self.loads(unknowns, time), key)
 
     def response(self, unknowns: Sequence[Unknown], time: float, rate: float) -> float:

@@ -7,7 +7,6 @@ import numpy as np
 
 from qpde._arrays import Array
 from qpde._errors import InputError
-from qpde._notes import Caution
 from qpde.discretize.fields import Interpolation
 from qpde.discretize.grids.nodes import GridNodes
 from qpde.discretize.grids.polynomial_shape import Junction, PolynomialShape
@@ -19,12 +18,6 @@ from qpde.tensors.curves import Curve
 from qpde.tensors.monomials import monomial
 from qpde.tensors.samples import Samples
 
-STAIRCASE = Caution(
-    "On a grid this fine, comparators test the shape in place of a table. Its wall is then a staircase, "
-    "whose error is of first order in the spacing."
-)
-SLIVER = 1e-7
-"""A share of an edge or a face that is no greater than this counts as none."""
 _STEP = 5
 """A bound on the change of a `PolynomialShape`'s curve from one node to the next, in its own unit."""
 
@@ -112,7 +105,7 @@ def tabulated(values: Array, nodes: FieldNodes) -> Samples:
     """The tensor of flat values at a field's nodes."""
     if not values.any():
         return Samples(nodes.box)
-    return Samples.of(values.reshape(nodes.box.shape, order="F"), nodes.box, "grid.inside")
+    return Samples.of(values, nodes.box, "grid.inside")
 
 
 def empty_shape() -> InputError:

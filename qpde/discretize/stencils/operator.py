@@ -22,9 +22,9 @@ from qpde.discretize.fields import Field
 from qpde.discretize.grids.axis import Axis
 from qpde.discretize.grids.faces import faces_of
 from qpde.discretize.grids.nodes import GridNodes
+from qpde.discretize.grids.polynomial_shape import STAIRCASE
 from qpde.discretize.grids.sampling import at_end
 from qpde.discretize.grids.shaped import ThreePoint
-from qpde.discretize.grids.shaped_bounds import STAIRCASE
 from qpde.discretize.meshes.eigenpairs import lowest_estimate
 from qpde.discretize.operator import Elliptic, Operator
 from qpde.discretize.stencils.advection import AdvectionScheme
@@ -66,7 +66,9 @@ class StencilOperator(Operator):
     ) -> None:
         self.nodes, self.components, self.interactions, self.cause = nodes, components, interactions, cause
         self.diffusion, self.advection = diffusion or {}, advection
-        self.axes = nodes.axes + (Axis(components, components, 0.0, "field", "field"),) * (components > 1)
+        self.axes = nodes.axes
+        if components > 1:
+            self.axes += (Axis(components, components, 0.0, "field", "field"),)
         self._capacity = capacity
         self.inverse_capacity = (
             self.stack([m.map(np.reciprocal) for m in capacity], cause) if capacity else None
@@ -180,7 +182,7 @@ class StencilOperator(Operator):
         for row, column, _, inflow in self.interactions:
             parts[row] += inflow(unknowns[column].boundary, time) if inflow else 0.0
         free = faces_of(self.nodes).free
-        whole = self.stack([part * free for part in parts], parts[0].key.partition("[")[0])
+        whole = self.stack([part * free for part in parts])
         return whole * self.inverse_capacity if self.inverse_capacity else whole
 
     def on_constants(self, levels: Sequence[complex]) -> Samples:
@@ -235,7 +237,7 @@ class StencilOperator(Operator):
         if self.inverse_capacity or not self.diffusion:
             return self.stencil.lowest
         least = [A.lowest if off_kernel else A.decay for A in self.diffusion.values()]
-        lowest = min(least + [0.0] * (len(least) < self.components))
+        lowest = min(least) if len(least) == self.components else min(*least, 0.0)
         by_energy = (
             self.advection.dissipation_bound(self.diffusion[0], lowest) if self.advection else -math.inf
         )
@@ -265,7 +267,7 @@ class StencilOperator(Operator):
     @property
     def notes(self) -> tuple[str, ...]:
         if faces_of(self.nodes).mask:
-            return (STAIRCASE,)
+            return STAIRCASE
         if self._computed_lowest is None:
             return ()
         note = Estimated(
@@ -341,7 +343,7 @@ class HyperbolicSystem(StencilOperator):
     def mixed(self, vector: Samples, mixing: Reals) -> list[Samples]:
         """The rows of `mixing` times a vector's components, each on the grid."""
         grid = self.nodes.box
-        parts = [vector.at(grid.dimension, k).on(grid) for k in range(self.components)]
+        parts = self.parts_of(vector)
         return [
             sum((part * float(c) for part, c in zip(parts, row, strict=True)), Samples(grid, key=vector.key))
             for row in np.where(abs(mixing) > 1e-15 * abs(mixing).max(), mixing, 0.0)

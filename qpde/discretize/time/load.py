@@ -22,11 +22,7 @@ from qpde.discretize.time.cross import FINEST, cross_factors, cross_note
 from qpde.discretize.time.factors import parts_of, time_factors
 from qpde.discretize.time.history import History, steady_history
 from qpde.discretize.time.profiles import Piecewise
-from qpde.discretize.time.pulses import (
-    Probes,
-    interior,
-    probes_for,
-)
+from qpde.discretize.time.pulses import Probes, interior, probes_for
 from qpde.problems.boundary import grounded
 from qpde.problems.data import Data
 from qpde.problems.expression import Expression, Number, evaluate
@@ -116,7 +112,8 @@ class Load:
         own |= self._crossed(nodes, time, accuracy)
         if (factors := time_factors(given for given in data if not own.get(given))) is None:
             return None
-        factors += [Number(1.0)] * any(not factor.time_dependent for factor in self.factors)
+        if not all(factor.time_dependent for factor in self.factors):
+            factors.append(Number(1.0))
         return [*map(_of_time, dict.fromkeys(factors)), *chain(*own.values()), *self.profiles]
 
     @memoized

@@ -2,13 +2,12 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import replace
-from functools import singledispatch
+from functools import partial, singledispatch
 from typing import NamedTuple
 
 import numpy as np
 
-from qpde._errors import InputError, NotApplicableError
+from qpde._errors import InputError
 from qpde._memo import memoized
 from qpde.blocks.block import Composite, around, on
 from qpde.discretize.grids.axis import Axis
@@ -24,6 +23,7 @@ from qpde.discretize.solids.rollers import OnRollers
 from qpde.discretize.staircase import Staircase
 from qpde.discretize.stencils.drift import Drift
 from qpde.discretize.stencils.stencil import along
+from qpde.discretize.values import require_factor
 from qpde.discretize.weighted import Weighted
 from qpde.encodings._arrangement import block_diagonal
 from qpde.encodings._encoding import Encoding, identity
@@ -37,6 +37,7 @@ from qpde.encodings._operators._assembled import (
     unfactored,
 )
 from qpde.encodings._operators._differences import differences, hopping
+from qpde.encodings._operators._factor import Gradient
 from qpde.encodings._operators._gram import gram_factor
 from qpde.encodings._operators._shaped import in_cells, shaped_factor
 from qpde.encodings._operators._weighted import drift_factor, weighted_factor
@@ -101,13 +102,6 @@ def _axes(grid: Grid, boundary: BoundaryKinds) -> tuple[Axis, ...]:
     return axes
 
 
-class Gradient(NamedTuple):
-    """G with G†G = A − shift. Its circuit applies G′, with ‖(G′ − G)u‖² ≤ distortion²·(‖Gu‖² + rate·‖u‖²)."""
-
-    gradient: Encoding
-    distortion: float
-
-
 class Centred(NamedTuple):
     """A = centre − radius·B, where B is Hermitian with alpha 1. `distortion` is that of its `Gradient`."""
 
@@ -119,7 +113,7 @@ class Centred(NamedTuple):
     def operator(self) -> Encoding:
         if not self.centre:
             return self.signal * -self.radius
-        signal = replace(self.signal, _children=(self.signal,), _coefficients=())  # keeps its selector apart
+        signal = self.signal._derived()  # keeps its selector apart
         return identity(self.signal.columns) * self.centre - signal * self.radius
 
 
@@ -138,8 +132,7 @@ def _factor(operator: Elliptic, tolerance: float, rate: float, shift: float) -> 
     plain, taps = narrowed(operator)
     grid = three_point(plain)
     reaction = grid.reaction - shift
-    if (least := reaction.bounds()[0]) < -1e-14 * max(grid.reaction.peak(), abs(shift)):
-        raise NotApplicableError(f"{reaction.key} falls to {least:.6g}, and A = G†G needs it non-negative")
+    require_factor(reaction.key, reaction.bounds()[0], max(grid.reaction.peak(), abs(shift)))
     sizes = [math.sqrt(a.bounds()[0]) for a in grid.diffusion]
     roots = multiplications([a.sqrt() for a in grid.diffusion], [tolerance * size for size in sizes])
     if not reaction.is_zero:
@@ -156,24 +149,11 @@ def _factor(operator: Elliptic, tolerance: float, rate: float, shift: float) -> 
     return Gradient(stack, distortion)
 
 
-@_factor.register
-def _of_weighted(operator: Weighted, tolerance: float, rate: float, shift: float) -> Gradient:
-    return Gradient(*weighted_factor(factor, operator, tolerance, rate, shift))
-
-
-@_factor.register
-def _of_drift(operator: Drift, tolerance: float, rate: float, shift: float) -> Gradient:
-    return Gradient(*drift_factor(operator, tolerance, rate, shift))
-
-
-@_factor.register
-def _of_assembled(operator: AssembledOperator, tolerance: float, rate: float, shift: float) -> Gradient:
-    return Gradient(*assembled_factor(operator, tolerance, rate, shift))
-
-
-@_factor.register
-def _of_gram(operator: Gram | OnRollers, tolerance: float, rate: float, shift: float) -> Gradient:
-    return Gradient(*gram_factor(factor, operator, tolerance, rate, shift))
+_factor.register(AssembledOperator, assembled_factor)
+_factor.register(Drift, drift_factor)
+_factor.register(Gram | OnRollers, partial(gram_factor, factor))
+_factor.register(ShapedOperator, shaped_factor)
+_factor.register(Weighted, partial(weighted_factor, factor))
 
 
 @_factor.register
@@ -189,17 +169,12 @@ def _of_solid(operator: AssembledSolid, tolerance: float, rate: float, shift: fl
     return Gradient(solid_factor(operator), 0.0)
 
 
-@_factor.register
-def _of_shape(operator: ShapedOperator, tolerance: float, rate: float, shift: float) -> Gradient:
-    return Gradient(*shaped_factor(operator, tolerance, rate, shift))
-
-
 def strain_factor(operator: Elliptic, tolerance: float, rate: float) -> Gradient:
     """The factor of A whose rows are the fields of `strains`. On a mesh another one is cheaper."""
     if isinstance(operator, Weighted):
-        return Gradient(*weighted_factor(lambda *a: strain_factor(*a[:3]), operator, tolerance, rate, 0.0))
+        return weighted_factor(lambda *a: strain_factor(*a[:3]), operator, tolerance, rate, 0.0)
     if isinstance(operator, AssembledOperator):
-        return Gradient(*physical_factor(operator, tolerance, rate))
+        return physical_factor(operator, tolerance, rate)
     return factor(operator, tolerance, rate)
 
 

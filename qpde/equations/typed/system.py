@@ -7,26 +7,16 @@ from typing import NamedTuple
 import numpy as np
 
 from qpde._errors import InputError, LimitError
+from qpde.equations.typed.algebra import Algebra
 from qpde.equations.typed.coefficients import Calculus, Product
-from qpde.equations.typed.forms import (
-    CONJUGATE,
-    Algebra,
-    Form,
-    Operand,
-    Piece,
-    Value,
-    conjugated,
-    known,
-    scalars,
-)
+from qpde.equations.typed.forms import CONJUGATE, Form, Operand, Piece, Value, conjugated, known, scalars
 from qpde.equations.typed.reading import EIGENVALUE, OPERATORS, Equation, components, field_names
 from qpde.equations.typed.recognition import Recognition, Row
-from qpde.equations.typed.symbol import Probes, require_well_posed
+from qpde.equations.typed.symbol import SamplePoints, require_well_posed
 from qpde.equations.typed.viscous import with_rates
 from qpde.problems import parameters as declared
 from qpde.problems.data import Data
 from qpde.problems.expression import Call
-from qpde.problems.grid import Grid
 from qpde.problems.terms import Advection, Derivative, Domain, Rate, Term
 
 MOST_FIELDS = 16
@@ -91,14 +81,14 @@ def read(
     _check_names([*vectors, *fields], parameters)
     names |= {name: Form([Piece(Product(), (Operand(name),))]) for name in fields}
     names |= {name: tuple(names[part] for part in parts) for name, parts in vectors.items()}
-    algebra = Algebra(names, calculus, dimension, domain._radial if isinstance(domain, Grid) else 0)
+    algebra = Algebra(names, calculus, dimension, domain._radial)
     equations = []
     for k, text in enumerate(texts):
         equation = Equation(text, f"equation[{k}]" if len(texts) > 1 else "equation", names)
         equations += [(equation.key, f) for f in scalars(algebra.value(equation, equation.difference))]
     conjugates = _conjugates(fields, equations)
     _check_names([*fields, *conjugates.values()], parameters)
-    fields, probes = _matched(fields, equations), Probes(domain, last)
+    fields, probes = _matched(fields, equations), SamplePoints(domain, last)
     if conjugates:
         fields += [conjugates[name] for name in fields]
         equations += [(key, conjugated(form)) for key, form in equations]
