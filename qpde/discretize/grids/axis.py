@@ -154,14 +154,16 @@ class Modes:
         axis, angle = self.axis, float(self._angles(np.array(k)))
         sine = axis.periodic and k > 0 and k % 2 == 0
         phase = math.pi / 2 if sine else float(self._phase(0, np.array(angle)))
-        ends, count = np.unique([axis.nodes[0], axis.nodes[-1]]), len(axis.nodes)
+        nodes = axis.nodes
+        count = len(nodes)
         if angle == 0 or math.pi - angle < 1e-12:
             squares = count * math.cos(phase) ** 2
         else:
-            middle = (axis.nodes[0] + axis.nodes[-1]) * angle - 2 * phase
+            middle = (nodes[0] + nodes[-1]) * angle - 2 * phase
             squares = (count + math.cos(middle) * math.sin(count * angle) / math.sin(angle)) / 2
-        missing = (axis.spacing - axis.mass(ends)) @ np.cos(ends * angle - phase) ** 2
-        return angle, phase, 1 / math.sqrt(axis.spacing * squares - missing)
+        halved = [] if axis.periodic else [j for j in (0, axis.cells) if j in nodes]
+        squares -= sum(math.cos(j * angle - phase) ** 2 for j in halved) / 2
+        return angle, phase, 1 / math.sqrt(axis.spacing * squares)
 
     def function(self, k: int) -> Callable[[Array], Reals]:
         """Mode k as a function of the node number, which need not be whole."""

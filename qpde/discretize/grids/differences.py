@@ -47,7 +47,9 @@ class OnGrid(Elliptic):
         values = self.nodes.averaged(unknown.source or ZERO, time)
         for r, end, side in self.nodes.sides(unknown.boundary):
             flux = self.nodes.boundary_data(side, r, end, time)
-            if flux.terms and side.kind == "dirichlet":
+            if not flux.terms:
+                continue
+            if side.kind == "dirichlet":
                 axis = self.axes[r]
                 flux *= self.coefficients.diffusion[r].at(r, axis.edges[-end]).on(self.box) * (
                     1 / axis.spacing
