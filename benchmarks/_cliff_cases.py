@@ -24,6 +24,18 @@ CASES = {
         qpde.Grid([n, n]), source=1, diffusion=DISK
     ),
     "Heat, a = 1 + x": lambda n: qpde.Heat(qpde.Grid([n]), time=0.05, diffusion="1 + x", initial="sin(pi*x)"),
+    "Heat in 2D, a hot wall beside a vortex": lambda n: qpde.Heat(
+        qpde.Grid([n, n]), time=0.1, velocity=["4*y - 2", "2 - 4*x"], boundary=HOT_END
+    ),
+    "Heat, two materials, a pulse on one end": lambda n: qpde.Heat(
+        qpde.Grid([n]),
+        time=0.1,
+        diffusion="where(x < 0.4, 1, 3)",
+        boundary={"left": {"dirichlet": "t < 0.05"}},
+    ),
+    "Elasticity in 2D, under its own weight": lambda n: qpde.Elasticity(
+        qpde.Grid([n, n]), young="1 + x", poisson_ratio=0.3, force=[0, -1]
+    ),
     "Periodic advection–diffusion": lambda n: qpde.Heat(
         qpde.Grid([n]),
         time=0.1,

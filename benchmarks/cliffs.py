@@ -29,7 +29,8 @@ def norms(make):
     found = {}
     for n in {min(n, finest) for n in POWERS}:
         system = discretize(make(1 << n))
-        found[n] = np.linalg.norm(reference(system)["u"] * system.operator.nodes.root_mass.flat())
+        fields, root_mass = reference(system), system.operator.nodes.root_mass.flat()
+        found[n] = np.linalg.norm([fields[unknown.name] * root_mass for unknown in system.unknowns])
     return [found[min(n, finest)] for n in POWERS]
 
 
@@ -45,8 +46,8 @@ def sharpness(count, norm):
 
 
 def draw(costs, path):
-    figure = Figure(figsize=(11, 7), layout="constrained")
-    panels = figure.subplots(3, 4, sharex=True, sharey=True)
+    figure = Figure(figsize=(13, 7), layout="constrained")
+    panels = figure.subplots(3, 5, sharex=True, sharey=True)
     for panel, (name, (today, released)) in zip(panels.flat, list(costs.items())[1:], strict=True):
         panel.semilogy(POWERS, released, "o--", color="0.55", label="first release")
         panel.semilogy(POWERS, today, "o-", color="C0", label="today")

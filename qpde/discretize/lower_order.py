@@ -5,7 +5,7 @@ values, and the traces on the sides.
 """
 
 from collections.abc import Sequence
-from functools import partial
+from functools import partial, reduce
 from itertools import product
 from typing import NamedTuple
 
@@ -56,9 +56,11 @@ def by_parts(stencil: Stencil, axes: Sequence[Axis]) -> LowerOrder:
     slopes, sums = slopes_and_sums(stencil, axes)
     terms = LowerOrder(slopes, [], [])
     for step, values in sums.items():
-        for r, axis in enumerate(axes):
-            if axis.is_free and r in values.axes:
-                values = _without_traces(values, step, r, axis, terms.traces)
+        free = [r for r, axis in enumerate(axes) if axis.is_free and r in values.axes]
+        if free:
+            spike = _SPIKE * reduce(partial(_off_sides, axes), free, values).peak()
+        for r in free:
+            values = _without_traces(values, step, r, axes, spike, terms.traces)
         if not values.is_zero:
             terms.values.append(Term(values, step))
     return terms
@@ -90,12 +92,19 @@ def _root_share(axis: Axis, j: Indices) -> Reals:
     return np.asarray(np.sqrt(axis.mass(j) / axis.spacing))
 
 
-def _without_traces(values: Samples, step: int, r: int, axis: Axis, traces: list[Term]) -> Samples:
-    """The values without their spikes on the two sides of an axis, which join the `traces`."""
-    inner = reindexed(values, r, lambda j: np.clip(j, 1, axis.cells - 1))
+def _off_sides(axes: Sequence[Axis], values: Samples, r: int) -> Samples:
+    """The values, in which each node on a side of axis r takes its neighbour's."""
+    return reindexed(values, r, lambda j: np.clip(j, 1, axes[r].cells - 1))
+
+
+def _without_traces(
+    values: Samples, step: int, r: int, axes: Sequence[Axis], spike: float, traces: list[Term]
+) -> Samples:
+    """The values without their jumps on the sides of axis r, which join the `traces` if one is a `spike`."""
+    axis, inner = axes[r], _off_sides(axes, values, r)
     ends = [end for end, kind in enumerate((axis.low, axis.high)) if kind in FREE]
     jumps = {end: (values - inner).at(r, axis.nodes[-end]) for end in ends}
-    if max(jump.peak() for jump in jumps.values()) <= _SPIKE * inner.peak():
+    if max(jump.peak() for jump in jumps.values()) <= spike:
         return values
     traces += [
         Term(jump * (axis.spacing / 2), step, r, end) for end, jump in jumps.items() if not jump.is_zero

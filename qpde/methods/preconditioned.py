@@ -1,14 +1,14 @@
 """The method `preconditioned` solves a steady problem on a box in queries that do not grow with the grid.
 
-It takes any coefficients, sides and number of cells, advection, Helmholtz's equation, solids, and systems
-whose fields all diffuse. A query takes O(log²(1/h)) gates. The queries grow with the contrast of the
+It takes any coefficients, sides and number of cells, advection, Helmholtz's equation, solids, and systems.
+Their fields may have different kinds of side, or no diffusion, if only values couple them. A query takes O(log²(1/h)) gates. The queries grow with the contrast of the
 coefficients, the Péclet number and the wavenumber. It doubles the qubits of the longest axis, so `auto` takes
 it on fine grids. It refuses meshes, shapes, a radius, wide stencils and beams.
 
 A weak form reads a function through its jet J, the stack of its differences and its values. So L = J†MJ,
 where M holds the coefficients and has no power of h. A preconditioner P makes JP well conditioned, and the
 circuit loads b and applies P†, a polynomial, and P; see `compiler.preconditioning`. P is the cheaper of the
-running sum, for one field on one axis, and the Fourier modes with dyadic weights. Their bounds are closed
+running sum, on one axis, and the Fourier modes with dyadic weights. Their bounds are closed
 formulas. Those on M follow from the extremes of the coefficients and from Gårding's inequality, except that
 Korn's constant beside a free side is an estimate, and a least singular value may have to be assumed.
 

@@ -36,6 +36,15 @@ def test_a_flux_through_a_side_becomes_a_trace():
         assert [t.coefficient.peak() for t in terms.values] == pytest.approx([1], rel=0.01)
 
 
+def test_fluxes_through_the_sides_of_two_axes_become_traces():
+    problem = PDE(
+        Grid([2**12] * 2), "-laplace(u) + 5*u + dx((2 + x)*u) + dy((1 + y)*u) = 1", boundary="neumann"
+    )
+    terms = weak_form(operator_of(problem), 0.0).terms
+    assert [t.coefficient.peak() for t in terms.traces] == pytest.approx([2, 3, 1, 2], rel=0.01)
+    assert [t.coefficient.peak() for t in terms.values] == pytest.approx([7], rel=0.01)
+
+
 def test_higher_derivatives_are_refused():
     with pytest.raises(NotApplicableError, match="first order"):
         _ = weak_form(operator_of(PDE(Grid([8, 8]), "-laplace(u) + u_x + u_xy/4 = 1")), 0.0).terms
