@@ -1,21 +1,22 @@
 """The method `preconditioned` solves a steady problem on a box in queries that do not grow with the grid.
 
 It takes any coefficients, sides and number of cells, advection, Helmholtz's equation, solids, and systems.
-Their fields may have different kinds of side, or no diffusion, if only values couple them. A query takes O(log²(1/h)) gates. The queries grow with the contrast of the
-coefficients, the Péclet number and the wavenumber. It doubles the qubits of the longest axis, so `auto` takes
-it on fine grids. It refuses meshes, shapes, a radius, wide stencils and beams.
+Their fields may have different kinds of side, or no diffusion, if only values couple them. A query takes
+O(log²(1/h)) gates. The queries grow with the contrast of the coefficients, the Péclet number and the
+wavenumber. It doubles the qubits of the longest axis, so `auto` takes it on fine grids. It refuses meshes,
+shapes, a radius, wide stencils and beams.
 
 A weak form reads a function through its jet J, the stack of its differences and its values. So L = J†MJ,
 where M holds the coefficients and has no power of h. A preconditioner P makes JP well conditioned, and the
 circuit loads b and applies P†, a polynomial, and P; see `compiler.preconditioning`. P is the cheaper of the
-running sum, on one axis, and the Fourier modes with dyadic weights. Their bounds are closed
-formulas. Those on M follow from the extremes of the coefficients and from Gårding's inequality, except that
-Korn's constant beside a free side is an estimate, and a least singular value may have to be assumed.
+running sum, on one axis, and the Fourier modes with dyadic weights. Their bounds are closed formulas. Those
+on M follow from the extremes of the coefficients and from Gårding's inequality, except that Korn's
+constant beside a free side is an estimate, and a least singular value may have to be assumed.
 
 For L = G†G the degree grows as the root of the contrast max a/min a, and otherwise as the contrast itself. A
 Robin side counts as a contrast of 1 + ρl/a on an axis of length l, so a very stiff one is better stated as a
-Dirichlet side. The success probability falls with the contrast and with ‖b‖/‖y‖, and so a point source still
-costs a power of h.
+Dirichlet side. The success probability falls with the contrast and with ‖b‖/‖y‖. Boundary data and point sources
+enter in the weak form of `compiler.resolved_sides`.
 
 The inverse holds an absolute error on every vector, so the tolerance is spent against a lower bound on ‖y‖.
 """
