@@ -127,17 +127,19 @@ class Excitation(NamedTuple):
     """One term `factor`·g(t)·f of the data, in which initial data has the profile g(t) = δ(t).
 
     The vector f consists of `blocks`. It is block 0 alone, unless it holds a wave's velocity and strain. A
-    displacement that is `released` at time 0 acts otherwise than a velocity or a force does.
+    displacement that is `released` at time 0 acts otherwise than a velocity or a force does. A vector that
+    only gates hold has no blocks, and a bound on its norm as its `size`.
     """
 
     profile: Profile
     blocks: Mapping[int, Samples]
     factor: complex = 1.0
     released: bool = False
+    size: float = 0.0
 
     @property
     def norm(self) -> float:
-        return math.hypot(*(block.norm() for block in self.blocks.values()))
+        return math.hypot(self.size, *(block.norm() for block in self.blocks.values()))
 
 
 @dataclass(frozen=True, eq=False)
@@ -147,6 +149,8 @@ class Transient(System, ABC):
     load: Load
     times: tuple[float, ...]
     initial: Samples
+    by_parts: bool = field(default=False, kw_only=True)
+    """Whether a method is to integrate the boundary data by parts in time, rather than load it as it is."""
 
     @property
     def time(self) -> float:
@@ -201,7 +205,12 @@ class Transient(System, ABC):
         )
         driven = self.leverage * math.hypot(*(weights @ norms for norms in sources))
         sides = [replace(unknown, source=None) for unknown in forcing.unknowns]
-        responses = [self._response(sides, at) for at in times]
+        if len(history.sources) == 1 and len(times) > 1:  # the data keeps its shape, so one response serves
+            sizes = [self.operator.load(sides, at).norm() for at in times]
+            gain = self._response(sides, times[sizes.index(max(sizes))]) / (max(sizes) or 1.0)
+            responses = [gain * size for size in sizes]
+        else:
+            responses = [self._response(sides, at) for at in times]
         lasting = 4 * float(weights @ responses) / self.time  # a short pulse builds up less than its peak
         scale = self.initial_norm + driven + min(max(responses, default=0.0), lasting)
         return min(scale or math.inf, self.data_norm(history))
@@ -295,11 +304,13 @@ class SecondOrder(Transient):
 
     @cached_property
     def strains(self) -> list[Strain]:
-        """The strain at time 0, without the share of moving Dirichlet data."""
+        """The strain at time 0, without the share of any Dirichlet data that is in the forcing."""
         operator, unknown = self.operator.elliptic(), self.unknowns[0]
         displacement = operator.nodes.nodal(unknown.initial)
         if self.lowered:
             displacement = displacement - self.lowered
+        if not self.forcing.boundary_data:
+            return strains(operator, displacement, unknown.boundary)
         return strains(operator, displacement, grounded(unknown.boundary, moving=True))
 
     @cached_property

@@ -48,11 +48,15 @@ class Interpolant(NamedTuple):
 
 
 class Motion(NamedTuple):
-    """The `time` t_k, the `fit` of γ_k by polynomial pieces, and an estimate of its relative `error`."""
+    """The `time` t_k, the `fit` of γ_k by polynomial pieces, and an estimate of its relative `error`.
+
+    The `ends` are γ_k at 0 and at T. The fit has the limits there, which differ if the data jumps.
+    """
 
     time: float
     fit: Piecewise
     error: float = 10 * FIT
+    ends: tuple[float, ...] = (1.0, 1.0)
 
 
 def homogeneous(unknowns: Sequence[Unknown]) -> tuple[Unknown, ...]:
@@ -82,8 +86,9 @@ def motions(system: Transient, accuracy: float = _CROSSED) -> list[Motion]:
     if not (found := functions and snapshots_for(functions, probes)):
         raise NotApplicableError("the boundary data is no short sum of products g(t)·f(x)")
     curve, _ = fitted(lambda times: found.features(times) @ found.weights, probes, error / 10, "boundary")
+    ends = found.features(np.array([0.0, system.time])) @ found.weights
     units = zip(found.times, np.eye(len(found.times)), strict=True)
-    return [Motion(at, curve.along(unit), error) for at, unit in units]
+    return [Motion(at, curve.along(unit), error, tuple(ends @ unit)) for at, unit in units]
 
 
 def field_sides(system: Steady | Transient) -> list[Sides]:

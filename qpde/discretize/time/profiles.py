@@ -85,8 +85,7 @@ class Piecewise:
 
     def jumps(self) -> Reals:
         """By how much a scalar function rises across each of the inner edges."""
-        ends = [legendre.legval([-1.0, 1.0], series) for series in self.series]
-        return np.diff(np.ravel(ends))[1::2]
+        return self.differential().masses[1:-1]
 
     def ramped(self, duration: float, least: float) -> "Piecewise":
         """The function with a ramp of a short duration in place of each jump above `least`."""
@@ -105,6 +104,11 @@ class Piecewise:
         """The derivative of a scalar function within its panels."""
         panels = zip(self.series, np.diff(self.edges), strict=True)
         return Piecewise(self.edges, tuple(legendre.legder(series) * 2 / length for series, length in panels))
+
+    def differential(self) -> "Measure":
+        """The derivative with all jumps as impulses, also the one from zero at 0 and the one to zero at T."""
+        ends = np.ravel([legendre.legval([-1.0, 1.0], series) for series in self.series])
+        return Measure(self.edges, self.derivative().series, np.diff(np.pad(ends, 1))[::2])
 
     def integral(self) -> "Piecewise":
         """The integral of a scalar function from time 0."""
@@ -185,6 +189,38 @@ class Sustained(Piecewise):
 
     def response_bound(self, rate: float) -> float:
         return self.peak + self.shift * Piecewise(self.edges, self.series).response_bound(rate)
+
+
+@dataclass(frozen=True, eq=False)
+class Measure(Piecewise):
+    """A function with an impulse at each of its edges, whose sizes are the `masses`.
+
+    Only its weight and its responses count the impulses. So it serves the solvers that apply a function of
+    the generator, and none that steps in time.
+    """
+
+    masses: Reals
+
+    @cached_property
+    def _density(self) -> Piecewise:
+        return Piecewise(self.edges, self.series)
+
+    @cached_property
+    def _impulses(self) -> list[tuple[float, Impulse]]:
+        pairs = zip(self.masses.tolist(), self.edges.tolist(), strict=True)
+        return [(mass, Impulse(self.time - edge)) for mass, edge in pairs if mass]
+
+    @cached_property
+    def weight(self) -> float:
+        """The total variation."""
+        return self._density.weight + float(abs(self.masses).sum())
+
+    def response(self, rates: Array) -> Array:
+        return sum((mass * at.response(rates) for mass, at in self._impulses), self._density.response(rates))
+
+    def response_bound(self, rate: float) -> float:
+        bounds = (abs(mass) * at.response_bound(rate) for mass, at in self._impulses)
+        return self._density.response_bound(rate) + sum(bounds)
 
 
 Profile = Impulse | Piecewise
