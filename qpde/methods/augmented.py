@@ -4,26 +4,31 @@ It takes waves with damping or an absorbing layer, on grids and on meshes with l
 system to the general method that `options.solver` names, by default the cheapest, so the queries grow as T/h
 or faster. It does not give the energy output. Without damping, `factored` is far cheaper.
 
-The displacement is a further unknown, y′ = v, beside the velocity v and the strain p. With the state
+As a rule the displacement is the velocity of its own integral in time; see `compiler.waves`. A heavy damping
+of the initial displacement would make that integral's load large.
+
+Then the displacement is a further unknown, y′ = v, beside the velocity v and the strain p. With the state
 (τv, τp, y) the new term is 1/τ, and its Hermitian part ±1/2τ costs a shift of e^{T/2τ}. A long τ inflates the
 state instead, so τ minimizes the product. It is T/2 or longer, and the shift costs at most e. The report
 gives τ as `time_scale`. The strain is accumulated too, which spares a projector and leaves the displacement's
-amplitude as it is. A wave without a load needs no such unknown, as a rule; see `_as_velocity`.
+amplitude as it is.
 """
 
 import math
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from qpde._errors import NotApplicableError
 from qpde.compiler.budget import SHARE, Budget
 from qpde.compiler.construction import Construction, Details, evolved
-from qpde.compiler.flow import reduction
-from qpde.compiler.waves import damped_wave
+from qpde.compiler.flow import flow_of
+from qpde.compiler.side_splits import side_terms
+from qpde.compiler.side_terms import SideTerms
+from qpde.compiler.waves import damped_wave, initial_push, wave_entries
 from qpde.discretize.norms import NormBounds
 from qpde.discretize.systems import FirstOrder, SecondOrder
-from qpde.discretize.time.load import Load
 from qpde.discretize.time.profiles import Piecewise
 from qpde.encodings._arrangement import kron, vstack
 from qpde.encodings._encoding import Encoding, identity
@@ -32,12 +37,9 @@ from qpde.encodings._operators._stencils import Generator, orthogonal
 from qpde.encodings._scattering import scattered
 from qpde.encodings._space import Space
 from qpde.encodings._tables import diagonal, vector
-from qpde.problems.boundary import grounded
 from qpde.problems.problem import TIGHTEST_TOLERANCE
-from qpde.problems.terms import ZERO
 from qpde.solvers.flows.choice import solve
 from qpde.solvers.flows.flow import Flow, Modulated
-from qpde.tensors.samples import Samples
 
 _EXPONENTS = np.geomspace(1e-3, 1, 61)
 """The values of T/2τ that are tried."""
@@ -50,42 +52,23 @@ def construct(system: FirstOrder | SecondOrder, budget: Budget) -> Construction:
         raise NotApplicableError("the system is reduced to first order, and holds its displacement already")
     if system.energy:
         raise NotApplicableError('it gives options.output = "displacement", not "energy"')
-    if system.load.time_dependent or not system.load().is_zero:
+    sides = side_terms(system)
+    if not sides and system.time * initial_push(system).norm() > _SLIGHT * system.initial_norm:
         return _accumulated(system, budget)
-    push = system.velocity + system.damping * system.initial
-    if system.time * push.norm() > _SLIGHT * system.initial_norm:
-        return _accumulated(system, budget)
-    return _as_velocity(system, push, budget)
+    return _as_velocity(system, sides.budget(budget) if sides else budget, sides)
 
 
-def _as_velocity(system: SecondOrder, push: Samples, budget: Budget) -> Construction:
-    """The displacement as the velocity of its own integral in time, which takes no further unknown.
-
-    Without a load, Y = ∫y dt obeys Y″ + σY′ + AY = `push` = y′(0) + σy(0), from Y = 0 and Y′ = y(0).
-    """
-    neglected = system.time * push.norm()
-    if neglected > SHARE * budget.allowed:
-        neglected = 0.0
-    load = Samples(push.box) if neglected else push
-    unknown = system.unknowns[0]
-    at_rest = (replace(unknown, initial=ZERO, source=None, boundary=grounded(unknown.boundary)),)
-    integral = replace(
-        system,
-        options=replace(system.options, output="energy"),
-        unknowns=at_rest,
-        load=Load(lambda *_: load, at_rest),
-        initial=Samples(push.box),
-        velocity=system.initial,
-        lowered=None,
+def _as_velocity(system: SecondOrder, budget: Budget, sides: SideTerms | None) -> Construction:
+    """The displacement as the velocity of its own integral in time, which takes no further unknown."""
+    generator, terms, _ = damped_wave(system, budget, sides)
+    flow = replace(
+        flow_of(system.time, generator, generator.error, terms), entries=partial(wave_entries, system)
     )
-    norm = system.initial.norm() + system.time * load.norm()
-    found = reduction(integral, Budget((budget.allowed - neglected) / norm, norm, norm))
-    name, solved = solve(found.flow, system.options.solver, "options.solver")
-    budget = budget.spend(neglected + solved.error * found.flow.data_norm)
+    name, solved = solve(flow, system.options.solver, "options.solver")
     details: Details = {"time_scale": 1.0, "shift_price": 1.0, "solver": name, **solved.details}
-    return evolved(
-        system, budget, solved.state, solved.alpha, details, norms=NormBounds(0.0, norm + neglected)
-    )
+    norms = NormBounds(sides.norms.least if sides else 0.0, flow.data_norm + terms.budget.spent)
+    budget = budget.spend(solved.error * flow.data_norm)
+    return evolved(system, budget, solved.state, solved.alpha, details, norms=norms)
 
 
 def _accumulated(system: SecondOrder, budget: Budget) -> Construction:

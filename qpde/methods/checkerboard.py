@@ -13,16 +13,13 @@ from dataclasses import replace
 from functools import partial
 
 from qpde._errors import NotApplicableError
-from qpde.compiler.budget import SHARE, Budget
+from qpde.compiler.budget import Budget
 from qpde.compiler.construction import Construction, evolved
-from qpde.compiler.duhamel import superposition
 from qpde.compiler.flow import flow_of, reduction
-from qpde.compiler.waves import stacked, wave_entries, wave_gradient
+from qpde.compiler.waves import stacked, wave_entries, wave_gradient, wave_terms
 from qpde.discretize.meshes.assembled import PointSet
 from qpde.discretize.norms import NormBounds
-from qpde.discretize.strain import VELOCITY
-from qpde.discretize.systems import Excitation, FirstOrder, SecondOrder
-from qpde.discretize.time.profiles import Impulse, Piecewise
+from qpde.discretize.systems import FirstOrder, SecondOrder
 from qpde.encodings._operators._stencils import Generator
 from qpde.solvers.checkerboard.duhamel import split
 from qpde.solvers.checkerboard.formula import Formula
@@ -47,21 +44,9 @@ def construct(system: FirstOrder | SecondOrder, budget: Budget) -> Construction:
 
 
 def _displacement(system: SecondOrder, budget: Budget) -> Construction:
-    """The displacement as the velocity of its own integral in time.
-
-    Y = ∫y dt obeys Y″ + σY′ + AY = y′(0) + σy(0) + ∫b dt, from Y = 0 and Y′ = y(0).
-    """
-    time, history = system.time, budget.history(system)
-    layout = stacked(system, wave_gradient(system, budget)[0])
-    push = system.velocity + system.damping * system.initial
-    neglected = time * push.norm()
-    excitations = [Excitation(Impulse(time), {VELOCITY: system.initial})]
-    excitations += [Excitation(g.integral(), {VELOCITY: f}) for g, f in history.sources]
-    if neglected > SHARE * budget.allowed:
-        excitations.append(Excitation(Piecewise.constant(time), {VELOCITY: push}))
-        neglected = 0.0
-    terms = superposition(excitations, budget.spend(time * history.error + neglected), layout=layout)
-    flow = replace(flow_of(time, Generator(), 0.0, terms), entries=partial(wave_entries, system))
+    """The displacement as the velocity of its own integral in time; see `compiler.waves`."""
+    terms = wave_terms(system, budget, stacked(system, wave_gradient(system, budget, strained=False)[0]))
+    flow = replace(flow_of(system.time, Generator(), 0.0, terms), entries=partial(wave_entries, system))
     solved = _solved(system, flow)
     budget = budget.spend(solved.error * flow.data_norm)
     norms = NormBounds(0.0, flow.data_norm + terms.budget.spent)

@@ -15,6 +15,9 @@ Each source has a polynomial of its own in the same run of queries; see `compile
 of fields in a system whose terms are all multiples of one A; see `compiler.coupled`. The data and the
 coefficients are each offered a fifth of the tolerance, and the polynomial gets what they leave. `Inversion`
 and `Decay` say how far each error moves the solution.
+
+Boundary data that no lift takes up drives a wave through the rows of G too; see `compiler.side_splits`. That
+takes odd polynomials beside the even ones, in as many queries.
 """
 
 import math
@@ -29,7 +32,8 @@ from qpde.compiler.coupled import coupled_flow
 from qpde.compiler.diffusion import Decay, Signal, until_settled
 from qpde.compiler.duhamel import Summand, duhamel
 from qpde.compiler.inversion import Inversion, inversion
-from qpde.compiler.waves import wave_gradient
+from qpde.compiler.side_splits import side_terms
+from qpde.compiler.waves import undamped_wave, wave_gradient
 from qpde.discretize.symbol import symbol_of
 from qpde.discretize.systems import FirstOrder, SecondOrder, Steady
 from qpde.encodings._operators._elliptic import factor
@@ -75,7 +79,9 @@ def _decay(system: FirstOrder, budget: Budget) -> Construction:
 
 def _oscillation(system: SecondOrder, budget: Budget) -> Construction:
     system.conservative("displacement")
-    gradient, budget = wave_gradient(system, budget)
+    if sides := side_terms(system):
+        return undamped_wave(system, budget, sides)
+    gradient, budget = wave_gradient(system, budget, strained=False)
     terms, tau = duhamel(system, budget), system.time * gradient.alpha
 
     def response(term: Summand, x: Array) -> Array:

@@ -19,14 +19,12 @@ last diagonal undoes the weight. That divides the amplitude of success by at mos
 """
 
 from qpde.compiler.budget import Budget
-from qpde.compiler.construction import Construction, evolved
-from qpde.compiler.duhamel import duhamel
+from qpde.compiler.construction import Construction
 from qpde.compiler.flow import reduction
-from qpde.compiler.waves import stacked, wave_gradient
+from qpde.compiler.side_splits import side_terms
+from qpde.compiler.waves import undamped_wave
 from qpde.discretize.systems import FirstOrder, SecondOrder
-from qpde.encodings._qsvt import selected_sum
-from qpde.solvers.flows.unitary import oscillation, unitary_flow
-from qpde.solvers.unitary.evolution import wave_functions
+from qpde.solvers.flows.unitary import unitary_flow
 
 
 def construct(system: FirstOrder | SecondOrder, budget: Budget) -> Construction:
@@ -34,13 +32,4 @@ def construct(system: FirstOrder | SecondOrder, budget: Budget) -> Construction:
         found = reduction(system, budget, True)
         return found.construction(unitary_flow(found.flow, found.frequency))
     system.conservative("energy")
-    gradient, budget = wave_gradient(system, budget)
-    layout = stacked(system, gradient)
-    terms = duhamel(system, budget, layout=layout)
-    phasors = [oscillation(term.profile, gradient.alpha, terms.allowance) for term in terms.summands]
-    weighted = [(phasor.scale, term.vector) for phasor, term in zip(phasors, terms.summands, strict=True)]
-    state = selected_sum(wave_functions(gradient, phasors), weighted, layout.space, layout.space)
-    details = {"degree": max(phasor.degree for phasor in phasors), **terms.details}
-    return evolved(
-        system, terms.settled(p.error for p in phasors), state, gradient.alpha, details, layout.offset
-    )
+    return undamped_wave(system, budget, side_terms(system))

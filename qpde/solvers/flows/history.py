@@ -20,9 +20,10 @@ import numpy as np
 
 from qpde import polynomials
 from qpde._arrays import Array
-from qpde._errors import LimitError
+from qpde._errors import LimitError, NotApplicableError
 from qpde.blocks.block import Composite, around, on
 from qpde.blocks.elementary import CX, H, holds, ry, when
+from qpde.discretize.time.profiles import Measure
 from qpde.discretize.time.quadrature import step_means
 from qpde.encodings._arrangement import kron
 from qpde.encodings._encoding import Encoding, identity
@@ -117,6 +118,8 @@ def history(flow: Flow, whole: bool = False, parts: int | None = None) -> Solved
     The error of the whole history is that of each of its vectors. With `parts`, the steps are a multiple of
     that, and the error holds at the multiples of T/parts only.
     """
+    if any(isinstance(profile, Measure) for profile, _ in flow.sources):
+        raise NotApplicableError("its steps in time take no source with impulses")
     shift = max(flow.spectrum[1], 0.0)
     price = gain(shift, flow.time)
     allowed = _STEPPING * flow.allowance / price

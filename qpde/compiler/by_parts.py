@@ -1,0 +1,78 @@
+"""The choice between the `SideTerms` of boundary data, and a lift of that data or its plain load."""
+
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from typing import cast
+
+from qpde._errors import LimitError
+from qpde._memo import memoized
+from qpde.compiler.budget import Budget
+from qpde.compiler.construction import Construction
+from qpde.compiler.lifted import with_lifting
+from qpde.compiler.side_splits import side_terms
+from qpde.discretize.lifting import Lift, norm_of_data, scale_of_data
+from qpde.discretize.symmetrizing import symmetrized
+from qpde.discretize.systems import SecondOrder, System, Transient
+from qpde.solvers.cheapest import cheapest
+
+_SIMULABLE = 1 << 18
+"""Up to so many unknowns a circuit may be simulated, which the further qubits of the terms slow down."""
+_GAIN, _SIMULABLE_GAIN = 2.0, 32.0
+"""The factors in the normalization that the terms must gain, on a larger grid and on such a one."""
+_CERTAIN_GAIN = 100.0
+"""Past this factor on a larger grid, the terms win whatever their gates."""
+_LEAST_SIZE = 4.0
+"""The terms are at least about so many times the `scale_of_data`."""
+
+
+def with_side_terms(
+    method: Callable[[System, Budget], Construction],
+    system: System,
+    tolerance: float,
+    scale: float,
+    steps: Sequence[Lift],
+) -> Construction:
+    """`with_lifting`, where the terms take the place of a profile or of the load if that is cheaper."""
+
+    def by_parts(rest: System, budget: Budget) -> Construction:
+        return method(_by_parts(rest), budget)
+
+    offsets = [step for step in steps if step.offsets]
+    before = offsets[-1].system if offsets else system
+    is_simulable = system.operator.box.size <= _SIMULABLE
+    gain = _gain(before, steps[-1].system if steps else system, _SIMULABLE_GAIN if is_simulable else _GAIN)
+    found = {}
+    if gain:
+        with suppress(LimitError):  # the load may still be within the limits
+            found["terms"] = with_lifting(by_parts, system, tolerance, scale, offsets)
+    if not found:
+        return with_lifting(method, system, tolerance, scale, steps)
+    if is_simulable or gain < _CERTAIN_GAIN:
+        with suppress(LimitError):
+            found["load"] = with_lifting(method, system, tolerance, scale, steps)
+    states = {name: built.state for name, built in found.items()}
+    return found[cheapest(states, {name: built.expense(None) for name, built in found.items()})[0]]
+
+
+@memoized
+def _by_parts(system: System) -> System:
+    return replace(system, by_parts=True) if isinstance(system, Transient) else system
+
+
+def _gain(system: System, rival: System, least: float) -> float | None:
+    """The norm of a `rival` form of the data over that with the terms, if it is at least `least`."""
+    if not (isinstance(system, Transient) and isinstance(rival, Transient) and system.load.boundary_data):
+        return None
+    if system.options.solver == "history":  # its steps in time take no impulses
+        return None
+    if norm_of_data(rival) < least * _LEAST_SIZE * scale_of_data(system):
+        return None
+    flagged = cast(Transient, _by_parts(system))
+    if isinstance(system, SecondOrder):  # a method takes a wave in its self-adjoint form
+        flagged = symmetrized(flagged)
+        rival = symmetrized(rival)
+    terms = side_terms(flagged)
+    if terms is None or norm_of_data(rival) < least * terms.data_norm:
+        return None
+    return norm_of_data(rival) / terms.data_norm
