@@ -146,8 +146,8 @@ class _Powers(Block):
             queries = list(matrix.narrow)
         query = _gathered("query", queries)
         tests = [projected(q) for q in query.qubits if q >= self._space.qubits]
+        flag = tests[0].qubits[0] if tests else spare
         for cube in sorted(self._space._leaks, key=sorted):
-            flag = tests[0].qubits[0] if tests else spare
             tests += [flip(flag, sorted(cube)), projected(flag)]
         held = sorted({qubit for step in (query, *tests) for qubit in step.qubits})
         signal = [self._counter.stop, *self.selector]
