@@ -5,7 +5,7 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import cast
 
-from qpde._errors import LimitError
+from qpde._errors import LimitError, NotApplicableError
 from qpde._memo import memoized
 from qpde.compiler.budget import Budget
 from qpde.compiler.construction import Construction
@@ -44,15 +44,17 @@ def with_side_terms(
     gain = _gain(before, steps[-1].system if steps else system, _SIMULABLE_GAIN if is_simulable else _GAIN)
     found = {}
     if gain:
-        with suppress(LimitError):  # the load may still be within the limits
+        with suppress(LimitError, NotApplicableError):  # the method may still take the load
             found["terms"] = with_lifting(by_parts, system, tolerance, scale, offsets)
     if not found:
         return with_lifting(method, system, tolerance, scale, steps)
-    if is_simulable or gain < _CERTAIN_GAIN:
-        with suppress(LimitError):
-            found["load"] = with_lifting(method, system, tolerance, scale, steps)
+    if gain > _CERTAIN_GAIN and not is_simulable:
+        return found["terms"]
+    with suppress(LimitError, NotApplicableError):
+        found["load"] = with_lifting(method, system, tolerance, scale, steps)
     states = {name: built.state for name, built in found.items()}
-    return found[cheapest(states, {name: built.expense(None) for name, built in found.items()})[0]]
+    best, _ = cheapest(states, {name: built.expense(None) for name, built in found.items()})
+    return found[best]
 
 
 @memoized
@@ -60,19 +62,19 @@ def _by_parts(system: System) -> System:
     return replace(system, by_parts=True) if isinstance(system, Transient) else system
 
 
-def _gain(system: System, rival: System, least: float) -> float | None:
-    """The norm of a `rival` form of the data over that with the terms, if it is at least `least`."""
+def _gain(system: System, rival: System, least: float) -> float:
+    """The norm of a `rival` form of the data over that with the terms, or 0 if it is below `least`."""
     if not (isinstance(system, Transient) and isinstance(rival, Transient) and system.load.boundary_data):
-        return None
+        return 0.0
     if system.options.solver == "history":  # its steps in time take no impulses
-        return None
+        return 0.0
     if norm_of_data(rival) < least * _LEAST_SIZE * scale_of_data(system):
-        return None
+        return 0.0
     flagged = cast(Transient, _by_parts(system))
     if isinstance(system, SecondOrder):  # a method takes a wave in its self-adjoint form
         flagged = symmetrized(flagged)
         rival = symmetrized(rival)
     terms = side_terms(flagged)
     if terms is None or norm_of_data(rival) < least * terms.data_norm:
-        return None
+        return 0.0
     return norm_of_data(rival) / terms.data_norm

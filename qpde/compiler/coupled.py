@@ -9,7 +9,7 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cache, partial
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -21,6 +21,7 @@ from qpde._notes import Estimated
 from qpde.compiler.budget import SHARE, Budget
 from qpde.compiler.construction import Construction, evolved
 from qpde.compiler.flow import factor_profile
+from qpde.compiler.side_splits import side_terms
 from qpde.discretize.norms import NormBounds
 from qpde.discretize.symbol import Symbol
 from qpde.discretize.systems import FirstOrder
@@ -80,15 +81,17 @@ def coupled_flow(system: FirstOrder, symbol: Symbol, budget: Budget) -> Construc
     sensitivity = DIFFUSION_SENSITIVITY + (rows < len(system.unknowns)) * pace * math.sqrt(
         abs(operator.highest)
     )
+    sides = side_terms(system)
+    rest, driving = (cast(FirstOrder, sides.rest), sides.terms) if sides else (system, ())
+    budget = sides.budget(budget) if sides else budget
     gain = 2.0
     while True:
-        history = budget.history(system, gain)
+        history = budget.history(rest, gain)
         gradient, distortion = factor(
             operator, SHARE * budget.relative / (gain * sensitivity), 1 / time, shift
         )
-        responses = partial(
-            symbol.responses, rows=rows, factors=factors, sources=[g for g, _ in history.sources]
-        )
+        profiles = [*(g for g, _ in history.sources), *(term.profile for term in driving)]
+        responses = partial(symbol.responses, rows=rows, factors=factors, sources=profiles)
         series = cache(partial(_series, responses, shift))
         design = _design(series, gradient.alpha, pace, budget.relative / 1000)
         peaks = design.peaks
@@ -96,13 +99,19 @@ def coupled_flow(system: FirstOrder, symbol: Symbol, budget: Budget) -> Construc
         if growth <= 1.5 * gain:
             break
         gain = growth
-    data = _data(system, history)
-    sizes = {(term, j): float(np.linalg.norm(peaks[:, term, j])) for term, j in data}
-    greatest = sum(sizes[key] * values.norm() for key, values in data.items())
+    data, numbered = _data(rest, history), dict(enumerate(driving, 1 + len(history.sources)))
+    norms = {key: values.norm() for key, values in data.items()}
+    for k, term in numbered.items():
+        norms |= {(k, j): size * term.profile.weight for j, size in term.sizes.items()}
+    sizes = {(term, j): float(np.linalg.norm(peaks[:, term, j])) for term, j in norms}
+    greatest = sum(sizes[key] * norm for key, norm in norms.items())
     relative = min(SHARE * budget.allowed / (greatest or 1.0), 0.01)
     vectors = {key: load(values, relative * values.norm()) for key, values in data.items()}
+    for k, term in numbered.items():
+        vectors |= {(k, j): vector * term.profile.weight for j, vector in term.encoded(relative).items()}
+    timing = history.error + (sides.timing if sides else 0.0)
     budget = budget.drifted(growth * sensitivity * distortion).spend(
-        growth * history.error + sum(sizes[key] * vector.error for key, vector in vectors.items())
+        growth * timing + sum(sizes[key] * vector.error for key, vector in vectors.items())
     )
     mass = math.sqrt(rows) * sum(vector.alpha for vector in vectors.values())
     if (allowance := min(budget.left / mass, 0.1)) < 10 * _FINEST * peaks.max():
@@ -117,6 +126,7 @@ def coupled_flow(system: FirstOrder, symbol: Symbol, budget: Budget) -> Construc
     fields = {name: replace(f, offset=i << register) for i, (name, f) in enumerate(built.fields.items())}
     notes = (
         _EXACT,
+        *(sides.notes if sides else ()),
         *[_RESCALED] * (design.stretch > 1),
         *probes_for([g for g, _ in system.drives], time).notes,
     )

@@ -5,7 +5,9 @@ squared norm grows as log(1/h). Its part on the unknowns is g.
 
 Transport has r = b − Lg, which consists of those differences.
 
-Schrödinger's equation has L = iH. It takes g = (H + s)⁻¹b from the preconditioned inverse, and r = isg.
+Schrödinger's equation has L = (A + B)/m and the load b/m, with m = −i and any complex potential B. It takes
+g = (A + s)⁻¹b from the preconditioned inverse, and r = (s − B)g/m. So do several fields that B couples node
+by node, and waves among them, whose r lies in the equation of the velocity.
 
 A wave Y″ + σY′ + AY = φ(t)·b runs as the flow of its velocity and its strain. Write b = Ag − G†ℓ + b₀, where
 ℓ is the strain of ĝ less the flux that carries Neumann and Robin data inward. Then Y − φg has the strain
@@ -18,7 +20,7 @@ profile γ. For the displacement φ is ∫γ dt, so that the displacement is v. 
 tensor does not take ℓ on its rows. There g is (A + s)⁻¹b, with ℓ = 0 and b₀ = sg.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -30,6 +32,7 @@ from qpde._errors import LimitError, NotApplicableError
 from qpde._memo import memoized
 from qpde.compiler.resolved_sides import ResolvedSides
 from qpde.compiler.side_terms import Piece, SideTerm, SideTerms
+from qpde.discretize.companion import Companion, Reduced
 from qpde.discretize.grids.differences import GridOperator
 from qpde.discretize.grids.gram import GramOperator
 from qpde.discretize.grids.nodes import GridNodes
@@ -43,6 +46,7 @@ from qpde.discretize.stencils.operator import StencilOperator
 from qpde.discretize.stencils.stencil import reindexed
 from qpde.discretize.strain import MASS, VELOCITY, strain_blocks, strains
 from qpde.discretize.systems import FirstOrder, SecondOrder, Steady, Transient
+from qpde.discretize.time.load import Load
 from qpde.discretize.time.profiles import Measure
 from qpde.discretize.weak_load import WeakLoad
 from qpde.discretize.weighted import Weighted
@@ -64,7 +68,7 @@ def side_terms(system: Transient) -> SideTerms | None:
         if isinstance(system, SecondOrder):
             return _wave_terms(system)
         if isinstance(system, FirstOrder) and not (system.drives or system.nonlinearity):
-            split = _schrodinger_terms if isinstance(operator, Imaginary) else _transport_terms
+            split = _oscillation_terms if operator.diffusion_part else _transport_terms
             return _collected(without_sides(system), (system, split))
     return None
 
@@ -162,7 +166,7 @@ def _flux_terms(system: SecondOrder, move: Motion) -> Iterator[SideTerm]:
 
 def _solid_terms(system: SecondOrder, move: Motion) -> Iterator[SideTerm]:
     """The terms for the displacement of a solid, or of a wave in an anisotropic medium."""
-    g = _resolved(system, _to_invert(system), system.time**-2, move)
+    g = _resolved(system, _to_invert(system), system.unknowns, move)
     one = Samples.full(1.0, system.operator.box)
     yield SideTerm(move.fit.differential(), [Piece(VELOCITY, g, one * -1.0)])
     yield SideTerm(move.fit, [Piece(VELOCITY, g, system.damping * -1.0)])
@@ -179,20 +183,40 @@ def _to_invert(system: SecondOrder) -> Elliptic:
     return solid if operator is system.operator else Weighted(solid, density)
 
 
-def _schrodinger_terms(system: FirstOrder, move: Motion) -> Iterator[SideTerm]:
+def _oscillation_terms(system: FirstOrder, move: Motion) -> Iterator[SideTerm]:
+    """The terms of Schrödinger's equation, or of waves in a system that is reduced to first order."""
     operator = system.operator
-    if not isinstance(operator, Imaginary) or type(operator.hamiltonian) is not GridOperator:
-        raise NotApplicableError("the Hamiltonian has no three-point differences")
-    g = _resolved(system, operator.hamiltonian, 1 / system.time, move)
-    one = Samples.full(1.0, operator.box)
-    yield SideTerm(move.fit.differential(), [Piece(0, g, one * -1.0)])
-    yield SideTerm(move.fit, [Piece(0, g, one * (1j * g.shift))])
+    if isinstance(operator, Imaginary) and type(operator.hamiltonian) is GridOperator:
+        nodes, unit = operator.hamiltonian.nodes, Samples.full(-1j, operator.box)
+        operator = StencilOperator(nodes, 1, [], "", {0: operator.hamiltonian}, [unit])
+    spatial = operator.spatial if isinstance(operator, Companion) else operator
+    if not isinstance(spatial, StencilOperator) or (spatial is operator and spatial.is_real):
+        raise NotApplicableError("the flow diffuses")
+    if any(part.stencil.links or part.inflow for part in spatial.interactions):
+        raise NotApplicableError("the fields are not coupled node by node")
+    velocities = operator.velocities if isinstance(operator, Companion) else {}
+    mobilities = spatial.parts_of(spatial.inverse_capacity or Samples.full(1.0, spatial.box))
+    one = Samples.full(1.0, spatial.nodes.box)
+    lift, remainder = [], []
+    for k, diffusion in spatial.diffusion.items():
+        g = _resolved(system, diffusion, system.unknowns[k : k + 1], move)
+        lift.append(Piece(k, g, one * -1.0))
+        for row, mobility in enumerate(mobilities):
+            couplings = (p.stencil.diagonal for p in spatial.interactions if (p.row, p.column) == (row, k))
+            coefficient = (one * g.shift if row == k else one * 0.0) - sum(couplings, one * 0.0)
+            scale = system.time if row in velocities else 1.0
+            remainder.append(Piece(velocities.get(row, row), g, coefficient * mobility * scale))
+    yield SideTerm(move.fit.differential(), lift)
+    yield SideTerm(move.fit, remainder)
 
 
-def _resolved(system: Transient, operator: Elliptic, rate: float, move: Motion) -> ResolvedSides:
-    """(A + s)⁻¹b, where s raises the spectrum to the `rate` of the run. With s = 0 one term drops out."""
+def _resolved(
+    system: Transient, operator: Elliptic, unknowns: Sequence[Unknown], move: Motion
+) -> ResolvedSides:
+    """(A + s)⁻¹b, where s raises the spectrum to the rate of the run. With s = 0 one term drops out."""
+    rate = system.time ** (-2 if isinstance(system, SecondOrder | Reduced) else -1)
     shift = 0.0 if operator.decay >= rate else rate
-    steady = Steady(operator, system.unknowns, system.options, system.load)
+    steady = Steady(operator, tuple(unknowns), system.options, Load(operator.load, tuple(unknowns)))
     return ResolvedSides(steady, shift + max(-operator.least_reaction, 0.0), move.time)
 
 
@@ -203,8 +227,8 @@ def _transport_terms(system: FirstOrder, move: Motion) -> Iterator[SideTerm]:
     times the steps of ĝ, plus its row sum times ĝ.
     """
     operator = system.operator
-    if not isinstance(operator, StencilOperator) or operator.diffusion_part or not _is_narrow(operator):
-        raise NotApplicableError("the flow diffuses, or has wider stencils")
+    if not isinstance(operator, StencilOperator) or not _is_narrow(operator):
+        raise NotApplicableError("the stencils reach past the nearest nodes")
     nodes, box = operator.nodes, operator.box
     one = Samples.full(1.0, box)
     mobility = operator.inverse_capacity or one

@@ -17,6 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from qpde._errors import NotApplicableError
 from qpde._notes import Estimated
 from qpde.compiler.budget import SHARE, Budget
 from qpde.compiler.duhamel import BlockLayout, Duhamel, Summand
@@ -29,6 +30,7 @@ from qpde.discretize.weak_load import size_of
 from qpde.encodings._encoding import Encoding, combination
 from qpde.encodings._loading import multiplication
 from qpde.encodings._scattering import scattered
+from qpde.encodings._space import of_box
 from qpde.tensors.samples import Samples
 
 _TABLED = 1 << 12
@@ -58,9 +60,8 @@ class Piece(NamedTuple):
         return norm * self.coefficient.peak()
 
     def forwarded(self, forward: Forward) -> "Piece":
-        """The piece in other variables. The preconditioned inverse serves only flows that keep their own."""
         if isinstance(self.vector, ResolvedSides):
-            return self
+            raise NotApplicableError("the preconditioned inverse gives no vector in the flow's variables")
         return self._replace(vector=[forward(part).named(part.key) for part in self.vector])
 
     def encoded(self, relative: float) -> Encoding:
@@ -101,25 +102,22 @@ class SideTerm:
         return {pieces[0].block: pieces for pieces in tabled if pieces[0].size}
 
     @cached_property
+    def sizes(self) -> dict[int, float]:
+        """A bound on the norm of each block that is not zero."""
+        return {block: sum(piece.size for piece in pieces) for block, pieces in self._blocks.items()}
+
+    @property
     def size(self) -> float:
         """A bound on the term's share of the solution. The blocks are orthogonal."""
-        if not self.profile.weight:
-            return 0.0
-        sizes = (sum(piece.size for piece in pieces) for pieces in self._blocks.values())
-        return self.profile.weight * math.hypot(*sizes)
+        weight = self.profile.weight
+        return weight * math.hypot(*self.sizes.values()) if weight else 0.0
 
-    def summand(self, relative: float, layout: BlockLayout | None, notes: tuple[str, ...]) -> Summand:
-        blocks = {
+    def encoded(self, relative: float) -> dict[int, Encoding]:
+        """The blocks, each to an error relative to its size."""
+        return {
             block: combination([1.0] * len(pieces), [piece.encoded(relative) for piece in pieces])
             for block, pieces in self._blocks.items()
         }
-        if layout:
-            vector = scattered({layout.offset(block): v for block, v in blocks.items()}, layout.space)
-        else:
-            vector = blocks[0]
-        excitation = Excitation(self.profile, {}, size=self.size / self.profile.weight)
-        vector = vector._in_stage("loading")
-        return Summand(excitation, replace(vector, _notes=(*vector._notes, *notes)))
 
 
 @dataclass(frozen=True)
@@ -156,10 +154,28 @@ class SideTerms:
         terms = [SideTerm(t.profile, [piece.forwarded(forward) for piece in t.pieces]) for t in self.terms]
         return replace(self, terms=terms)
 
+    @property
+    def timing(self) -> float:
+        """An estimate of the error that the fit of the profiles causes."""
+        return self.fit_error * max(term.size for term in self.terms)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return (TIMING,) if self.fit_error else ()
+
     def added_to(self, others: Duhamel, gain: float = 1.0, layout: BlockLayout | None = None) -> Duhamel:
-        """The sum for the rest with these terms, under a flow whose norm is at most `gain`."""
-        allowed = SHARE * others.budget.allowed
-        notes = (TIMING,) if self.fit_error else ()
-        summands = tuple(term.summand(allowed / (gain * self.size), layout, notes) for term in self.terms)
-        timing = gain * self.fit_error * max(term.size for term in self.terms)
-        return Duhamel(others.summands + summands, others.budget.spend(allowed + timing))
+        """The sum for the rest with these terms, under a flow whose norm is at most `gain`.
+
+        Without a `layout`, the blocks are the fields.
+        """
+        operator, allowed = self.rest.operator, SHARE * others.budget.allowed
+        space, offset = layout or (of_box(operator.box), lambda k: operator.field(k).offset)
+
+        def summand(term: SideTerm) -> Summand:
+            blocks = term.encoded(allowed / (gain * self.size))
+            vector = scattered({offset(block): v for block, v in blocks.items()}, space)._in_stage("loading")
+            excitation = Excitation(term.profile, {}, size=term.size / term.profile.weight)
+            return Summand(excitation, replace(vector, _notes=(*vector._notes, *self.notes)))
+
+        summands = (*others.summands, *map(summand, self.terms))
+        return Duhamel(summands, others.budget.spend(allowed + gain * self.timing))

@@ -90,3 +90,12 @@ def test_the_peak_of_a_profile_is_tight():
     profile = Piecewise(np.array([0.0, 1.0]), (series,))
     peak = abs(np.polynomial.legendre.legval(np.linspace(-1, 1, 20001), series)).max()
     assert peak <= profile.peak <= 1.01 * peak
+
+
+def test_the_differential_holds_the_jumps_as_impulses():
+    """g is 1 up to t = 0.5, and then rises from −3 to 3. By parts, g′ has −λ times its response."""
+    profile = Piecewise(np.array([0, 0.5, 2]), (np.array([1.0]), np.array([0.0, 3.0])))
+    differential, rates = profile.differential(), np.array([0.7, -40j, 1e6j])
+    np.testing.assert_allclose(differential.masses, [1, -4, -3])
+    assert differential.weight == pytest.approx(1 + 4 + 6 + 3)
+    np.testing.assert_allclose(differential.response(rates), -rates * profile.response(rates), atol=1e-8)
