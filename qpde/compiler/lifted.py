@@ -10,10 +10,9 @@ from functools import reduce
 from operator import add
 from typing import TypeVar
 
-from qpde._notes import Caution
+from qpde._notes import Caution, Estimated
 from qpde.compiler.budget import Budget, budget_for
 from qpde.compiler.construction import Construction
-from qpde.compiler.side_terms import TIMING
 from qpde.compiler.snapshots import snapshot_fields
 from qpde.compiler.symbol_filters import least_by_modes
 from qpde.discretize.lifting import COARSE, Lift, norm_of_data, scale_of_data
@@ -34,6 +33,9 @@ _SHARE = 0.05
 """The share of the tolerance that is offered for loading the lift."""
 _ROUNDING = 1e-14
 """The share of the lift that double precision may lose, which counts beside a tiny variation."""
+TIMING = Estimated(
+    "The error from the polynomial pieces that stand for the boundary data in time is an estimate."
+)
 _AT_WALL = Caution("The tolerance is relative to the field less the wall's data, continued into the shape.")
 _AT_REST = "The data is in equilibrium at a constant level. The circuit only loads that, and solves nothing."
 

@@ -18,9 +18,9 @@ from typing import NamedTuple
 import numpy as np
 
 from qpde._errors import NotApplicableError
-from qpde._notes import Estimated
 from qpde.compiler.budget import SHARE, Budget
 from qpde.compiler.duhamel import BlockLayout, Duhamel, Summand
+from qpde.compiler.lifted import TIMING
 from qpde.compiler.resolved_sides import ResolvedSides, _summed
 from qpde.discretize.lifting import norm_of_data
 from qpde.discretize.norms import NormBounds, solution_bounds
@@ -35,9 +35,6 @@ from qpde.tensors.samples import Samples
 
 _TABLED = 1 << 12
 """Up to so many values, a table takes few gates beside the evolution."""
-TIMING = Estimated(
-    "The error from the polynomial pieces that stand for the boundary data in time is an estimate."
-)
 
 Forward = Callable[[Samples], Samples]
 """A change to the variables in which a flow runs."""

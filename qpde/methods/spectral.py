@@ -35,8 +35,8 @@ from qpde.compiler.corners import SideLoads
 from qpde.compiler.diffusion import Decay, until_settled
 from qpde.compiler.duhamel import BlockLayout, Duhamel, Summand, duhamel
 from qpde.compiler.inversion import Inversion, inversion
+from qpde.compiler.lifted import TIMING
 from qpde.compiler.responses import impulse_response, phasor
-from qpde.compiler.side_terms import TIMING
 from qpde.compiler.symbol_filters import by_symbol, needs_symbol
 from qpde.discretize.grids.differences import GridOperator
 from qpde.discretize.lifting import norm_of_data, without_sides
