@@ -7,7 +7,7 @@ from typing import cast
 
 from qpde._errors import LimitError, NotApplicableError
 from qpde._memo import memoized
-from qpde.compiler.budget import Budget
+from qpde.compiler.budget import HISTORY_SHARE, Budget
 from qpde.compiler.construction import Construction
 from qpde.compiler.lifted import with_lifting
 from qpde.compiler.side_splits import side_terms
@@ -40,8 +40,13 @@ def with_side_terms(
 
     offsets = [step for step in steps if step.offsets]
     before = offsets[-1].system if offsets else system
+    if not isinstance(before, Transient) or not before.load.boundary_data or any(s.at_wall for s in steps):
+        return with_lifting(method, system, tolerance, scale, steps)
+    rival = before
+    if steps and steps[-1].error <= HISTORY_SHARE * tolerance * min(scale, scale_of_data(before)):
+        rival = cast(Transient, steps[-1].system)  # a lift that misses the data's timing is not taken
     is_simulable = system.operator.box.size <= _SIMULABLE
-    gain = _gain(before, steps[-1].system if steps else system, _SIMULABLE_GAIN if is_simulable else _GAIN)
+    gain = _gain(before, rival, _SIMULABLE_GAIN if is_simulable else _GAIN)
     found = {}
     if gain:
         with suppress(LimitError, NotApplicableError):  # the method may still take the load
@@ -62,10 +67,8 @@ def _by_parts(system: System) -> System:
     return replace(system, by_parts=True) if isinstance(system, Transient) else system
 
 
-def _gain(system: System, rival: System, least: float) -> float:
+def _gain(system: Transient, rival: Transient, least: float) -> float:
     """The norm of a `rival` form of the data over that with the terms, or 0 if it is below `least`."""
-    if not (isinstance(system, Transient) and isinstance(rival, Transient) and system.load.boundary_data):
-        return 0.0
     if system.options.solver == "history":  # its steps in time take no impulses
         return 0.0
     if norm_of_data(rival) < least * _LEAST_SIZE * scale_of_data(system):

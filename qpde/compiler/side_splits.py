@@ -51,7 +51,7 @@ from qpde.discretize.time.profiles import Measure
 from qpde.discretize.weak_load import WeakLoad
 from qpde.discretize.weighted import Weighted
 from qpde.problems.boundary import Boundary, Condition, grounded
-from qpde.problems.terms import Unknown
+from qpde.problems.terms import Advection, Rate, Reaction, Unknown
 from qpde.tensors.differences import difference
 from qpde.tensors.samples import Samples
 
@@ -141,7 +141,8 @@ def _held_terms(system: SecondOrder, move: Motion) -> Iterator[SideTerm]:
 def _jump_term(system: SecondOrder, move: Motion) -> SideTerm:
     """Where Dirichlet data jumps in time, the strain beside its side does, by as much as the solution."""
     operator, fit = system.operator.elliptic(), move.fit
-    jumps = fit.differential().masses + np.pad([-move.ends[0]], (0, len(fit.series)))
+    jumps = fit.differential().masses
+    jumps[0] -= move.ends[0]  # the initial strain holds that much
     jumps[-1] += move.ends[1]
     jumps[abs(jumps) <= 10 * move.error * fit.peak] = 0.0
     blocks = strain_blocks(strains(operator, Samples(operator.box), system.unknowns[0].boundary, move.time))
@@ -187,8 +188,8 @@ def _oscillation_terms(system: FirstOrder, move: Motion) -> Iterator[SideTerm]:
     """The terms of Schrödinger's equation, or of waves in a system that is reduced to first order."""
     operator = system.operator
     if isinstance(operator, Imaginary) and type(operator.hamiltonian) is GridOperator:
-        nodes, unit = operator.hamiltonian.nodes, Samples.full(-1j, operator.box)
-        operator = StencilOperator(nodes, 1, [], "", {0: operator.hamiltonian}, [unit])
+        capacity = [Samples.full(-1j, operator.box)]
+        operator = StencilOperator(operator.hamiltonian.nodes, 1, [], "", {0: operator.hamiltonian}, capacity)
     spatial = operator.spatial if isinstance(operator, Companion) else operator
     if not isinstance(spatial, StencilOperator) or (spatial is operator and spatial.is_real):
         raise NotApplicableError("the flow diffuses")
@@ -203,7 +204,9 @@ def _oscillation_terms(system: FirstOrder, move: Motion) -> Iterator[SideTerm]:
         lift.append(Piece(k, g, one * -1.0))
         for row, mobility in enumerate(mobilities):
             couplings = (p.stencil.diagonal for p in spatial.interactions if (p.row, p.column) == (row, k))
-            coefficient = (one * g.shift if row == k else one * 0.0) - sum(couplings, one * 0.0)
+            coefficient = Samples.full(g.shift if row == k else 0.0, one.box) - sum(
+                couplings, Samples(one.box)
+            )
             scale = system.time if row in velocities else 1.0
             remainder.append(Piece(velocities.get(row, row), g, coefficient * mobility * scale))
     yield SideTerm(move.fit.differential(), lift)
@@ -221,14 +224,14 @@ def _resolved(
 
 
 def _transport_terms(system: FirstOrder, move: Motion) -> Iterator[SideTerm]:
-    """The terms of any operator whose stencils reach only the nearest nodes, and that does not diffuse.
+    """The terms of any advections and reactions between fields.
 
-    Such a stencil reads a Dirichlet value as it reads any neighbour. So it takes ĝ to the sum of its links
+    Their stencil reads a Dirichlet value as it reads any neighbour. So it takes ĝ to the sum of its links
     times the steps of ĝ, plus its row sum times ĝ.
     """
     operator = system.operator
-    if not isinstance(operator, StencilOperator) or not _is_narrow(operator):
-        raise NotApplicableError("the stencils reach past the nearest nodes")
+    if not isinstance(operator, StencilOperator) or not _only_advects(system):
+        raise NotApplicableError("the flow has derivatives other than an advection")
     nodes, box = operator.nodes, operator.box
     one = Samples.full(1.0, box)
     mobility = operator.inverse_capacity or one
@@ -259,9 +262,9 @@ def _step(nodes: GridNodes, r: int, direction: int, g: Samples) -> Samples:
     return reindexed(steps, r, edge) * direction
 
 
-def _is_narrow(operator: StencilOperator) -> bool:
-    offsets = (offset for part in operator.interactions for offset in part.stencil.links)
-    return all(sum(map(abs, offset)) == 1 for offset in offsets)
+def _only_advects(system: FirstOrder) -> bool:
+    terms = system.statement.terms if system.statement else None
+    return bool(terms and all(isinstance(term, Rate | Advection | Reaction) for term in terms))
 
 
 def _grounded(unknown: Unknown) -> Unknown:

@@ -17,7 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qpde._errors import NotApplicableError
+from qpde._errors import LimitError, NotApplicableError
 from qpde.compiler.budget import SHARE, Budget
 from qpde.compiler.duhamel import BlockLayout, Duhamel, Summand
 from qpde.compiler.lifted import TIMING
@@ -31,6 +31,7 @@ from qpde.encodings._encoding import Encoding, combination
 from qpde.encodings._loading import multiplication
 from qpde.encodings._scattering import scattered
 from qpde.encodings._space import of_box
+from qpde.problems.problem import TIGHTEST_TOLERANCE
 from qpde.tensors.samples import Samples
 
 _TABLED = 1 << 12
@@ -64,7 +65,7 @@ class Piece(NamedTuple):
     def encoded(self, relative: float) -> Encoding:
         """The piece, to an error relative to its `size`."""
         vector, coefficient = self.vector, self.coefficient
-        own = relative / 2.1 if coefficient.axes else relative
+        own = relative / (2 + relative) if coefficient.axes else relative
         state = vector.resolved(own).state if isinstance(vector, ResolvedSides) else _summed(vector, own)
         if coefficient.constant is not None:
             return state * coefficient.constant
@@ -145,7 +146,11 @@ class SideTerms:
 
     def budget(self, plain: Budget) -> Budget:
         """The budget for these terms and the rest, in place of that for the load with its spikes."""
-        return Budget(plain.wanted, min(plain.scale or math.inf, self.data_norm), self.data_norm, plain.spent)
+        scale = min(plain.scale or math.inf, self.data_norm)
+        tolerance = max(plain.wanted, TIGHTEST_TOLERANCE * self.data_norm / scale)
+        if self.timing > SHARE * tolerance * scale:
+            raise LimitError("tolerance: the fit of the boundary data in time is too coarse for it.")
+        return Budget(tolerance, scale, self.data_norm, plain.spent, plain.wanted)
 
     def forwarded(self, forward: Forward) -> "SideTerms":
         terms = [SideTerm(t.profile, [piece.forwarded(forward) for piece in t.pieces]) for t in self.terms]
@@ -153,8 +158,8 @@ class SideTerms:
 
     @property
     def timing(self) -> float:
-        """An estimate of the error that the fit of the profiles causes."""
-        return self.fit_error * max(term.size for term in self.terms)
+        """An estimate of the error that the fit of the profiles causes. Impulses alone are no fit."""
+        return self.fit_error * max((term.size for term in self.terms if term.profile.peak), default=0.0)
 
     @property
     def notes(self) -> tuple[str, ...]:
