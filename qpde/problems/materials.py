@@ -53,13 +53,17 @@ class Tensor(Compound):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class ByMaterial(Compound):
-    """Data with one part for each material in `names`, where "default" stands for all other cells."""
+class NamedParts(Compound):
+    """Data with one part for each of the `names`."""
 
     names: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
         return repr(dict(zip(self.names, self.parts, strict=True)))
+
+
+class ByMaterial(NamedParts):
+    """Data by material, where "default" stands for all other cells."""
 
 
 def mesh_data(value: object, key: str) -> object:
@@ -107,7 +111,7 @@ def _tensor(value: object, key: str) -> object:
 def check_groups(mesh: Mesh, boundary: Mapping[str, Condition]) -> None:
     for name, condition in boundary.items():
         key = join("boundary", name)
-        _check_name(name, key, mesh.boundaries, "boundary group")
+        check_name(name, key, mesh.boundaries, "boundary group")
         if condition.kind == "periodic":
             raise InputError(f"{key}: a mesh cannot be periodic. Use a grid, or another condition.")
         if name != "default" and condition.kind != "dirichlet" and mesh.dimension not in mesh._groups[name]:
@@ -116,10 +120,10 @@ def check_groups(mesh: Mesh, boundary: Mapping[str, Condition]) -> None:
 
 def check_materials(mesh: Mesh, data: Data) -> None:
     for name in data.names if isinstance(data, ByMaterial) else ():
-        _check_name(name, join(data.key, name), mesh.materials, "material")
+        check_name(name, join(data.key, name), mesh.materials, "material")
 
 
-def _check_name(name: str, key: str, known: Collection[str], what: str) -> None:
+def check_name(name: str, key: str, known: Collection[str], what: str) -> None:
     if name != "default" and name not in known:
         listed = f"It has: {', '.join(known)}." if known else "It has none."
         hint = suggestion(name, known, " ")

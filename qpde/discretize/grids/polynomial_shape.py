@@ -21,16 +21,30 @@ import numpy as np
 
 from qpde._arrays import Array, Indices
 from qpde._errors import LimitError
+from qpde._notes import Caution, Estimated
 from qpde.discretize.grids.axis import Axis
 from qpde.discretize.grids.curved import in_node_numbers
 from qpde.discretize.grids.sampling import line, unknowns
 from qpde.problems.data import Data
-from qpde.problems.expression import Call, Expression
+from qpde.problems.expression import INEQUALITIES, Call, Expression
 from qpde.tensors.curves import MOST_AXES, Curve, Signs, regions
-from qpde.tensors.monomials import COMPARISONS, as_sign_tests, monomial, plus, scaled, slopes
+from qpde.tensors.monomials import as_sign_tests, monomial, plus, scaled, slopes
 from qpde.tensors.samples import Samples
 
 Truth = TypeVar("Truth")
+
+COMPUTED = Estimated(
+    "Comparators compute grid.inside by reversible arithmetic. The norms of the data in the shape come from "
+    "samples, so the bounds that rest on them are estimates."
+)
+STAIRCASE = (
+    Caution(
+        "On a grid this fine, comparators test the shape in place of a table. Its wall is then a staircase, "
+        "whose error is of first order in the spacing."
+    ),
+    COMPUTED,
+)
+"""The notes of every operator whose wall is a staircase."""
 
 _ROUNDING = 2.0**-24
 """The share of a margin by which rounding its coefficients may change a polynomial."""
@@ -180,7 +194,7 @@ def _condition(node: Expression, axes: Sequence[Axis], true: bool) -> Curve | Ju
             return _condition(part, axes, not true)
         case Call("and" | "or" as name, parts):
             return Junction((name == "and") == true, tuple(_condition(p, axes, true) for p in parts))
-        case Call(name, _) if name in COMPARISONS:
+        case Call(name, _) if name in INEQUALITIES:
             tests = as_sign_tests(node)
             if isinstance(tests, Call) and tests.name == ">=":
                 return _wall(tests.arguments[0], axes, 1 if true else -1)

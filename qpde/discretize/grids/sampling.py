@@ -4,23 +4,28 @@ Data is evaluated only where the scheme needs it, so 1/x is allowed if x = 0 is 
 holds values on all the nodes, or on the unknowns alone.
 """
 
+import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, cached_property, lru_cache, partial
+from itertools import product
 
 import numpy as np
 
-from qpde._arrays import Array, Indices, Reals
+from qpde._arrays import Array, Indices
 from qpde._errors import InputError
 from qpde._limits import TABLE_ENTRIES
 from qpde.discretize.grids.axis import Axis
 from qpde.discretize.grids.curved import by_regions
+from qpde.problems.boundary import grid_sides
 from qpde.problems.data import Data
 from qpde.problems.expression import Expression, evaluate
 from qpde.problems.names import naming
+from qpde.problems.terms import Conditions
 from qpde.tensors import sums, train
 from qpde.tensors.box import Box
+from qpde.tensors.extension import within
 from qpde.tensors.features import landmarks
 from qpde.tensors.resolution import Resolution
 from qpde.tensors.samples import Samples
@@ -49,13 +54,6 @@ def at_end(axes: Sequence[Axis], r: int, end: int) -> Samples:
     """1 on the unknowns nearest to the low (0) or high (1) side of axis r, and 0 elsewhere."""
     node = axes[r].nodes[-end]
     return line(axes, r, lambda j: 1.0 * (j == node))
-
-
-def points_of(axes: Sequence[Axis], box: Box, midpoints: int | None = None) -> Reals:
-    """The coordinates of a box of nodes, or of the edges along one axis, by increasing register index."""
-    box.require_table("grid.cells")
-    lines = [axis.coordinates(box.along(r) + 0.5 * (r == midpoints)) for r, axis in enumerate(axes)]
-    return np.stack([line.ravel(order="F") for line in np.broadcast_arrays(*lines)], axis=1)
 
 
 def on_nodes(data: Data, axes: Sequence[Axis], time: float = 0.0) -> Samples:
@@ -92,6 +90,21 @@ def on_side(data: Data, axes: Sequence[Axis], r: int, end: int, time: float = 0.
         return Samples.of(np.expand_dims(values, r), box, data.key)
     side = Points(tuple(axes), box.replace(r, range(node, node + 1)))
     return side.sample(data, time).at(r, node).on(box)
+
+
+def dirichlet_values(axes: Sequence[Axis], boundary: Conditions, time: float) -> Samples:
+    """The Dirichlet data on all nodes, and zero off its sides. In a corner the first axis decides."""
+    whole = [axis.unconstrained() for axis in axes]
+    sides = grid_sides(boundary, len(axes))
+    own = [replace(a, low=low.kind, high=high.kind) for a, (low, high) in zip(axes, sides, strict=True)]
+    total = Samples(unknowns(whole))
+    for r, end in product(range(len(axes)), (0, 1)):
+        if (side := sides[r][end]).kind == "dirichlet" and side.value.constant != 0:
+            node = end * axes[r].cells
+            spans = [*(axis.nodes for axis in own[:r]), range(node, node + 1)]
+            masks = (line(whole, s, partial(within, span)) for s, span in enumerate(spans))
+            total += math.prod(masks, start=on_side(side.value, whole, r, end, time))
+    return total
 
 
 def _at_unknowns(array: Array, axes: Sequence[Axis], key: str, keep: int | None = None) -> Array:
