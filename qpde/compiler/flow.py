@@ -14,6 +14,8 @@ from qpde._memo import memoized
 from qpde.compiler.budget import SHARE, Budget
 from qpde.compiler.construction import Construction, Details, evolved
 from qpde.compiler.duhamel import Duhamel, superposition
+from qpde.compiler.side_splits import side_terms
+from qpde.compiler.side_terms import SideTerms
 from qpde.compiler.waves import damped_wave, wave_entries
 from qpde.discretize.norms import NormBounds
 from qpde.discretize.operator import Operator
@@ -88,23 +90,24 @@ def flow_of(
 @memoized
 def reduction(system: FirstOrder | SecondOrder, budget: Budget, unitary: bool = False) -> Reduction:
     """The system as a flow for the general solvers, or as a `unitary` one for Hamiltonian simulation."""
+    sides = side_terms(system)
+    budget = sides.budget(budget) if sides else budget
     if isinstance(system, FirstOrder):
-        return _first_order(system, budget, unitary)
+        return _first_order(system, budget, unitary, sides)
     if not system.energy:
         raise NotApplicableError(
             'it gives options.output = "energy"; a displacement takes the method augmented, with this one as '
             "options.solver"
         )
-    generator, whole, layout = damped_wave(system, budget)
+    generator, whole, layout = damped_wave(system, budget, sides)
     terms, addend = whole.without_addend()
     flow = flow_of(system.time, generator, generator.error, terms)
     flow = replace(flow, entries=partial(wave_entries, system))
-    return Reduction(
-        system, budget, flow, (lambda state: state + addend) if addend else None, offset=layout.offset
-    )
+    finish = (lambda state: state + addend) if addend else None
+    return Reduction(system, budget, flow, finish, offset=layout.offset, norms=sides.norms if sides else None)
 
 
-def _first_order(system: FirstOrder, budget: Budget, unitary: bool) -> Reduction:
+def _first_order(system: FirstOrder, budget: Budget, unitary: bool, sides: SideTerms | None) -> Reduction:
     time = system.time
     motion = dynamics(system.autonomous() if unitary else system.operator, time, unitary, not system.drives)
     rise = sum(_drive_growth(drive, time) for drive in system.drives)
@@ -121,7 +124,8 @@ def _first_order(system: FirstOrder, budget: Budget, unitary: bool) -> Reduction
         generator = Generator(hamiltonian=whole)
     drives, missed = _encoded_drives(system.drives, time, math.log1p(allowed))
     drift = (1 + drift) * math.exp(missed) - 1
-    history = budget.history(system, most * motion.stretch)
+    rest = sides.rest if sides else system
+    history = budget.history(rest, most * motion.stretch)
     back = motion.back(_FINISH * budget.allowed / (ceiling + budget.allowed)) if motion.back else None
     spent = (
         ceiling * drift
@@ -130,9 +134,12 @@ def _first_order(system: FirstOrder, budget: Budget, unitary: bool) -> Reduction
     )
     excitations = (
         e._replace(blocks={0: motion.forward(e.blocks[0]).named(e.blocks[0].key)})
-        for e in system.excitations(history)
+        for e in rest.excitations(history)
     )
     terms = superposition(excitations, budget.spend(spent), most * (1 + drift))
+    if sides:
+        sides = sides.forwarded(motion.forward) if motion.back else sides
+        terms = sides.added_to(terms, most * (1 + drift))
     flow = flow_of(time, generator, growth + rise + missed / time, terms, drives)
     if not (drives or (isinstance(system.operator, HyperbolicSystem) and motion.back)):
         flow = replace(flow, entries=partial(_entries, system.operator, motion))

@@ -40,10 +40,9 @@ from qpde.discretize.lifting import without_sides
 from qpde.discretize.operator import Elliptic, Imaginary, Operator
 from qpde.discretize.sides.graded import graded_lift
 from qpde.discretize.sides.interpolants import Motion, homogeneous, motions
-from qpde.discretize.sides.profiles import Sides, cancelled, edge_beside
+from qpde.discretize.sides.profiles import Sides, cancelled, step_toward
 from qpde.discretize.solids.on_grids import GridSolid
 from qpde.discretize.stencils.operator import StencilOperator
-from qpde.discretize.stencils.stencil import reindexed
 from qpde.discretize.strain import MASS, VELOCITY, strain_blocks, strains
 from qpde.discretize.systems import FirstOrder, SecondOrder, Steady, Transient
 from qpde.discretize.time.load import Load
@@ -52,7 +51,6 @@ from qpde.discretize.weak_load import WeakLoad
 from qpde.discretize.weighted import Weighted
 from qpde.problems.boundary import Boundary, Condition, grounded
 from qpde.problems.terms import Advection, Rate, Reaction, Unknown
-from qpde.tensors.differences import difference
 from qpde.tensors.samples import Samples
 
 Evolving = TypeVar("Evolving", bound=Transient)
@@ -248,18 +246,11 @@ def _transport_terms(system: FirstOrder, move: Motion) -> Iterator[SideTerm]:
         remainder.append(Piece(0, [placed(g, row) for g in lifts[column]], row_sum.on(box) * mobility * -1.0))
         for offset, link in stencil.links.items():
             (r,) = np.flatnonzero(offset).tolist()
-            steps = map(partial(_step, nodes, r, offset[r]), lifts[column])
+            steps = map(partial(step_toward, nodes, r, offset[r]), lifts[column])
             remainder.append(Piece(0, [placed(step, row) for step in steps], link.on(box) * mobility * -1.0))
     lift = [placed(g, k) for k, parts in enumerate(lifts) for g in parts]
     yield SideTerm(move.fit.differential(), [Piece(0, lift, one * -1.0)])
     yield SideTerm(move.fit, remainder)
-
-
-def _step(nodes: GridNodes, r: int, direction: int, g: Samples) -> Samples:
-    """g[j + direction] − g[j] along axis r at each unknown j, for values g on all nodes."""
-    steps = difference(g, r, nodes.axes[r].periodic)
-    edge = partial(edge_beside, nodes.axes[r], steps.box.ranges[r], direction < 0)
-    return reindexed(steps, r, edge) * direction
 
 
 def _only_advects(system: FirstOrder) -> bool:

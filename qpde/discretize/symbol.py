@@ -21,7 +21,7 @@ from qpde.discretize.operator import Operator
 from qpde.discretize.stencils.operator import StencilOperator
 from qpde.discretize.stencils.stencil import Stencil, diffusion_stencil
 from qpde.discretize.systems import FirstOrder
-from qpde.discretize.time.profiles import Piecewise
+from qpde.discretize.time.profiles import Measure, Piecewise
 from qpde.tensors.samples import Samples
 
 _EQUAL = 1e-14
@@ -48,7 +48,8 @@ class Symbol:
         """
         from scipy.integrate import odeint  # slow to load, and most problems never need it
 
-        if len(factors) == 1 and all([len(part) for part in g.series] == [1] for g in sources):
+        impulsive = {k: g for k, g in enumerate(sources) if isinstance(g, Measure)}
+        if len(factors) == 1 and not impulsive and all([len(p) for p in g.series] == [1] for g in sources):
             return self._steady_responses(values, factors[0].time, sources)[:, :rows]
         size = self.matrices.shape[-1]
         state = np.zeros((len(values), rows, 1 + len(sources), size))
@@ -64,14 +65,20 @@ class Symbol:
             rates[:, :, 1:] = -flow[:, :, None] * (found[len(factors) :] / weights)[:, None]
             return rates.ravel()
 
+        def add_impulses(time: float) -> None:
+            for k, g in impulsive.items():
+                state[:, :, 1 + k] += state[:, :, 0] * (g.masses[g.edges == time].sum() / weights[k])
+
         band = state[0, 0].size - 1
         options = {"ml": band, "mu": band, "rtol": _ACCURACY, "atol": _ACCURACY, "mxstep": _MOST_STEPS}
         for stop, start in pairwise(np.unique(np.concatenate([g.edges for g in profiles]))[::-1].tolist()):
+            add_impulses(stop)
             inside = (start, stop - 1e-13 * (stop - start))
             path, report = odeint(slope, state.ravel(), [stop, start], inside, full_output=True, **options)
             if "successful" not in report["message"] or not np.isfinite(path).all():
                 raise LimitError("time: the solution grows or oscillates too fast to follow; shorten it")
             state = path[-1].reshape(state.shape)
+        add_impulses(0.0)
         return state
 
     def _steady_responses(self, values: Reals, time: float, sources: Sequence[Piecewise]) -> Reals:

@@ -104,12 +104,8 @@ class Sides:
         nodes = self.nodes
         total = scheme.load(grounded(self.boundary), time) * nodes.mass_power(-0.5)
         for r in g.axes:
-            steps = difference(g, r, nodes.axes[r].periodic)
             for step in (-1, 1):
-                beside = reindexed(
-                    steps, r, partial(edge_beside, nodes.axes[r], steps.box.ranges[r], step < 0)
-                )
-                total -= scheme.stencil.link(r, step) * beside.on(nodes.box) * step
+                total -= scheme.stencil.link(r, step) * step_toward(nodes, r, step, g)
         for r, end, side in nodes.sides(self.boundary):
             if side.kind == "dirichlet":
                 lacking = self._mismatch(g, r, end, side, time).on(nodes.box)
@@ -191,6 +187,13 @@ class Sides:
             if s != r and (own := values.box.ranges[s]) != self.whole.box.ranges[s]:
                 values = values.along(s, partial(_extrapolated, own))
         return values
+
+
+def step_toward(nodes: GridNodes, r: int, step: int, g: Samples) -> Samples:
+    """g[j + step] − g[j] at each unknown j, for a step of ±1 along axis r and values g on all nodes."""
+    steps = difference(g, r, nodes.axes[r].periodic)
+    beside = reindexed(steps, r, partial(edge_beside, nodes.axes[r], steps.box.ranges[r], step < 0))
+    return beside.on(nodes.box) * step
 
 
 def edge_beside(axis: Axis, line: range, before: bool, j: Indices) -> Indices:
