@@ -272,7 +272,7 @@ class ResolvedSides:
         """The terms at their places. Their data and their coefficients each have that relative error."""
         operator, pieces = self._operator, dict[int, Encoding]()
         for (block, k), parts, coefficient in terms:
-            piece = _summed(parts, relative)
+            piece = loaded_sum(parts, relative)
             if coefficient:
                 piece = multiplication(coefficient, relative * coefficient.peak()) @ piece
             offset = row_offset(operator, block) + (k << sum(operator.nodes.box.qubits))
@@ -292,7 +292,7 @@ def _size(terms: Iterable[_Term]) -> float:
     return math.hypot(*sizes.values())
 
 
-def _summed(terms: Sequence[Samples], relative: float) -> Encoding:
+def loaded_sum(terms: Sequence[Samples], relative: float) -> Encoding:
     """The sum of some vectors, to an error relative to the sum of their norms. The least are left out."""
     norms = np.array([term.norm() for term in terms])
     order, allowed = np.argsort(norms), relative * norms.sum()

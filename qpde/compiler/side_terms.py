@@ -21,7 +21,7 @@ from qpde._errors import LimitError, NotApplicableError
 from qpde.compiler.budget import SHARE, Budget
 from qpde.compiler.duhamel import BlockLayout, Duhamel, Summand
 from qpde.compiler.lifted import TIMING
-from qpde.compiler.resolved_sides import ResolvedSides, _summed
+from qpde.compiler.resolved_sides import ResolvedSides, loaded_sum
 from qpde.discretize.lifting import norm_of_data
 from qpde.discretize.norms import NormBounds, solution_bounds
 from qpde.discretize.systems import Excitation, Transient
@@ -66,7 +66,7 @@ class Piece(NamedTuple):
         """The piece, to an error relative to its `size`."""
         vector, coefficient = self.vector, self.coefficient
         own = relative / (2 + relative) if coefficient.axes else relative
-        state = vector.resolved(own).state if isinstance(vector, ResolvedSides) else _summed(vector, own)
+        state = vector.resolved(own).state if isinstance(vector, ResolvedSides) else loaded_sum(vector, own)
         if coefficient.constant is not None:
             return state * coefficient.constant
         return multiplication(coefficient, own * coefficient.peak()) @ state

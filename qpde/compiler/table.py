@@ -14,6 +14,7 @@ from typing import Literal, NamedTuple
 from qpde._errors import NotApplicableError
 from qpde._memo import memoized
 from qpde.compiler.budget import Budget
+from qpde.compiler.by_parts import with_side_terms
 from qpde.compiler.construction import Construction
 from qpde.compiler.lifted import with_lifting
 from qpde.compiler.nodal_values import require_costly_weight, with_nodal_values
@@ -30,6 +31,7 @@ class Method(NamedTuple):
         general: It is one of the solvers of any linear flow, which share the file `general`.
         dilates: It pays for a dilation. So `auto` tries it only if no method applies that is made
             for the operator: for heat those take √τ queries against τ, and waves need no dilation.
+        by_parts: It takes the boundary data of a flow that does not diffuse as `SideTerms`.
         by_name: It solves another discrete problem, and so does not compete with the others.
         takes_dirichlet: It takes Dirichlet data as a gradient at no loss, so that only an offset is lifted.
         takes_corners: It takes any boundary data at no loss, so that a lift must take up all of it or none.
@@ -47,6 +49,7 @@ class Method(NamedTuple):
     kinds: tuple[ProblemKind, ...]
     general: bool = False
     dilates: bool = False
+    by_parts: bool = False
     by_name: bool = False
     takes_dirichlet: bool = False
     takes_corners: bool = False
@@ -62,7 +65,7 @@ _LINEAR: tuple[ProblemKind, ...] = ("first order", "second order")
 _FLOWS: tuple[ProblemKind, ...] = (*_LINEAR, "ensemble")
 
 METHODS = {
-    "factored": Method(("steady", *_LINEAR), symmetrizes=True),
+    "factored": Method(("steady", *_LINEAR), symmetrizes=True, by_parts=True),
     "direct": Method(("steady", "first order")),
     "spectral": Method(("steady", *_LINEAR), takes_corners=True, queries="none", symmetrizes=True),
     "mixed": Method(("steady",), takes_dirichlet=True),
@@ -75,14 +78,14 @@ METHODS = {
     "gaussian": Method(("first order",)),
     "resolvent": Method(("first order", "eigenvalue"), wide=True, takes_corners=True),
     "contour": Method(("first order",), wide=True, takes_dirichlet=True, takes_drift=True),
-    "hamiltonian": Method(_FLOWS),
+    "hamiltonian": Method(_FLOWS, by_parts=True),
     "splitting": Method(_LINEAR, queries="few"),
-    "augmented": Method(("second order",), dilates=True),
-    "lchs": Method(_FLOWS, general=True, dilates=True),
-    "schrodingerization": Method(_FLOWS, general=True, dilates=True),
-    "moment": Method(_FLOWS, general=True, dilates=True),
+    "augmented": Method(("second order",), dilates=True, by_parts=True),
+    "lchs": Method(_FLOWS, general=True, dilates=True, by_parts=True),
+    "schrodingerization": Method(_FLOWS, general=True, dilates=True, by_parts=True),
+    "moment": Method(_FLOWS, general=True, dilates=True, by_parts=True),
     "history": Method(_FLOWS, general=True, dilates=True),
-    "taylor": Method(_FLOWS, general=True),
+    "taylor": Method(_FLOWS, general=True, by_parts=True),
     "checkerboard": Method(_LINEAR, dilates=True, tabulates=True),
     "carleman": Method(("nonlinear",)),
     "cole_hopf": Method(("nonlinear",), by_name=True),
@@ -103,7 +106,8 @@ def construct(method: str, system: System, tolerance: float, scale: float = math
                 f"{name} solves another discrete problem, and runs alone and only if named"
             )
     steps = [step for step in lifts(system) if _takes(METHODS[method], step)]
-    return with_lifting(partial(_at_all_times, method), system, tolerance, scale, steps)
+    with_data = with_side_terms if METHODS[method].by_parts else with_lifting
+    return with_data(partial(_at_all_times, method), system, tolerance, scale, steps)
 
 
 def _takes(method: Method, step: Lift) -> bool:

@@ -15,8 +15,8 @@ constant beside a free side is an estimate, and a least singular value may have 
 
 For L = G†G the degree grows as the root of the contrast max a/min a, and otherwise as the contrast itself. A
 Robin side counts as a contrast of 1 + ρl/a on an axis of length l, so a very stiff one is better stated as a
-Dirichlet side. The success probability falls with the contrast and with ‖b‖/‖y‖. Boundary data and point sources
-enter in the weak form of `compiler.resolved_sides`.
+Dirichlet side. The success probability falls with the contrast and with ‖b‖/‖y‖. Boundary data and point
+sources enter in the weak form of `compiler.resolved_sides`.
 
 The inverse holds an absolute error on every vector, so the tolerance is spent against a lower bound on ‖y‖.
 """
