@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cache, cached_property
-from itertools import chain, islice
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -43,8 +43,6 @@ _STANDARD = {
 }
 _SHARED_RUN = 256
 """A shorter run of instructions is copied wherever it occurs."""
-_BATCH = 1 << 14
-"""Qiskit takes so many instructions at a time, and cannot be interrupted meanwhile."""
 
 
 def classify_angles(angles: Any) -> tuple[Any, Any]:
@@ -151,9 +149,8 @@ class Flat(NamedTuple):
         """An empty circuit of the right width, once it has been given the instructions and the phase."""
         circuit.global_phase = self.phase
         bits = list(circuit.qubits)
-        instructions = map(cache(lambda placed: _instruction(placed, bits, circuit)), self.instructions)
-        while batch := list(islice(instructions, _BATCH)):
-            circuit._data.extend(batch)
+        for instruction in map(cache(lambda placed: _instruction(placed, bits, circuit)), self.instructions):
+            circuit._append(instruction)  # Qiskit's documented fast path for checked instructions
         return circuit
 
 
@@ -166,8 +163,6 @@ def _instruction(placed: Placed, bits: list[Qubit], circuit: QuantumCircuit) -> 
     """Qiskit's instruction. The first measurement gives the circuit a classical bit for each qubit."""
     operation, qubits = placed.operation, [bits[q] for q in placed.qubits]
     name = operation.name
-    if name in ("u", "cx"):  # these are most gates, and Qiskit needs no Python object for them
-        return CircuitInstruction.from_standard(_STANDARD[name]._standard_gate, qubits, operation.parameters)
     if name not in ("measure", "cz_if"):
         return CircuitInstruction(operation.gate, qubits)
     if not circuit.num_clbits:
