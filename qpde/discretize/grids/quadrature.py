@@ -140,7 +140,7 @@ class Integrand:
             plain = np.broadcast_to(values.evaluate(at), chosen.shape)
             if not chosen.any():
                 return plain
-            means = self._means({r: np.broadcast_to(j, chosen.shape)[chosen] for r, j in at.items()})
+            means = self._means_at({r: np.broadcast_to(j, chosen.shape)[chosen] for r, j in at.items()})
             result = plain.astype(np.result_type(plain, means))
             differs = np.isfinite(means) & (abs(means - plain[chosen]) > 1e-14 * abs(means))
             result[chosen] = np.where(differs, means, plain[chosen])
@@ -164,6 +164,17 @@ class Integrand:
         zero = np.zeros(())
         box = [(first[r][0], last[r][1]) if r in at else (zero, zero) for r in range(len(self.cells.axes))]
         return np.asarray(reduce(np.logical_or, (feature.varies(box, self.time) for feature in self.curved)))
+
+    def _means_at(self, at: Mapping[int, Indices]) -> Array:
+        """`_means`, which a formula of one axis looks up, since a huge grid asks for them again and again."""
+        if len(at) > 1 or self.curved or self.cells.everywhere:
+            return self._means(at)
+        ((r, cells),) = at.items()
+        return np.asarray(self._marked_means[np.searchsorted(self.marked[r].cells, cells)])
+
+    @cached_property
+    def _marked_means(self) -> Array:
+        return self._means({r: marked.cells for r, marked in self.marked.items()})
 
     def _means(self, at: Mapping[int, Indices]) -> Array:
         """The means over a list of cells. The harmonic one is taken first."""

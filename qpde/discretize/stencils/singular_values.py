@@ -22,6 +22,7 @@ from qpde.tensors.sums import SMALL_TABLE
 _RATES = (1e-3, 1.0, 2.0, 4.0, 8.0, 16.0)
 _OFFSETS = (1 / 16, 1 / 2, 4.0, 32.0)
 """The values of a barrier at a Neumann or Robin end, in units of its slope there."""
+_PROBES = 33
 _SHARP = 0.4
 """A bound that reaches this share of an upper bound leaves too little for a barrier to gain."""
 
@@ -30,7 +31,8 @@ def least_singular_value(operator: StencilOperator) -> tuple[float, str]:
     """A lower bound on the singular values off the kernel, and where it comes from."""
     bounds = [(operator.dissipation(off_kernel=operator.singular), "the symmetric part")]
     sharp = operator.singular or bounds[0][0] >= _SHARP * min(image for _, image in _low_modes(operator))
-    is_slow = operator.stencil.volume is not None and operator.box.size > SMALL_TABLE
+    is_curved = any(a.curves for part in operator.diffusion.values() for a in part.diffusion)
+    is_slow = (is_curved or operator.stencil.volume is not None) and operator.box.size > SMALL_TABLE
     if (
         not (sharp or is_slow)
         and operator.advection
@@ -82,18 +84,24 @@ def _from_barriers(stencil: Stencil, mass: Samples) -> float:
     The same for L† bounds the 1-norm, and the 2-norm is at most the geometric mean of the two. Where only
     one has a barrier, the other's μ is at least that times the least mass over the volume.
     """
-    rates = [
-        max(_rate(side, barrier) for barrier in _barriers(stencil)) for side in (stencil, stencil.adjoint)
-    ]
-    best = max(*rates, 0.0)
+    rates = [_best_rate(side) for side in (stencil, stencil.adjoint)]
+    best = max(rates)
     return math.sqrt(best * max(min(rates), best * mass.bounds()[0] / mass.sum().real))
 
 
-def _rate(stencil: Stencil, barrier: Samples) -> float:
-    try:
-        return stencil(barrier).bounds()[0] - ROUNDING * stencil.size
-    except LimitError:
-        return 0.0
+def _best_rate(stencil: Stencil) -> float:
+    """The greatest μ of any barrier, or 0. The least Lφ is sought only if a few nodes leave it a chance."""
+    lines = stencil.diagonal.box.ranges
+    nodes = [np.linspace(line[0], line[-1], _PROBES).astype(np.int64) for line in lines]
+    images = [stencil(barrier) for barrier in _barriers(stencil)]
+    probed = [float(image(*nodes).min()) for image in images]
+    best = rounding = ROUNDING * stencil.size
+    for k in np.argsort(probed)[::-1]:
+        if probed[k] <= best:
+            break
+        with suppress(LimitError):
+            best = max(best, images[k].bounds()[0])
+    return best - rounding
 
 
 def _barriers(stencil: Stencil) -> Iterator[Samples]:
