@@ -27,6 +27,7 @@ from qpde.discretize.nonlinear.polynomial import Nonlinearity
 from qpde.discretize.nonlinear.products import nonlinearity_of
 from qpde.discretize.operator import Imaginary, Operator
 from qpde.discretize.smearing import smearing
+from qpde.discretize.stencils.fluxes import centring
 from qpde.discretize.stencils.general import require_conditions
 from qpde.discretize.stencils.operator import StencilOperator
 from qpde.discretize.structure import understood
@@ -53,6 +54,7 @@ def system_of(statement: Statement) -> System:
         *notes,
         *cautions(pulsed, is_laminated(system.operator)),
         *smearing(system),
+        *centring(pulsed, system.operator),
         *unresolved_readings(pulsed, system),
         *understood(statement, system),
     )

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import qpde
+from qpde._notes import essential
 from qpde.classical.reference import reference
 from qpde.discretize.build import discretize
 
@@ -65,3 +66,11 @@ def test_fitted_is_upwind_without_diffusion():
         for scheme in ("fitted", "upwind")
     )
     assert not (fitted.operator.matrix() != upwind.operator.matrix()).nnz
+
+
+@pytest.mark.parametrize(("cells", "count"), [(16, 0), (2**12, 1)])
+def test_the_report_says_where_a_curve_makes_fitting_centred(cells, count):
+    text = "0 = div(where((x - 0.5)^2 + (y - 0.5)^2 < 0.09, 10, 1)*grad(u)) - u_x + 1"
+    system = discretize(qpde.PDE(qpde.Grid([cells, cells]), text))
+    assert system.operator.advection.centered == bool(count)
+    assert sum("centred rather than fitted" in note for note in essential(system.remarks)) == count

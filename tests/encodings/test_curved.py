@@ -155,8 +155,10 @@ def test_a_piece_need_be_positive_only_near_its_region():
     assert multiplication(samples, 1e-3).error <= 1e-3
 
 
-def test_the_report_names_the_discrete_problem():
-    problem = qpde.Poisson(qpde.Grid([N, N]), source=1, diffusion=f"where({DISK}, 10, 1)", method="factored")
+@pytest.mark.parametrize("cells", [2**10, N])
+def test_the_report_names_the_discrete_problem(cells):
+    grid = qpde.Grid([cells, cells])
+    problem = qpde.Poisson(grid, source=1, diffusion=f"where({DISK}, 10, 1)", method="factored")
     notes = qpde.compile(problem).encoding._all_notes()
     assert any("takes its point values" in note for note in notes)
 

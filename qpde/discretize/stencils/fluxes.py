@@ -9,24 +9,28 @@ The difference of the fluxes is ∇·(βu). It is kept as the two parts β·∇u
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from qpde._arrays import Array
 from qpde._errors import LimitError, NotApplicableError
+from qpde._notes import Notice
 from qpde.discretize.grids.faces import faces_of, flux_wall
 from qpde.discretize.grids.nodes import GridNodes
 from qpde.discretize.grids.sampling import at_end
 from qpde.discretize.grids.shaped import ThreePoint
 from qpde.discretize.grids.shaped_nodes import ShapedNodes
+from qpde.discretize.operator import Operator
 from qpde.discretize.stencils.advection import AdvectionScheme
+from qpde.discretize.stencils.operator import StencilOperator
 from qpde.discretize.stencils.stencil import exchange, positive_part
 from qpde.discretize.values import real_valued
 from qpde.problems.boundary import WALL
 from qpde.problems.data import Data
 from qpde.problems.terms import Advection, Conditions, Diffusion, Statement, TensorDiffusion
 from qpde.tensors.samples import Samples
+from qpde.tensors.sums import SMALL_TABLE
 
 
 def edge_values(nodes: GridNodes, data: Data, r: int, harmonic: bool = False) -> Samples:
@@ -134,7 +138,8 @@ def advection_scheme(
 
     Fitting needs a steady scalar `diffusion` of the same field. Beside any other diffusion, and between two
     fields, "fitted" is centred. Without diffusion it is upwind. It is also centred beside a diffusion that
-    jumps along curves on a grid too fine for a table, if the cell Péclet numbers are below 1.
+    jumps along curves on a grid too fine for a table, if the cell Péclet numbers are below 1; see
+    `centring`.
     """
     name, boundary = statement.options.scheme, statement.unknowns[term.column].boundary
     own = [t for t in statement.terms if t.row == t.column == term.row]
@@ -145,8 +150,8 @@ def advection_scheme(
         )
     peclet = []
     if name == "fitted" and diffusion and not crosses:
-        peclet = peclet_numbers(diffusion, [t for t in own if isinstance(t, Advection) and not t.factor])
-    if any(p.curves and not p.fits_table for p in peclet) and max(p.peak() for p in peclet) < 1:
+        peclet = peclet_numbers(diffusion, _own_winds(statement, term.row))
+    if _is_out_of_reach(peclet):
         peclet = []
     centered = name == "centered" or (name == "fitted" and not peclet and (diffuses or crosses))
     faces = faces_of(nodes)
@@ -183,6 +188,34 @@ def advection_scheme(
         for r, component in enumerate(term.velocity)
     ]
     return AdvectionScheme(nodes, boundary, velocity, centered, diffusion), Samples(nodes.box)
+
+
+def _own_winds(statement: Statement, field: int) -> list[Advection]:
+    """The steady advections of a field in its own equation."""
+    own = (term for term in statement.terms if term.row == term.column == field)
+    return [term for term in own if isinstance(term, Advection) and not term.factor]
+
+
+def _is_out_of_reach(peclet: Sequence[Samples]) -> bool:
+    """Whether fitting would need too large a table, where centring makes no wiggles either."""
+    return any(p.curves and not p.fits_table for p in peclet) and max(p.peak() for p in peclet) < 1
+
+
+def centring(statement: Statement, operator: Operator) -> Iterator[Notice]:
+    """For the report: each field whose advection is centred beside its diffusion, though fitting is asked."""
+    if statement.options.scheme != "fitted" or not isinstance(operator, StencilOperator):
+        return
+    if operator.box.size <= SMALL_TABLE:  # its edges fit a table
+        return
+    diffusions = operator.diffusion
+    for k, unknown in enumerate(statement.unknowns):
+        winds = _own_winds(statement, k)
+        if k in diffusions and winds and _is_out_of_reach(peclet := peclet_numbers(diffusions[k], winds)):
+            yield Notice(
+                f"The advection of {unknown.name} is centred rather than fitted: a coefficient jumps along a "
+                "curve, and fitting would need a table as large as the grid. The cell Péclet "
+                f"numbers are at most {max(p.peak() for p in peclet):.2g}, so centring makes no wiggles."
+            )
 
 
 def _require_transport(statement: Statement, term: Advection, centered: bool) -> None:
