@@ -4,21 +4,16 @@ The tolerance is relative to y itself, so each error is weighed by a bound on ho
 """
 
 import math
-from contextlib import suppress
 from functools import cached_property
 
-from qpde._errors import LimitError, NotApplicableError
+from qpde._errors import NotApplicableError
 from qpde._memo import memoized
 from qpde.compiler.budget import SHARE, Budget
 from qpde.compiler.construction import Construction, Details
-from qpde.discretize.ellipticity import by_tractions
-from qpde.discretize.grids.gram import GramOperator
-from qpde.discretize.grids.solution_bound import SPIKY
 from qpde.discretize.norms import NormBounds
-from qpde.discretize.solids.on_grids import GridSolid
-from qpde.discretize.solids.solution_bound import by_components
 from qpde.discretize.strain import fluxes, row_offset
 from qpde.discretize.systems import Steady
+from qpde.discretize.trials.steady import least_elliptic
 from qpde.encodings._encoding import Encoding
 from qpde.encodings._loading import load
 from qpde.tensors.samples import Samples
@@ -38,21 +33,15 @@ class Inversion:
         self.gap = gap
         """A lower bound on the moduli of the eigenvalues that are not zero."""
 
-    @cached_property
-    def gain(self) -> float:
-        """A lower bound on ‖y‖/‖b‖."""
-        bound = self.operator.solution_bound(self.load)
-        if type(self.operator) is GridSolid:
-            bound = max(bound, by_components(self.operator, self.load))
-        if isinstance(self.operator, GramOperator) and bound * self.operator.upper.lowest < SPIKY:
-            with suppress(NotApplicableError, LimitError):
-                bound = max(bound, by_tractions(self.operator, self.load))
-        return bound
-
     @property
     def least_norm(self) -> float:
         """A lower bound on ‖y‖."""
-        return self.gain * self.load.norm()
+        return least_elliptic(self.operator, self.load)
+
+    @property
+    def gain(self) -> float:
+        """A lower bound on ‖y‖/‖b‖."""
+        return self.least_norm / self.load.norm()
 
     @property
     def vector(self) -> Encoding:

@@ -7,8 +7,9 @@ import numpy as np
 from qpde._errors import NotApplicableError
 from qpde._notes import Estimated
 from qpde.discretize.grids.anisotropic import AnisotropicOperator
+from qpde.discretize.grids.differences import GridOperator
 from qpde.discretize.grids.gram import GramOperator
-from qpde.discretize.grids.solution_bound import Planes, least_energy, on_planes
+from qpde.discretize.grids.solution_bound import Planes, by_planes, on_planes
 from qpde.discretize.solids.on_grids import GridSolid
 from qpde.tensors.samples import Samples
 
@@ -41,20 +42,28 @@ def least_modulus(operator: GramOperator) -> tuple[float, tuple[str, ...]]:
     return min(_AT_FREE_SIDES * clamped, _BUCKLING * operator.lowest / laplacian), (_KORN,)
 
 
-def by_tractions(operator: GramOperator, load: Samples) -> float:
-    """A lower bound on ‖A⁻¹b‖/‖b‖ for a load on planes, as of tractions or fluxes; see `Planes`.
+def by_energy(operator: GridOperator | GramOperator, load: Samples, energy: float) -> float:
+    """A lower bound on ‖A⁻¹b‖ from one on the `energy` ⟨b, A⁻¹b⟩; see `Planes`.
 
-    The operator is at most its `upper` one, so its solution has at least as much energy. In a solid, the
-    difference of a component along its own axis is a strain, and needs no Korn's inequality. Gauss's rule
-    keeps at least a third of the energy of a difference for each other axis.
+    In a solid, the difference of a component along its own axis is a strain, and needs no Korn's inequality.
+    Its energy is summed by Gauss's rule, which keeps at least a third of the trapezoid rule for each other
+    axis. Or else the trace is summed by Gauss's rule too. The trapezoid rule on a plane exceeds that by at
+    most h²/6 times the squared differences along it, which is of the order h·E.
     """
+    if isinstance(operator, GridOperator):
+        return by_planes(operator.coefficients, load, energy)
     loads, dimension = operator.parts_of(load), len(operator.axes)
-    weakest = np.full((len(loads), dimension), least_modulus(operator)[0])
-    if type(operator) is GridSolid:
-        shear, bulk, _ = operator.moduli
-        np.fill_diagonal(weakest, min(2 * shear.bounds()[0], dimension * bulk.bounds()[0]))
-        weakest /= 3 ** (dimension - 1)
     strengths, lengths, rests = zip(*(on_planes(part, operator.axes) for part in loads), strict=True)
     planes = Planes(np.concatenate(strengths), np.concatenate(lengths), math.hypot(*rests))
-    energy = sum(least_energy(operator.upper.coefficients, part) for part in loads)
-    return planes.least_norm(energy, weakest.ravel()) / load.norm()
+    modulus = least_modulus(operator)[0]
+    weakest = np.full((len(loads), dimension), modulus)
+    if type(operator) is not GridSolid:
+        return planes.least_norm(energy, weakest.ravel())
+    shear, bulk, _ = operator.moduli
+    np.fill_diagonal(weakest, min(2 * shear.bounds()[0], dimension * bulk.bounds()[0]))
+    spacings, loss = np.array([axis.spacing for axis in operator.axes]), 3.0 ** (dimension - 1)
+    slack = np.tile(loss * (spacings @ spacings - spacings**2) / (3 * spacings * modulus), len(loads))
+    return max(
+        planes.least_norm(energy, weakest.ravel() / loss),
+        planes.least_norm(energy, weakest.ravel(), slack=slack),
+    )

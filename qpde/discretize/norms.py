@@ -31,6 +31,7 @@ from qpde.discretize.symmetrizing import symmetrized
 from qpde.discretize.systems import FirstOrder, SecondOrder, Steady, Transient
 from qpde.discretize.time.history import History
 from qpde.discretize.time.profiles import Impulse, Profile
+from qpde.discretize.trials.steady import by_duality, least_elliptic
 from qpde.discretize.weighted import Divided
 from qpde.tensors.samples import Samples
 
@@ -178,21 +179,21 @@ def solution_bounds(system: Steady | Transient) -> NormBounds:
     if isinstance(system, Transient):
         general, driven = norm_bounds(system, system.history(1e-4)), _driven_bounds(system)
         return NormBounds(max(general.least, driven.least), min(general.greatest, driven.greatest))
-    operator, load, greatest = system.operator, system.load(), math.inf
-    if load.is_zero:
+    if system.load().is_zero:
         return NormBounds(0.0, 0.0)
-    if isinstance(operator, StencilOperator):
-        with suppress(NotApplicableError):
-            greatest = load.norm() / least_singular_value(operator)[0]
-        gain = least_solution(operator, load)
-        if max(operator.box.shape) > _TRIAL_CELLS:
-            with suppress(NotApplicableError, LimitError):
-                weak = weak_form(operator, 0.0)
-                gain = max(gain, weak.solution_bound(load))
-                if weak.coercivity > 0:
-                    greatest = min(greatest, load.norm() / weak.coercivity)
-        return NormBounds(gain * load.norm(), greatest)
-    gap = operator.elliptic().gap
-    return NormBounds(
-        operator.elliptic().solution_bound(load) * load.norm(), load.norm() / gap if gap else greatest
-    )
+    operator, load, greatest = system.operator, system.vector, math.inf
+    if not isinstance(operator, StencilOperator):
+        gap = operator.elliptic().gap
+        return NormBounds(least_elliptic(operator.elliptic(), load), load.norm() / gap if gap else greatest)
+    with suppress(NotApplicableError, LimitError):  # each bound holds alone, and one may need a huge table
+        greatest = load.norm() / least_singular_value(operator)[0]
+    gain = by_duality(operator, load) / load.norm()
+    with suppress(LimitError):
+        gain = max(gain, least_solution(operator, load))
+    if max(operator.box.shape) > _TRIAL_CELLS or not gain:
+        with suppress(NotApplicableError, LimitError):
+            weak = weak_form(operator, 0.0)
+            gain = max(gain, weak.solution_bound(load))
+            if weak.coercivity > 0:
+                greatest = min(greatest, load.norm() / weak.coercivity)
+    return NormBounds(gain * load.norm(), greatest)

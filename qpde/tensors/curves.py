@@ -26,6 +26,7 @@ MOST_AXES = 3
 _MOST_CURVES, _MOST_CROSSING = 62, 8
 _BOXES = 1024
 """The bisection stops when a curve meets more boxes than this."""
+_NEWTON_STEPS = 6
 _PANELS = {1: 1, 2: 8, 3: 3}
 """The panels across a curve on which sums are estimated, by the number of its axes."""
 
@@ -119,6 +120,22 @@ class Curve:
         low, high = centres.min(axis=1) - reach, centres.max(axis=1) + reach + 1
         ends = {r: np.linspace(low[r], high[r], _PANELS[len(self.axes)] + 1) for r in self.axes}
         return {r: frozenset(line.astype(np.int64).tolist()) for r, line in ends.items()}
+
+    def samples(self) -> tuple[list[Indices], int]:
+        """Nodes on the curve, by axis, and a bound on the number of nodes beside it for which each stands.
+
+        Newton's method takes them there from the centres of the boxes that cover the curve.
+        """
+        points, reach = self._boxes
+        cells = np.array(self.cells)[:, None]
+        for _ in range(_NEWTON_STEPS):
+            series = taylor(self.polynomial, list(points))
+            firsts = (series.get(monomial(len(cells), r, 1), 0.0) for r in range(len(cells)))
+            gradient = np.array([first + np.zeros(points.shape[1]) for first in firsts])
+            steps = gradient * series[monomial(len(cells))] / np.maximum((gradient**2).sum(axis=0), 1e-300)
+            points = np.clip(points - steps, 0, cells)
+        widths = np.sort(np.maximum(2 * reach, 1))
+        return list(np.rint(points).astype(np.int64)), math.ceil(len(self.axes) * widths[1:].prod())
 
     def _line(self, r: int, degree: int, j: Reals) -> Reals:
         shifted = j - self.centres[r]

@@ -31,6 +31,8 @@ _ENOUGH = 0.1
 SPIKY = 1e-3
 """A load that gains less than this share of the most may have spikes, as boundary data does."""
 _RUNS = 16
+_EXPONENTS = 150
+"""A norm is sought between e to minus and plus this power."""
 _CONTRAST = 4
 """Past this ratio of the diffusion's extremes, a mode is also tried in harmonic coordinates."""
 
@@ -58,9 +60,8 @@ def solution_bound(grid: Coefficients, load: Samples, lowest: float, highest: fl
             bound = max(bound, _by_local_trials(grid, load))
         with suppress(LimitError):
             is_needed = not grid.separable and grid.volume.bounds()[0] >= 0
-            if is_needed and (planes := on_planes(load, grid.axes)).strengths.any():
-                weakest = np.array([a.bounds()[0] for a in grid.diffusion])
-                bound = max(bound, planes.least_norm(least_energy(grid, load), weakest) / load.norm())
+            if is_needed and split_spikes(load, grid.axes)[0]:
+                bound = max(bound, by_planes(grid, load, _least_energy(grid, load)) / load.norm())
     return max(bound, math.sqrt(weight) / max(highest, -lowest)) * (1 - 1e-9)
 
 
@@ -68,30 +69,35 @@ class Planes(NamedTuple):
     """A load as densities on planes, and the norm of its `rest`.
 
     The `strengths` are the norms of those densities, summed for each axis that planes cross. Each has the
-    axis' length among the `lengths`.
+    axis' length among the `lengths`, or infinity if the axis has a Dirichlet end.
     """
 
     strengths: Reals
     lengths: Reals
     rest: float
 
-    def least_norm(self, energy: float, weakest: Reals) -> float:
+    def least_norm(
+        self, energy: float, weakest: Reals, floors: Reals | float = 0.0, slack: Reals | float = 0.0
+    ) -> float:
         """A lower bound on ‖y‖, from one on the `energy` E = ⟨b, y⟩ = ⟨y, Ay⟩.
 
-        It holds for any coefficients with E ≥ `weakest`·‖Dy‖² across each plane. There y obeys the trace
-        inequality ‖y‖²_plane ≤ ‖y‖²/L + 2‖y‖‖Dy‖. So ⟨b, y⟩ cannot reach E if ‖y‖ is small.
+        It holds for any coefficients with E ≥ `weakest`·‖Dy‖² + `floors`·‖y‖² across each plane. There y
+        obeys the trace inequality ‖y‖²_plane ≤ ‖y‖²/L + 2‖y‖‖Dy‖ + `slack`·E. So ⟨b, y⟩ cannot reach E if ‖y‖
+        is small.
         """
         if not energy:
             return 0.0
-        slopes = np.sqrt(energy / weakest)
-        greatest = 2 * energy / (self.rest + self.strengths @ self.lengths**-0.5)
 
-        def excess(share: float) -> float:
-            norm = share * greatest
-            traces = np.sqrt(norm**2 / self.lengths + 2 * norm * slopes)
+        def excess(exponent: float) -> float:
+            norm = math.exp(exponent)
+            square = norm**2 / np.maximum(2 * floors * norm**2 / energy, 1)  # where ‖y‖‖Dy‖ is greatest
+            products = np.sqrt(square * (energy - floors * square) / weakest)
+            traces = np.sqrt(norm**2 / self.lengths + 2 * products + slack * energy)
             return float(self.rest * norm + self.strengths @ traces) / energy - 1
 
-        return float(greatest * scipy.optimize.brentq(excess, 0.0, 1.0, xtol=1e-300, rtol=1e-9, maxiter=2000))
+        if excess(-_EXPONENTS) * excess(_EXPONENTS) >= 0:
+            return 0.0
+        return math.exp(scipy.optimize.brentq(excess, -_EXPONENTS, _EXPONENTS, xtol=1e-9, maxiter=2000))
 
 
 def on_planes(load: Samples, axes: Sequence[Axis]) -> Planes:
@@ -101,10 +107,19 @@ def on_planes(load: Samples, axes: Sequence[Axis]) -> Planes:
     for spike in spikes:
         r, *further = spike.thin
         strengths[r] += spike.strength / math.sqrt(math.prod(axes[s].spacing / 2 for s in further))
-    return Planes(strengths, np.array([axis.length for axis in axes]), smooth.norm())
+    lengths = [math.inf if "dirichlet" in (axis.low, axis.high) else axis.length for axis in axes]
+    return Planes(strengths, np.array(lengths), smooth.norm())
 
 
-def least_energy(grid: Coefficients, load: Samples) -> float:
+def by_planes(grid: Coefficients, load: Samples, energy: float) -> float:
+    """`Planes.least_norm` for a reaction c ≥ 0. Along a plane, y has at least the lowest modes' energy."""
+    weakest = np.array([line.diffusion for line in grid.weakest])
+    lowest = np.array([line.eigenvalues(1)[0] for line in grid.weakest])
+    floors = lowest.sum() - lowest + grid.volume.bounds()[0]
+    return on_planes(load, grid.axes).least_norm(energy, weakest, floors)
+
+
+def _least_energy(grid: Coefficients, load: Samples) -> float:
     """⟨b, A⁺b⟩ ≥ |⟨b, φ⟩|²/⟨φ, Aφ⟩ for A ≥ 0.
 
     On each axis, φ combines the lowest modes as the load's overlaps with them suggest.
@@ -196,16 +211,23 @@ def _harmonic(grid: Coefficients, r: int, mode: Callable[[Array], Reals]) -> Fac
 
 def project(values: Samples, modes: Sequence[Modes]) -> Array:
     """The sums of `values` against all products of the lowest modes of each axis."""
-    box, counts = values.box, _counts(modes)
+    counts = _counts(modes)
+    return overlaps(
+        values, [[Factor((r,), line.function(k)) for k in range(counts[r])] for r, line in enumerate(modes)]
+    )
+
+
+def overlaps(values: Samples, lines: Sequence[Sequence[Factor]]) -> Array:
+    """The sums of `values` against all products of one function an axis. The last of each is the roughest."""
+    box, counts = values.box, [len(line) for line in lines]
     partition = groups(factor for term in values.terms for factor in term.factors)
     partition += [(r,) for r in range(box.dimension) if r not in values.axes]
     products = [np.asarray(term.weight) for term in values.terms]
     for axes in partition:
-        waves = {r: [modes[r].function(k) for k in range(counts[r])] for r in axes}
         parts = [term.part(axes) for term in values.terms]
-        factors = [*(f for part in parts for f in part.factors), *(Factor((r,), waves[r][-1]) for r in axes)]
+        factors = [*(f for part in parts for f in part.factors), *(lines[r][-1] for r in axes)]
         rule, resolution = rule_for(factors, axes, box, values.key)
-        bases = {r: np.array([wave(p.nodes) * p.weights for wave in waves[r]]) for r, p in rule.items()}
+        bases = {r: np.array([f.function(p.nodes) * p.weights for f in lines[r]]) for r, p in rule.items()}
         shape = [counts[r] if r in axes else 1 for r in range(box.dimension)]
         projected = {
             part: contracted(train(part, rule, resolution, box, values.key), bases).T.reshape(shape)

@@ -1,7 +1,7 @@
 """Bounds on the norm of an evolution that boundary data or a varying source drives, found without a solve."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -14,6 +14,7 @@ from qpde.discretize.systems import FirstOrder, SecondOrder, Transient
 from qpde.discretize.time.history import History
 from qpde.discretize.time.load import Load
 from qpde.discretize.time.profiles import Impulse, Profile, Sustained
+from qpde.discretize.trials.steady import least_elliptic
 from qpde.discretize.weighted import Weighted
 from qpde.tensors.box import Box, qubits_for
 from qpde.tensors.samples import Samples
@@ -32,17 +33,26 @@ def by_lowest_modes(system: Transient, operator: GridOperator, whole: History | 
     For a wave's energy, the modes are those of the velocity. The load is projected before it is fitted in
     time, unless the history of the `whole` load is given.
     """
-    load, grid, time = system.load, operator.coefficients, system.time
+    grid = operator.coefficients
     values = lowest_eigenvalues(grid, grid.weakest).ravel()
     if values.min() < 0 or (isinstance(system, SecondOrder) and not system.damping.is_zero):
         return 0.0
-    box = Box((range(len(values)),), (qubits_for(len(values)),))
 
     def on_modes(vector: Samples) -> Array:
         return project(vector * operator.nodes.root_mass, grid.weakest).ravel()
 
+    modes, error = modal_amplitudes(system, values, on_modes, whole)
+    return max(float(np.linalg.norm(modes)) - error, 0.0)
+
+
+def modal_amplitudes(
+    system: Transient, values: Reals, on_modes: Callable[[Samples], Array], whole: History | None = None
+) -> tuple[Array, float]:
+    """The final amplitudes of some modes with these eigenvalues, and their error from the fit in time."""
+    load, time = system.load, system.time
+    box = Box((range(len(values)),), (qubits_for(len(values)),))
     projected = replace(load, assemble=lambda *when: Samples.of(on_modes(load.assemble(*when)), box))
-    history, start = whole or projected.history(time, 1e-3, operator.nodes), on_modes(system.initial)
+    history, start = whole or projected.history(time, 1e-3, system.operator.nodes), on_modes(system.initial)
     terms: list[tuple[Profile, Array]] = [
         (g, on_modes(f) if whole else f.flat() * load.unit) for g, f in history.sources
     ]
@@ -56,7 +66,7 @@ def by_lowest_modes(system: Transient, operator: GridOperator, whole: History | 
             modes = sum(turn.imag / omega * f for turn, f in turns) + np.cos(omega * time) * start
     else:
         modes = sum(g.response(values * load.unit) * f for g, f in [(Impulse(time), start), *terms])
-    return max(float(np.linalg.norm(modes)) - system.leverage * history.error, 0.0)
+    return np.asarray(modes), system.leverage * history.error
 
 
 def by_resolvent(system: FirstOrder, operator: GridOperator, weight: Samples) -> float:
@@ -87,7 +97,7 @@ def _least_resolved(operator: GridOperator, weight: Samples, shift: float, vecto
     """A lower bound on ‖(B + s)⁻¹Sf‖, as in `least_driven`."""
     grid = operator.coefficients
     shifted = GridOperator(replace(grid, volume=grid.volume + weight * shift))
-    return math.sqrt(weight.bounds()[0]) * shifted.solution_bound(vector) * vector.norm()
+    return math.sqrt(weight.bounds()[0]) * least_elliptic(shifted, vector)
 
 
 def by_last_load(

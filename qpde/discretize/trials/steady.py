@@ -1,0 +1,66 @@
+"""A lower bound on ‖y‖ for Ly = b: the operator's own, sharpened by trial functions where they may gain.
+
+By duality, ⟨φ, b⟩ = ⟨L†φ, y⟩ for every φ. So if some images L†φ are orthonormal, Bessel's inequality gives
+‖y‖² ≥ Σ|⟨φ, b⟩|², whatever spikes b has, and whether or not L is symmetric or definite.
+
+That misses what no smooth φ sees: the singular corners of a solid, and the kink at a curved material. There
+the energy serves, for L ≥ 0. Bessel's inequality in its inner product gives ⟨b, y⟩ ≥ Σ|⟨φ, b⟩|², and `Planes`
+turns that into a bound on ‖y‖.
+"""
+
+from contextlib import suppress
+
+import numpy as np
+
+from qpde._errors import LimitError, NotApplicableError
+from qpde._memo import memoized
+from qpde.discretize.ellipticity import by_energy
+from qpde.discretize.grids.differences import GridOperator
+from qpde.discretize.grids.gram import GramOperator
+from qpde.discretize.operator import Elliptic, Operator
+from qpde.discretize.solids.on_grids import GridSolid
+from qpde.discretize.solids.solution_bound import by_components
+from qpde.discretize.trials.energy import least_energy
+from qpde.discretize.trials.images import images_of
+from qpde.discretize.trials.space import MARGIN
+from qpde.tensors.samples import Samples
+
+_CLOSE = 0.6
+"""A lower bound that reaches this share of an upper one is left as it is."""
+_MODAL_REACTION = 100
+"""Up to this c·L²/a, the lowest modes of constant coefficients hold most of a boundary layer."""
+
+
+@memoized
+def least_elliptic(operator: Elliptic, load: Samples) -> float:
+    """The best lower bound on ‖A⁺b‖."""
+    gain = operator.solution_bound(load)
+    if type(operator) is GridSolid:
+        gain = max(gain, by_components(operator, load))
+    least = gain * load.norm()
+    if not isinstance(operator, GridOperator | GramOperator) or _has_wide_layers(operator):
+        return least
+    if gain * (operator.gap or 0.0) >= _CLOSE:
+        return least
+    grid = operator.coefficients if isinstance(operator, GridOperator) else operator.upper.coefficients
+    if operator.lowest > 0 and grid.volume.bounds()[0] >= 0:
+        with suppress(NotApplicableError, LimitError):  # each bound holds alone
+            least = max(least, by_energy(operator, load, least_energy(operator, load)))
+    return max(least, by_duality(operator, load))
+
+
+def _has_wide_layers(operator: Elliptic) -> bool:
+    """Whether the coefficients are constant, and no reaction confines the solution to thin layers."""
+    if not isinstance(operator, GridOperator) or not (grid := operator.coefficients).separable:
+        return False
+    rates = (line.diffusion / line.axis.length**2 for line in grid.weakest)
+    return grid.volume.peak() <= _MODAL_REACTION * min(rates)
+
+
+def by_duality(operator: Operator, load: Samples) -> float:
+    """The bound from the images L†φ, or 0 for an operator that has none."""
+    try:
+        images = images_of(operator)
+        return MARGIN * float(np.linalg.norm(images.space.overlaps(load) @ images.orthonormal.conj()))
+    except (NotApplicableError, LimitError):
+        return 0.0
