@@ -1,14 +1,18 @@
 """The quantum Fourier transform (Li, §1.7), exact or without its smallest rotations."""
 
 import math
+from collections.abc import Iterable
 from functools import cache
 from math import pi
 
 from qpde._errors import InputError
 from qpde.blocks.block import Block, Composite, Step, Target, on
-from qpde.blocks.elementary import SWAP, H, phase_if
+from qpde.blocks.elementary import CX, SWAP, H, phase, phase_if
 from qpde.primitives._gradient import Gradient, Parity
 from qpde.problems.checks import numbers, register_width
+
+_LEAST_PAIRS = 4
+"""Parities take three more CX for each bit of k, so they pay from about this many rotations for each."""
 
 
 def qft(qubits: int, tolerance: float = 0.0) -> Block:
@@ -39,10 +43,13 @@ def butterflies(width: int, bits: int, reach: int, sign: int) -> Block:
     control are left out. So are all rotations between qubits more than `reach` apart.
     """
     distances = [range(1, min(reach, high) + 1 if high >= width - bits else 1) for high in range(width)]
+    pairs = sum(map(len, distances))
 
     def steps(target: Target) -> list[Step]:
         if isinstance(target.rotations, Gradient):
             return _by_gradient(distances, sign, target.rotations)
+        if target.basis == "cx" and bits and pairs >= _LEAST_PAIRS * bits + len(distances[-bits]):
+            return _by_parities(distances, sign)
         gates = []
         for high in reversed(range(width)):
             gates += [on(H, high), *(on(_twiddle(d, sign), high - d, high) for d in distances[high])]
@@ -51,26 +58,71 @@ def butterflies(width: int, bits: int, reach: int, sign: int) -> Block:
     return Composite("qft", width, steps)
 
 
+def _half_angle(distance: int, sign: int) -> float:
+    return math.ldexp(sign * pi, -distance - 1)
+
+
+def _single_phases(distances: list[range], sign: int) -> tuple[list[float], list[float]]:
+    """The phases on single bits that remain of the products x·y = (x + y − x⊕y)/2.
+
+    They commute to the start of the transform for the lower bit, and to its end for the higher.
+    """
+    before, after = [0.0] * len(distances), [0.0] * len(distances)
+    for high in reversed(range(len(distances))):
+        for distance in distances[high]:
+            before[high - distance] += _half_angle(distance, sign)
+            after[high] += _half_angle(distance, sign)
+    return before, after
+
+
+def _by_parities(distances: list[range], sign: int) -> list[Step]:
+    """The butterflies in one CX for each pair of bits, where a controlled phase takes two.
+
+    Each lower bit is held as its parity with the latest bit of k, and one CX moves it on to the next bit of k
+    (Dreier et al., arXiv 2501.14020). The bits of k are held as the parities of neighbours until the end.
+    """
+
+    def add(source: int, targets: Iterable[int]) -> list[Step]:
+        return [Step(CX, (source, target), frame=True) for target in targets]
+
+    *others, last = highs = [high for high in reversed(range(len(distances))) if distances[high]]
+    before, after = _single_phases(distances, sign)
+    turns = {distance: phase(-_half_angle(distance, sign)) for distance in distances[-1]}
+    steps = [on(phase(angle), qubit) for qubit, angle in enumerate(before) if angle]
+    held: list[int] = []
+    for high in highs:
+        lows = [high - distance for distance in distances[high]]
+        if held:
+            steps += [*add(high + 1, [high]), on(H, high), *add(high, [high + 1]), *add(high + 1, held[1:])]
+        else:
+            steps.append(on(H, high))
+        steps += add(high, (low for low in lows if low not in held))
+        steps += [Step(turns[high - low], (low,)) for low in lows]
+        held = lows
+    steps += add(last, held)
+    for high in reversed(others):
+        steps += add(high - 1, [high])
+    steps += [on(H, qubit) for qubit in range(last)]
+    return steps + [on(phase(angle), qubit) for qubit, angle in enumerate(after) if angle]
+
+
 def _by_gradient(distances: list[range], sign: int, gradient: Gradient) -> list[Step]:
     """The butterflies with one addition to the gradient a qubit (Nam, Su and Maslov, arXiv 1803.04933).
 
-    The product of two bits is x·y = (x + y − x⊕y)/2. The phases on single bits commute to the start for the
-    lower bit, and to the end for the higher, so that two more additions give them all.
+    Two more additions give all the phases on single bits.
     """
-    width = len(distances)
-    before, after = [0.0] * width, [0.0] * width
-    steps = []
+    width, steps = len(distances), []
 
     def phases(terms: list[Parity]) -> Step:
         return on(gradient.parities([term for term in terms if term.angle], width), range(width))
 
     for high in reversed(range(width)):
-        halves = {high - d: math.ldexp(sign * pi, -d - 1) for d in distances[high]}
-        steps += [on(H, high), phases([Parity([low, high], -half) for low, half in halves.items()])]
-        for low, half in halves.items():
-            before[low] += half
-            after[high] += half
-    first, last = (phases([Parity([q], angle) for q, angle in enumerate(ends)]) for ends in (before, after))
+        pairs = [Parity([high - d, high], -_half_angle(d, sign)) for d in distances[high]]
+        steps += [on(H, high), phases(pairs)]
+    first, last = (
+        phases([Parity([q], angle) for q, angle in enumerate(ends)])
+        for ends in _single_phases(distances, sign)
+    )
     return [first, *steps, last]
 
 

@@ -5,8 +5,8 @@ from functools import cache
 from math import pi
 
 from qpde._errors import InputError
-from qpde.blocks.block import Block, Composite, on
-from qpde.blocks.elementary import CX, H, X, Z, holds, phase, phase_if, when
+from qpde.blocks.block import Block, Composite, Step, Target, around, on
+from qpde.blocks.elementary import CX, H, X, Z, conjunction, holds, phase, phase_if, when
 from qpde.primitives._fourier import qft
 from qpde.primitives._shifts import increment
 from qpde.problems.checks import register_width, whole
@@ -59,13 +59,41 @@ def extension(qubits: int, odd: bool, ends: bool = True) -> Block:
 
     With `ends`, |0⟩ stays, and so does |N⟩ if the extension is even. Without, it takes fewer gates.
     """
+    steps = [*_split(qubits, odd, ends), on(negation(qubits), range(qubits + 1))]
+    return Composite("extension", qubits + 1, steps)
+
+
+@cache
+def staggered_extension(qubits: int, odd: bool, ends: bool, marks: tuple[int, ...]) -> Block:
+    """The `extension` of values on nodes, or of values on edges where some further qubits hold the `marks`.
+
+    Edges have the other parity. The mirror image of edge j is its complement 2N − 1 − j, so only the nodes
+    need an increment.
+    """
     register, top = range(qubits), qubits
-    steps = [on(H, top)]
+    on_edges, width = list(enumerate(marks, top + 1)), top + 1 + len(marks)
+
+    def reflection(target: Target) -> list[Step]:
+        if target.work < len(marks) - 1:
+            decrement = when([*on_edges, (top, 1)], increment(qubits).inverse(), register)
+            return [on(negation(qubits), register, top), decrement]
+        tests, found = conjunction(on_edges, width)
+        on_nodes = [when([(qubit, 1 - bit), (top, 1)], increment(qubits), register) for qubit, bit in found]
+        return [*(on(CX, top, qubit) for qubit in register), *around(tests, on_nodes)]
+
+    steps = [when([*on_edges, *holds(register, 0)], H, top)] if ends else []
+    steps += [*_split(qubits, odd, ends), when(on_edges, Z, top)]
+    return Composite("extension", width, lambda target: steps + reflection(target))
+
+
+def _split(qubits: int, odd: bool, ends: bool) -> list[Step]:
+    """The steps that put the qubit above the register into the superposition of a point and its image."""
+    steps = [on(H, qubits)]
     if ends:
-        steps.append(when(holds(register, 0), H, top))
+        steps.append(when(holds(range(qubits), 0), H, qubits))
     if odd:
-        steps.append(on(Z, top))
-    return Composite("extension", qubits + 1, [*steps, on(negation(qubits), register, top)])
+        steps.append(on(Z, qubits))
+    return steps
 
 
 @cache

@@ -17,14 +17,13 @@ from scipy import fft
 from qpde._arrays import Array, Reals
 from qpde._errors import NotApplicableError
 from qpde.blocks.block import Block, Composite, Control, Step, around, on
-from qpde.blocks.elementary import CX, H, X, Z, holds, when
+from qpde.blocks.elementary import CX, X
 from qpde.discretize.grids.axis import Axis
 from qpde.discretize.grids.differences import GridOperator
 from qpde.discretize.grids.wide import NARROW, Taps, narrowed
 from qpde.discretize.operator import Elliptic
 from qpde.primitives._fourier import butterflies
-from qpde.primitives._shifts import increment
-from qpde.primitives._trigonometric import extension, modulation, negation
+from qpde.primitives._trigonometric import extension, modulation, negation, staggered_extension
 from qpde.problems.couplings import extremes
 from qpde.tensors.box import Box, qubits_for
 from qpde.tensors.samples import Samples
@@ -233,10 +232,7 @@ class Band:
         return float(self.compensation(np.array(highest)))
 
     def transform(self, reach: int, on_edges: Sequence[Control] | None = None) -> list[Step]:
-        """The steps from nodal values to modes, or from edge values where the conditions `on_edges` hold.
-
-        The mirror image of edge j is edge 2N − 1 − j, which is one below that of node j.
-        """
+        """The steps from nodal values to modes, or from edge values where the conditions `on_edges` hold."""
         axis, ring = self.line.axis, self.line.ring
         if self.line.odd_part > 1:
             raise NotApplicableError(f"grid.cells has {axis.cells}, which is no power of two")
@@ -247,13 +243,11 @@ class Band:
         fourier = on(Composite("to modes", ring, [on(part, range(ring)) for part in parts]), self.wires)
         if axis.periodic:
             return [fourier]
-        *low, top = self.wires
-        ends = "neumann" in (axis.low, axis.high)
-        steps = [on(extension(ring - 1, axis.high == "dirichlet", ends), self.wires)]
-        if on_edges is not None:
-            steps = [when([*on_edges, *holds(low, 0)], H, top)] * ends + steps
-            steps += [when(on_edges, Z, top), when([*on_edges, (top, 1)], increment(ring - 1).inverse(), low)]
-        return [*steps, fourier]
+        odd, ends = axis.high == "dirichlet", "neumann" in (axis.low, axis.high)
+        if on_edges is None:
+            return [on(extension(ring - 1, odd, ends), self.wires), fourier]
+        mirrored = staggered_extension(ring - 1, odd, ends, tuple(bit for _, bit in on_edges))
+        return [on(mirrored, self.wires, (qubit for qubit, _ in on_edges)), fourier]
 
     def fold(self) -> list[Step]:
         """Leave |k + offset| − offset in all of `index` but its last qubit."""
