@@ -21,7 +21,7 @@ from qpde._errors import InputError, LimitError
 from qpde.blocks.block import Composite, Step, around, on
 from qpde.blocks.elementary import holds, ry, when
 from qpde.encodings._encoding import Encoding
-from qpde.encodings._filters._arithmetic import Allocator, rotations
+from qpde.encodings._filters._registers import Allocator, rotations
 from qpde.encodings._space import POINT, interval
 from qpde.polynomials._pieces import fit
 from qpde.primitives._multiplexor import Multiplexor

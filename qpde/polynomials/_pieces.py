@@ -7,13 +7,14 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from qpde._arrays import Reals
+from qpde._arrays import Indices, Reals
 from qpde._errors import LimitError
 
 RealFunction = Callable[[Reals], Reals]
 
 _DEGREES = (12, 8, 6, 4, 3, 2, 1, 0)
 _PROBES = 48
+_CX_A_QUBIT = 100
 _MOST_PIECES = 4000
 _CHEBYSHEV = (1 - np.cos(np.linspace(0, math.pi, _PROBES))) / 2
 
@@ -49,22 +50,46 @@ class Pieces:
         return math.ceil(math.log2((self.degree * (self.digits + 0.5) + 0.5) * 4 / self.tolerance))
 
     @cached_property
-    def magnitude(self) -> float:
-        """A bound on every partial result of Horner's rule."""
-        return max(float(abs(piece.coefficients).sum()) for piece in self.pieces) + self.tolerance
+    def magnitudes(self) -> list[float]:
+        """Bounds on the partial results of Horner's rule, from the last one to the leading coefficient."""
+        sizes = np.zeros((len(self.pieces), self.degree + 1))
+        for row, piece in zip(sizes, self.pieces, strict=True):
+            row[: len(piece.coefficients)] = abs(piece.coefficients)
+        tails = np.cumsum(sizes[:, ::-1], axis=1).max(axis=0)[::-1]
+        return [float(tail) + self.tolerance for tail in tails]
 
     @property
+    def magnitude(self) -> float:
+        return self.magnitudes[0]
+
+    @cached_property
+    def _widths(self) -> Indices:
+        return np.array([register_size(magnitude, self.fraction) for magnitude in self.magnitudes])
+
+    @property
+    def expense(self) -> float:
+        """The `cost` with a price on the qubits of the registers, by which the degree is chosen."""
+        return self.cost + _CX_A_QUBIT * float(self._widths.sum() + self._widths[1:].sum())
+
+    @cached_property
     def cost(self) -> float:
-        """An estimate of the CX count of look-up and evaluation, by which the degree is chosen."""
-        width = self.fraction + math.log2(self.magnitude) + 2
-        look_up = (self.degree + 1) * width / 3 + 3 * self.digits + 7
-        return len(self.pieces) * look_up + 13 * self.degree * self.digits * width
+        """An estimate of the CX count of look-up and evaluation."""
+        widths = self._widths
+        digits = np.minimum(self.digits, widths[1:] - 1)
+        look_up = widths.sum() / 2 + 3 * self.digits + 7
+        products = 11 * digits @ (widths[1:] - digits / 2) + 10 * widths[:-1].sum()
+        return float(len(self.pieces) * look_up + products)
 
     def table(self) -> Reals:
         """The polynomials at every input, by its bits. An evaluation in gates adds half the tolerance."""
         counts = (2 ** (self.bits - len(piece.prefix)) for piece in self.pieces)
         pairs = zip(self.pieces, counts, strict=True)
         return np.concatenate([np.polyval(p.coefficients[::-1], 2 * np.arange(n) / n - 1) for p, n in pairs])
+
+
+def register_size(magnitude: float, fraction: int) -> int:
+    """The bits of a signed number up to `magnitude`, with `fraction` binary places."""
+    return max(math.ceil(math.log2(magnitude * (1 + 1e-9))) + fraction + 1, 2)
 
 
 def fit(functions: Sequence[RealFunction], bits: int, tolerance: float, relative: float = 0.0) -> Pieces:
@@ -75,11 +100,11 @@ def fit(functions: Sequence[RealFunction], bits: int, tolerance: float, relative
     """
     best = None
     for degree in (degree for degree in _DEGREES if degree < 1 << bits - 1):
-        most = _MOST_PIECES if best is None else min(_MOST_PIECES, int(best.cost / 7))
+        most = _MOST_PIECES if best is None else min(_MOST_PIECES, int(best.expense / 7))
         found = _bisect(functions, bits, degree, tolerance, relative, most)
-        if found is None or (best and found.cost > 1.5 * best.cost):
+        if found is None or (best and found.expense > 1.5 * best.expense):
             break
-        best = found if best is None or found.cost < best.cost else best
+        best = found if best is None or found.expense < best.expense else best
     if best is None:
         raise LimitError(
             f"tolerance: the filter takes more than {_MOST_PIECES:,} polynomial pieces at this precision; "
@@ -102,9 +127,14 @@ def _sample(function: RealFunction, starts: Sequence[int], free: int) -> Reals:
 
 @lru_cache(maxsize=1024)
 def _least_squares(free: int, degree: int) -> tuple[Reals, Reals, Reals]:
-    """The powers of τ at the probes, and Q and R⁻¹ of their factorization QR."""
+    """The powers of τ at the probes, and Q and R⁻¹ of their factorization QR.
+
+    There are at most half as many powers as probes. An interpolant of a jump would have large coefficients,
+    which lengthen the registers of all the pieces.
+    """
     offsets = _offsets(free)
-    powers = np.vander(2 * offsets / 2.0**free - 1, min(degree + 1, len(offsets)), increasing=True)
+    count = min(degree + 1, max(len(offsets) // 2, 1))
+    powers = np.vander(2 * offsets / 2.0**free - 1, count, increasing=True)
     basis, triangle = np.linalg.qr(powers)
     return powers, basis, np.asarray(np.linalg.inv(triangle), dtype=float)
 

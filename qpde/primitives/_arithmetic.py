@@ -7,12 +7,12 @@ undone after a gate that is diagonal in its registers, and the signs then cancel
 import math
 from collections.abc import Iterator, Sequence
 from functools import cache
-from itertools import groupby
+from itertools import accumulate, groupby, pairwise, starmap
 from typing import NamedTuple
 
 from qpde.blocks.block import Block, Composite, Step, Target, around, on, undo
 from qpde.blocks.elementary import CX, X, and_gate, flip, holds, signed_toffoli
-from qpde.polynomials._pieces import Piece, Pieces
+from qpde.polynomials._pieces import Piece, Pieces, register_size
 
 
 @cache
@@ -39,12 +39,17 @@ def adder(width: int) -> Block:
 def _in_place(width: int) -> list[Step]:
     """Ripple carry without work qubits, in two Toffolis a bit (Cuccaro et al., arXiv quant-ph/0410184)."""
     carries, top = [2 * width, *range(width - 1)], width - 1
-    ripple = Composite("majority", 3, [on(CX, 2, 1), on(CX, 2, 0), on(toffoli(), 0, 1, 2)])
     total = Composite("sum", 3, [on(toffoli().inverse(), 0, 1, 2), on(CX, 2, 0), on(CX, 0, 1)])
     places = [(carries[bit], width + bit, bit) for bit in range(top)]
-    steps = [on(ripple, place) for place in places]
+    steps = [on(majority_in_place(), place) for place in places]
     steps += [on(CX, top, width + top), on(CX, carries[top], width + top)]
     return steps + [on(total, place) for place in reversed(places)]
+
+
+@cache
+def majority_in_place() -> Block:
+    """The carry of three bits, in place of the last. That bit is added to the other two."""
+    return Composite("majority", 3, [on(CX, 2, 1), on(CX, 2, 0), on(toffoli(), 0, 1, 2)])
 
 
 def _with_ands(width: int) -> list[Step]:
@@ -66,52 +71,55 @@ def majority() -> Block:
 
 
 @cache
-def multiply_add(digits: int, width: int) -> Block:
-    """|t, y, z, 0⟩ → |t, y, z + Σ_j ±⌊y/2^j⌋, 0⟩ for j = 1 … digits, with `digits` + 1 clean qubits last.
+def signed_product(digits: int, width: int) -> Block:
+    """The product |t, y, 0, 0⟩ → |t, garbage, c + Σ_j ±⌊y/2^j⌋, 0⟩, for j = 1 … digits < width.
 
-    The sign is + where the j-th highest bit of t is set. So this adds y·τ for τ = (2t + 1)/2^digits − 1,
-    which lies in (−1, 1), within `digits` units. To subtract, z is complemented before and after.
+    The sign is + where the j-th highest bit of t is set. So the sum is y·τ for τ = (2t + 1)/2^digits − 1,
+    which lies in (−1, 1), within `digits` units. The constant c = 2^(width − 1)·(1 − 2^−digits) comes from
+    flipping the sign bit of y, which leaves no term negative. So the terms are added from the shortest up,
+    each by an adder of its own length. To subtract, a term is complemented and has a carry.
     """
-    y, z = range(digits, digits + width), range(digits + width, digits + 2 * width)
-    carry, padding = z.stop, range(z.stop + 1, z.stop + 1 + digits)
-    steps = []
-    for j in range(1, digits + 1):
-        shift = min(j, width - 1)
-        frame = [on(X, digits - j), on(_fan_out(width), digits - j, z)]
-        frame.append(on(_fan_out(shift), y[-1], padding[:shift]))
-        steps += around(frame, [on(adder(width), y[shift:], padding[:shift], z, carry)])
-    return Composite("multiply and add", padding.stop, steps)
-
-
-@cache
-def _fan_out(count: int) -> Block:
-    return Composite("fan out", count + 1, [on(CX, 0, qubit + 1) for qubit in range(count)])
+    t, y, total = range(digits), range(digits, digits + width), range(digits + width, digits + 2 * width)
+    steps = [on(X, y[-1])]
+    for digit in t:
+        term = y[digits - digit :]
+        steps.append(on(X, digit))
+        if digit:  # all but the lowest bit are still complemented for the digit before
+            change = [on(CX, digit - 1, qubit) for qubit in term[1:]]
+            steps += [*around([on(CX, digit, digit - 1)], change), on(X, digit - 1), on(CX, digit, term[0])]
+        else:
+            steps += [on(CX, digit, qubit) for qubit in term]
+        steps.append(on(adder(len(term) + 1), term, total.stop, total[: len(term) + 1], digit))
+    return Composite("product", total.stop + 1, [*steps, on(X, t[-1])])
 
 
 class Evaluation(Block):
     """The evaluation |x, 0⟩ → |x, f(x), garbage⟩, up to a sign that cancels when it is undone.
 
-    The qubits are x with its label, the registers of the coefficients, the digits of τ, and last `scratch`
-    qubits that end clean. The first register, `result`, holds f(x)·2^fraction as a signed integer.
+    The qubits are x with its label, the registers of the coefficients and of the products, the digits of τ,
+    and last `scratch` qubits that end clean. The first register, `result`, holds f(x)·2^fraction as a signed
+    integer. Each other register is as short as its partial result in Horner's rule allows.
     """
 
     def __init__(self, pieces: Pieces, inputs: int, fraction: int, size: int) -> None:
         self._pieces, self._inputs, self._fraction = pieces, inputs, fraction
-        self._registers = [
-            range(inputs + i * size, inputs + (i + 1) * size) for i in range(pieces.degree + 1)
-        ]
-        self._tau = range(self._registers[-1].stop, self._registers[-1].stop + pieces.digits)
+        sizes = [size, *(register_size(magnitude, fraction) for magnitude in pieces.magnitudes[1:])]
+        ends = list(accumulate([inputs, *sizes, *sizes[1:], pieces.digits]))
+        *registers, self._tau = starmap(range, pairwise(ends))
+        self._registers, self._products = registers[: len(sizes)], registers[len(sizes) :]
+        self._digits = [min(pieces.digits, width - 1) for width in sizes[1:]]
         self.result = self._registers[0]
-        self.scratch = 1 + max(pieces.digits, *(len(piece.prefix) - 1 for piece in pieces.pieces))
+        padding = max((wider - width for wider, width in pairwise(sizes)), default=0)
+        self.scratch = 1 + max(padding, *(len(piece.prefix) - 1 for piece in pieces.pieces))
         super().__init__("evaluate", self._tau.stop + self.scratch)
 
     def _steps(self, target: Target) -> Sequence[Step]:
-        steps = list(self._walk(self._pieces.pieces, 0, target.outline))
-        tau, registers = self._tau, self._registers
-        for i in reversed(range(self._pieces.degree)):
-            product = multiply_add(len(tau), len(self.result))
-            clean = range(tau.stop, tau.stop + len(tau) + 1)
-            steps.append(on(product, tau, registers[i + 1], registers[i], clean))
+        steps, zero = list(self._walk(self._pieces.pieces, 0, target.outline)), self._tau.stop
+        for i, digits in reversed(list(enumerate(self._digits))):
+            total, factor, product = self._registers[i], self._registers[i + 1], self._products[i]
+            padding = range(zero + 1, zero + 1 + len(total) - len(product))
+            steps.append(on(signed_product(digits, len(factor)), self._tau[-digits:], factor, product, zero))
+            steps.append(on(adder(len(total)), product, padding, total, zero))
         return steps
 
     def _walk(self, pieces: Sequence[Piece], depth: int, outline: bool) -> Iterator[Step]:
@@ -129,21 +137,20 @@ class Evaluation(Block):
 
     def _write(self, piece: Piece, flag: int, outline: bool) -> Iterator[Step]:
         """Where `flag` is set, write the coefficients, and copy the bits after the prefix into τ."""
-        size, free = len(self.result), self._inputs - len(piece.prefix)
-        words = [round(math.ldexp(c, self._fraction)) % (1 << size) for c in piece.coefficients.tolist()]
+        free = self._inputs - len(piece.prefix)
+        words = [round(math.ldexp(c, self._fraction)) for c in piece.coefficients.tolist()]
+        words += [0] * (len(self._registers) - len(words))
+        for i, (digits, product) in enumerate(zip(self._digits, self._products, strict=True)):
+            words[i] -= (1 << digits) - 1 << len(product) - 1 - digits  # the constant in that product
+        words = [word % (1 << len(register)) for word, register in zip(words, self._registers, strict=True)]
         copies = list(zip(reversed(range(free)), self._tau[::-1][: piece.digits], strict=False))
         if outline:  # all on one qubit, which can only overstate the depth
             yield on(CX, flag, self.result[-1], times=sum(word.bit_count() for word in words))
             yield on(toffoli(), flag, 0, self.result[-1], times=len(copies))
             return
-        for word, register in zip(words, self._registers, strict=False):
+        for word, register in zip(words, self._registers, strict=True):
             yield from (on(CX, flag, qubit) for place, qubit in enumerate(register) if word >> place & 1)
         yield from (on(toffoli(), flag, source, digit) for source, digit in copies)
-
-
-def register_size(magnitude: float, fraction: int) -> int:
-    """The bits of a signed number up to `magnitude`, with `fraction` binary places."""
-    return max(math.ceil(math.log2(magnitude * (1 + 1e-9))) + fraction + 1, 2)
 
 
 _MOST_KEPT = 4

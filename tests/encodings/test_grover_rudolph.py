@@ -6,8 +6,8 @@ from scipy.special import erf
 
 import qpde
 from qpde.encodings import distribution, simulate
-from qpde.polynomials._pieces import fit
-from qpde.primitives._arithmetic import Evaluation, register_size
+from qpde.polynomials._pieces import fit, register_size
+from qpde.primitives._arithmetic import Evaluation
 from tests.reversible import outputs
 
 BELL = "exp(-(x - 0.4)^2/0.02)"

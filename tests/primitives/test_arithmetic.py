@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from checks import assert_block, assert_counts_match
 
-from qpde.polynomials._pieces import fit
-from qpde.primitives._arithmetic import Evaluation, adder, multiply_add, register_size
+from qpde.polynomials._pieces import fit, register_size
+from qpde.primitives._arithmetic import Evaluation, adder, signed_product
 
 
 def bits_after(block, inputs):
@@ -33,16 +33,13 @@ def test_the_adder_is_exact_in_sign_too(width):
     assert_block(adder(width), matrix, lowerings=[("aer", None), ("cx", None)], most_controls=0)
 
 
-@pytest.mark.parametrize(("digits", "width"), [(1, 2), (3, 5), (5, 3)])
-def test_multiply_add_on_all_inputs(digits, width):
-    inputs = np.arange(1 << digits + 2 * width)
-    bits = bits_after(multiply_add(digits, width), inputs)
-    t, y = value(bits[:digits]), value(bits[digits : digits + width], signed=True)
-    product = sum((2 * (t >> digits - j & 1) - 1) * (y >> j) for j in range(1, digits + 1))
-    np.testing.assert_array_equal(value(bits[: digits + width]), inputs % (1 << digits + width))
-    np.testing.assert_array_equal(
-        value(bits[digits + width :]), ((inputs >> digits + width) + product) % 2**width
-    )
+@pytest.mark.parametrize(("digits", "width"), [(1, 2), (3, 7), (5, 6)])
+def test_the_signed_product_on_all_inputs(digits, width):
+    inputs = np.arange(1 << digits + width)
+    bits = bits_after(signed_product(digits, width), inputs)
+    t, y = inputs % 2**digits, ((inputs >> digits) + 2 ** (width - 1)) % 2**width - 2 ** (width - 1)
+    product = value(bits[digits + width :]) - 2 ** (width - 1) * (1 - 2.0**-digits)
+    np.testing.assert_array_equal(value(bits[:digits]), t)
     assert abs(product - y * ((2 * t + 1) / 2**digits - 1)).max() < digits
 
 

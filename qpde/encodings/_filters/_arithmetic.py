@@ -2,7 +2,8 @@
 
 Each axis evaluates its symbol from the mode's index, an adder sums them to λ, a further evaluation gives
 the angle, each bit of the angle controls a rotation, and all is uncomputed. With one axis, the angle is a
-function of the index directly.
+function of the index directly. Where the eigenvalues span many orders of magnitude and the angle needs few of
+their digits, their logarithms stand for them.
 
 An evaluation is a piecewise polynomial. A walk over the leading bits of its argument finds a dyadic interval
 and writes that piece's coefficients, and Horner's rule runs on adders. The degree and the lengths of the
@@ -12,7 +13,6 @@ simulates it.
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import chain
 
@@ -20,59 +20,30 @@ import numpy as np
 
 from qpde._arrays import Reals
 from qpde._errors import LimitError
-from qpde.blocks.block import Control, Step, around, on
-from qpde.blocks.elementary import X, phase, ry, when
+from qpde.blocks.block import Step, around, on
+from qpde.blocks.elementary import X
 from qpde.encodings._filters._modes import Band, Spectrum, SymbolFunction
+from qpde.encodings._filters._registers import Allocator, LogarithmicSum, rotations
 from qpde.encodings._filters._response import Response, part
 from qpde.encodings._filters._table import LEAST_PEAK, Core, Wiring, rounding
-from qpde.polynomials._pieces import Pieces, fit
-from qpde.primitives._arithmetic import Evaluation, adder, register_size
+from qpde.polynomials._pieces import fit
 
 HEADROOM = 1.05
 """An amplitude is scaled to stay this far below 1, where arccos is not smooth."""
 _PROBES = 4096
+_LOGARITHMIC = 2
+"""Symbols are summed by their logarithms if a sum in fixed point takes this many times the bits."""
+_RATIO_SHARE = 2
+"""The direction moves by a quarter of an error in d, which may take half of its tolerance."""
 
 
-@dataclass
-class Allocator:
-    """An allocator of qubits for arithmetic. Scratch qubits, which evaluations leave clean, are shared."""
+def by_arithmetic(
+    wiring: Wiring, responses: Sequence[Response], tolerance: float, directed: Sequence[int] = ()
+) -> Core:
+    """The filter's diagonal, with one evaluation for each factor that some response has, all from one λ.
 
-    free: int
-    scratch: list[int] = field(default_factory=list)
-
-    def take(self, count: int) -> range:
-        self.free += count
-        return range(self.free - count, self.free)
-
-    def clean(self, count: int) -> list[int]:
-        self.scratch += self.take(max(count - len(self.scratch), 0))
-        return self.scratch[:count]
-
-    def evaluate(
-        self, pieces: Pieces, inputs: Sequence[int], word: tuple[int, int] | None = None
-    ) -> tuple[Step, range]:
-        """The step that evaluates a piecewise polynomial, and its output. `word` is (binary places, size)."""
-        fraction, size = word or _word([pieces])
-        block = Evaluation(pieces, len(inputs), fraction, size)
-        registers = self.take(block.width - block.scratch - len(inputs))
-        return on(block, inputs, registers, self.clean(block.scratch)), registers[:size]
-
-    def add(self, terms: Sequence[tuple[Pieces, Sequence[int]]]) -> tuple[list[Step], range, int]:
-        """The steps that sum some evaluations, the register of the sum, and its binary places."""
-        word = _word([pieces for pieces, _ in terms])
-        evaluated = [self.evaluate(pieces, inputs, word) for pieces, inputs in terms]
-        total, *others = (result for _, result in evaluated)
-        sums = [on(adder(len(total)), other, total, self.clean(1)) for other in others]
-        return [step for step, _ in evaluated] + sums, total, word[0]
-
-
-def _word(fits: Sequence[Pieces]) -> tuple[int, int]:
-    fraction = max(pieces.fraction for pieces in fits)
-    return fraction, register_size(sum(pieces.magnitude for pieces in fits), fraction)
-
-
-def by_arithmetic(wiring: Wiring, responses: Sequence[Response], tolerance: float) -> Core:
-    """The filter's diagonal, with one evaluation for each factor that some response has, all from one λ."""
+    The qubits that are `directed` turn as in `direction_by_arithmetic`, but without the spectrum's shift.
+    """
     bounds = [max(float(response.bound(wiring.spectrum.lowest)), LEAST_PEAK) for response in responses]
     peaks = [HEADROOM * b if g.amplitude else 1.0 for g, b in zip(responses, bounds, strict=True)]
     angles = {
@@ -80,22 +51,34 @@ def by_arithmetic(wiring: Wiring, responses: Sequence[Response], tolerance: floa
         for kind in ("amplitude", "cosine", "beat", "phase", "turn")
         if any(getattr(response, kind) for response in responses)
     }
-    allocator, share = Allocator(wiring.free), tolerance / max(len(angles) + len(wiring.lossy), 1)
+    allocator = Allocator(wiring.free)
+    share = tolerance / max(len(angles) + len(wiring.lossy) + len(directed), 1)
     compensations = [_compensation(band, allocator, share) for band in wiring.lossy]
     peaks = [peak * math.prod(scale for _, scale in compensations) for peak in peaks]
+    turns = [step for steps, _ in compensations for step in steps]
     frame: list[Step] = []
-    argument = list(wiring.bands[0].index)
+    argument: Sequence[int] = wiring.bands[0].index
     eigenvalue: SymbolFunction = partial(_of_index, wiring)
     if len(wiring.bands) > 1:
-        share /= 2
         functions = [angle for row in angles.values() for angle in row]
         probes = np.append(_probes(wiring), [value for g in responses for value in g.sharpest])
-        frame, argument, eigenvalue = _summed(
-            wiring, allocator, *_precision(wiring, functions, probes, share)
-        )
+        absolute, relative = _precision(wiring, functions, probes, share / 2)
+        if directed or (_is_rising(wiring) and _span(wiring) / absolute > relative**-_LOGARITHMIC):
+            tiny, error = absolute / len(wiring.bands), math.log1p(relative)
+            if directed:
+                tiny, error = min(tiny, _negligible(wiring, share)), min(error, _RATIO_SHARE * share)
+            logarithms = _logarithms(wiring, 0.0, tiny, error, allocator)
+            if directed:
+                step, angle, fraction = _direction(logarithms, share, allocator)
+                logarithms.steps.append(step)
+                turns += [turn for qubit in directed for turn in rotations(angle, fraction, qubit)]
+            frame, argument = logarithms.steps, logarithms.total()
+            eigenvalue = partial(_of_sum, wiring.spectrum, logarithms.sum)
+        else:
+            frame, argument, eigenvalue = _summed(wiring, allocator, absolute, relative)
+        share /= 2
     probed = _probes(wiring)
     share -= max((rounding(angle(probed), share) for angle in chain(*angles.values())), default=0.0)
-    turns = [step for steps, _ in compensations for step in steps]
     for kind, row in angles.items():
         pieces = fit([partial(_composed, angle, eigenvalue) for angle in row], len(argument), share)
         step, result = allocator.evaluate(pieces, [*argument, *wiring.label])
@@ -117,39 +100,48 @@ def _compensation(band: Band, allocator: Allocator, tolerance: float) -> tuple[l
 
 
 def direction_by_arithmetic(wiring: Wiring, tolerance: float) -> Core:
-    """The rotation by φ = arctan(e^{x/2}), where x = log(λ − σ) − log σ for the last line's symbol σ.
+    """The rotation by φ = arctan √((λ − σ)/σ), for the last line's symbol σ."""
+    allocator, shift, last = Allocator(wiring.free), wiring.spectrum.shift, wiring.bands[-1]
+    frame: list[Step] = []
+    if len(wiring.bands) > 1:
+        logarithms = _logarithms(
+            wiring, shift, _negligible(wiring, tolerance), _RATIO_SHARE * tolerance, allocator
+        )
+        frame = logarithms.steps
+        step, angle, fraction = _direction(logarithms, tolerance, allocator)
+    else:
+        pieces = fit([lambda k: np.arctan2(shift**0.5, _symbol(last, k) ** 0.5)], last.bits, tolerance / 3)
+        step, angle = allocator.evaluate(pieces, last.index)
+        fraction = pieces.fraction
+    signed = [on(X, band.index[-1]) for band in wiring.bands]
+    turns = rotations(angle, fraction, wiring.turned, wiring.turning)
+    return Core(around([*signed, *frame, step], turns), [1.0], tolerance, ())
 
-    A zero counts as `tiny`, which is too far below the other values to matter. φ moves by a quarter of x.
-    """
-    *others, last = wiring.bands
-    allocator, shift = Allocator(wiring.free), wiring.spectrum.shift
-    least = min(float(_symbol(band, np.array(0 if band.line.offset else 1))) for band in wiring.bands)
-    tiny = (tolerance / 8) ** 2 * least
 
-    def log(function: SymbolFunction, sign: int, x: Reals) -> Reals:
-        return np.asarray(sign * np.log(np.maximum(function(x), tiny)))
+def _logarithms(
+    wiring: Wiring, shift: float, tiny: float, tolerance: float, allocator: Allocator
+) -> LogarithmicSum:
+    """The sum of the symbols, of which the first takes the `shift`. A symbol counts as at least `tiny`."""
+    first, *others = wiring.bands
+    terms: list[tuple[SymbolFunction, Sequence[int]]] = [(lambda k: shift + _symbol(first, k), first.index)]
+    terms += [(partial(_symbol, band), band.index) for band in others]
+    return LogarithmicSum(terms, (tiny, abs(shift) + _span(wiring) + len(terms) * tiny), tolerance, allocator)
+
+
+def _negligible(wiring: Wiring, tolerance: float) -> float:
+    """A symbol that may stand for zero in each line, and moves the direction by a sixth of the tolerance."""
+    symbols = np.array([_symbol(band, np.arange(2)) for band in wiring.bands])
+    return (tolerance / 6) ** 2 * float(symbols[symbols > 0].min()) / len(wiring.bands)
+
+
+def _direction(logarithms: LogarithmicSum, tolerance: float, allocator: Allocator) -> tuple[Step, range, int]:
+    """The evaluation of φ = arctan e^{−d/2} to a third of the tolerance, its register and its places."""
 
     def direction(x: Reals) -> Reals:
-        if not others:
-            return np.asarray(np.arctan2(math.sqrt(shift), np.sqrt(_symbol(last, x))))
-        return np.asarray(np.arctan(np.exp(np.clip(np.ldexp(x, -fraction - 1), -99, 99))))
+        return np.asarray(np.arctan(np.exp(np.clip(-logarithms.value(x) / 2, -99, 99))))
 
-    frame: list[Step] = []
-    argument, fraction = list(last.index), 0
-    if others:
-        rest = replace(wiring, spectrum=Spectrum(wiring.spectrum.lines[:-1], shift), bands=tuple(others))
-        below: SymbolFunction = partial(_of_index, rest)
-        inputs = list(others[0].index)
-        if len(others) > 1:
-            frame, inputs, below = _summed(rest, allocator, tiny, tolerance / 4)
-        logs = [(partial(log, below, 1), inputs), (partial(log, partial(_symbol, last), -1), argument)]
-        steps, total, fraction = allocator.add([(fit([f], len(q), tolerance / 2), q) for f, q in logs])
-        frame, argument = frame + steps, list(total)
-    pieces = fit([direction], len(argument), tolerance / 3)
-    step, result = allocator.evaluate(pieces, argument)
-    signed = [on(X, band.index[-1]) for band in wiring.bands]
-    turns = rotations(result, pieces.fraction, wiring.turned, wiring.turning)
-    return Core(around([*signed, *frame, step], turns), [1.0], tolerance, ())
+    pieces = fit([direction], len(logarithms.ratio), tolerance / 3)
+    return *allocator.evaluate(pieces, logarithms.ratio), pieces.fraction
 
 
 def _angle(kind: str, response: Response, peak: float, eigenvalues: Reals) -> Reals:
@@ -170,16 +162,17 @@ def _of_index(wiring: Wiring, k: Reals) -> Reals:
     return np.maximum(wiring.spectrum.shift + _symbol(wiring.bands[0], k), wiring.spectrum.lowest)
 
 
-def rotations(angle: range, fraction: int, target: int | None, where: Sequence[Control] = ()) -> list[Step]:
-    """exp(−i·angle·Y) on the target, or without one the phase exp(i·angle), bit by bit."""
-    steps = []
-    for place, qubit in enumerate(angle):
-        weight = math.ldexp(-1 if qubit == angle[-1] else 1, place - fraction)
-        weight = math.atan2(math.sin(weight), math.cos(weight))
-        steps.append(
-            on(phase(weight), qubit) if target is None else when([*where, (qubit, 1)], ry(2 * weight), target)
-        )
-    return steps
+def _of_sum(spectrum: Spectrum, total: SymbolFunction, x: Reals) -> Reals:
+    return np.maximum(spectrum.shift + total(x), spectrum.lowest)
+
+
+def _span(wiring: Wiring) -> float:
+    """A bound on the modulus of the sum of the symbols."""
+    return sum(max(map(abs, line.extremes)) for line in wiring.spectrum.lines) or 1.0
+
+
+def _is_rising(wiring: Wiring) -> bool:
+    return all(line.rising and line.extremes[0] >= 0 for line in wiring.spectrum.lines)
 
 
 def _probes(wiring: Wiring) -> Reals:
@@ -197,8 +190,7 @@ def _precision(
     wiring: Wiring, angles: Sequence[SymbolFunction], probes: Reals, tolerance: float
 ) -> tuple[float, float]:
     """An absolute and a relative error in the sum of the symbols that move no angle past the tolerance."""
-    lines, lowest = wiring.spectrum.lines, wiring.spectrum.lowest
-    span = sum(max(map(abs, line.extremes)) for line in lines) or 1.0
+    lowest, span = wiring.spectrum.lowest, _span(wiring)
     exact = [angle(probes) for angle in angles]
 
     def harmless(change: Reals | float, share: float) -> bool:
@@ -217,21 +209,16 @@ def _precision(
             "coefficients; loosen the tolerance, or use fewer cells"
         )
 
-    rising = all(line.rising and line.extremes[0] >= 0 for line in lines)
-    sizes = abs(probes - wiring.spectrum.shift) if rising else span
+    sizes = abs(probes - wiring.spectrum.shift) if _is_rising(wiring) else span
     return span * largest(span, 400), largest(sizes, 48)
 
 
 def _summed(
     wiring: Wiring, allocator: Allocator, absolute: float, relative: float
-) -> tuple[list[Step], list[int], SymbolFunction]:
+) -> tuple[list[Step], Sequence[int], SymbolFunction]:
     """The steps that sum the symbols, the qubits of the sum, and the eigenvalue for a value of these."""
-    bands, spectrum = wiring.bands, wiring.spectrum
+    bands = wiring.bands
     fits = [fit([partial(_symbol, band)], band.bits, absolute / 2 / len(bands), relative) for band in bands]
     steps, total, fraction = allocator.add([(f, band.index) for f, band in zip(fits, bands, strict=True)])
     guard = min(max(math.floor(math.log2(absolute / 2)) + fraction, 0), len(total) - 2)  # too low to matter
-
-    def eigenvalue(x: Reals) -> Reals:
-        return np.maximum(spectrum.shift + np.ldexp(x, guard - fraction), spectrum.lowest)
-
-    return steps, list(total[guard:]), eigenvalue
+    return steps, total[guard:], partial(_of_sum, wiring.spectrum, lambda x: np.ldexp(x, guard - fraction))

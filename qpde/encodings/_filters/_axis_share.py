@@ -7,7 +7,7 @@ import numpy as np
 
 from qpde._arrays import Array
 from qpde.blocks.block import Step
-from qpde.encodings._filters._arithmetic import direction_by_arithmetic
+from qpde.encodings._filters._arithmetic import by_arithmetic
 from qpde.encodings._filters._filter import Layout
 from qpde.encodings._filters._modes import Line, Spectrum
 from qpde.encodings._filters._response import Response
@@ -31,17 +31,20 @@ class AxisShare(Layout):
     def core(self, wiring: Wiring, responses: Sequence[Response], form: str, tolerance: float) -> Core:
         if len(wiring.bands) == 1:
             return super().core(wiring, responses, form, tolerance)
-        direction = direction_by_arithmetic if form == "arithmetic" else direction_by_table
         own = wiring.bands[self.axis]
         bands = (
             *(band for band in wiring.bands if band is not own),
             replace(own, line=self._shifted(own.line)),
         )
         spectrum, free = Spectrum(tuple(band.line for band in bands)), wiring.free + 2
+        if form == "arithmetic":
+            spectrum = replace(spectrum, shift=wiring.spectrum.shift - self.shift)
+            shifted = replace(wiring, spectrum=spectrum, bands=bands, free=free)
+            return by_arithmetic(shifted, responses, tolerance, range(wiring.free, free))
         steps: list[Step] = []
         error = 0.0
         for ancilla in range(wiring.free, free):
-            turn = direction(Wiring(spectrum, bands, ancilla, range(0), free), tolerance / 3)
+            turn = direction_by_table(Wiring(spectrum, bands, ancilla, range(0), free), tolerance / 3)
             steps += turn.steps
             error += turn.error
         core = super().core(replace(wiring, free=free), responses, form, tolerance - error)
