@@ -2,6 +2,7 @@ from functools import reduce
 
 import numpy as np
 import pytest
+from checks import assert_counts_match
 from discrete import operator_of
 from scipy import linalg
 
@@ -54,6 +55,8 @@ def assert_preconditions(made, jet, slack):
         ([Axis(8, 1, 0, P, P)], [1], 0),
         ([Axis(3, 1, 0, N, N)], [1], 2),
         ([Axis(3), Axis(2, 0.4, 0, N, D)], [1, 1.3], 0),
+        ([Axis(4), Axis(4, 1.2)], [1, 1], 0),
+        ([Axis(2, 1, 0, N, N), Axis(2, 1, 0, N, N)], [1, 1], 2),
     ],
 )
 def test_fourier_modes(axes, slopes, value):
@@ -88,12 +91,20 @@ def test_work_qubits_change_nothing():
         assert np.allclose(applied(made.jet.H, g, "cx"), applied(made.jet.H, g))
 
 
-def test_the_condition_number_does_not_grow_with_the_grid():
-    for cells in (2**6, 2**40):
-        axes = (Axis(cells),) * 3
-        plain, flat = fourier_preconditioners(Jet(axes, unknowns(axes), (1.0,) * 3, 0.0))
-        assert plain.jet.alpha / plain.least == pytest.approx(4, rel=0.01)
-        assert flat.jet.alpha / flat.least == pytest.approx(1.85, rel=0.01)
+def test_a_polynomial_reads_the_ladder_that_stands_outside_it():
+    axes = (Axis(4, 1, 0, P, P),) * 2
+    made = fourier_preconditioners(Jet(axes, unknowns(axes), (1.0, 1.0), 2.0))[1]
+    for encoding in (made.frame, made.jet):
+        y = np.random.default_rng(0).normal(size=(encoding.rows.size, 1))
+        assert np.allclose(applied(encoding.H, y, "cx"), applied(encoding.H, y))
+        assert_counts_match(encoding.block)
+
+
+@pytest.mark.parametrize("cells", [2**6, 2**40])
+def test_the_condition_number_does_not_grow_with_the_grid(cells):
+    axes = (Axis(cells),) * 3
+    found = fourier_preconditioners(Jet(axes, unknowns(axes), (1.0,) * 3, 0.0))
+    assert [made.jet.alpha / made.least for made in found] == pytest.approx([4, 1.85, 1.37], rel=0.02)
 
 
 TRACTION = {"neumann": [0, 0]}

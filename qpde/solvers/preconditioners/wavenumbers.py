@@ -11,16 +11,18 @@ one phase for each digit give its terms exactly, on every mode, in O(log N) gate
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
+from qpde._arrays import Reals
 from qpde._errors import NotApplicableError
 from qpde.blocks.block import Composite, Control, Step, around, moved, on
 from qpde.blocks.elementary import CX, flip, holds, phase, phase_if, when
 from qpde.discretize.grids.axis import Axis
 from qpde.encodings._filters._any_order import band_on
 from qpde.encodings._filters._modes import Band, Line
-from qpde.primitives._arithmetic import toffoli
+from qpde.primitives._arithmetic import majority_in_place, toffoli
 
 
 @dataclass(frozen=True)
@@ -65,7 +67,7 @@ class Wavenumber:
         """The qubit that adds one to K, if there is one."""
         return None if self.band.lossy else self.unpaired
 
-    @property
+    @cached_property
     def angle(self) -> float:
         """The angle θ."""
         return float(self.band.line.angles(np.array(0 if self.odd else 1)))
@@ -84,17 +86,19 @@ class Wavenumber:
         """The least K of a mode."""
         return int(self.odd or self.band.line.sines)
 
-    def slope(self, modulus: float) -> float:
+    def slope(self, modulus: Reals | float) -> Reals:
         """|D| at this K, or at Kθ = π if that comes first."""
-        return 2 / self.band.line.axis.spacing * math.sin(min(modulus * self.angle, math.pi) / 2)
+        angle = np.minimum(modulus * self.angle, math.pi)
+        return np.asarray(2 / self.band.line.axis.spacing * np.sin(angle / 2))
 
-    def gain(self, modulus: float) -> float:
+    def gain(self, modulus: Reals) -> Reals:
         """A lower bound on the share of its amplitude that the transform leaves a mode up to this K."""
-        return float(np.sinc(min(modulus * self.angle / math.tau, 0.5))) if self.band.lossy else 1.0
+        turns = np.minimum(modulus * self.angle / math.tau, 0.5)
+        return np.asarray(np.sinc(turns)) if self.band.lossy else np.ones(len(turns))
 
-    def gauss_share(self, modulus: float) -> float:
+    def gauss_share(self, modulus: Reals) -> Reals:
         """The least share of its norm that Gauss's rule gives a mode up to this K."""
-        return math.sqrt(1 - (self.slope(modulus) * self.band.line.axis.spacing) ** 2 / 6)
+        return np.sqrt(1 - (self.slope(modulus) * self.band.line.axis.spacing) ** 2 / 6)
 
     def from_grid(self, on_edges: Sequence[Control] | None) -> list[Step]:
         """The transform from the nodes, or from the edges where the conditions hold. It drops no rotation."""
@@ -107,11 +111,33 @@ class Wavenumber:
             steps += [on(CX, self.highest, qubit) for qubit in self.digits.values()]
         return steps
 
-    def difference(self, chosen: list[Control], counter: range, carry: int, flag: int) -> list[Step]:
-        """Where `chosen` holds, flip the flag if j < K and apply the phase of that term of the difference.
+    @property
+    def term_angles(self) -> dict[int, float]:
+        """The angle that the digit of j at each level adds to the term e^{ijθ}. Below the lag it is zero."""
+        angles = {level: math.ldexp(self.angle, level - self.lag) for level in self.levels}
+        return dict.fromkeys(range(self.lag), 0.0) | angles
 
-        The `counter` holds the complement of j, so j < K if their sum carries out of the last digit. A wave
-        that runs backwards has the further factor −e^{−iKθ}.
+    @property
+    def shape(self) -> tuple[range, bool, bool]:
+        """What two wavenumbers must have in common to share one comparator."""
+        return self.levels, self.odd, self.highest is None
+
+    def taking(self, other: "Wavenumber", chosen: Control) -> list[Step]:
+        """Where `chosen` holds, put another K of the same shape in place of this one, up to a sign.
+
+        The two digits of a level are both zero afterwards if, and only if, they were so before.
+        """
+        pairs = list(zip(self.digits.values(), other.digits.values(), strict=True))
+        if self.highest is not None and other.highest is not None:
+            pairs.append((self.highest, other.highest))
+        qubit, bit = chosen
+        steps = [Step(CX, pair) for pair in pairs]
+        return steps + [Step(toffoli(bit), (source, qubit, target)) for target, source in pairs]
+
+    def comparison(self, cases: Sequence[list[Control]], counter: range, carry: int, flag: int) -> list[Step]:
+        """Flip the flag if j < K, where one of some exclusive `cases` holds.
+
+        The `counter` holds the complement of j, so j < K if their sum carries out of the last digit.
         """
         if self.odd:
             carry = counter[self.lag]
@@ -119,24 +145,26 @@ class Wavenumber:
             carry = self.highest
         ripple = []
         for level, digit in self.digits.items():
-            ripple += [on(CX, digit, counter[level]), on(CX, digit, carry)]
-            ripple.append(on(toffoli(), carry, counter[level], digit))
+            ripple.append(Step(majority_in_place(), (carry, counter[level], digit)))
             carry = digit
         beyond = [(qubit, 1) for qubit in counter[self.levels.stop :]]
-        comparison = around(ripple, [flip(flag, [*chosen, *beyond, (carry, 1)])])
+        return around(ripple, [flip(flag, [*chosen, *beyond, (carry, 1)]) for chosen in cases])
 
-        angles = {level: math.ldexp(self.angle, level - self.lag) for level in self.levels}
-        forward = [phase_if(angle, [(counter[level], 0)]) for level, angle in angles.items()]
-        forward.append(phase_if((math.pi + self.angle) / 2))
+    def common_factor(self, chosen: list[Control]) -> list[Step]:
+        """Where `chosen` holds, apply the phase of e^{iθ} − 1, which all the terms of the difference share.
+
+        A wave that runs backwards has the further factor −e^{−iKθ}.
+        """
+        angles = self.term_angles
         backward = [on(phase(-angles[level]), digit) for level, digit in self.digits.items()]
         backward.append(phase_if(math.pi - self.angle * self.odd))
         if self.highest is not None:
             backward.append(on(phase(-self.angle), self.highest))
         negative = (self.band.index[-1], 0)
-        return [*comparison, _where(chosen, forward), _where([*chosen, negative], backward)]
+        return [phase_if((math.pi + self.angle) / 2, chosen), under([*chosen, negative], backward)]
 
 
-def _where(conditions: Sequence[Control], steps: Sequence[Step]) -> Step:
+def under(conditions: Sequence[Control], steps: Sequence[Step]) -> Step:
     """The steps under one control."""
     wires = sorted({qubit for step in steps for qubit in step.qubits})
     return when(conditions, Composite("phases", len(wires), moved(steps, wires.index)), wires)
