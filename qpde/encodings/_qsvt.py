@@ -15,6 +15,7 @@ from qpde._errors import InputError
 from qpde.blocks.block import Composite, around, is_identity, on
 from qpde.encodings._alternation import Alternation
 from qpde.encodings._arrangement import hstack, vstack
+from qpde.encodings._calculated import with_results_kept
 from qpde.encodings._encoding import Encoding, conformed, identity, placement, require_encoding
 from qpde.encodings._space import Space, labelled, leaking, widened
 from qpde.polynomials import Polynomial
@@ -143,7 +144,12 @@ def multiplexed_qsvt(encoding: Encoding, filters: Sequence[Polynomial], solver: 
                 table[row, : length + 1] = polynomials.phase_factors(part, length, solver)
         return table
 
-    core = Alternation(encoding, degree, label + mixed, phases, degree % 2 if mixed else None)
+    def sequence(queried: Encoding) -> Alternation:
+        return Alternation(queried, degree, label + mixed, phases, degree % 2 if mixed else None)
+
+    core = (
+        sequence(encoding) if mixed or degree < 2 else with_results_kept(encoding, sequence, degree % 2 == 1)
+    )
     system = max(rows.qubits, columns.qubits)
     labels, others = range(system, system + label), range(system + label, core.width)
     steps = [on(core, range(system), others, labels)]

@@ -15,6 +15,7 @@ from qpde._errors import LimitError
 from qpde.blocks.block import Block, Composite, Control, Step, Target, around, on, span
 from qpde.blocks.elementary import flip
 from qpde.encodings._arrangement import block_diagonal
+from qpde.encodings._calculated import Calculated
 from qpde.encodings._encoding import Encoding, combination
 from qpde.encodings._forms._form import Chooser, Form, as_diagonal, composite, register
 from qpde.encodings._space import interval, of_box
@@ -185,4 +186,4 @@ def calculating(name: str, width: int, options: Sequence[list[Step]], key: str) 
             f"{min(map(span, options)) - width - target.work:.0f} more qubits; allow them, or use fewer cells"
         )
 
-    return Composite(name, width, steps)
+    return Calculated(name, width, steps)
