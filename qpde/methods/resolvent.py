@@ -1,7 +1,7 @@
 """The method `resolvent` takes diffusions and eigenproblems on fine grids, through the inverse (A + s)⁻¹.
 
 It needs a symmetric operator that `preconditioned` takes, or an advection that a weight makes symmetric. Its
-gates are polynomial in log(1/h). A diffusion takes a polynomial of degree 20 to 30 at a tolerance of 10⁻³,
+gates are polynomial in log(1/h). A diffusion takes a polynomial of degree 20 to 50 at a tolerance of 10⁻³,
 and `auto` takes it from about a thousand cells an axis. Eigenvalues take 1/tolerance queries. Only the lowest
 in the trial function keeps the tolerance, and higher ones get wider error bars.
 
@@ -63,6 +63,10 @@ _WEAK = 1e-3
 """A bound on the solution below this share of the normalization is worth another attempt."""
 _SHIFTS = 5
 """The most shifts that are tried. Each doubles λ₁ + s."""
+_LEAST_BOTTOM = 1 / 32
+"""The operator is also tried without a shift, if λ₁ is at least this share of the first λ₁ + s."""
+_CLEAR_GAIN = 2
+"""If that saves this factor, no larger shift is tried."""
 
 
 class _Plan(NamedTuple):
@@ -73,6 +77,10 @@ class _Plan(NamedTuple):
     shift: float
     degree: int
     errors: list[float]
+
+    @property
+    def cost(self) -> float:
+        return expense(self.state)
 
 
 def construct(system: FirstOrder | Eigenproblem, budget: Budget) -> Construction:
@@ -126,22 +134,28 @@ class _Responses:
         """Start from (λ₁ + s)·T = log(1/ε)/4, which suits e^{−Tλ}, and double that while it pays.
 
         A source that varies fast wants a larger shift. So does a reaction c, since the root of c + s is
-        costly where it comes near zero.
+        costly where it comes near zero. No shift at all takes a higher degree, but spares the jet its values.
+        On one axis that makes a query many times cheaper.
         """
-        rate = self._digits / (4 * self._time)
-        clearance = min(max(_CLEARANCE * _spread(self._operator), rate / 2), 2 * rate)
+        rate, margin = self._digits / (4 * self._time), _CLEARANCE * _spread(self._operator)
+        clearance = min(max(margin, rate / 2), 2 * rate)
         bottom = max(rate, self._lowest - self._operator.least_reaction + clearance)
         if bottom * self._time > MOST_DEGREE:
             raise NotApplicableError(
                 f"the lowest eigenvalue lies {bottom:.3g} above the least reaction, which is too far for a "
                 "short polynomial at this time"
             )
-        best = None
-        for doublings in range(_SHIFTS):
-            plan = self._plan(math.ldexp(bottom, doublings))
-            if best and not (plan and expense(plan.state) < expense(best.state)):
+        best, unshifted = self._plan(bottom), None
+        if _LEAST_BOTTOM * bottom <= self._lowest < bottom and self._operator.least_reaction >= margin:
+            unshifted = self._plan(self._lowest, best)
+        if unshifted and best and _CLEAR_GAIN * unshifted.cost < best.cost:
+            return unshifted
+        for doublings in range(1, _SHIFTS):
+            plan = self._plan(math.ldexp(bottom, doublings), best)
+            if best and not plan:
                 break
             best = plan
+        best = min(filter(None, (best, unshifted)), key=lambda plan: plan.cost, default=None)
         if best is None:
             raise LimitError(
                 f"tolerance: no polynomial of the resolvent reaches it at a degree of up to {MOST_DEGREE}. "
@@ -149,8 +163,11 @@ class _Responses:
             )
         return best
 
-    def _plan(self, bottom: float) -> _Plan | None:
-        """The circuit with λ₁ + s = `bottom`. If H proves too coarse for its polynomials, it is rebuilt."""
+    def _plan(self, bottom: float, rival: _Plan | None = None) -> _Plan | None:
+        """The circuit with λ₁ + s = `bottom`, unless a `rival` is as cheap.
+
+        If H proves too coarse for its polynomials, it is rebuilt.
+        """
         shift, tolerance = bottom - self._lowest, _FIT_SHARE * self._allowance
         spare = self._allowance - tolerance
         slope = self._peak * 2.5 * (1 + bottom * self._time)  # a little above that of e^{−Tλ}, times `top`
@@ -160,12 +177,14 @@ class _Responses:
             top = min(1 / (half.alpha * math.sqrt(bottom)), 1.0)
             responses = [partial(_response, term.profile, half.alpha, shift) for term in self._terms]
             weights = [term.profile.weight * term.vector.alpha for term in self._terms]
-            if (fits := cheapest_fits(responses, weights, top, tolerance)) is None:
+            ceiling = rival.cost / half.counts().cx if rival else math.inf
+            if (fits := cheapest_fits(responses, weights, top, tolerance, ceiling)) is None:
                 return None
             blur = half.error / half.alpha
             moves = [sensitivity(fit, top + blur) * blur for fit in fits]
             if max(moves) <= spare:
-                return self._applied(half, shift, fits, moves)
+                plan = self._applied(half, shift, fits, moves)
+                return None if rival and rival.cost <= plan.cost else plan
             error = half.error * spare / (2 * max(moves))
 
     def _applied(self, half: Encoding, shift: float, fits: list[Polynomial], moves: list[float]) -> _Plan:

@@ -7,6 +7,7 @@ program makes that peak least, and the degree with the least product of the two 
 
 import math
 from collections.abc import Callable, Sequence
+from itertools import takewhile
 
 import numpy as np
 from numpy.polynomial.chebyshev import chebval, chebvander
@@ -26,6 +27,8 @@ _BETWEEN = 1.1
 """The factor by which the error may rise between the constrained points."""
 _STEP = 1.1
 """The ratio of the degrees that are tried in turn."""
+_STEEP = 4.0
+"""A peak that is this far above its function falls again at a higher degree, even after a plateau."""
 _HOPELESS = 100.0
 """A least-squares fit whose mean square is this large, in units of the constraints, rules a degree out."""
 _REACHES = np.array([1.0, 1.005, 1.02, 1.08])
@@ -35,19 +38,28 @@ Function = Callable[[Reals], Array]
 
 
 def cheapest_fits(
-    functions: Sequence[Function], weights: Sequence[float], top: float, tolerance: float
+    functions: Sequence[Function],
+    weights: Sequence[float],
+    top: float,
+    tolerance: float,
+    ceiling: float = math.inf,
 ) -> list[Polynomial] | None:
     """Polynomials within an absolute tolerance of real functions on 0 < x ≤ top, for one run of queries.
 
     Each acts on a vector of its weight, and their degree makes the queries times the subnormalization least.
-    None means that `MOST_DEGREE` is not enough.
+    No degree is tried past `MOST_DEGREE`, or at which that product must exceed the `ceiling`. None means that
+    none of the others is enough.
     """
+    heights = [max(abs(function(_points(top, _CHECKS))).max() - tolerance, 0.0) for function in functions]
+    lowest = float(np.dot(weights, heights))
     best, least, degree = None, math.inf, 2
-    while degree <= MOST_DEGREE:
-        fits = [fit for function in functions if (fit := flattest(function, top, degree, tolerance))]
+    while degree <= MOST_DEGREE and degree * lowest < min(least, ceiling):
+        attempts = (flattest(function, top, degree, tolerance) for function in functions)
+        fits = [fit for fit in takewhile(bool, attempts) if fit]
         if len(fits) == len(functions):
-            cost = (degree + 1) * float(np.dot(weights, [fit.scale for fit in fits]))
-            if cost > _STEP * least:
+            scale = float(np.dot(weights, [fit.scale for fit in fits]))
+            cost = (degree + 1) * scale
+            if cost > _STEP * least and scale < _STEEP * (lowest + tolerance * sum(weights)):
                 break
             if cost < least:
                 best, least = fits, cost

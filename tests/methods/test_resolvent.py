@@ -55,7 +55,7 @@ def test_auto_takes_it_on_fine_grids_only():
         for n in (5, 15, 30)
     )
     assert (coarse.method, fine.method, finest.method) == ("factored", "resolvent", "resolvent")
-    assert finest.cost().cx < 4 * fine.cost().cx < 2e7
+    assert finest.cost().cx < 4 * fine.cost().cx < 1e6
     truth = (0.34344835 / finest.encoding.alpha) ** 2
     assert truth / 1.5 < finest._construction.success_bound < truth
 
