@@ -10,6 +10,7 @@ import numpy as np
 from qpde._arrays import Array, Indices
 from qpde._errors import LimitError
 from qpde._limits import TABLE_ENTRIES
+from qpde._memo import memoized
 from qpde.tensors.box import Box
 from qpde.tensors.panels import Panels
 from qpde.tensors.resolution import Entries, Resolution
@@ -102,21 +103,26 @@ def _thinned(term: Product, rule: ProductRule) -> Train:
 
 def inner(left: Sequence[Product], right: Sequence[Product], box: Box, key: str) -> Array:
     """Σ conj(left)·t over the box for each term t of `right`, by products of sums over groups of axes."""
-    terms = [*left, *right]
+    terms = [*right, *left]  # in this order, all the rows of a Gram matrix ask for the same sums
     partition = groups(factor for term in terms for factor in term.factors)
     products = np.outer(np.conj([s.weight for s in left]), [t.weight for t in right])
     for axes in partition:
         parts = [term.part(axes) for term in terms]
         distinct = {part: i for i, part in enumerate(dict.fromkeys(parts))}
         numbers = np.array([distinct[part] for part in parts])
-        gram = _gram(list(distinct), axes, box, key)
-        products = products * gram[np.ix_(numbers[: len(left)], numbers[len(left) :])]
+        owner = next(factor for part in distinct for factor in part.factors)
+        gram = _gram(owner, tuple(distinct), axes, box, key)
+        products = products * gram[np.ix_(numbers[len(right) :], numbers[: len(right)])]
     unused = set(range(box.dimension)).difference(*partition)
     return np.asarray(products.sum(axis=0) * float(box.count(unused)))
 
 
-def _gram(parts: Sequence[Product], axes: tuple[int, ...], box: Box, key: str) -> Array:
-    """The inner products of `parts` over `axes`, summed in slabs that stay in the processor's cache."""
+@memoized
+def _gram(_: Factor, parts: tuple[Product, ...], axes: tuple[int, ...], box: Box, key: str) -> Array:
+    """The inner products of `parts` over `axes`, summed in slabs that stay in the processor's cache.
+
+    One of their factors remembers them, since the snapshots of a load combine the same parts many times.
+    """
     factors = dict.fromkeys(factor for part in parts for factor in part.factors)
     rule, resolution = rule_for(factors, axes, box, key)
     if not is_tabled(rule):
