@@ -130,7 +130,7 @@ def _logarithms(
 
 def _negligible(wiring: Wiring, tolerance: float) -> float:
     """A symbol that may stand for zero in each line, and moves the direction by a sixth of the tolerance."""
-    symbols = np.array([_symbol(band, np.arange(2)) for band in wiring.bands])
+    symbols = np.array([_symbol(band, np.array([0.0, 1.0])) for band in wiring.bands])
     return (tolerance / 6) ** 2 * float(symbols[symbols > 0].min()) / len(wiring.bands)
 
 

@@ -227,7 +227,8 @@ class _OnModes:
         """
         spreading = []
         for level, qubit in enumerate(self._counter):
-            turn, back = H, H
+            turn: Block = H
+            back: Block = H
             if level == self._weight.floor and self._weight.damping < 1:
                 first, second = (2 * math.acos(math.sqrt(share)) for share in (above, below))
                 turn, back = ry(first), ry(second - first)

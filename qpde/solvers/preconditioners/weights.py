@@ -73,7 +73,8 @@ class _Levels:
         levels, squares = ([floor], [bottom]) if bottom else ([], [])
         for number, weight, own in zip(numbers, jet.slopes, lowest, strict=True):
             levels += [max(level + 1, floor) for level in number.levels]
-            squares += list(bottom - own + (weight * number.slope(2.0 ** np.arange(len(number.levels)))) ** 2)
+            moduli = np.array([2.0**digit for digit in range(len(number.levels))])
+            squares += list(bottom - own + (weight * number.slope(moduli)) ** 2)
         self._is_lowest = np.equal(levels, floor)
         reaches = 2.0 ** np.array(levels)
         self._lengths = np.minimum(np.sqrt(squares) / reaches / self._alpha, 1.0)
@@ -107,4 +108,4 @@ def _flattening(gap: float, degree: int) -> tuple[Reals, Reals]:
         equations = np.column_stack([points[:, None] ** powers, (-1) ** np.arange(len(points))])
         quotient = np.linalg.solve(equations, np.ones(len(points)))[:-1]
         points[1:-1] = np.sqrt(polyroots(powers * quotient).real)
-    return quotient, points[1:] * polyval(points[1:] ** 2, quotient)
+    return np.asarray(quotient, dtype=float), points[1:] * polyval(points[1:] ** 2, quotient)
