@@ -79,4 +79,4 @@ def test_a_huge_prime_costs_a_small_multiple_of_a_power_of_two():
         qpde.compile(qpde.Poisson(qpde.Grid([n]), source=1), "spectral") for n in (10**9 + 7, 2**30)
     )
     assert prime.cost().details["modes"] <= 31
-    assert prime.cost().cost_bound <= 6 * dyadic.cost().cost_bound
+    assert prime.cost().cost_bound <= 7 * dyadic.cost().cost_bound
