@@ -6,6 +6,7 @@ from scipy import fft
 
 from qpde.blocks.block import Composite, on
 from qpde.primitives._fourier import butterflies, qft, rotation_cutoff
+from qpde.primitives._trigonometric import staggered_extension
 
 
 @pytest.mark.parametrize("tolerance", [0.0, 0.06, 0.3, 1.0])
@@ -33,3 +34,15 @@ def test_a_long_transform_is_the_fft():
     state = random_statevector(1 << 11, seed=0)
     assert qft(11).counts().cx < 11 * 10
     assert np.allclose(state.evolve(qft(11).circuit()), fft.ifft(state.data, norm="ortho"))
+
+
+@pytest.mark.parametrize("marks", [(), (1,), (0, 1, 0)])
+def test_the_staggered_extension_mirrors_nodes_and_edges(marks):
+    block = staggered_extension(2, True, False, marks)
+    edges = sum(bit << place for place, bit in enumerate(marks))
+    matrix = unitary(block, "cx", None)
+    for label in range(1 << len(marks)):
+        image, sign = (7 - 3, 1) if label == edges else (8 - 3, -1)
+        expected = np.eye(8)[3] + sign * np.eye(8)[image]
+        assert np.allclose(matrix[8 * label : 8 * label + 8, 8 * label + 3], expected / np.sqrt(2))
+    assert np.allclose(matrix, unitary(block, "aer", None))
