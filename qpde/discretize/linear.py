@@ -28,7 +28,7 @@ from qpde.discretize.staggered.sides import SeparateSides
 from qpde.discretize.staircase import staircase_operator
 from qpde.discretize.stencils.bending import bending
 from qpde.discretize.stencils.fluxes import advection_scheme
-from qpde.discretize.stencils.general import Equation, has_impedance, has_positive_diagonal, is_mixed
+from qpde.discretize.stencils.general import EquationParts, has_impedance, has_positive_diagonal, is_mixed
 from qpde.discretize.stencils.operator import HyperbolicSystem, Interaction, StencilOperator
 from qpde.discretize.stencils.plates import plates_among
 from qpde.discretize.stencils.separate import SeparateWalls, are_held_apart
@@ -38,6 +38,7 @@ from qpde.problems.data import Data
 from qpde.problems.grid import Grid
 from qpde.problems.matrices import Matrices
 from qpde.problems.mesh import Mesh
+from qpde.problems.names import without_index
 from qpde.problems.terms import (
     ONE,
     ZERO,
@@ -193,7 +194,7 @@ def stencil_operator(statement: Statement, terms: Sequence[Spatial]) -> StencilO
     ):
         return HyperbolicSystem(nodes, unknowns[0].boundary, fluxes, centered)
     diffusion, interactions, scheme = {}, list[Interaction](), None
-    equations = [Equation(nodes, statement, k) for k in range(len(unknowns))]
+    equations = [EquationParts(nodes, statement, k) for k in range(len(unknowns))]
     for k, equation in enumerate(equations):
         pair, terms = _diffusion_terms(terms, k)
         if part := equation.diffusion(pair, terms):
@@ -223,7 +224,7 @@ def stencil_operator(statement: Statement, terms: Sequence[Spatial]) -> StencilO
     if statement.kind == "steady":
         interactions += _pins(nodes, interactions, [k for k in range(len(unknowns)) if k not in diffusion])
     operator = StencilOperator(
-        nodes, len(unknowns), interactions, causes[0].key.partition("[")[0], diffusion, capacity, alone
+        nodes, len(unknowns), interactions, without_index(causes[0].key), diffusion, capacity, alone
     )
     if not alone and statement.kind == "steady":
         operator.singular = _only_constants(operator)

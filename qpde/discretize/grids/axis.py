@@ -73,6 +73,12 @@ class Axis:
         halved = ((j == 0) | (j == self.cells)) & (not self.periodic)
         return np.asarray(np.where(halved, self.spacing / 2, self.spacing) ** power)
 
+    def element(self, radial: int, low: Array, high: Array) -> Reals:
+        """The mean of the volume element 1, 2πx or 4πx² between two places, which are given in spacings."""
+        a, b = self.coordinates(low), self.coordinates(high)
+        means = np.ones_like(a), math.pi * (a + b), 4 * math.pi / 3 * (a * a + a * b + b * b)
+        return np.asarray(means[radial])
+
     def difference(self) -> sparse.csr_array:
         """D = h^½ · (u_{j+1} − u_j)/h · M^-½, from the amplitudes on `nodes` to those on `edges`."""
         edges, count = np.arange(self.cells), len(self.all_nodes)
@@ -148,14 +154,16 @@ class Modes:
         axis, angle = self.axis, float(self._angles(np.array(k)))
         sine = axis.periodic and k > 0 and k % 2 == 0
         phase = math.pi / 2 if sine else float(self._phase(0, np.array(angle)))
-        ends, count = np.unique([axis.nodes[0], axis.nodes[-1]]), len(axis.nodes)
+        nodes = axis.nodes
+        count = len(nodes)
         if angle == 0 or math.pi - angle < 1e-12:
             squares = count * math.cos(phase) ** 2
         else:
-            middle = (axis.nodes[0] + axis.nodes[-1]) * angle - 2 * phase
+            middle = (nodes[0] + nodes[-1]) * angle - 2 * phase
             squares = (count + math.cos(middle) * math.sin(count * angle) / math.sin(angle)) / 2
-        missing = (axis.spacing - axis.mass(ends)) @ np.cos(ends * angle - phase) ** 2
-        return angle, phase, 1 / math.sqrt(axis.spacing * squares - missing)
+        halved = [] if axis.periodic else [j for j in (0, axis.cells) if j in nodes]
+        squares -= sum(math.cos(j * angle - phase) ** 2 for j in halved) / 2
+        return angle, phase, 1 / math.sqrt(axis.spacing * squares)
 
     def function(self, k: int) -> Callable[[Array], Reals]:
         """Mode k as a function of the node number, which need not be whole."""

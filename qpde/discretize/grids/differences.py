@@ -47,7 +47,9 @@ class OnGrid(Elliptic):
         values = self.nodes.averaged(unknown.source or ZERO, time)
         for r, end, side in self.nodes.sides(unknown.boundary):
             flux = self.nodes.boundary_data(side, r, end, time)
-            if flux.terms and side.kind == "dirichlet":
+            if not flux.terms:
+                continue
+            if side.kind == "dirichlet":
                 axis = self.axes[r]
                 flux *= self.coefficients.diffusion[r].at(r, axis.edges[-end]).on(self.box) * (
                     1 / axis.spacing
@@ -118,12 +120,8 @@ class GridOperator(OnGrid):
 
     @property
     def notes(self) -> tuple[str, ...]:
-        which = "non-zero eigenvalues" if self.singular else "eigenvalues"
-        return (
-            f"The operator's {which} lie in [{self.lowest:.6g}, {self.highest:.6g}]. The lower bound comes "
-            f"from {self._lowest[1]}, the upper from the greatest coefficients.",
-            *self.coefficients.notes,
-        )
+        source = f"The lower bound comes from {self._lowest[1]}, the upper from the greatest coefficients."
+        return self.spectrum_note(source), *self.coefficients.notes
 
 
 def three_point(operator: Elliptic) -> GridOperator:

@@ -139,7 +139,7 @@ def is_mixed(term: TensorDiffusion) -> bool:
     return any(a.constant != 0 for r, row in enumerate(term.matrix) for s, a in enumerate(row) if r != s)
 
 
-class Equation:
+class EquationParts:
     """The parts of equation k that meet its Neumann and Robin sides, and its general derivatives."""
 
     def __init__(self, nodes: GridNodes, statement: Statement, k: int) -> None:
@@ -226,7 +226,7 @@ class Equation:
         if plain or by_fluxes or not moved or self.statement.options.scheme == "upwind":
             return [term]
         rest = replace(term, velocity=tuple(ZERO if r in moved else c for r, c in enumerate(term.velocity)))
-        parts: list[Advection | Derivative] = [rest] * any(c.constant != 0 for c in rest.velocity)
+        parts: list[Advection | Derivative] = [rest] if any(c.constant != 0 for c in rest.velocity) else []
         for r in moved:
             parts.append(Derivative(term.velocity[r], along(axes, r, 1), row=term.row, column=term.column))
         return parts
