@@ -74,9 +74,7 @@ def test_everyday_grids_are_cheap_and_narrow(cells, cx, qubits):
     assert_counts_match(program.encoding.block)
 
 
-def test_a_huge_prime_costs_a_small_multiple_of_a_power_of_two():
-    prime, dyadic = (
-        qpde.compile(qpde.Poisson(qpde.Grid([n]), source=1), "spectral") for n in (10**9 + 7, 2**30)
-    )
+def test_a_huge_prime_costs_a_few_thousand_gates():
+    prime = qpde.compile(qpde.Poisson(qpde.Grid([10**9 + 7]), source=1), "spectral")
     assert prime.cost().details["modes"] <= 31
-    assert prime.cost().cost_bound <= 7 * dyadic.cost().cost_bound
+    assert prime.cost().cost_bound <= 7000

@@ -20,9 +20,9 @@ from qpde.discretize.operator import Operator
 from qpde.discretize.weak_form import WeakForm
 from qpde.encodings._arrangement import block_diagonal, kron, vstack
 from qpde.encodings._encoding import Encoding, identity
-from qpde.encodings._loading import multiplication
+from qpde.encodings._loading import multiplication, multiplications
 from qpde.encodings._tables import diagonal
-from qpde.solvers.preconditioners.forms import Form, diffusion_slopes
+from qpde.solvers.preconditioners.forms import Form
 from qpde.solvers.preconditioners.jet import Jet, part_of, times
 from qpde.tensors.box import Box
 from qpde.tensors.samples import Samples
@@ -55,9 +55,10 @@ def general_form(forms: Forms, least: float, error: float) -> Form:
     share = allowed / (3 + sum(map(len, terms)))
     copies = len(forms.shifts) if isinstance(forms, Shifted) else 1
 
-    slopes = diffusion_slopes(diffusion, share / 8)
-    jet = Jet(weak.axes, operator.box, slopes.weights, value)
-    stiffness = for_each(slopes.matrix.H @ slopes.matrix, copies)
+    shares = [a * (1 / a.peak()) for a in diffusion]
+    slopes = block_diagonal(multiplications(shares, [share * weakest**2 / 4] * len(shares)))
+    jet = Jet(weak.axes, operator.box, tuple(math.sqrt(a.peak() * slopes.alpha) for a in diffusion), value)
+    stiffness = for_each(slopes / slopes.alpha, copies)
     if reaction := _on_values(forms, operator.box, share * value**2):
         blocks = block_diagonal([stiffness, reaction / value**2])
     else:
@@ -66,9 +67,10 @@ def general_form(forms: Forms, least: float, error: float) -> Form:
     others = _off_diagonal(jet, weak, sides, share)
     matrix = blocks + for_each(reduce(add, others), copies) if others else blocks
 
-    bounds = _bounds(forms, slopes.least, value, least)
+    weakest /= math.sqrt(slopes.alpha)
+    bounds = _bounds(forms, weakest, value, least)
     kept = 1 - matrix.error / bounds.least
-    by_slopes = slopes.least**2 * forms.inf_sup(least, 0.0) if weak.decay else 0.0
+    by_slopes = weakest**2 * forms.inf_sup(least, 0.0) if weak.decay else 0.0
     moved = matrix.error * bounds.sensitivity / kept
     return Form(jet, matrix, False, kept * bounds.least, kept * by_slopes, moved, copies=copies)
 
