@@ -15,6 +15,7 @@ import scipy
 
 from qpde._arrays import Reals
 from qpde._errors import LimitError, NotApplicableError
+from qpde._memo import memoized
 from qpde.discretize.grids.axis import Axis
 from qpde.discretize.grids.coefficients import Coefficients
 from qpde.discretize.grids.differences import GridOperator
@@ -185,6 +186,7 @@ class WeakForm:
         """The terms of the adjoint of B plus a shift."""
         return by_parts(self.stencil.plus(shift).adjoint, self.axes)
 
+    @memoized
     def solution_bound(self, load: Samples) -> float:
         """A lower bound on ‖y‖/‖b‖ for Ly = b.
 
