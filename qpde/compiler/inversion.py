@@ -10,10 +10,9 @@ from qpde._errors import NotApplicableError
 from qpde._memo import memoized
 from qpde.compiler.budget import SHARE, Budget
 from qpde.compiler.construction import Construction, Details
-from qpde.discretize.norms import NormBounds
+from qpde.discretize.norms import NormBounds, least_elliptic
 from qpde.discretize.strain import fluxes, row_offset
 from qpde.discretize.systems import Steady
-from qpde.discretize.trials.steady import least_elliptic
 from qpde.encodings._encoding import Encoding
 from qpde.encodings._loading import load
 from qpde.tensors.samples import Samples

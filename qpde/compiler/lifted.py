@@ -13,7 +13,6 @@ from typing import TypeVar
 from qpde._notes import Caution, Estimated
 from qpde.compiler.budget import Budget, budget_for
 from qpde.compiler.construction import Construction
-from qpde.compiler.diffusion_norm import least_diffused
 from qpde.compiler.snapshots import snapshot_fields
 from qpde.compiler.symbol_filters import least_by_modes
 from qpde.discretize.lifting import COARSE, Lift, norm_of_data, scale_of_data
@@ -58,7 +57,7 @@ def with_lifting(
             return built
         is_weak = system.load.boundary_data if isinstance(system, Transient) else system.similarity
         least = _bounds(system).least if is_weak else 0.0
-        least = max(least, built.norms.least, least_diffused(system))
+        least = max(least, built.norms.least)
         return replace(built, norms=built.norms._replace(least=least))
     if not norm_of_data(rest := steps[-1].system):
         return _at_rest(system, _lift_at(steps, system.time))
@@ -96,7 +95,7 @@ def with_lifting(
     size = math.hypot(*(g.norm() for g in added.values()))
     greatest = min(built.norms.greatest, built.state.alpha + tolerance * (built.scale or built.state.alpha))
     variation = min(greatest, _bounds(rest).greatest) if rest.load.boundary_data else greatest
-    known = 0.0 if at_wall else max(_bounds(system).least, least_diffused(system))
+    known = 0.0 if at_wall else _bounds(system).least
     least = max(size - variation, built.norms.least - size, known)
     parts = [f"the constant {level:.6g}" for level in dict.fromkeys(offsets.values())]
     parts += [] if steps[-1].offsets else ["an interpolation of the boundary data"]

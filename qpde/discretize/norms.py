@@ -14,8 +14,11 @@ import numpy as np
 from qpde import _limits
 from qpde._errors import LimitError, NotApplicableError
 from qpde._memo import memoized
+from qpde.discretize.ellipticity import by_energy
 from qpde.discretize.field_forms import weak_form
 from qpde.discretize.grids.differences import GridOperator
+from qpde.discretize.grids.gram import GramOperator
+from qpde.discretize.grids.solution_bound import SPIKY, least_energy
 from qpde.discretize.nonlinear.phase_space import PhaseSpace
 from qpde.discretize.operator import Elliptic, Imaginary
 from qpde.discretize.sides.driven_bounds import (
@@ -25,13 +28,14 @@ from qpde.discretize.sides.driven_bounds import (
     least_driven,
 )
 from qpde.discretize.sides.interpolants import homogeneous, plain_operator
+from qpde.discretize.solids.on_grids import GridSolid
+from qpde.discretize.solids.solution_bound import by_components
 from qpde.discretize.stencils.operator import HyperbolicSystem, StencilOperator
 from qpde.discretize.stencils.singular_values import least_singular_value, least_solution
 from qpde.discretize.symmetrizing import symmetrized
 from qpde.discretize.systems import FirstOrder, SecondOrder, Steady, Transient
 from qpde.discretize.time.history import History
 from qpde.discretize.time.profiles import Impulse, Profile
-from qpde.discretize.trials.steady import by_duality, least_elliptic
 from qpde.discretize.weighted import Divided
 from qpde.tensors.samples import Samples
 
@@ -172,6 +176,20 @@ def _driven_bounds(system: Transient) -> NormBounds:
 
 
 @memoized
+def least_elliptic(operator: Elliptic, load: Samples) -> float:
+    """A lower bound on ‖A⁺b‖. A solid is at most its `upper` operator, and so has at least that energy."""
+    gain = operator.solution_bound(load)
+    if type(operator) is GridSolid:
+        gain = max(gain, by_components(operator, load))
+    least = gain * load.norm()
+    if isinstance(operator, GramOperator) and gain * operator.upper.lowest < SPIKY:
+        with suppress(NotApplicableError, LimitError):
+            energy = sum(least_energy(operator.upper.coefficients, part) for part in operator.parts_of(load))
+            least = max(least, by_energy(operator, load, energy))
+    return least
+
+
+@memoized
 def solution_bounds(system: Steady | Transient) -> NormBounds:
     """The bounds for a system of either kind, as far as formulas give any."""
     if isinstance(system, FirstOrder) and (system.drives or system.nonlinearity):
@@ -187,9 +205,9 @@ def solution_bounds(system: Steady | Transient) -> NormBounds:
         return NormBounds(least_elliptic(operator.elliptic(), load), load.norm() / gap if gap else greatest)
     with suppress(NotApplicableError, LimitError):  # each bound holds alone, and one may need a huge table
         greatest = load.norm() / least_singular_value(operator)[0]
-    gain = by_duality(operator, load) / load.norm()
+    gain = 0.0
     with suppress(LimitError):
-        gain = max(gain, least_solution(operator, load))
+        gain = least_solution(operator, load)
     if max(operator.box.shape) > _TRIAL_CELLS or not gain:
         with suppress(NotApplicableError, LimitError):
             weak = weak_form(operator, 0.0)

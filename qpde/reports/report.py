@@ -20,6 +20,7 @@ from qpde.readout.accuracy import all_notes, bound_label
 from qpde.readout.cost import ReadoutCost, readout_cost
 from qpde.readout.kinds import quantities
 from qpde.reports.chosen_grid import ChosenGrid, chosen_grid
+from qpde.reports.success import success_bound
 from qpde.reports.tables import Cell, Displayed, at_least, at_most, number, spaced, table
 
 CX = "controlled-NOT gates on two qubits, the usual measure of cost"
@@ -209,7 +210,7 @@ def report_of(
     problem: Problem, choice: Choice, max_qubits: int | None, precision: float | None = None
 ) -> Report:
     built = choice.construction
-    counts, success = built.state.counts(max_qubits), built.success_bound
+    counts, success = built.state.counts(max_qubits), success_bound(built)
     # The rotations' errors add up, and together may move the output by the tolerance.
     scale = (built.scale or built.norms.least) / built.state.alpha
     synthesis = problem.tolerance * min(scale or 1.0, 1.0) / max(counts.rotations, 1)

@@ -61,7 +61,7 @@ def solution_bound(grid: Coefficients, load: Samples, lowest: float, highest: fl
         with suppress(LimitError):
             is_needed = not grid.separable and grid.volume.bounds()[0] >= 0
             if is_needed and split_spikes(load, grid.axes)[0]:
-                bound = max(bound, by_planes(grid, load, _least_energy(grid, load)) / load.norm())
+                bound = max(bound, by_planes(grid, load, least_energy(grid, load)) / load.norm())
     return max(bound, math.sqrt(weight) / max(highest, -lowest)) * (1 - 1e-9)
 
 
@@ -119,7 +119,7 @@ def by_planes(grid: Coefficients, load: Samples, energy: float) -> float:
     return on_planes(load, grid.axes).least_norm(energy, weakest, floors)
 
 
-def _least_energy(grid: Coefficients, load: Samples) -> float:
+def least_energy(grid: Coefficients, load: Samples) -> float:
     """⟨b, A⁺b⟩ ≥ |⟨b, φ⟩|²/⟨φ, Aφ⟩ for A ≥ 0.
 
     On each axis, φ combines the lowest modes as the load's overlaps with them suggest.

@@ -14,7 +14,6 @@ from qpde.discretize.systems import FirstOrder, SecondOrder, Transient
 from qpde.discretize.time.history import History
 from qpde.discretize.time.load import Load
 from qpde.discretize.time.profiles import Impulse, Profile, Sustained
-from qpde.discretize.trials.steady import least_elliptic
 from qpde.discretize.weighted import Weighted
 from qpde.tensors.box import Box, qubits_for
 from qpde.tensors.samples import Samples
@@ -97,7 +96,7 @@ def _least_resolved(operator: GridOperator, weight: Samples, shift: float, vecto
     """A lower bound on ‖(B + s)⁻¹Sf‖, as in `least_driven`."""
     grid = operator.coefficients
     shifted = GridOperator(replace(grid, volume=grid.volume + weight * shift))
-    return math.sqrt(weight.bounds()[0]) * least_elliptic(shifted, vector)
+    return math.sqrt(weight.bounds()[0]) * shifted.solution_bound(vector) * vector.norm()
 
 
 def by_last_load(

@@ -12,7 +12,7 @@ from qpde._arrays import Reals
 from qpde._errors import LimitError
 from qpde._memo import memoized
 from qpde.discretize.operator import Elliptic
-from qpde.discretize.trials.space import MARGIN, TrialSpace, trial_spaces
+from qpde.reports.trials.space import MARGIN, TrialSpace, trial_spaces
 from qpde.tensors.samples import Samples
 from qpde.tensors.sums import size
 from qpde.tensors.train import grid

@@ -6,14 +6,14 @@ from contextlib import suppress
 from qpde._errors import LimitError, NotApplicableError
 from qpde._memo import memoized
 from qpde.compiler.resolved_sides import ResolvedSides
-from qpde.discretize.approximate_modes import by_approximate_modes
 from qpde.discretize.grids.differences import GridOperator
 from qpde.discretize.lifting import without_sides
 from qpde.discretize.sides.driven_bounds import by_lowest_modes
 from qpde.discretize.sides.interpolants import motions
 from qpde.discretize.systems import FirstOrder, System
 from qpde.discretize.time.profiles import Profile, Sustained
-from qpde.discretize.trials.space import FEWEST_UNKNOWNS
+from qpde.reports.trials.approximate_modes import by_approximate_modes
+from qpde.reports.trials.space import FEWEST_UNKNOWNS
 
 
 def least_diffused(system: System) -> float:

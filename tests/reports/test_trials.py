@@ -8,14 +8,14 @@ from scipy import linalg
 from scipy.sparse.linalg import expm_multiply, spsolve
 
 from qpde import PDE, Elasticity, Grid, Heat, Poisson
-from qpde.compiler.diffusion_norm import least_diffused
 from qpde.discretize.build import discretize
 from qpde.discretize.norms import solution_bounds
 from qpde.discretize.sides.driven_bounds import by_last_load
 from qpde.discretize.symmetrizing import symmetrized
 from qpde.discretize.time.profiles import Piecewise, Sustained
-from qpde.discretize.trials.energy import least_energy
-from qpde.discretize.trials.steady import by_duality
+from qpde.reports.trials.diffusions import least_diffused
+from qpde.reports.trials.energy import least_energy
+from qpde.reports.trials.steady import by_duality, least_steady
 
 HOT, FLUX = {"left": {"dirichlet": 1}}, {"left": {"neumann": 1}}
 ROBIN = {"left": {"robin": 2, "flux": 1}}
@@ -57,7 +57,7 @@ def drawn(rng):
 def test_every_steady_bound_is_below_the_truth(seed):
     system = discretize(problem := drawn(random.Random(seed)))
     y, operator = solution(system), system.operator
-    assert by_duality(operator, system.vector) <= linalg.norm(y), problem
+    assert max(by_duality(operator, system.vector), least_steady(system)) <= linalg.norm(y), problem
     assert 0 < solution_bounds(system).least <= linalg.norm(y), problem
     if not isinstance(problem, PDE) and operator.lowest > 0:
         assert 0 < least_energy(operator, system.vector) <= system.vector.flat() @ y, problem
@@ -77,7 +77,7 @@ def test_every_steady_bound_is_below_the_truth(seed):
 )
 def test_a_huge_grid_keeps_a_share_of_the_squared_norm(make, share):
     small, huge = (discretize(make(Grid([cells, cells]))) for cells in (32, 2**30))
-    assert share < (solution_bounds(huge).least / linalg.norm(solution(small))) ** 2 < 1
+    assert share < (least_steady(huge) / linalg.norm(solution(small))) ** 2 < 1
 
 
 def test_a_singular_operator_leaves_out_the_constants():

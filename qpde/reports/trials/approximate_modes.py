@@ -21,9 +21,9 @@ from qpde.discretize.operator import Elliptic, Operator
 from qpde.discretize.sides.driven_bounds import modal_amplitudes
 from qpde.discretize.symmetrizing import symmetrized
 from qpde.discretize.systems import FirstOrder
-from qpde.discretize.time.profiles import Profile
-from qpde.discretize.trials.images import images_of
-from qpde.discretize.trials.space import MARGIN, TrialSpace
+from qpde.discretize.time.profiles import Profile, Sustained
+from qpde.reports.trials.images import images_of
+from qpde.reports.trials.space import MARGIN, TrialSpace
 from qpde.tensors.samples import Samples
 
 _MOST_MODES = 32
@@ -47,39 +47,47 @@ class _Modes(NamedTuple):
     def overlaps(self, vector: Samples) -> Array:
         return np.asarray(self.space.overlaps(vector) @ self.coefficients)
 
+    def least_norm(self, amplitudes: Array, errors: Reals) -> float:
+        """The bound for a vector whose overlaps with the modes are within `errors` of the `amplitudes`."""
+        certain = np.flatnonzero(abs(amplitudes) > errors)
+        best = 0.0
+        for count in range(1, len(certain) + 1):
+            kept = certain[:count]
+            gram = self.gram[np.ix_(kept, kept)] + _ROUNDING * np.eye(count)
+            weights = np.linalg.solve(gram, amplitudes[kept] * (1 - errors[kept] / abs(amplitudes[kept])))
+            product = abs(np.vdot(weights, amplitudes[kept])) - abs(weights) @ errors[kept]
+            best = max(best, product / np.sqrt(np.vdot(weights, gram @ weights).real))
+        return MARGIN * float(best)
+
 
 def by_approximate_modes(system: FirstOrder, terms_of: Callable[[FirstOrder], Terms]) -> float:
     """The bound. `terms_of` gives those of the symmetrized system, each with a bound on its vector's norm."""
     inner = symmetrized(system)
     operator = inner.operator.elliptic()
-    modes = _modes(system.operator, 1 / system.time)
+    modes = approximate_modes(system.operator, 1 / system.time)
     whole = None if system.load.boundary_data else system.history(1e-4)
     amplitudes, timing = modal_amplitudes(system, modes.values, modes.overlaps, whole)
     stretch = system.similarity.scaling.peak() if system.similarity else 1.0
     slopes = sum(size * _steepest(profile, modes.values, operator) for profile, size in terms_of(inner))
     errors = stretch * modes.residuals * slopes + timing
-    certain = np.flatnonzero(abs(amplitudes) > errors)
-    best = 0.0
-    for count in range(1, len(certain) + 1):
-        kept = certain[:count]
-        gram = modes.gram[np.ix_(kept, kept)] + _ROUNDING * np.eye(count)
-        weights = np.linalg.solve(gram, amplitudes[kept] * (1 - errors[kept] / abs(amplitudes[kept])))
-        product = abs(np.vdot(weights, amplitudes[kept])) - abs(weights) @ errors[kept]
-        best = max(best, product / np.sqrt(np.vdot(weights, gram @ weights).real))
-    return MARGIN * float(best)
+    return modes.least_norm(amplitudes, errors)
 
 
 def _steepest(profile: Profile, values: Reals, operator: Elliptic) -> Reals:
-    """For each λ, the greatest |R[μ, λ]| over the operator's spectrum."""
+    """For each λ, the greatest |R[μ, λ]| over the operator's spectrum.
+
+    A load (B + s)v enters the amplitudes as it is, so its own R[μ, λ] has the factor μ + s.
+    """
     time = profile.time
     above = np.geomspace(1e-3 / time, operator.highest - operator.decay + 1 / time, _RATES)
     rates = operator.decay + np.append(0.0, above)[:, None]
-    rises = abs(profile.response(rates) - profile.response(values))
+    ratios = (rates + profile.shift) / (values + profile.shift) if isinstance(profile, Sustained) else 1.0
+    rises = abs(profile.response(rates) - ratios * profile.response(values))
     return np.asarray(_BETWEEN * (rises / np.maximum(abs(rates - values), 1e-6 / time)).max(axis=0))
 
 
 @memoized
-def _modes(operator: Operator, shift: float) -> _Modes:
+def approximate_modes(operator: Operator, shift: float) -> _Modes:
     """K†φ − λwφ is orthogonal to all the orthonormal images if 1/λ is an eigenvalue of ⟨K†φ, wψ⟩."""
     images = images_of(operator, shift)
     mixed, mass = images.gram_matrices

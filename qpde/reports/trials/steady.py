@@ -1,4 +1,4 @@
-"""A lower bound on ‖y‖ for Ly = b: the operator's own, sharpened by trial functions where they may gain.
+"""A lower bound on ‖y‖ for Ly = b, from trial functions.
 
 By duality, ⟨φ, b⟩ = ⟨L†φ, y⟩ for every φ. So if some images L†φ are orthonormal, Bessel's inequality gives
 ‖y‖² ≥ Σ|⟨φ, b⟩|², whatever spikes b has, and whether or not L is symmetric or definite.
@@ -17,12 +17,13 @@ from qpde._memo import memoized
 from qpde.discretize.ellipticity import by_energy
 from qpde.discretize.grids.differences import GridOperator
 from qpde.discretize.grids.gram import GramOperator
+from qpde.discretize.norms import least_elliptic
 from qpde.discretize.operator import Elliptic, Operator
-from qpde.discretize.solids.on_grids import GridSolid
-from qpde.discretize.solids.solution_bound import by_components
-from qpde.discretize.trials.energy import least_energy
-from qpde.discretize.trials.images import images_of
-from qpde.discretize.trials.space import MARGIN
+from qpde.discretize.stencils.operator import StencilOperator
+from qpde.discretize.systems import Steady
+from qpde.reports.trials.energy import least_energy
+from qpde.reports.trials.images import images_of
+from qpde.reports.trials.space import MARGIN
 from qpde.tensors.samples import Samples
 
 _CLOSE = 0.6
@@ -32,20 +33,20 @@ _MODAL_REACTION = 100
 
 
 @memoized
-def least_elliptic(operator: Elliptic, load: Samples) -> float:
-    """The best lower bound on ‖A⁺b‖."""
-    gain = operator.solution_bound(load)
-    if type(operator) is GridSolid:
-        gain = max(gain, by_components(operator, load))
-    least = gain * load.norm()
+def least_steady(system: Steady) -> float:
+    """The better of the two bounds, or 0 where formulas are about as good."""
+    operator, load = system.operator, system.vector
+    if isinstance(operator, StencilOperator):
+        return by_duality(operator, load)
     if not isinstance(operator, GridOperator | GramOperator) or _has_wide_layers(operator):
-        return least
-    if gain * (operator.gap or 0.0) >= _CLOSE:
-        return least
+        return 0.0
+    if least_elliptic(operator, load) * (operator.gap or 0.0) >= _CLOSE * load.norm():
+        return 0.0
     grid = operator.coefficients if isinstance(operator, GridOperator) else operator.upper.coefficients
+    least = 0.0
     if operator.lowest > 0 and grid.volume.bounds()[0] >= 0:
         with suppress(NotApplicableError, LimitError):  # each bound holds alone
-            least = max(least, by_energy(operator, load, least_energy(operator, load)))
+            least = by_energy(operator, load, least_energy(operator, load))
     return max(least, by_duality(operator, load))
 
 

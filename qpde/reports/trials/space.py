@@ -19,8 +19,8 @@ from qpde._memo import memoized
 from qpde.discretize.grids.axis import FREE
 from qpde.discretize.grids.solution_bound import overlaps
 from qpde.discretize.operator import Operator
-from qpde.discretize.trials.lines import PiecewiseTrials
-from qpde.discretize.trials.operator_forms import OperatorForms
+from qpde.reports.trials.lines import PiecewiseTrials
+from qpde.reports.trials.operator_forms import OperatorForms
 from qpde.tensors.differences import jumps
 from qpde.tensors.layout import kronecker
 from qpde.tensors.panels import Panels

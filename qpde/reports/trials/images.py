@@ -16,7 +16,7 @@ from qpde._errors import LimitError
 from qpde._memo import memoized
 from qpde.discretize.operator import Operator
 from qpde.discretize.stencils.stencil import Offset, along
-from qpde.discretize.trials.space import TrialSpace, trial_spaces
+from qpde.reports.trials.space import TrialSpace, trial_spaces
 from qpde.tensors.sums import size
 
 _MOST_ENTRIES = 1 << 23
