@@ -111,6 +111,8 @@ class Samples:
 
     @property
     def is_zero(self) -> bool:
+        if vars(self).get("_norm"):  # a norm that is known spares the search for the peak
+            return False
         return not self.terms or (bool(self._corner == 0) and self.peak() == 0)
 
     @property

@@ -10,11 +10,12 @@ from functools import lru_cache
 
 import numpy as np
 
-from qpde._arrays import Array, Indices
+from qpde._arrays import Array, Indices, Reals
 from qpde.tensors.probes import Probes
 
 _BITS_AN_AXIS, _BITS = 7, 13
 _CHUNK = 1 << 18
+_ROUNDING = 1e-13
 
 
 @dataclass(frozen=True)
@@ -81,7 +82,11 @@ def _fit(
     for bits in (0, *range(2, min(_BITS_AN_AXIS, probes.samples.box.qubits[r]) + 1)):
         points = _points(values, bits)
         lines = probes.lines(r, points)
+        allowed = (tolerance + _ROUNDING * np.abs(lines).max()) * math.sqrt(len(points))
         for period in [register] if whole_register else periods:
+            basis = _real_basis(Waves(period, bits), len(values))
+            if np.linalg.norm(basis @ (basis.T @ lines) - lines, axis=0).max() > allowed:
+                continue
             matrix, inverse = _least_squares(Waves(period, bits), values)
             if np.abs(matrix @ (inverse @ lines) - lines).max() > tolerance:
                 continue
@@ -91,6 +96,16 @@ def _fit(
                 return waves, points, _small_sum_fit(waves, values, probes.lines(r, points), tolerance)
             return Waves(period, bits), points, inverse
     return None
+
+
+@lru_cache(maxsize=256)
+def _real_basis(waves: Waves, length: int) -> Reals:
+    """Orthonormal columns whose span holds the waves at the `_points` of any run of that length.
+
+    The residual of this projection rules most fits out, in a twentieth of the time of a pseudo-inverse.
+    """
+    matrix = waves.at(_points(range(length), waves.bits))[:, waves.numbers >= 0]
+    return np.asarray(np.linalg.qr(np.hstack([matrix.real, matrix.imag[:, 1:]]))[0])
 
 
 @lru_cache(maxsize=64)
