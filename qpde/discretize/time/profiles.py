@@ -29,6 +29,8 @@ _PEAK_PROBES = chebyshev.chebpts1(256)
 _TABLE_POINTS = np.cos(np.linspace(np.pi, 0, 257))
 _SLOW = 32
 """Up to this exponent over half a panel the Gauss rule is exact. Past it, recursion is stable."""
+_ROUNDING = 1e-13
+"""A fit that is within this relative error lacks digits, and not pieces."""
 _MOST_PANELS = 1000
 """The most panels, besides a few for each break that a search has found."""
 
@@ -269,6 +271,12 @@ def fitted(
         _, start, stop, *_ = heapq.heappop(panels)
         middle = cut(start, stop)
         if len(panels) >= most or not start < middle < stop:
+            if error * tolerance <= _ROUNDING * allowed:
+                raise LimitError(
+                    f"{key}: on a grid this fine, its course in time is needed to a relative error of "
+                    f"{tolerance:.1g}, which double precision cannot hold. Use fewer cells, or loosen the "
+                    "tolerance."
+                )
             raise LimitError(
                 f"{key}: it or the boundary data varies too fast in time, near t = {middle:.6g}, for "
                 f"{most:,} polynomial pieces; shorten `time`, smooth the data or loosen the tolerance"
