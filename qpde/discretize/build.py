@@ -35,7 +35,9 @@ from qpde.discretize.symmetrizing import with_weight
 from qpde.discretize.systems import Drive, Eigenproblem, FirstOrder, SecondOrder, Steady, System
 from qpde.discretize.time.load import Load
 from qpde.discretize.unresolved import cautions
+from qpde.problems.arithmetic import combined, operand
 from qpde.problems.boundary import grounded
+from qpde.problems.expression import call
 from qpde.problems.names import without_index
 from qpde.problems.problem import Problem
 from qpde.problems.terms import ZERO, Advection, Convection, Diffusion, Monomial, Rate, Statement, Unknown
@@ -165,9 +167,13 @@ def _whole_load(
             total += operator.load(sides, time) * (factor.evaluate([np.zeros(())], time).item() / plain.unit)
         return total + nonlinearity.inflow(unknowns[0].boundary, time) if nonlinearity else total
 
-    linear = not (convects or any(data.time_dependent for data in plain.boundary_data))
-    factors = (*plain.factors, *(factor for factor, _ in drives))
-    return Load(assemble, plain.unknowns, plain.unit, linear, factors)
+    moving = [data for data in plain.boundary_data if data.time_dependent]
+    factors = [*plain.factors, *(factor for factor, _ in drives)]
+    is_linear = not convects and all(data.formula for data in moving)
+    product = call("*", operand("factor"), operand("data"))
+    for data in moving if is_linear else ():
+        factors += [combined(product, {"factor": g, "data": data}, data.key) for g, _ in drives]
+    return Load(assemble, plain.unknowns, plain.unit, is_linear, tuple(factors))
 
 
 def _ensemble(statement: Statement) -> FirstOrder:

@@ -204,6 +204,7 @@ def stencil_operator(statement: Statement, terms: Sequence[Spatial]) -> StencilO
         plates, terms = plates_among(nodes, statement, terms)
         interactions += plates
     terms = [p for t in terms for p in (equations[t.row].centred(t) if isinstance(t, Advection) else [t])]
+    schemes = {}
     for term in terms:
         boundary = unknowns[term.column].boundary
         if isinstance(term, Derivative | TensorDiffusion):
@@ -216,6 +217,7 @@ def stencil_operator(statement: Statement, terms: Sequence[Spatial]) -> StencilO
             continue
         scheme, divergence = advection_scheme(nodes, statement, term, diffusion.get(term.column))
         interactions.append(Interaction(term.row, term.column, scheme.stencil, scheme.load))
+        schemes[scheme.stencil] = scheme
         if not divergence.is_zero:
             interactions.append(Interaction(term.row, term.column, Stencil(nodes.axes, divergence, {})))
     causes = [*map(_coefficient, terms), *rates.values(), *(d for e in equations for d in e.impedances), ONE]
@@ -226,6 +228,7 @@ def stencil_operator(statement: Statement, terms: Sequence[Spatial]) -> StencilO
     operator = StencilOperator(
         nodes, len(unknowns), interactions, without_index(causes[0].key), diffusion, capacity, alone
     )
+    operator.schemes = schemes
     if not alone and statement.kind == "steady":
         operator.singular = _only_constants(operator)
     return operator

@@ -142,11 +142,6 @@ class ShapedNodes(GridNodes):
             self.free = Samples.of(self.free.flat() * cut.free, self.box)
 
     @property
-    def is_in_plain_box(self) -> bool:
-        """Whether the box has neither a volume element nor Dirichlet parts of sides."""
-        return not self.radial and not self.fixed.terms
-
-    @property
     def cuts(self) -> list[DirichletCut | FluxCut]:
         """The schemes of a tabulated wall."""
         return [cut for cut in (self.dirichlet_cut, self.flux_cut) if cut]

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from qpde._arrays import Reals
 from qpde._errors import InputError, NotApplicableError
 from qpde.discretize.lifting.lift import (
     WORTHWHILE,
@@ -19,29 +20,24 @@ from qpde.discretize.lifting.lift import (
     with_start,
     without_sides,
 )
-from qpde.discretize.sides.interpolants import (
-    FIT,
-    Interpolant,
-    Motion,
-    field_sides,
-    interpolant,
-    motions,
-)
+from qpde.discretize.sides.interpolants import FIT, Interpolant, Motion, drives_of, interpolants, motions
 from qpde.discretize.strain import strains
 from qpde.discretize.systems import FirstOrder, SecondOrder, Steady, Transient
-from qpde.discretize.time.profiles import Piecewise
+from qpde.discretize.time.profiles import Piecewise, fitted
+from qpde.problems.data import Data
 from qpde.tensors.samples import Samples
 
 _SOLVED = 1e-7
 """A lift that leaves this share of itself is the solution, up to rounding."""
 _RAMP = 2.0**-26
 """The share of the run in which data makes a jump, so that it has a rate."""
+_FACTOR_STEPS = 256
 
 
 def profile_lift(system: Steady | Transient) -> Lift | None:
     """An interpolant of the boundary data, if it at least halves the normalization."""
     forcing = system.forcing if isinstance(system, Transient) else system.load
-    if not forcing.boundary_data or (isinstance(system, FirstOrder) and system.drives):
+    if not forcing.boundary_data:
         return None
     if isinstance(system, Transient) and scale_of_data(system) > WORTHWHILE * norm_of_data(system):
         return None  # the load is no spike yet
@@ -70,7 +66,8 @@ def _as_load(lift: Lift) -> float:
 
 
 def _steady_lift(system: Steady, degree: int) -> Lift:
-    found, rest = interpolant(system, field_sides(system), 0.0, degree), without_sides(system)
+    (found,) = interpolants(system, [0.0], degree)
+    rest = without_sides(system)
     fields = list(found.fields)
     if system.operator.singular and not system.vector.is_zero:  # `vector` refuses data without a solution
         mass = system.operator.nodes.mass
@@ -82,13 +79,16 @@ def _steady_lift(system: Steady, degree: int) -> Lift:
 
 def _moving_lift(system: Transient, degree: int) -> Lift:
     """The lift Σ_k γ_k(t)·g_k. A first-order system gets the load −g′, and a wave −g″ − σg′."""
-    sides, moves = field_sides(system), motions(system)
+    moves = motions(system)
     wave = isinstance(system, SecondOrder)
-    parts = [interpolant(system, sides, move.time, degree) for move in moves]
+    parts = interpolants(system, [move.time for move in moves], degree)
     vectors = [as_vector(system, part.fields) for part in parts]
     shapes = [_continuous(move.fit, move.error) for move in moves]
     rates = [shape.derivative() for shape in shapes]
     terms = [(shape, part.load) for shape, part in zip(shapes, parts, strict=True)]
+    for move, part in zip(moves, parts, strict=True):
+        for drive, vector in zip(drives_of(system), part.driven, strict=True):
+            terms.append((_product(system, move.fit, drive.factor), vector))
     error = moves[0].error
     inertia = [_continuous(rate, error).derivative() for rate in rates] if wave else rates
     terms += [(rate, g * (-1 / system.load.unit)) for rate, g in zip(inertia, vectors, strict=True)]
@@ -106,11 +106,22 @@ def _moving_lift(system: Transient, degree: int) -> Lift:
         velocity = as_vector(system, _fields(rates, parts, time))
         return {f"{system.unknowns[0].name}_t": velocity} | {s.name: s.amplitudes for s in found}
 
-    moving = any(data.time_dependent for data in system.load.boundary_data)
+    moving = any(data.time_dependent for data in system.load.boundary_data) or bool(drives_of(system))
     rest = with_load(without_sides(system), load, tuple(profile for profile, _ in terms) if moving else ())
     rest = with_start(rest, _fields(shapes, parts, 0.0), _fields(rates, parts, 0.0))
     errors = (_timing_error(system, move) * g.norm() for move, g in zip(moves, vectors, strict=True))
     return Lift(rest, at, (), all(part.complete for part in parts), sum(errors) if moving else 0.0)
+
+
+def _product(system: Transient, profile: Piecewise, factor: Data) -> Piecewise:
+    """A γ_k times the factor in time of one of the operator's terms."""
+
+    def values(times: Reals) -> Reals:
+        found = np.array([factor.evaluate([np.zeros(())], at) for at in times.tolist()])
+        return np.asarray((found.real * profile(times))[:, None])
+
+    probes = system.load.probes(system.time, system.operator.nodes).with_steps(_FACTOR_STEPS)
+    return fitted(values, probes, FIT, factor.key)[0].along(np.ones(1))
 
 
 def _continuous(profile: Piecewise, error: float) -> Piecewise:

@@ -1,31 +1,36 @@
 """The lift of a system's boundary data, g(x, t) = Σ_k γ_k(t)·g_k(x), with the load b − Lg that it leaves.
 
-Each g_k interpolates the data at one time t_k, and γ_k is 1 at t_k and 0 at the other such times.
+Each g_k interpolates the data at one time t_k, and γ_k is 1 at t_k and 0 at the other such times. Where all
+the sides of a mesh or a shape follow one function of time, g_k is a constant.
 """
 
 from collections.abc import Sequence
 from dataclasses import replace
+from operator import methodcaller
 from typing import NamedTuple
 
 import numpy as np
 
 from qpde._errors import NotApplicableError
-from qpde.discretize.grids.differences import GridOperator
+from qpde.discretize.drives import insulate
+from qpde.discretize.fields import Nodes
+from qpde.discretize.grids.coefficients import Coefficients
 from qpde.discretize.grids.nodes import GridNodes
 from qpde.discretize.grids.shaped import ThreePoint
 from qpde.discretize.grids.shaped_nodes import ShapedNodes
+from qpde.discretize.meshes.nodes import MeshNodes
 from qpde.discretize.operator import Imaginary, Operator
-from qpde.discretize.sides.profiles import Sides
+from qpde.discretize.sides.offsets import with_lowered_sides, with_sides
+from qpde.discretize.sides.profiles import Sides, cancelled
 from qpde.discretize.sides.wall_profiles import WallSides
 from qpde.discretize.stencils.operator import StencilOperator
-from qpde.discretize.systems import SecondOrder, Steady, Transient
+from qpde.discretize.systems import Drive, FirstOrder, SecondOrder, Steady, Transient
 from qpde.discretize.time.compression import FORMULA_STEPS, snapshots_for
 from qpde.discretize.time.load import Load
 from qpde.discretize.time.profiles import Piecewise, fitted
 from qpde.discretize.weighted import Divided
-from qpde.problems.boundary import Boundary, Condition
 from qpde.problems.data import Data
-from qpde.problems.terms import ONE, Unknown
+from qpde.problems.terms import ONE, Diffusion, Unknown
 from qpde.tensors.samples import Samples
 from qpde.tensors.sums import SMALL_TABLE
 
@@ -39,12 +44,14 @@ _CANCELLED = 1e-12
 class Interpolant(NamedTuple):
     """The nodal values of g for each of the `fields`, and the `load` b − Lg.
 
-    It is `complete` unless the sides disagree at a corner, so that the load still has a spike.
+    It is `complete` unless the sides disagree at a corner, so that the load still has a spike. Each term of
+    the operator that depends on time leaves one of the `driven` loads, times its own factor.
     """
 
     fields: tuple[Samples, ...]
     load: Samples
     complete: bool
+    driven: tuple[Samples, ...] = ()
 
 
 class Motion(NamedTuple):
@@ -61,12 +68,12 @@ class Motion(NamedTuple):
 
 def homogeneous(unknowns: Sequence[Unknown]) -> tuple[Unknown, ...]:
     """The unknowns with zero data on every side."""
+    return tuple(with_sides(u, lambda s: replace(s, value=Data.of(0, s.value.key))) for u in unknowns)
 
-    def zeroed(side: Condition) -> Condition:
-        return replace(side, value=Data.of(0, side.value.key))
 
-    boundaries = (Boundary({name: zeroed(side) for name, side in u.boundary.items()}) for u in unknowns)
-    return tuple(replace(u, boundary=boundary) for u, boundary in zip(unknowns, boundaries, strict=True))
+def with_unit_level(unknown: Unknown) -> Unknown:
+    """The unknown with the conditions that the constant 1 meets."""
+    return with_lowered_sides(homogeneous([unknown])[0], -1.0)
 
 
 def motions(system: Transient, accuracy: float = _CROSSED) -> list[Motion]:
@@ -91,52 +98,127 @@ def motions(system: Transient, accuracy: float = _CROSSED) -> list[Motion]:
     return [Motion(at, curve.along(unit), error, tuple(ends @ unit)) for at, unit in units]
 
 
-def field_sides(system: Steady | Transient) -> list[Sides]:
+def interpolants(system: Steady | Transient, times: Sequence[float], degree: int) -> list[Interpolant]:
+    """The interpolant of the data at each time, with profiles of about that degree."""
+    if degree == 1 and _has_unmet_sides(system.operator.nodes):
+        levels = [found for time in times if (found := _common_levels(system, time)) is not None]
+        if len(levels) == len(times):
+            return [_constant(system, each) for each in levels]
+    sides = field_sides(system.operator, system.unknowns, _rate(system))
+    return [_interpolant(system, sides, time, degree) for time in times]
+
+
+def _has_unmet_sides(nodes: Nodes) -> bool:
+    """Whether no profile meets all the sides, as on a mesh, a tabulated wall, or a side held in part."""
+    if isinstance(nodes, ShapedNodes):
+        return not nodes.polynomial and bool(nodes.cut or nodes.fixed.terms)
+    return isinstance(nodes, MeshNodes)
+
+
+def _common_levels(system: Steady | Transient, time: float) -> list[complex] | None:
+    """For each field, the constant that meets all its conditions at a time. None if a field has none.
+
+    Fluxes and Dirichlet data are tested apart, since the load of a flux is lost beside that of a value.
+    """
+    quiet = [replace(unknown, source=None) for unknown in homogeneous(system.unknowns)]
+
+    def load(k: int, unknown: Unknown) -> Samples:
+        return system.operator.load([*quiet[:k], replace(unknown, source=None), *quiet[k + 1 :]], time)
+
+    levels: list[complex] = []
+    for k, unknown in enumerate(system.unknowns):
+        ones = with_unit_level(unknown)
+        unit = load(k, ones)
+        levels.append(0.0 if unit.is_zero else unit.inner(load(k, unknown)) / unit.norm() ** 2)
+        for part in (methodcaller("grounded"), methodcaller("insulated")):
+            rest = load(k, with_sides(unknown, part)) - load(k, with_sides(ones, part)) * levels[k]
+            if not cancelled(rest).is_zero:
+                return None
+    return levels
+
+
+def _constant(system: Steady | Transient, levels: Sequence[complex]) -> Interpolant:
+    """The interpolant that has one level a field."""
+    operator = system.operator
+    fields = (Samples.full(level, operator.nodes_of(k).box, "The lift") for k, level in enumerate(levels))
+    driven = (part.on_constants(levels) * (-1 / system.load.unit) for _, part in drives_of(system))
+    return Interpolant(tuple(fields), operator.on_constants(levels) * -1.0, True, tuple(driven))
+
+
+def drives_of(system: Steady | Transient) -> tuple[Drive, ...]:
+    return system.drives if isinstance(system, FirstOrder) else ()
+
+
+def _rate(system: Steady | Transient) -> float:
+    """The reciprocal of the time for which the data acts, in the units of a reaction."""
+    if not isinstance(system, Transient):
+        return 0.0
+    rate = system.times[0] ** (-2 if isinstance(system, SecondOrder) else -1)
+    if isinstance(system.operator, Divided):
+        return float(rate * system.operator.symmetric.weight.bounds()[0])
+    return float(rate)
+
+
+def field_sides(operator: Operator, unknowns: Sequence[Unknown], rate: float) -> list[Sides]:
     """The sides of each field. The fields must share the nodes of a grid."""
-    operator, rate = system.operator, 0.0
     if not isinstance(nodes := operator.nodes, GridNodes) or operator.own_nodes:
         raise NotApplicableError("only fields that share the nodes of a grid are interpolated")
-    if isinstance(system, Transient):
-        rate = system.times[0] ** (-2 if isinstance(system, SecondOrder) else -1)
-    if isinstance(operator, Divided):
-        rate *= operator.symmetric.weight.bounds()[0]
+    kind = WallSides if isinstance(nodes, ShapedNodes) and nodes.polynomial else Sides
+    grids = {} if _has_unmet_sides(nodes) else _diffusions(operator)
+    return [kind(nodes, unknown.boundary, grids.get(k), rate) for k, unknown in enumerate(unknowns)]
+
+
+def _diffusions(operator: Operator) -> dict[int, Coefficients]:
+    """The three-point diffusion of each field that has one."""
     plain = plain_operator(operator)
     parts = plain.diffusion if isinstance(plain, StencilOperator) else {0: plain}
-    kind = WallSides if isinstance(nodes, ShapedNodes) and nodes.polynomial else Sides
-    known = ThreePoint if kind is WallSides else GridOperator
-    grids = {k: part.coefficients for k, part in parts.items() if isinstance(part, known)}
-    return [kind(nodes, unknown.boundary, grids.get(k), rate) for k, unknown in enumerate(system.unknowns)]
+    return {k: part.coefficients for k, part in parts.items() if isinstance(part, ThreePoint)}
 
 
-def interpolant(system: Steady | Transient, sides: Sequence[Sides], time: float, degree: int) -> Interpolant:
-    """The interpolant of the data at a time, with profiles of about that degree."""
-    operator, plain, nodes = system.operator, plain_operator(system.operator), system.operator.nodes
-    at_wall = isinstance(sides[0], WallSides)
-    is_lazy = _is_lazy(plain) and (not isinstance(nodes, ShapedNodes) or (at_wall and nodes.is_in_plain_box))
-    if at_wall and not is_lazy:
+def _interpolant(system: Steady | Transient, sides: Sequence[Sides], time: float, degree: int) -> Interpolant:
+    """A term that depends on time sees no flux through the sides; see `discretize.drives`."""
+    operator, unit = system.operator, system.load.unit
+    parts = [drive.operator for drive in drives_of(system)]
+    is_lazy = all(map(_is_lazy, (operator, *parts)))
+    if isinstance(sides[0], WallSides) and not is_lazy:
         raise NotApplicableError(
-            "only a constant value is, beside a radius, a Dirichlet part of a side, or derivatives other "
-            "than a diffusion and one field's advection"
+            "only a constant value is, beside a Dirichlet part of a side, or derivatives other than "
+            "diffusions and advections"
         )
     if not is_lazy and operator.box.size > SMALL_TABLE:
         raise NotApplicableError("the operator's action on a lift takes a table")
     whole = [field.interpolant(time, degree) for field in sides]
-    fields = tuple(g.on(nodes.box) for g in whole)
-    if not is_lazy:
-        return Interpolant(fields, _by_matrix(system, fields, time), True)
+    fields = tuple(g.on(operator.nodes.box) for g in whole)
+    terms = system.statement.terms if system.statement else ()
+    insulated = insulate(system.unknowns, {term.column for term in terms if isinstance(term, Diffusion)})
+    if is_lazy:
+        load, complete = _leftover(operator, sides, whole, time)
+        driven = [_leftover(part, field_sides(part, insulated, 0.0), whole, time)[0] for part in parts]
+    else:
+        load, complete = _by_matrix(operator, system.unknowns, unit, fields, time), True
+        driven = [_by_matrix(part, insulated, 1.0, fields, time) for part in parts]
+    return Interpolant(fields, load, complete, tuple(vector * (1 / unit) for vector in driven))
+
+
+def _leftover(
+    operator: Operator, sides: Sequence[Sides], whole: Sequence[Samples], time: float
+) -> tuple[Samples, bool]:
+    """b − Lg for the values of g on all nodes, and whether the diffusions leave no spike in it."""
+    plain, nodes = plain_operator(operator), operator.nodes
     leftovers = [field.leftover(g, time) for field, g in zip(sides, whole, strict=True)]
     complete = all(spikes.norm() <= inside.norm() for inside, spikes in leftovers)
-    parts = [inside + spikes for inside, spikes in leftovers]
+    parts = [(inside + spikes) * nodes.root_mass for inside, spikes in leftovers]
     factor = operator.reciprocal if isinstance(operator, Divided) else None
     if isinstance(plain, StencilOperator):
         factor = factor or plain.inverse_capacity
-        for row, column, stencil, _ in plain.interactions:
-            if plain.advection:
-                parts[row] += sides[column].advected(plain.advection, whole[column], time)
+        for row, column, stencil, inflow in plain.interactions:
+            if scheme := plain.schemes.get(stencil):
+                parts[row] += sides[column].advected(scheme, whole[column], time) * nodes.root_mass
             else:
-                parts[row] -= stencil.diagonal * fields[column]
-    load = operator.stack([part * nodes.root_mass for part in parts], parts[0].key)
-    return Interpolant(fields, load * factor if factor else load, complete)
+                parts[row] -= stencil.diagonal * whole[column].on(nodes.box) * nodes.root_mass
+                parts[row] += inflow(sides[column].boundary, time) if inflow else 0.0
+    load = operator.stack(parts, parts[0].key)
+    return (load * factor if factor else load), complete
 
 
 def plain_operator(operator: Operator) -> Operator:
@@ -147,18 +229,22 @@ def plain_operator(operator: Operator) -> Operator:
 
 
 def _is_lazy(operator: Operator) -> bool:
-    """Whether `Sides` knows all its terms: diffusions, reactions between fields, or one field's advection."""
-    if type(operator) is not StencilOperator:
-        return isinstance(operator, ThreePoint)
-    local = not any(part.stencil.links or part.inflow for part in operator.interactions)
-    return local or operator.advection is not None
+    """Whether `Sides` knows its geometry and all its terms: diffusions, advections and reactions."""
+    plain, nodes = plain_operator(operator), operator.nodes
+    if isinstance(nodes, ShapedNodes) and (nodes.cut or nodes.fixed.terms):
+        return False
+    if type(plain) is not StencilOperator:
+        return isinstance(plain, ThreePoint)
+    return all(part.stencil in plain.schemes or not part.stencil.links for part in plain.interactions)
 
 
-def _by_matrix(system: Steady | Transient, fields: Sequence[Samples], time: float) -> Samples:
-    """b − Lg for any operator on a small grid, without what only rounding leaves."""
-    operator, sides = system.operator, [replace(unknown, source=None) for unknown in system.unknowns]
+def _by_matrix(
+    operator: Operator, unknowns: Sequence[Unknown], unit: complex, fields: Sequence[Samples], time: float
+) -> Samples:
+    """b − Lg/unit for any operator on a small grid, without what only rounding leaves."""
+    sides = [replace(unknown, source=None) for unknown in unknowns]
     g = operator.stack([part * operator.nodes.amplitudes(ONE) for part in fields], "The lift").flat()
-    matrix = operator.matrix() / system.load.unit
+    matrix = operator.matrix() / unit
     left = operator.load(sides, time).flat() - operator.load(homogeneous(sides)).flat() - matrix @ g
     left *= abs(left) > _CANCELLED * (abs(matrix) @ abs(g))
     return Samples.of(left if left.imag.any() else left.real, operator.box)

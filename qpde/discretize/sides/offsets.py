@@ -1,6 +1,6 @@
 """The constant offsets that a system's data suggests, such as 293 K, and the data less an offset."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -84,11 +84,14 @@ def _round(level: complex) -> complex:
     return complex(_round(level.real), _round(level.imag)) if level.imag else float(f"{level.real:.6g}")
 
 
+def with_sides(unknown: Unknown, change: Callable[[Condition], Condition]) -> Unknown:
+    """The unknown with a change to each of its conditions."""
+    return replace(unknown, boundary=Boundary({name: change(s) for name, s in unknown.boundary.items()}))
+
+
 def with_lowered_sides(unknown: Unknown, level: complex) -> Unknown:
     """The unknown with the conditions that u − level meets."""
-    return replace(
-        unknown, boundary=Boundary({n: _lowered(side, level) for n, side in unknown.boundary.items()})
-    )
+    return with_sides(unknown, lambda side: _lowered(side, level))
 
 
 def _lowered(side: Condition, level: complex) -> Condition:

@@ -6,6 +6,9 @@ It meets all the conditions if the data agrees where sides meet. Otherwise a mis
 
 Both b and Lg are spikes of height 1/h² on the sides. So b − Lg is formed as the differences of g on all
 nodes, the Dirichlet nodes included, plus each side's mismatch, and nothing large is ever subtracted.
+
+Along a radius, the flux through a face counts with the volume element there, and its divergence is over the
+mean element of the cell. The side at radius 0 has no area, so that any g meets its condition.
 """
 
 import math
@@ -19,7 +22,10 @@ from qpde._arrays import Array, Indices
 from qpde._memo import memoized
 from qpde.discretize.grids.axis import Axis
 from qpde.discretize.grids.coefficients import Coefficients
+from qpde.discretize.grids.faces import faces_of
 from qpde.discretize.grids.nodes import GridNodes
+from qpde.discretize.grids.sampling import at_end, line
+from qpde.discretize.grids.shaped_nodes import ShapedNodes
 from qpde.discretize.stencils.advection import AdvectionScheme
 from qpde.discretize.stencils.stencil import reindexed
 from qpde.problems.boundary import Condition, grounded
@@ -31,6 +37,7 @@ from qpde.tensors.terms import Factor
 
 _CANCELLED = 1e-9
 """What differences leave of a sum that is zero, relative to its terms."""
+_FEW = 1 << 8
 _LAYER = 4
 """A profile reaches this many times as far as diffusion carries the data."""
 
@@ -44,6 +51,13 @@ def cancelled(total: Samples) -> Samples:
     if abs(total(*points)).max() > _CANCELLED * size or total.merged().peak() > _CANCELLED * size:
         return total
     return Samples(total.box, key=total.key)
+
+
+def compact(values: Samples) -> Samples:
+    """Few values, or those on one axis, as a single term. Others stay a sum of products, which loads best."""
+    if values.box.count(values.axes) <= _FEW:
+        return Samples.of(values.table(), values.box, values.key)
+    return values.merged() if len(values.axes) == 1 else values
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,14 +74,17 @@ class Sides:
 
     @cached_property
     def whole(self) -> GridNodes:
-        """All the nodes, on which g is given."""
-        return GridNodes(tuple(axis.unconstrained() for axis in self.nodes.axes), None, self.nodes.averages)
+        """All the nodes, on which g is given. They average data as the unknowns do."""
+        whole = self.nodes.unconstrained()
+        whole.radial = self.nodes.radial
+        return whole
 
     @cached_property
     def _sides(self) -> list[tuple[int, int, Condition]]:
         """The Dirichlet sides come last, since a mismatch in a flux is the smaller load."""
         sides = (s for s in self.nodes.sides(self.boundary) if self.coefficients or s[2].kind == "dirichlet")
-        return sorted(sides, key=lambda side: side[2].kind == "dirichlet")
+        with_area = (s for s in sides if self.side_element(*s[:2]))
+        return sorted(with_area, key=lambda side: side[2].kind == "dirichlet")
 
     def interpolant(self, time: float, degree: int) -> Samples:
         """g for the data at a time. A profile has that degree, or another that the far side calls for."""
@@ -91,13 +108,41 @@ class Sides:
             return inside, spikes
         inside -= grid.volume * g.on(grid.box)
         for r in g.axes:
-            inside += self._divergence(self._flux(g, r), r).on(grid.box)
+            inside += self._divergence(self._flux(g, r), r).on(grid.box) * self.over_cell_element(r)
+        if not self.side_element(0, 0):  # the cell at radius 0 has no mismatch to correct its divergence
+            outflow = self._outflow(g, 0, 0).on(grid.box) * (2 / grid.axes[0].spacing)
+            inside -= outflow * at_end(grid.axes, 0, 0) * self.over_cell_element(0)
         for r, end, side in self._sides:
-            lacking, axis = self._mismatch(g, r, end, side, time).on(grid.box), grid.axes[r]
-            if side.kind == "dirichlet":
-                lacking *= grid.diffusion[r].at(r, axis.edges[-end]).on(grid.box) * (1 / axis.spacing)
-            spikes += lacking * self.nodes.delta(r, end)
+            spikes += self._mismatch(g, r, end, side, time).on(grid.box) * self._unit_load(r, end, side)
         return cancelled(inside), spikes
+
+    def _unit_load(self, r: int, end: int, side: Condition) -> Samples:
+        """The nodal load that unit data on a side makes in the diffusion."""
+        if side.kind != "dirichlet" or self.coefficients is None:
+            return self.nodes.delta(r, end)
+        axis, box = self.nodes.axes[r], self.nodes.box
+        a = self.coefficients.diffusion[r].at(r, axis.edges[-end]).on(box)
+        area = faces_of(self.nodes).area(r, end).at(r, axis.nodes[-end])
+        return a * area * at_end(self.nodes.axes, r, end) * (1 / axis.spacing)
+
+    def side_element(self, r: int, end: int) -> float:
+        """The volume element on a side of the radius, and 1 on any other side."""
+        return 1.0 if r else float(self.nodes.element(np.array(end * self.nodes.axes[0].cells)))
+
+    @memoized
+    def edge_element(self, r: int) -> Samples:
+        """The volume element on the edges of the radius, and 1 on those of any other axis."""
+        nodes, box = self.nodes, self.whole.box.replace(r, self.nodes.axes[r].edges)
+        if r or not nodes.radial:
+            return Samples.full(1.0, box)
+        return line(nodes.axes, 0, lambda j: nodes.element(j + 0.5)).on(box)
+
+    @memoized
+    def over_cell_element(self, r: int) -> Samples:
+        """The reciprocal of the cells' mean volume element for the radius, and 1 for any other axis."""
+        if r or not isinstance(self.nodes, ShapedNodes):
+            return Samples.full(1.0, self.nodes.box)
+        return self.nodes.elements(self.nodes.box, -1)
 
     def advected(self, scheme: AdvectionScheme, g: Samples, time: float) -> Samples:
         """b − Lg for an advection, whose stencil is a sum of links times differences, as nodal values."""
@@ -152,20 +197,23 @@ class Sides:
 
     def _imposed(self, g: Samples, r: int, end: int, side: Condition) -> Samples:
         """The data of the side's condition that g meets: g itself, or a·∂g/∂n + ρg."""
-        axis = self.nodes.axes[r]
-        value = g.at(r, end * axis.cells)
+        value = g.at(r, end * self.nodes.axes[r].cells)
         if side.kind == "dirichlet" or self.coefficients is None:
             return value
-        flux = self._flux(g, r)
+        outflow = self._outflow(g, r, end) * (1 / self.side_element(r, end))
+        return outflow + value * self._to_rim(self.coefficients.robin[r][end], r).on(g.box)
+
+    def _outflow(self, g: Samples, r: int, end: int) -> Samples:
+        """The outward `_flux` through the last edge, continued over half a cell to the side."""
+        axis, flux = self.nodes.axes[r], self._flux(g, r)
         outward = flux.at(r, axis.edges[-end]).on(g.box) * (2 * end - 1)
-        half_cell = self._divergence(flux, r).at(r, end * axis.cells) * (axis.spacing / 2)
-        return outward + half_cell + value * self._to_rim(self.coefficients.robin[r][end], r).on(g.box)
+        return outward + self._divergence(flux, r).at(r, end * axis.cells) * (axis.spacing / 2)
 
     def _flux(self, g: Samples, r: int) -> Samples:
-        """a·∂g/∂x_r on the edges of axis r."""
+        """a·∂g/∂x_r on the edges of axis r, times their `edge_element`."""
         axis = self.nodes.axes[r]
         slope = difference(g, r, axis.periodic) * (1 / axis.spacing)
-        return slope * self._diffusion[r].on(slope.box)
+        return slope * self._diffusion[r].on(slope.box) * self.edge_element(r).on(slope.box)
 
     @cached_property
     def _diffusion(self) -> list[Samples]:

@@ -49,6 +49,7 @@ class StencilOperator(Operator):
 
     Attributes:
         advection: The scheme, if B is nothing but the advection of a single field.
+        schemes: The scheme behind the stencil of each interaction that is an advection.
         cause: The key of the term that keeps L from being self-adjoint.
     """
 
@@ -66,6 +67,7 @@ class StencilOperator(Operator):
     ) -> None:
         self.nodes, self.components, self.interactions, self.cause = nodes, components, interactions, cause
         self.diffusion, self.advection = diffusion or {}, advection
+        self.schemes: dict[Stencil, AdvectionScheme] = {}
         self.axes = nodes.axes
         if components > 1:
             self.axes += (Axis(components, components, 0.0, "field", "field"),)
