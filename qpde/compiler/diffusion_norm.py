@@ -1,19 +1,33 @@
-"""A lower bound on the norm of a diffusion on a box from its lowest modes, whichever method solves it."""
+"""A lower bound on the norm of a diffusion from its modes or its resolvent, whichever method solves it."""
 
 import math
 from contextlib import suppress
+from dataclasses import replace
+from typing import cast
 
 from qpde._errors import LimitError, NotApplicableError
 from qpde._memo import memoized
 from qpde.compiler.resolved_sides import ResolvedSides
-from qpde.discretize.approximate_modes import by_approximate_modes
+from qpde.discretize.approximate_modes import by_approximate_modes, by_slow_residuals
 from qpde.discretize.grids.differences import GridOperator
-from qpde.discretize.lifting import without_sides
-from qpde.discretize.sides.driven_bounds import by_lowest_modes
-from qpde.discretize.sides.interpolants import motions
+from qpde.discretize.grids.nodes import GridNodes
+from qpde.discretize.grids.shaped import ShapedOperator
+from qpde.discretize.grids.shaped_nodes import ShapedNodes
+from qpde.discretize.lifting import lifts, norm_of_data, without_sides
+from qpde.discretize.meshes.finite_elements import MeshOperator
+from qpde.discretize.norms import decay_factor, solution_bounds
+from qpde.discretize.sides.driven_bounds import by_lowest_modes, over_resolvent
+from qpde.discretize.sides.interpolants import motions, plain_operator
+from qpde.discretize.sides.weak_sides import weak_sides
+from qpde.discretize.stencils.operator import StencilOperator
+from qpde.discretize.symmetrizing import symmetrized
 from qpde.discretize.systems import FirstOrder, System
 from qpde.discretize.time.profiles import Profile, Sustained
 from qpde.discretize.trials.space import FEWEST_UNKNOWNS
+from qpde.discretize.trials.steady import by_duality
+from qpde.discretize.weighted import Weighted
+from qpde.problems.boundary import WALL
+from qpde.tensors.samples import Samples
 
 
 def least_diffused(system: System) -> float:
@@ -33,8 +47,46 @@ def _at_last_time(system: FirstOrder) -> float:
             return 0.0
         if type(operator) is GridOperator and operator.coefficients.separable:
             return by_lowest_modes(system, operator, None if load.boundary_data else system.history(1e-4))
-        return by_approximate_modes(system, _terms)
+        if type(operator.nodes) is GridNodes:
+            return by_approximate_modes(system, _terms)
+        if type(operator) is StencilOperator and WALL not in system.unknowns[0].boundary:
+            return _beside_wind(system, operator)
+        least = _by_resolvent(system)
+        with suppress(NotApplicableError, LimitError):  # a shape or a mesh has no trial functions
+            least = max(least, by_approximate_modes(system, _terms))
+        return least
     return 0.0
+
+
+def _beside_wind(system: FirstOrder, operator: StencilOperator) -> float:
+    """Beside a geometry a wind has no symmetric form, so the modes are those of what the lifts leave."""
+    steps = lifts(system)
+    rest = cast(FirstOrder, steps[-1].system) if steps else system
+    parts = (operator.stack(list(step.at(system.time).values()), "The lift") for step in steps)
+    lightest, heaviest = operator.capacity.bounds()
+    growth = max(-operator.plain.dissipation(), 0.0) / lightest
+    gain = math.sqrt(heaviest / lightest) * decay_factor(system.time, -growth)
+    least = by_slow_residuals(rest, sum(parts, Samples(operator.box)), gain * norm_of_data(rest))
+    return max(least - sum(step.error for step in steps), 0.0)
+
+
+def _by_resolvent(system: FirstOrder) -> float:
+    """The bound of `least_driven` for a geometry, where the boundary data has one profile in time.
+
+    For a capacity w, the operator's `response` is (A + s·max w)⁻¹b. That is less than twice (A + sw)⁻¹b.
+    """
+    inner = symmetrized(system)
+    operator, plain = inner.operator.elliptic(), plain_operator(system.operator)
+    if not (isinstance(plain, ShapedOperator | MeshOperator) and system.load.boundary_data):
+        return 0.0
+    if len(moves := motions(system)) > 1 or operator.decay < 0 or system.options.consistent_mass:
+        return 0.0
+    lightest, heaviest = operator.weight.bounds() if isinstance(operator, Weighted) else (1.0, 1.0)
+    sides, at, shift = [replace(system.unknowns[0], source=None)], moves[0].time, 1 / system.time
+    response = plain.response(sides, at, shift * heaviest + plain.least_reaction) / (2 - lightest / heaviest)
+    resolved = max(response, by_duality(system.operator, system.operator.load(sides, at), shift))
+    driven = over_resolvent(moves[0].fit, operator.decay, operator.highest) * resolved * math.sqrt(lightest)
+    return max(driven - solution_bounds(without_sides(inner)).greatest, 0.0) / math.sqrt(heaviest)
 
 
 def _terms(system: FirstOrder) -> list[tuple[Profile, float]]:
@@ -43,6 +95,9 @@ def _terms(system: FirstOrder) -> list[tuple[Profile, float]]:
     terms = [(term.profile, term.norm) for term in rest.excitations(rest.history(1e-4))]
     shift = 1 / system.time
     for move in motions(system) if system.load.boundary_data else ():
-        size = ResolvedSides(system, shift, move.time).normalization
+        if isinstance(system.operator.nodes, ShapedNodes):
+            size = weak_sides(system, move.time).resolved_size(shift)
+        else:
+            size = ResolvedSides(system, shift, move.time).normalization
         terms.append((Sustained(move.fit.edges, move.fit.series, shift), size))
     return terms

@@ -14,6 +14,7 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import exprel
 
 from qpde._arrays import Array, Reals
 from qpde._memo import memoized
@@ -57,7 +58,22 @@ def by_approximate_modes(system: FirstOrder, terms_of: Callable[[FirstOrder], Te
     amplitudes, timing = modal_amplitudes(system, modes.values, modes.overlaps, whole)
     stretch = system.similarity.scaling.peak() if system.similarity else 1.0
     slopes = sum(size * _steepest(profile, modes.values, operator) for profile, size in terms_of(inner))
-    errors = stretch * modes.residuals * slopes + timing
+    return _least_norm(modes, amplitudes, stretch * modes.residuals * slopes + timing)
+
+
+def by_slow_residuals(rest: FirstOrder, lift: Samples, greatest: float) -> float:
+    """The bound on ‖`lift` + w(T)‖ for any operator, if the solution w of `rest` never exceeds `greatest`.
+
+    Each amplitude a = ⟨ψ, w⟩ obeys a′ + λa = ⟨ψ, b⟩ − ⟨r, w⟩, whose last term is at most ‖r‖·`greatest`.
+    """
+    modes, time = _modes(rest.operator, 1 / rest.time), rest.time
+    amplitudes, timing = modal_amplitudes(rest, modes.values, modes.overlaps, rest.history(1e-4))
+    errors = modes.residuals * greatest * time * exprel(-modes.values * time) + timing
+    return _least_norm(modes, amplitudes + modes.overlaps(lift), errors)
+
+
+def _least_norm(modes: _Modes, amplitudes: Array, errors: Reals) -> float:
+    """A lower bound on the norm of a vector that has these amplitudes, up to their errors."""
     certain = np.flatnonzero(abs(amplitudes) > errors)
     best = 0.0
     for count in range(1, len(certain) + 1):

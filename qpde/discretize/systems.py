@@ -20,6 +20,7 @@ from qpde._errors import NotApplicableError
 from qpde._memo import memoized
 from qpde._notes import Estimated
 from qpde.discretize.fields import Field
+from qpde.discretize.grids.shaped_nodes import ShapedNodes
 from qpde.discretize.nonlinear.ensemble import Ensemble
 from qpde.discretize.nonlinear.polynomial import Nonlinearity
 from qpde.discretize.operator import Elliptic, Operator
@@ -28,6 +29,7 @@ from qpde.discretize.strain import VELOCITY, Strain, strain_blocks, strains
 from qpde.discretize.time.history import History
 from qpde.discretize.time.load import Load
 from qpde.discretize.time.profiles import Impulse, Profile
+from qpde.discretize.trials.steady import by_duality
 from qpde.discretize.values import ROUNDING, incompatible, zero_data
 from qpde.discretize.weighted import Similarity
 from qpde.problems.boundary import Boundary, grounded
@@ -216,7 +218,14 @@ class Transient(System, ABC):
         return min(scale or math.inf, self.data_norm(history))
 
     def _response(self, sides: Sequence[Unknown], at: float) -> float:
-        return self.operator.response(sides, at, 1 / self.time)
+        return self.resolved_norm(sides, at, 1 / self.time)
+
+    def resolved_norm(self, sides: Sequence[Unknown], at: float, rate: float) -> float:
+        """About ‖(L + rate)⁻¹b‖ for the load of some sides. Beside a geometry, that takes trial functions."""
+        own = self.operator.response(sides, at, rate)
+        if not isinstance(self.operator.nodes, ShapedNodes):
+            return own
+        return max(own, by_duality(self.operator, self.operator.load(sides, at), rate))
 
     def notes(self, allowed: float) -> tuple[str, ...]:
         """What a report should say of the system, if the solution may err by so much."""
@@ -341,7 +350,7 @@ class SecondOrder(Transient):
         ]
 
     def _response(self, sides: Sequence[Unknown], at: float) -> float:
-        return self.operator.response(sides, at, self.time**-2) * self.leverage / self.time
+        return self.resolved_norm(sides, at, self.time**-2) * self.leverage / self.time
 
     def notes(self, allowed: float) -> tuple[str, ...]:
         rounding = math.ulp(1) * math.sqrt(self.operator.elliptic().highest) * self.initial.norm()

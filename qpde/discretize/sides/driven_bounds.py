@@ -13,7 +13,7 @@ from qpde.discretize.operator import Elliptic
 from qpde.discretize.systems import FirstOrder, SecondOrder, Transient
 from qpde.discretize.time.history import History
 from qpde.discretize.time.load import Load
-from qpde.discretize.time.profiles import Impulse, Profile, Sustained
+from qpde.discretize.time.profiles import Impulse, Piecewise, Profile, Sustained
 from qpde.discretize.trials.steady import least_elliptic
 from qpde.discretize.weighted import Weighted
 from qpde.tensors.box import Box, qubits_for
@@ -87,10 +87,16 @@ def least_driven(operator: GridOperator, history: History, weight: Samples) -> f
     ((profile, vector),) = sources
     shift = 1 / profile.time
     lightest, heaviest = weight.bounds()
-    rates = np.geomspace(operator.decay / heaviest + shift, operator.highest / lightest + shift, _RATES)
-    ratios = profile.response(rates - shift) * rates
-    least = max(float(max(ratios.min(), -ratios.max())) - _MARGIN * profile.peak, 0.0)
+    least = over_resolvent(profile, operator.decay / heaviest, operator.highest / lightest)
     return least * _least_resolved(operator, weight, shift, vector)
+
+
+def over_resolvent(profile: Piecewise, lowest: float, highest: float) -> float:
+    """The greatest c with |R(λ)| ≥ c/(λ + 1/T) between two eigenvalues, for the profile's response R."""
+    shift = 1 / profile.time
+    rates = np.geomspace(lowest + shift, highest + shift, _RATES)
+    ratios = profile.response(rates - shift) * rates
+    return max(float(max(ratios.min(), -ratios.max())) - _MARGIN * profile.peak, 0.0)
 
 
 def _least_resolved(operator: GridOperator, weight: Samples, shift: float, vector: Samples) -> float:

@@ -8,13 +8,16 @@ these terms is a product, whose gradient has a norm of about 1.
 import math
 from collections.abc import Iterator
 from functools import reduce
+from itertools import takewhile
 from operator import mul
 
 import numpy as np
 
 from qpde._arrays import Array, Indices, Reals
-from qpde.discretize.grids.axis import Axis
-from qpde.discretize.sides.profiles import Sides
+from qpde.discretize.grids.sampling import at_end, on_side
+from qpde.discretize.sides.profiles import Sides, compact
+from qpde.problems.boundary import Condition, PartlyFixed
+from qpde.problems.terms import ONE
 from qpde.tensors.box import Box
 from qpde.tensors.differences import jumps
 from qpde.tensors.resolution import Resolution
@@ -27,9 +30,37 @@ _RATIO = 16
 
 def graded_lift(sides: Sides, time: float) -> Iterator[Samples]:
     """The terms of that function for the data at a time, as values on all nodes."""
-    for r, end, side in sides.nodes.sides(sides.boundary):
-        if side.kind == "dirichlet":
-            yield from _graded(sides, r, end, sides.whole.boundary_data(side, r, end, time))
+    for r, end, _ in sides.nodes.sides(sides.boundary):
+        yield from graded_side(sides, r, end, time)
+
+
+def graded_side(sides: Sides, r: int, end: int, time: float) -> Iterator[Samples]:
+    """The terms for one side. On a side that is held in part, they vanish on the other parts."""
+    if (side := _held(sides).get((r, end))) is None:
+        return
+    axes = sides.whole.axes
+    data = on_side(side.value, axes, r, end, time)
+    if isinstance(side, PartlyFixed):
+        robin = on_side(side.robin or ONE, axes, r, end)
+        inverse = robin.map(lambda rho: 1 / np.where(rho == 0, 1, rho))
+        data = compact(data) * compact(on_side(side.fixed, axes, r, end)) * inverse
+    yield from _graded(sides, r, end, data)
+
+
+def _held(sides: Sides) -> dict[tuple[int, int], Condition]:
+    """The sides that are held, wholly and then in part. Where two meet, the first decides."""
+    found = {(r, end): side for r, end, side in sides.nodes.sides(sides.boundary)}
+    whole = {place: side for place, side in found.items() if side.kind == "dirichlet"}
+    return whole | {place: side for place, side in found.items() if isinstance(side, PartlyFixed)}
+
+
+def _owned(sides: Sides, r: int, end: int) -> Samples:
+    """On a side, 0 where an earlier one holds the nodes, and 1 elsewhere."""
+    owned = Samples.full(1.0, sides.whole.box)
+    for (s, far), side in takewhile(lambda item: item[0] != (r, end), _held(sides).items()):
+        is_held = on_side(side.fixed, sides.whole.axes, s, far) if isinstance(side, PartlyFixed) else 1.0
+        owned -= owned * (at_end(sides.whole.axes, s, far) * is_held).at(r, end * sides.nodes.axes[r].cells)
+    return owned
 
 
 def _graded(sides: Sides, r: int, end: int, data: Samples) -> Iterator[Samples]:
@@ -41,17 +72,21 @@ def _graded(sides: Sides, r: int, end: int, data: Samples) -> Iterator[Samples]:
     if data.is_zero:
         return
     axes, reach = sides.nodes.axes, sides.reach(r, end, False)
-    breaks = {s: found for s in range(len(axes)) if s != r and len(found := _breaks(data, axes[s], s))}
+    breaks = {s: found for s in range(len(axes)) if s != r and len(found := _breaks(data, sides, s))}
     distance = min((axes[s].spacing / 2 for s in breaks), default=math.inf)
     widest = min([reach * axes[r].spacing, *(axes[s].length for s in breaks)])
 
     def cutoff(s: int, near: float, far: float = math.inf) -> Samples:
         return _cutoff(data.box, s, breaks[s], near / axes[s].spacing, far / axes[s].spacing)
 
-    rim = data * sides.profile(r, end, 1, 1)  # where Dirichlet sides meet, the first axis decides
+    rim = data * sides.profile(r, end, 1, 1)
+    has_parts = any(isinstance(side, PartlyFixed) for side in _held(sides).values())
     for s in breaks:
-        if s > r:
-            yield rim * cutoff(s, distance).map(lambda inside: 1 - inside, smooth=True)
+        corners = rim * cutoff(s, distance).map(lambda inside: 1 - inside, smooth=True)
+        if has_parts:
+            yield corners * compact(_owned(sides, r, end))
+        elif s > r:
+            yield corners
         rim *= cutoff(s, distance)
     while distance < widest / math.sqrt(_RATIO):
         following = min(distance * _RATIO, widest / 2)
@@ -64,9 +99,9 @@ def _graded(sides: Sides, r: int, end: int, data: Samples) -> Iterator[Samples]:
     yield reduce(mul, (cutoff(s, distance) for s in breaks), data) * sides.profile(r, end, cells, 1)
 
 
-def _breaks(data: Samples, axis: Axis, s: int) -> Reals:
+def _breaks(data: Samples, sides: Sides, s: int) -> Reals:
     """The places on axis s at which the data jumps, be it to the zero of a Dirichlet side that it meets."""
-    ends = [end * axis.cells for end, kind in enumerate((axis.low, axis.high)) if kind == "dirichlet"]
+    ends = [end * sides.nodes.axes[s].cells for r, end in _held(sides) if r == s]
     return np.union1d(
         jumps(data, s) - 0.5, [end for end in ends if data.at(s, end).peak() > 1e-14 * data.peak()]
     )

@@ -18,10 +18,13 @@ import numpy as np
 
 from qpde._arrays import Array, Indices, Reals
 from qpde._errors import NotApplicableError
-from qpde.discretize.grids.differences import GridOperator, three_point
+from qpde.discretize.grids.differences import three_point
+from qpde.discretize.grids.faces import faces_of
 from qpde.discretize.grids.gram import GramOperator, Part
 from qpde.discretize.grids.nodes import GridNodes
-from qpde.discretize.operator import Operator
+from qpde.discretize.grids.shaped import ShapedOperator, ThreePoint
+from qpde.discretize.grids.shaped_nodes import ShapedNodes
+from qpde.discretize.operator import Elliptic, Operator
 from qpde.discretize.staggered.sides import SeparateSides
 from qpde.discretize.stencils.operator import StencilOperator
 from qpde.discretize.stencils.stencil import Offset, Stencil, along
@@ -33,6 +36,8 @@ from qpde.tensors.samples import Samples
 Points = Sequence[Indices]
 """Some nodes, as one array of node numbers for each axis. They may lie on a Dirichlet side."""
 
+_PENALTY = 16
+"""On a Dirichlet part of a side, φ counts with so many times its links. That covers their images nearby."""
 _MODES_OF_CORNERS = np.array([[-0.5, 0.5], [-0.5, -0.5]])
 """On one axis, the two modes of a cell in terms of the values at its ends; see `grids.gram`."""
 _MODES_OF_STEPS = np.array([[0.0, 0.5], [-1.0, -0.5]])
@@ -63,6 +68,7 @@ class OperatorForms:
 
     Attributes:
         weight: The capacity w.
+        fixed: 1 on the nodes of the Dirichlet parts of sides, and 0 elsewhere.
         grids: By field, its three-point diffusion, or one that is at least as stiff.
         stiffness: For each axis, the coefficients of second order whose jumps put a kink into a solution.
     """
@@ -80,6 +86,8 @@ class OperatorForms:
         self.singular = operator.singular and not shift
         self.grids = {k: part.coefficients for k, part in _diffusions(operator).items()}
         self.axes = cast(GridNodes, operator.nodes).axes
+        nodes = operator.nodes
+        self.fixed = nodes.fixed if isinstance(nodes, ShapedNodes) else Samples(nodes.box)
         self._shift = shift
         self._strains = operator.strains if isinstance(operator, GramOperator) else ()
         self._corners = [corner[::-1] for corner in product((0, 1), repeat=len(self.axes))]
@@ -91,6 +99,7 @@ class OperatorForms:
     def resolution(self) -> Resolution:
         """What it takes to resolve all the data of the operator."""
         data = [self.weight, *chain(*self.stiffness), *(grid.reaction for grid in self.grids.values())]
+        data.append(self.fixed)
         for stencil, *_ in self._couplings:
             data += [stencil.diagonal, *stencil.links.values()]
         return Resolution.union(values.resolution() for values in data)
@@ -122,7 +131,10 @@ class OperatorForms:
             links[offset][:, row, column] += values
         boxes = (operator.nodes_of(k).box for k in range(operator.components))
         is_unknown = np.transpose([self._beside(Samples.full(1.0, box), points) for box in boxes])
-        terms: dict[Offset, Array] = {}
+        is_pinned = self._beside(self.fixed, points)[:, None]
+        is_unknown = is_unknown * (1 - is_pinned)
+        penalty = _PENALTY * sum(abs(link) for offset, link in links.items() if any(offset))
+        terms: dict[Offset, Array] = {zero: penalty * is_pinned[..., None]}
         for offset, link in links.items():
             for steps in product(*({0, step} for step in offset)):
                 if any(steps) or not any(offset):
@@ -152,7 +164,8 @@ class OperatorForms:
     def _of_diffusions(self, points: Points) -> Iterator[_Link]:
         for (k, grid), (r, axis), step in product(self.grids.items(), enumerate(self.axes), (-1, 1)):
             a = self._beside(grid.diffusion[r], points, along(self.axes, r, min(step, 0)))
-            yield _Link(along(self.axes, r, step), k, k, -a / (axis.spacing * axis.mass(points[r])))
+            area = self._beside(faces_of(grid.nodes).area(r, max(step, 0)), points)
+            yield _Link(along(self.axes, r, step), k, k, -a * area / axis.spacing)
 
     def _of_strains(self, points: Points) -> Iterator[_Link]:
         """The links of G†G, from the stiffness matrix of each cell that holds a node."""
@@ -203,12 +216,19 @@ class OperatorForms:
         return np.asarray(math.prod(map(np.equal, kept, moved), start=values(*kept)))
 
 
-def _diffusions(operator: Operator) -> dict[int, GridOperator]:
+def _diffusions(operator: Operator) -> dict[int, ThreePoint]:
     if isinstance(operator, GramOperator):
         return dict.fromkeys(range(operator.components), operator.upper)
     if isinstance(operator, StencilOperator):
-        return {k: three_point(part) for k, part in operator.diffusion.items()}
-    return {0: three_point(operator.elliptic())}
+        return {k: _on_box(part) for k, part in operator.diffusion.items()}
+    return {0: _on_box(operator.elliptic())}
+
+
+def _on_box(diffusion: Elliptic) -> ThreePoint:
+    """The box may have a radius and sides that are held in part, but no shape."""
+    if isinstance(diffusion, ShapedOperator) and not (diffusion.nodes.cut or diffusion.nodes.polynomial):
+        return diffusion
+    return three_point(diffusion)
 
 
 def _couplings(operator: StencilOperator) -> list[tuple[Stencil, Operator, int]]:

@@ -10,6 +10,7 @@ Along a curve they are estimates, as all such sums are.
 import math
 from collections.abc import Iterator
 from functools import cached_property
+from itertools import product
 
 import numpy as np
 from scipy import linalg
@@ -17,6 +18,7 @@ from scipy import linalg
 from qpde._arrays import Array, Reals
 from qpde._memo import memoized
 from qpde.discretize.grids.axis import FREE
+from qpde.discretize.grids.shaped_nodes import ShapedNodes
 from qpde.discretize.grids.solution_bound import overlaps
 from qpde.discretize.operator import Operator
 from qpde.discretize.trials.lines import PiecewiseTrials
@@ -71,7 +73,10 @@ class TrialSpace:
     @cached_property
     def masses(self) -> list[Reals]:
         """For each axis, the weights of the rule times the masses of its nodes."""
-        return [p.weights * self.lines[r].axis.mass(p.nodes) for r, p in self.rule.items()]
+        masses = [p.weights * self.lines[r].axis.mass(p.nodes) for r, p in self.rule.items()]
+        if isinstance(nodes := self.forms.operator.nodes, ShapedNodes):
+            masses[0] *= nodes.cell_element(self.rule[0].nodes)
+        return masses
 
     @cached_property
     def differences(self) -> list[Reals]:
@@ -132,6 +137,8 @@ def _kinks(forms: OperatorForms, r: int) -> set[int]:
     """The nodes of an axis at which a coefficient jumps, or a boundary layer ends."""
     axis = forms.axes[r]
     kinks = {node for a in _distinct([*forms.stiffness[r], forms.weight], r) for node in jumps(a, r).tolist()}
+    for s, end in product(set(forms.fixed.axes) - {r}, (0, -1)):
+        kinks.update(jumps(forms.fixed.at(s, forms.axes[s].nodes[end]), r).tolist())
     weakest = forms.diffusion_range(r)[0]
     rate = math.sqrt(max(forms.reaction, 0.0) / weakest)
     if links := forms.links_along(r):

@@ -17,6 +17,7 @@ from qpde._memo import memoized
 from qpde.discretize.ellipticity import by_energy
 from qpde.discretize.grids.differences import GridOperator
 from qpde.discretize.grids.gram import GramOperator
+from qpde.discretize.grids.shaped import ShapedOperator, ThreePoint
 from qpde.discretize.operator import Elliptic, Operator
 from qpde.discretize.solids.on_grids import GridSolid
 from qpde.discretize.solids.solution_bound import by_components
@@ -38,10 +39,12 @@ def least_elliptic(operator: Elliptic, load: Samples) -> float:
     if type(operator) is GridSolid:
         gain = max(gain, by_components(operator, load))
     least = gain * load.norm()
-    if not isinstance(operator, GridOperator | GramOperator) or _has_wide_layers(operator):
+    if not isinstance(operator, ThreePoint | GramOperator) or _has_wide_layers(operator):
         return least
     if gain * (operator.gap or 0.0) >= _CLOSE:
         return least
+    if isinstance(operator, ShapedOperator):
+        return max(least, by_duality(operator, load))
     grid = operator.coefficients if isinstance(operator, GridOperator) else operator.upper.coefficients
     if operator.lowest > 0 and grid.volume.bounds()[0] >= 0:
         with suppress(NotApplicableError, LimitError):  # each bound holds alone
@@ -57,10 +60,10 @@ def _has_wide_layers(operator: Elliptic) -> bool:
     return grid.volume.peak() <= _MODAL_REACTION * min(rates)
 
 
-def by_duality(operator: Operator, load: Samples) -> float:
-    """The bound from the images L†φ, or 0 for an operator that has none."""
+def by_duality(operator: Operator, load: Samples, shift: float = 0.0) -> float:
+    """The bound for L + shift from the images of trial functions, or 0 for an operator that has none."""
     try:
-        images = images_of(operator)
+        images = images_of(operator, shift)
         return MARGIN * float(np.linalg.norm(images.space.overlaps(load) @ images.orthonormal.conj()))
     except (NotApplicableError, LimitError):
         return 0.0

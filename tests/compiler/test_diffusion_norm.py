@@ -1,0 +1,46 @@
+"""Bounds on the norm of a diffusion that boundary data drives beside a geometry."""
+
+import numpy as np
+import pytest
+import skfem
+from scipy import linalg
+
+from qpde import Grid, Heat, Mesh
+from qpde.compiler.diffusion_norm import least_diffused
+from qpde.discretize.build import discretize
+from qpde.discretize.lifting import lifts, norm_of_data, scale_of_data
+
+HOT = {"dirichlet": 1}
+PROBLEMS = {
+    "wind": Heat(
+        Grid([520], origin=[0.5], coordinates="spherical"),
+        velocity=["1/x^2"],
+        capacity="1 + x",
+        boundary={"left": HOT, "right": {"robin": 2, "flux": 1}},
+        time=0.1,
+    ),
+    "patch": Heat(Grid([24, 24]), boundary={"top": [{"where": "x < 0.5", **HOT}, "neumann"]}, time=0.1),
+    "mesh": Heat(
+        Mesh(skfem.MeshTri.init_tensor(*[np.linspace(0, 1, 25)] * 2), boundaries={"top": "y > 0.99"}),
+        capacity="1 + x",
+        boundary={"top": HOT},
+        time=0.1,
+    ),
+}
+
+
+@pytest.mark.parametrize(("name", "share"), [("wind", 0.5), ("patch", 0.2), ("mesh", 0.1)])
+def test_the_bound_is_a_fair_share_of_the_norm(name, share):
+    system = discretize(PROBLEMS[name])
+    matrix = system.operator.matrix().toarray()
+    settled = linalg.solve(matrix, system.load().flat())
+    norm = linalg.norm(settled - linalg.expm(-0.1 * matrix) @ settled)
+    assert share * norm < least_diffused(system) <= norm
+
+
+def test_a_ramp_on_a_fine_rod_keeps_its_success_and_its_tolerance():
+    rod = Heat(Grid([2**20], coordinates="cylindrical"), boundary={"right": {"dirichlet": "t"}}, time=0.1)
+    system = discretize(rod)
+    assert norm_of_data(lifts(system)[-1].system) < 0.3
+    assert 0.07 < least_diffused(system) < 0.0899  # the norm of the series
+    assert 0.05 < scale_of_data(system) < 0.2
