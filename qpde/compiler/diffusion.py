@@ -13,7 +13,7 @@ from qpde.compiler.construction import Construction, evolved
 from qpde.compiler.duhamel import Duhamel, duhamel
 from qpde.discretize.norms import decay_factor
 from qpde.discretize.systems import FirstOrder
-from qpde.discretize.time.profiles import Impulse, Profile
+from qpde.discretize.time.profiles import Impulse, Measure, Profile
 from qpde.encodings._encoding import Encoding
 from qpde.encodings._operators._dynamics import DIFFUSION_SENSITIVITY
 from qpde.encodings._operators._elliptic import factor
@@ -60,18 +60,18 @@ class Decay:
     def by_polynomials(self, signal: Signal) -> Construction:
         """Apply one polynomial of the signal to each term, with shared queries."""
         terms = self.terms(signal.distortion)
-        scaled = [self._polynomial(signal, term.profile, terms.allowance) for term in terms.summands]
+        scaled = [self.polynomial(signal, term.profile, terms.allowance) for term in terms.summands]
         pairs = [(p, term.vector * size) for (p, size), term in zip(scaled, terms.summands, strict=True)]
         budget, degree = terms.settled(p.error * size for p, size in scaled), max(p.degree for p, _ in scaled)
         state = filtered_sum(signal.encoding, pairs)
         return evolved(self.system, budget, state, signal.encoding.alpha, {"degree": degree, **terms.details})
 
-    def _polynomial(self, signal: Signal, profile: Profile, allowance: float) -> tuple[Polynomial, float]:
+    def polynomial(self, signal: Signal, profile: Profile, allowance: float) -> tuple[Polynomial, float]:
         """A term's response, as a polynomial and a factor."""
         time, tau = self.system.time, self.system.time * signal.rate
         if isinstance(profile, Impulse):
             return signal.decay(tau, allowance / self.factor, False), self.factor
-        if not self.system.load.time_dependent and not self.shift:
+        if not (self.system.load.time_dependent or self.shift or isinstance(profile, Measure)):
             return signal.decay(tau, allowance, True), time
 
         def response(x: Array) -> Array:

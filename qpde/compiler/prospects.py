@@ -10,11 +10,17 @@ import math
 from qpde.blocks.stages import Piece
 from qpde.compiler.construction import Construction
 from qpde.compiler.table import Method
+from qpde.discretize.grids.nodes import GridNodes
+from qpde.discretize.lifting import lifts, norm_of_data, scale_of_data
+from qpde.discretize.norms import solution_bounds
 from qpde.discretize.operator import Elliptic
+from qpde.discretize.sides.interpolants import plain_operator
 from qpde.discretize.systems import FirstOrder, SecondOrder, Steady, System
 from qpde.solvers.cheapest import PRACTICAL, QUICK, SOONER, seconds, seconds_of
 
 _CX_A_QUBIT = 4
+_SPIKE = 16
+"""A load counts as a spike if the solution that it could cause is so many times that which it does."""
 _WIDE_CX = 8000
 """Below this many CX, a `wide` method has too little to save to be worth compiling."""
 _TABLE_QUBITS = 12
@@ -25,6 +31,8 @@ _GENERAL_QUBITS, _GENERAL_GATES = 5, 10
 
 def has_a_chance(method: Method, system: System, tolerance: float, best: Construction) -> bool:
     """Whether the method may be cheaper than the `best` so far, or be taken for its quicker simulation."""
+    if method.strains and not _has_spike(system):
+        return False
     if method.tabulates:
         return sum(system.operator.nodes.box.qubits) <= _TABLE_QUBITS and seconds(best.state) > QUICK
     qubits, cx = system.operator.box.qubits, best.state.counts().cx
@@ -43,6 +51,20 @@ def has_a_chance(method: Method, system: System, tolerance: float, best: Constru
     time = seconds(best.state)
     shortest = seconds_of([Piece(sum(qubits) + 2, math.ceil(floor))])
     return time > QUICK and shortest <= min(PRACTICAL, time / SOONER)
+
+
+def _has_spike(system: System) -> bool:
+    """Whether boundary data beside a geometry leaves a spike in the load, despite the lifts."""
+    if not isinstance(system, Steady | FirstOrder) or type(system.operator.nodes) is GridNodes:
+        return False
+    steps = lifts(system)
+    varying = steps[0].system if steps and steps[0].offsets else system
+    if not varying.load.boundary_data or not isinstance(plain_operator(system.operator), Elliptic):
+        return False
+    norm = norm_of_data(steps[-1].system if steps else system)
+    if isinstance(varying, Steady):
+        return norm > _SPIKE * solution_bounds(varying).least * (varying.operator.elliptic().gap or math.inf)
+    return norm > _SPIKE * scale_of_data(varying)
 
 
 def _least_queries(method: Method, system: System, tolerance: float) -> float:

@@ -34,6 +34,7 @@ class Method(NamedTuple):
         by_parts: It takes the boundary data of a flow that does not diffuse as `SideTerms`.
         by_name: It solves another discrete problem, and so does not compete with the others.
         takes_dirichlet: It takes Dirichlet data as a gradient at no loss, so that only an offset is lifted.
+        strains: It takes boundary data as a strain. So `auto` tries it only where a lift leaves a spike.
         takes_corners: It takes any boundary data at no loss, so that a lift must take up all of it or none.
         queries: Whether it makes "none" to the operator, "few" on any grid, or "many" on a fine one.
         symmetrizes: It takes a steady advection in its symmetric form.
@@ -52,6 +53,7 @@ class Method(NamedTuple):
     by_parts: bool = False
     by_name: bool = False
     takes_dirichlet: bool = False
+    strains: bool = False
     takes_corners: bool = False
     queries: Literal["none", "few", "many"] = "many"
     wide: bool = False
@@ -66,6 +68,7 @@ _FLOWS: tuple[ProblemKind, ...] = (*_LINEAR, "ensemble")
 
 METHODS = {
     "factored": Method(("steady", *_LINEAR), symmetrizes=True, by_parts=True),
+    "weak": Method(("steady", "first order"), takes_dirichlet=True, strains=True),
     "direct": Method(("steady", "first order")),
     "spectral": Method(("steady", *_LINEAR), takes_corners=True, queries="none", symmetrizes=True),
     "mixed": Method(("steady",), takes_dirichlet=True),

@@ -25,7 +25,7 @@ from qpde.compiler.construction import Construction, evolved
 from qpde.compiler.duhamel import BlockLayout, Duhamel, duhamel, superposition
 from qpde.compiler.side_terms import SideTerms
 from qpde.discretize.strain import VELOCITY, row_offset
-from qpde.discretize.systems import Excitation, SecondOrder
+from qpde.discretize.systems import Excitation, SecondOrder, System
 from qpde.discretize.time.profiles import Impulse, Piecewise
 from qpde.encodings._arrangement import block_diagonal, dilation
 from qpde.encodings._encoding import Encoding, identity
@@ -50,7 +50,7 @@ def wave_gradient(system: SecondOrder, budget: Budget, strained: bool = True) ->
     return gradient, budget.drifted(sensitivity * distortion)
 
 
-def stacked(system: SecondOrder, gradient: Encoding) -> BlockLayout:
+def stacked(system: System, gradient: Encoding) -> BlockLayout:
     """The layout in which the velocity is on the columns of G, and the strain on its rows."""
     rows = 1 << gradient._system
     return BlockLayout(

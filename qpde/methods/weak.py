@@ -1,0 +1,161 @@
+"""The method `weak` is `factored` for boundary data that no smooth function meets, where there is a geometry.
+
+It takes a steady problem or a diffusion with a symmetric operator and no negative reaction: beside a radius,
+with sides that are held in part, in a tabulated shape or on a mesh. The queries are those of `factored`. But
+where the sides disagree, the amplitude of success falls only as 1/log(1/h), and not as h^3/2.
+
+The load of the data is written as b = Ag − G†ℓ + b₀, with A = G†G; see `discretize.sides.weak_sides`. A
+function R(A) takes G†ℓ to the odd function x·R(x²) of the singular values of G, applied to ℓ (Li, §2.2.4):
+
+    steady        y = g − G⁺ℓ + A⁻¹b₀
+    first order   y(T) = −∫γ′(s)·e^{−(T−s)A} ds·g + R(A)·(b₀ − G†ℓ),    R(λ) = ∫γ(s)·e^{−(T−s)λ} ds
+
+for data with the profile γ, whose `differential` is γ′. The even and the odd polynomials share one run of
+queries, as those of a wave do.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from qpde._arrays import Array
+from qpde._errors import NotApplicableError
+from qpde.compiler.budget import SHARE, Budget
+from qpde.compiler.construction import Construction, evolved
+from qpde.compiler.diffusion import Decay, Signal, until_settled
+from qpde.compiler.duhamel import BlockLayout, duhamel
+from qpde.compiler.inversion import Inversion, inversion
+from qpde.compiler.side_terms import Piece, SideTerm, SideTerms
+from qpde.compiler.waves import stacked
+from qpde.discretize.lifting import without_sides
+from qpde.discretize.sides.interpolants import motions
+from qpde.discretize.sides.weak_sides import Part, diffusion_with_geometry, weak_sides
+from qpde.discretize.strain import VELOCITY
+from qpde.discretize.systems import FirstOrder, Steady
+from qpde.discretize.time.profiles import Piecewise
+from qpde.encodings._encoding import Encoding
+from qpde.encodings._operators._dynamics import DIFFUSION_SENSITIVITY
+from qpde.encodings._operators._elliptic import strain_factor
+from qpde.encodings._qsvt import selected_sum
+from qpde.encodings._scattering import scattered
+from qpde.polynomials import Polynomial, inverse, inverse_square
+from qpde.polynomials._exponentials import gaussian
+from qpde.polynomials._oscillations import Phasor
+from qpde.polynomials._truncation import truncated_polynomial
+from qpde.solvers.unitary.evolution import wave_functions, wave_space
+from qpde.tensors.samples import Samples
+
+_SENSITIVITY = 5
+"""The error of a steady solution for a distortion of G or a relative error in the data, over their `size`."""
+_RATES = 1024
+
+
+def construct(system: Steady | FirstOrder, budget: Budget) -> Construction:
+    diffusion_with_geometry(system.operator.elliptic())
+    if not system.load.boundary_data:
+        raise NotApplicableError("it is made for boundary data, and without any `factored` does the same")
+    if isinstance(system, Steady):
+        return _inverse(inversion(system, budget))
+    return until_settled(_decay, system, budget)
+
+
+def _inverse(linear: Inversion) -> Construction:
+    """The tolerance is relative to the solution, so each error counts against its lower bound."""
+    system, operator, root = linear.system, linear.operator, math.sqrt(linear.gap)
+    parts = weak_sides(system, 0.0)
+    rest = without_sides(system).load() - operator.nodes.root_mass * operator.imbalance(system.load())
+    own = Part(VELOCITY, [] if rest.is_zero else [rest], Samples.full(1.0, operator.box))
+    once = Piecewise.constant(1.0)
+    lift, strain, source = (_term(once, each) for each in (parts.lift, parts.strain, [*parts.source, own]))
+    size = lift.size + strain.size / root + source.size / linear.gap
+    allowed = linear.tolerance * linear.least_norm / size
+    relative = SHARE * allowed / _SENSITIVITY
+    gradient, distortion = strain_factor(operator, relative, linear.gap)
+    layout, alpha = stacked(system, gradient), gradient.alpha
+
+    def loaded(term: SideTerm) -> Encoding:
+        blocks = {layout.offset(block): vector for block, vector in term.encoded(relative).items()}
+        return scattered(blocks, layout.space)._in_stage("loading")
+
+    # The error of each polynomial is relative to its own term, which is at most that term's share of `size`.
+    gap = min(root * (1 - 2 * distortion) / alpha, 1.0)
+    accuracy = (allowed - _SENSITIVITY * (relative + distortion)) / (1 + allowed)
+    terms = [(inverse(gap, accuracy), loaded(strain) / alpha)] if strain.size else []
+    terms += [(inverse_square(gap, accuracy), loaded(source) / alpha**2)] if source.size else []
+    if not terms:
+        raise NotApplicableError("the boundary data leaves nothing to solve")
+    state = _filtered(gradient, terms)
+    details = {"degree": max(polynomial.degree for polynomial, _ in terms), "condition": 1 / gap}
+    return linear.solved(state + loaded(lift) if lift.size else state, alpha, details)
+
+
+def _decay(system: FirstOrder, budget: Budget) -> Construction:
+    operator, moves = system.autonomous().elliptic(), motions(system)
+    even: list[SideTerm] = []
+    odd: list[SideTerm] = []
+    for move in moves:
+        lift, strain, source = weak_sides(system, move.time)
+        even += [_term(move.fit.differential(), lift, -1.0), _term(move.fit, source)]
+        odd.append(_term(move.fit, strain, _strain_unit(move.fit)))
+    even, odd = ([term for term in terms if term.size] for terms in (even, odd))
+    is_moving = any(data.time_dependent for data in system.load.boundary_data)
+    sides = SideTerms(without_sides(system), [*even, *odd], moves[0].error if is_moving else 0.0)
+    if not sides.terms:
+        raise NotApplicableError("the boundary data makes no load")
+
+    flow = Decay(system, sides.budget(budget), 0.0)
+    gradient, distortion = strain_factor(operator, flow.allowed_distortion, 1 / system.time)
+    layout = stacked(system, gradient)
+    left = flow.budget.drifted(DIFFUSION_SENSITIVITY * distortion)
+    rest = duhamel(sides.rest, left, layout=BlockLayout(layout.space, lambda _: layout.offset(VELOCITY)))
+    whole = sides.added_to(rest, layout=layout)
+
+    signal = Signal(gradient, gradient.alpha**2, np.square, gaussian, distortion)
+    profiles = [term.profile for term in whole.summands[: len(whole.summands) - len(odd)]]
+    scaled = [flow.polynomial(signal, profile, whole.allowance) for profile in profiles]
+    scaled += [(_strain_response(t.profile, gradient.alpha, whole.allowance), t.profile.weight) for t in odd]
+    terms = [(p, term.vector * size) for (p, size), term in zip(scaled, whole.summands, strict=True)]
+    details = {"degree": max(polynomial.degree for polynomial, _ in terms), **whole.details}
+    spent = whole.settled(polynomial.error * size for polynomial, size in scaled)
+    return evolved(system, spent, _filtered(gradient, terms), gradient.alpha, details, norms=sides.norms)
+
+
+def _term(profile: Piecewise, parts: Sequence[Part], factor: float = 1.0) -> SideTerm:
+    return SideTerm(profile, [Piece(part.block, part.terms, part.coefficient * factor) for part in parts])
+
+
+def _strain_unit(profile: Piecewise) -> float:
+    """A bound on √λ·|R(λ)| for all λ ≥ 0, by Cauchy and Schwarz, over the profile's weight."""
+    weights, values = profile.sampled
+    return math.sqrt(weights @ values**2 / 2) / profile.weight
+
+
+def _strain_response(profile: Piecewise, alpha: float, tolerance: float) -> Polynomial:
+    """An odd polynomial for √λ·R(λ) at λ = (αx)², over the bound of `_strain_unit`.
+
+    That function is ∫γ(T − s)·s^-½·f(x, α²s) ds for f(x, τ) = √τ·x·e^{−τx²}. The tail of the Chebyshev series
+    of f telescopes to √τ/2 times one coefficient of e^{−τx²}. These fall, so that the tail is below that of
+    e^{−τx²} from √(2τ) degrees earlier.
+    """
+    bound, tau = _strain_unit(profile) * profile.weight, alpha**2 * profile.time
+
+    def response(x: Array) -> Array:
+        return np.asarray(alpha * x * profile.response(np.square(alpha * x)) / bound)
+
+    reach = 2 * profile.peak * math.sqrt(profile.time) / bound
+    degree = gaussian(tau, tolerance / reach / 2.5).degree + math.ceil(math.sqrt(2 * tau)) + 3
+    roots = np.geomspace(1e-3 * min(alpha, profile.time**-0.5), alpha, _RATES)
+    lower = np.append(0.0, roots[:-1])  # the bound on R falls with λ
+    height = max(root * profile.response_bound(low**2) for root, low in zip(roots, lower, strict=True))
+    return truncated_polynomial(response, degree, tolerance, min(height / bound, 1.0), 1)
+
+
+def _filtered(gradient: Encoding, terms: Sequence[tuple[Polynomial, Encoding]]) -> Encoding:
+    """The sum of each even polynomial on its vector of nodes, less each odd one on its vector of rows."""
+
+    def phasor(polynomial: Polynomial) -> Phasor:
+        return Phasor(polynomial.degree, polynomial.scale, polynomial.error, lambda: polynomial.coefficients)
+
+    blocks, space = wave_functions(gradient, [phasor(p) for p, _ in terms]), wave_space(gradient)
+    return selected_sum(blocks, [(p.scale, vector) for p, vector in terms], space, space)
