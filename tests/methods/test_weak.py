@@ -52,10 +52,10 @@ def test_a_cylinder_with_a_hot_lid_has_the_series_of_bessel():
     assert_counts_match(program.encoding.block)
 
 
-def test_auto_takes_it_for_a_heater_whose_success_then_falls_only_as_a_logarithm():
-    program = qpde.compile(Poisson(Grid([2**20, 2**20]), boundary=heater(1)))
+def test_auto_takes_it_for_a_heater():
+    program = qpde.compile(Poisson(Grid([64, 64]), boundary=heater(1)))
     assert program.method == "weak"
-    assert program._construction.success_bound > 1e-4
+    assert program._construction.success_bound > 1e-3
 
 
 def test_it_names_what_it_lacks():

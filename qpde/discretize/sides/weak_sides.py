@@ -37,7 +37,6 @@ from qpde.discretize.sides.profiles import Sides, compact, edge_beside
 from qpde.discretize.stencils.stencil import reindexed
 from qpde.discretize.strain import MASS, VELOCITY, strain_blocks, strains
 from qpde.discretize.systems import FirstOrder, Steady
-from qpde.discretize.weak_load import size_of
 from qpde.discretize.weighted import Weighted
 from qpde.problems.boundary import Condition, PartlyFixed, grounded
 from qpde.problems.terms import Unknown
@@ -58,6 +57,10 @@ class Part(NamedTuple):
     terms: list[Samples]
     coefficient: Samples
 
+    @property
+    def size(self) -> float:
+        return sum(term.norm() for term in self.terms) * self.coefficient.peak()
+
 
 class WeakSides(NamedTuple):
     """The amplitudes of g, of ℓ and of b₀. Each of their terms is loaded by itself."""
@@ -68,7 +71,7 @@ class WeakSides(NamedTuple):
 
     def resolved_size(self, shift: float) -> float:
         """A bound on ‖(A + shift)⁻¹b‖."""
-        lift, strain, source = (sum(size_of(p.terms) * p.coefficient.peak() for p in parts) for parts in self)
+        lift, strain, source = (sum(part.size for part in parts) for parts in self)
         return lift + strain / (2 * math.sqrt(shift)) + source / shift
 
 
