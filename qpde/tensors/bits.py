@@ -98,7 +98,7 @@ def _leading(rows: Array, allowed: float) -> tuple[Array, float]:
     _, singular, basis = np.linalg.svd(np.linalg.qr(rows, mode="r"), full_matrices=False)
     values = [value for value in singular.tolist() if value > 10 * train.ROUNDING]
     tails = [*accumulate((value**2 for value in reversed(values)), initial=0.0)][::-1]
-    needed = max(sum(tail > max(allowed, 0.0) for tail in tails), 1)
+    needed = max(sum(1 for tail in tails if tail > max(allowed, 0.0)), 1)
     rank = min(1 << (needed - 1).bit_length(), len(values))
     return basis[:rank].T, tails[rank]
 
