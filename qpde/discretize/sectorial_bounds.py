@@ -30,7 +30,7 @@ _MOST_GROWTH = 20
 
 
 def sectorial_bounds(system: FirstOrder, weak: WeakForm, region: NumericalRange, sizes: Sizes) -> NormBounds:
-    """The best of the bounds below. The `weak` form is that of A."""
+    """The best of the bounds below. The `weak_form` form is that of A."""
     points = region.boundary(system.time)
 
     def most(profile: Profile) -> float:

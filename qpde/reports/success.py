@@ -1,7 +1,7 @@
 """The report's bound on the success probability.
 
-A circuit is built from bounds that closed formulas give. On a box, trial functions give sharper ones. They
-take a small projection of the operator, which is near to a classical solve, and so only the report has them.
+A circuit is built from bounds that closed formulas give. Trial functions give sharper ones. They take
+a small projection of the operator, which is near to a classical solve, and so only the report has them.
 """
 
 import math
@@ -10,7 +10,7 @@ from dataclasses import replace
 
 from qpde._errors import InputError
 from qpde.compiler.construction import Construction
-from qpde.discretize.grids.nodes import GridNodes
+from qpde.discretize.sides.wall_profiles import loaded_walls
 from qpde.discretize.systems import Steady, System, Transient
 from qpde.reports.trials.diffusions import least_diffused
 from qpde.reports.trials.space import FEWEST_UNKNOWNS
@@ -20,7 +20,8 @@ from qpde.reports.trials.waves import least_oscillating
 
 def success_bound(built: Construction) -> float:
     system, least = built.system, built.norms.least
-    if type(system.operator.nodes) is GridNodes and system.operator.box.size >= FEWEST_UNKNOWNS:
+    operator = system.operator
+    if operator.box.size >= FEWEST_UNKNOWNS and not loaded_walls(operator.nodes, system.unknowns):
         with suppress(InputError):  # the formulas hold alone
             least = max(least, _by_trials(system, least))
     return replace(built, norms=built.norms._replace(least=least)).success_bound

@@ -14,6 +14,7 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import exprel
 
 from qpde._arrays import Array, Reals
 from qpde._memo import memoized
@@ -69,8 +70,18 @@ def by_approximate_modes(system: FirstOrder, terms_of: Callable[[FirstOrder], Te
     amplitudes, timing = modal_amplitudes(system, modes.values, modes.overlaps, whole)
     stretch = system.similarity.scaling.peak() if system.similarity else 1.0
     slopes = sum(size * _steepest(profile, modes.values, operator) for profile, size in terms_of(inner))
-    errors = stretch * modes.residuals * slopes + timing
-    return modes.least_norm(amplitudes, errors)
+    return modes.least_norm(amplitudes, stretch * modes.residuals * slopes + timing)
+
+
+def by_slow_residuals(rest: FirstOrder, lift: Samples, greatest: float) -> float:
+    """The bound on ‖`lift` + w(T)‖ for any operator, if the solution w of `rest` never exceeds `greatest`.
+
+    Each amplitude a = ⟨ψ, w⟩ obeys a′ + λa = ⟨ψ, b⟩ − ⟨r, w⟩, whose last term is at most ‖r‖·`greatest`.
+    """
+    modes, time = approximate_modes(rest.operator, 1 / rest.time), rest.time
+    amplitudes, timing = modal_amplitudes(rest, modes.values, modes.overlaps, rest.history(1e-4))
+    errors = modes.residuals * greatest * time * exprel(-modes.values * time) + timing
+    return modes.least_norm(amplitudes + modes.overlaps(lift), errors)
 
 
 def _steepest(profile: Profile, values: Reals, operator: Elliptic) -> Reals:

@@ -17,6 +17,7 @@ from qpde._memo import memoized
 from qpde.discretize.ellipticity import by_energy
 from qpde.discretize.grids.differences import GridOperator
 from qpde.discretize.grids.gram import GramOperator
+from qpde.discretize.grids.shaped import ShapedOperator, ThreePoint
 from qpde.discretize.norms import least_elliptic
 from qpde.discretize.operator import Elliptic, Operator
 from qpde.discretize.stencils.operator import StencilOperator
@@ -38,10 +39,12 @@ def least_steady(system: Steady) -> float:
     operator, load = system.operator, system.vector
     if isinstance(operator, StencilOperator):
         return by_duality(operator, load)
-    if not isinstance(operator, GridOperator | GramOperator) or _has_wide_layers(operator):
+    if not isinstance(operator, ThreePoint | GramOperator) or _has_wide_layers(operator):
         return 0.0
     if least_elliptic(operator, load) * (operator.gap or 0.0) >= _CLOSE * load.norm():
         return 0.0
+    if isinstance(operator, ShapedOperator):
+        return by_duality(operator, load)
     grid = operator.coefficients if isinstance(operator, GridOperator) else operator.upper.coefficients
     least = 0.0
     if operator.lowest > 0 and grid.volume.bounds()[0] >= 0:
@@ -58,10 +61,10 @@ def _has_wide_layers(operator: Elliptic) -> bool:
     return grid.volume.peak() <= _MODAL_REACTION * min(rates)
 
 
-def by_duality(operator: Operator, load: Samples) -> float:
-    """The bound from the images L†φ, or 0 for an operator that has none."""
+def by_duality(operator: Operator, load: Samples, shift: float = 0.0) -> float:
+    """The bound for L + shift from the images of trial functions, or 0 for an operator that has none."""
     try:
-        images = images_of(operator)
+        images = images_of(operator, shift)
         return MARGIN * float(np.linalg.norm(images.space.overlaps(load) @ images.orthonormal.conj()))
     except (NotApplicableError, LimitError):
         return 0.0
