@@ -20,7 +20,6 @@ from qpde._errors import NotApplicableError
 from qpde._memo import memoized
 from qpde._notes import Estimated
 from qpde.discretize.fields import Field
-from qpde.discretize.grids.shaped_nodes import ShapedNodes
 from qpde.discretize.nonlinear.ensemble import Ensemble
 from qpde.discretize.nonlinear.polynomial import Nonlinearity
 from qpde.discretize.operator import Elliptic, Operator
@@ -34,7 +33,6 @@ from qpde.discretize.weighted import Similarity
 from qpde.problems.boundary import Boundary, grounded
 from qpde.problems.data import Data
 from qpde.problems.terms import Options, Statement, Unknown
-from qpde.reports.trials.steady import by_duality
 from qpde.tensors.samples import Samples
 
 _PROBES = 16
@@ -218,14 +216,7 @@ class Transient(System, ABC):
         return min(scale or math.inf, self.data_norm(history))
 
     def _response(self, sides: Sequence[Unknown], at: float) -> float:
-        return self.resolved_norm(sides, at, 1 / self.time)
-
-    def resolved_norm(self, sides: Sequence[Unknown], at: float, rate: float) -> float:
-        """About ‖(L + rate)⁻¹b‖ for the load of some sides. Beside a geometry, that takes trial functions."""
-        own = self.operator.response(sides, at, rate)
-        if not isinstance(self.operator.nodes, ShapedNodes):
-            return own
-        return max(own, by_duality(self.operator, self.operator.load(sides, at), rate))
+        return self.operator.response(sides, at, 1 / self.time)
 
     def notes(self, allowed: float) -> tuple[str, ...]:
         """What a report should say of the system, if the solution may err by so much."""
@@ -350,7 +341,7 @@ class SecondOrder(Transient):
         ]
 
     def _response(self, sides: Sequence[Unknown], at: float) -> float:
-        return self.resolved_norm(sides, at, self.time**-2) * self.leverage / self.time
+        return self.operator.response(sides, at, self.time**-2) * self.leverage / self.time
 
     def notes(self, allowed: float) -> tuple[str, ...]:
         rounding = math.ulp(1) * math.sqrt(self.operator.elliptic().highest) * self.initial.norm()
