@@ -15,6 +15,7 @@ from qpde.discretize.build import discretize
 RUNS = 4
 MODES = ["sin(pi*x)", "sin(2*pi*x)", "sin(3*pi*x)", "cos(2*pi*x)", "x*(1 - x)", "x < 0.4", "0"]
 SOURCES = ["0", "0", "1", "sin(2*pi*x)", "x*cos(7*t)", "9*(0.3*{T} < t < 0.4*{T})"]
+HOT = {"left": {"dirichlet": 1}, "right": {"robin": 2, "flux": 1}}
 GENERAL = [name for name, method in METHODS.items() if method.general]
 
 
@@ -70,6 +71,7 @@ CASES = [
     *((qpde.Wave, m) for m in ("factored", "spectral", "hamiltonian", "splitting", "augmented", "taylor")),
     (qpde.Wave, "checkerboard"),
     (qpde.PDE, "contour"),
+    *((equation, "weak_form") for equation in (qpde.Poisson, qpde.Heat)),
     *((qpde.Schrodinger, m) for m in ("spectral", "hamiltonian", "splitting", "taylor")),
     *((qpde.Transport, m) for m in ("spectral", "hamiltonian", "taylor", "history")),
     *((qpde.Liouville, m) for m in ("hamiltonian", "koopman", "taylor")),
@@ -94,6 +96,8 @@ def test_every_reported_bound_holds(equation, method):
     rng, done = random.Random(f"{_name(equation)} {method}"), 0
     for _ in range(100 * RUNS):
         problem = drawn(equation, rng)
+        if method == "weak_form":
+            problem = problem.replace(domain=Grid([4], origin=[1], coordinates="cylindrical"), boundary=HOT)
         try:
             program = qpde.compile(problem.replace(level=None) if method == "cole_hopf" else problem, method)
         except InputError:

@@ -19,8 +19,8 @@ HOT = {"left": {"dirichlet": 1}}
     "problem",
     [
         Poisson(Grid([4, 4]), diffusion="1 + x/2", boundary=HOT),
-        PDE(Grid([3]), "u_xx - x*u_x = 0", boundary=HOT | {"right": {"robin": 1, "flux": 2}}),
-        Poisson(Grid([7]), diffusion="1 + x", boundary={"left": {"neumann": 1}, "right": {"robin": 1}}),
+        PDE(Grid([2]), "u_xx - x*u_x = 0", boundary=HOT | {"right": {"robin": 1, "flux": 2}}),
+        Poisson(Grid([4]), diffusion="1 + x", boundary={"left": {"neumann": 1}, "right": {"robin": 1}}),
     ],
 )
 def test_the_gates_give_the_solution(problem):

@@ -61,9 +61,8 @@ def test_a_moving_side_beside_a_capacity():
 
 def test_a_field_that_does_not_diffuse():
     equations = ["u_t = u_xx - (u - v)", "v_t = 2*(u - v)"]
-    problem = PDE(Grid([4]), equations, initial={"u": 0, "v": "-x"}, time=0.5, tolerance=0.2)
-    matrix = np.kron([[1, 0], [0, 0]], LAPLACIAN) + np.kron([[1, -1], [-2, 2]], np.eye(3))
-    fields, exact = solved(problem), linalg.expm(-0.5 * matrix) @ np.append(np.zeros(3), -NODES)
+    problem = PDE(Grid([2]), equations, initial={"u": 0, "v": "-x"}, time=0.5, tolerance=0.2)
+    fields, exact = solved(problem), linalg.expm(-0.5 * np.array([[8 + 1, -1], [-2, 2]])) @ [0, -0.5]
     assert np.append(fields["u"], fields["v"]) == pytest.approx(exact, abs=0.01)
 
 

@@ -33,7 +33,7 @@ def test_its_figures_are_those_of_the_changed_problem(problem, settings):
     assert found.factor >= 3
 
 
-@pytest.mark.parametrize("cells", [1000, 1024])
+@pytest.mark.parametrize("cells", [768, 1024])
 def test_it_is_silent_without_a_cliff(cells):
     assert nearby(qpde.Poisson(qpde.Grid([cells]), source=1)) is None
 

@@ -264,8 +264,17 @@ class ShapedOperator(OnGrid):
         return self._bounds.gain(load, 0.0)
 
     def response(self, unknowns: Sequence[Unknown], time: float, rate: float) -> float:
-        load = self.load(unknowns, time)
-        return 0.0 if load.is_zero else self._bounds.gain(load, rate - self.least_reaction) * load.norm()
+        """A radius alone changes little in the share of a load that remains, so that of the box serves."""
+        if (load := self.load(unknowns, time)).is_zero:
+            return 0.0
+        if self._faces.free.constant != 1 or self.wall:
+            return self.least_response(load, rate)
+        box = replace(self.coefficients, nodes=GridNodes(self.axes), volume=Samples.full(rate, self.box))
+        return GridOperator(box).solution_bound(load) * load.norm()
+
+    def least_response(self, load: Samples, rate: float) -> float:
+        """A lower bound on ‖(A − least reaction + rate)⁻¹b‖."""
+        return self._bounds.gain(load, rate - self.least_reaction) * load.norm()
 
     @property
     def notes(self) -> tuple[str, ...]:

@@ -83,7 +83,12 @@ def _by_resolvent(system: FirstOrder) -> float:
         return 0.0
     lightest, heaviest = operator.weight.bounds() if isinstance(operator, Weighted) else (1.0, 1.0)
     sides, at, shift = [replace(system.unknowns[0], source=None)], moves[0].time, 1 / system.time
-    response = plain.response(sides, at, shift * heaviest + plain.least_reaction) / (2 - lightest / heaviest)
+    rate = shift * heaviest + plain.least_reaction
+    if isinstance(plain, ShapedOperator):
+        response = plain.least_response(plain.load(sides, at), rate)
+    else:
+        response = plain.response(sides, at, rate)
+    response /= 2 - lightest / heaviest
     resolved = max(response, by_duality(system.operator, system.operator.load(sides, at), shift))
     driven = over_resolvent(moves[0].fit, operator.decay, operator.highest) * resolved * math.sqrt(lightest)
     return max(driven - solution_bounds(without_sides(inner)).greatest, 0.0) / math.sqrt(heaviest)
