@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import skfem
+from discrete import solution_of
 from scipy import linalg
 
 from qpde import Grid, Heat, Mesh
@@ -44,3 +45,21 @@ def test_a_ramp_on_a_fine_rod_keeps_its_success_and_its_tolerance():
     assert norm_of_data(lifts(system)[-1].system) < 0.3
     assert 0.07 < least_diffused(system) < 0.0899  # the norm of the series
     assert 0.05 < scale_of_data(system) < 0.2
+
+
+@pytest.mark.parametrize(
+    ("equations", "keys"),
+    [
+        (
+            "u_t + 4*(y - 0.5)*u_x - 4*(x - 0.5)*u_y = laplace(u)",
+            {"boundary": {"left": {"dirichlet": "t < 0.07"}}},
+        ),
+        ("(1 + x)*u_t + 3*y*u_x = laplace(u)", {"boundary": {"top": {"dirichlet": "sin(20*t)"}}}),
+        (["u_t = laplace(u) - 9*x*v", "v_t = laplace(v) + 2*u"], {"initial": {"u": 1, "v": "-y"}}),
+    ],
+)
+def test_a_flow_without_symmetry_keeps_half_of_its_norm(equations, keys):
+    small, huge = (qpde.PDE(Grid([n, n]), equations, time=0.1, **keys) for n in (32, 2**20))
+    norm = linalg.norm(list(solution_of(small).values())) / 32
+    assert norm / 2 < least_diffused(discretize(small)) < norm
+    assert norm / 2 < least_diffused(discretize(huge)) < 1.05 * norm

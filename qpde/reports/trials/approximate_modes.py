@@ -79,7 +79,8 @@ def by_slow_residuals(rest: FirstOrder, lift: Samples, greatest: float) -> float
     Each amplitude a = ⟨ψ, w⟩ obeys a′ + λa = ⟨ψ, b⟩ − ⟨r, w⟩, whose last term is at most ‖r‖·`greatest`.
     """
     modes, time = approximate_modes(rest.operator, 1 / rest.time), rest.time
-    amplitudes, timing = modal_amplitudes(rest, modes.values, modes.overlaps, rest.history(1e-4))
+    whole = None if rest.load.boundary_data else rest.history(1e-4)
+    amplitudes, timing = modal_amplitudes(rest, modes.values, modes.overlaps, whole)
     errors = modes.residuals * greatest * time * exprel(-modes.values * time) + timing
     return modes.least_norm(amplitudes + modes.overlaps(lift), errors)
 

@@ -8,6 +8,7 @@ from typing import cast
 from qpde._errors import LimitError, NotApplicableError
 from qpde._memo import memoized
 from qpde.compiler.resolved_sides import ResolvedSides
+from qpde.discretize.field_forms import form_of
 from qpde.discretize.grids.differences import GridOperator
 from qpde.discretize.grids.nodes import GridNodes
 from qpde.discretize.grids.shaped import ShapedOperator
@@ -48,7 +49,12 @@ def _at_last_time(system: FirstOrder) -> float:
         if type(operator) is GridOperator and operator.coefficients.separable:
             return by_lowest_modes(system, operator, None if load.boundary_data else system.history(1e-4))
         if type(operator.nodes) is GridNodes:
-            return by_approximate_modes(system, _terms)
+            least = 0.0
+            with suppress(NotApplicableError, LimitError):  # the operator may have no symmetric form
+                least = by_approximate_modes(system, _terms)
+            if not least and isinstance(operator, StencilOperator):
+                least = _without_symmetry(system, operator)
+            return least
         if type(operator) is StencilOperator and WALL not in system.unknowns[0].boundary:
             return _beside_wind(system, operator)
         least = _by_resolvent(system)
@@ -68,6 +74,27 @@ def _beside_wind(system: FirstOrder, operator: StencilOperator) -> float:
     gain = math.sqrt(heaviest / lightest) * decay_factor(system.time, -growth)
     least = by_slow_residuals(rest, sum(parts, Samples(operator.box)), gain * norm_of_data(rest))
     return max(least - sum(step.error for step in steps), 0.0)
+
+
+def _without_symmetry(system: FirstOrder, operator: StencilOperator) -> float:
+    """The bound on a box for any wind and several fields.
+
+    The load γ(t)·(L + s)v of boundary data adds at most ‖v‖ times the variation of γ plus s·∫|γ|dt.
+    """
+    weak, (lightest, heaviest) = form_of(operator.plain), operator.capacity.bounds()
+    growth = max(-weak.coercivity, 0.0) / lightest
+    shift = growth + 1 / system.time
+    size = norm_of_data(without_sides(system) if system.load.boundary_data else system)
+    if system.load.boundary_data:
+        least = weak.coercivity + shift * lightest
+        excess = form_of(operator.plain, operator.capacity * shift).response(least, 0.0) * math.sqrt(least)
+        for move in motions(system):
+            weight = move.fit.differential().weight + shift * move.fit.weight
+            size += (
+                weight * max(excess, 1.0) * ResolvedSides(system, shift, move.time, least=least).normalization
+            )
+    gain = math.sqrt(heaviest / lightest) * decay_factor(system.time, -growth)
+    return by_slow_residuals(system, Samples(operator.box), gain * size)
 
 
 def _by_resolvent(system: FirstOrder) -> float:
