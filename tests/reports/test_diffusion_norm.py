@@ -6,7 +6,7 @@ import skfem
 from discrete import solution_of
 from scipy import linalg
 
-from qpde import Grid, Heat, Mesh
+from qpde import PDE, Grid, Heat, Mesh
 from qpde.discretize.build import discretize
 from qpde.discretize.lifting import lifts, norm_of_data, scale_of_data
 from qpde.reports.trials.diffusions import least_diffused
@@ -59,7 +59,7 @@ def test_a_ramp_on_a_fine_rod_keeps_its_success_and_its_tolerance():
     ],
 )
 def test_a_flow_without_symmetry_keeps_half_of_its_norm(equations, keys):
-    small, huge = (qpde.PDE(Grid([n, n]), equations, time=0.1, **keys) for n in (32, 2**20))
+    small, huge = (PDE(Grid([n, n]), equations, time=0.1, **keys) for n in (32, 2**20))
     norm = linalg.norm(list(solution_of(small).values())) / 32
     assert norm / 2 < least_diffused(discretize(small)) < norm
     assert norm / 2 < least_diffused(discretize(huge)) < 1.05 * norm
