@@ -55,7 +55,7 @@ def test_a_ramp_on_a_fine_rod_keeps_its_success_and_its_tolerance():
             {"boundary": {"left": {"dirichlet": "t < 0.07"}}},
         ),
         ("(1 + x)*u_t + 3*y*u_x = laplace(u)", {"boundary": {"top": {"dirichlet": "sin(20*t)"}}}),
-        (["u_t = laplace(u) - 9*x*v", "v_t = laplace(v) + 2*u"], {"initial": {"u": 1, "v": "-y"}}),
+        (["u_t = laplace(u) + 9*x*v", "v_t = laplace(v) + 2*u"], {"initial": {"u": 1, "v": "-y"}}),
     ],
 )
 def test_a_flow_without_symmetry_keeps_half_of_its_norm(equations, keys):
