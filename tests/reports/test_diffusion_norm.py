@@ -63,3 +63,10 @@ def test_a_flow_without_symmetry_keeps_half_of_its_norm(equations, keys):
     norm = linalg.norm(list(solution_of(small).values())) / 32
     assert norm / 2 < least_diffused(discretize(small)) < norm
     assert norm / 2 < least_diffused(discretize(huge)) < 1.05 * norm
+
+
+def test_modes_that_are_mostly_rounding_are_left_out():
+    keys = {"diffusion": "where(x < 0.4, 1, 3)", "boundary": {"left": {"dirichlet": "t < 0.05"}}, "time": 0.1}
+    small, huge = (Heat(Grid([cells]), **keys) for cells in (200, 2**30))
+    norm = linalg.norm(solution_of(small)["u"]) / 200**0.5
+    assert 0.5 * norm < least_diffused(discretize(huge)) < norm

@@ -32,6 +32,8 @@ _RATES = 512
 _BETWEEN = 1.1
 """The factor that covers the eigenvalues between those that are tried."""
 _ROUNDING = 1e-12
+_LIGHTEST = 1e-8
+"""A vector with less than this share of the greatest squared norm is mostly rounding, and is left out."""
 
 Terms = Sequence[tuple[Profile, float]]
 
@@ -105,7 +107,9 @@ def approximate_modes(operator: Operator, shift: float) -> _Modes:
     mixed, mass = images.gram_matrices
     reciprocals, vectors = np.linalg.eig(mixed)
     vectors = vectors[:, np.argsort(-abs(reciprocals))[:_MOST_MODES]].real
-    vectors /= np.sqrt(np.diag(vectors.T @ mass @ vectors))
+    squares = np.diag(vectors.T @ mass @ vectors)
+    is_resolved = squares > _LIGHTEST * squares.max()
+    vectors = vectors[:, is_resolved] / np.sqrt(squares[is_resolved])
     values = np.diag(vectors.T @ mixed @ vectors)
     residuals = np.sqrt(np.maximum((1 + _ROUNDING) * (vectors**2).sum(axis=0) - values**2, 0.0))
     return _Modes(
