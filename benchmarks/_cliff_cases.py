@@ -33,8 +33,8 @@ CASES = {
         diffusion="where(x < 0.4, 1, 3)",
         boundary={"left": {"dirichlet": "t < 0.05"}},
     ),
-    "Elasticity in 2D, under its own weight": lambda n: qpde.Elasticity(
-        qpde.Grid([n, n]), young="1 + x", poisson_ratio=0.3, force=[0, -1]
+    "Poisson in 2D, a = 1 + xy, one hot wall": lambda n: qpde.Poisson(
+        qpde.Grid([n, n]), diffusion="1 + x*y", boundary=HOT_END
     ),
     "Periodic advection–diffusion": lambda n: qpde.Heat(
         qpde.Grid([n]),

@@ -29,8 +29,7 @@ def norms(make):
     found = {}
     for n in {min(n, finest) for n in POWERS}:
         system = discretize(make(1 << n))
-        fields, root_mass = reference(system), system.operator.nodes.root_mass.flat()
-        found[n] = np.linalg.norm([fields[unknown.name] * root_mass for unknown in system.unknowns])
+        found[n] = np.linalg.norm(reference(system)["u"] * system.operator.nodes.root_mass.flat())
     return [found[min(n, finest)] for n in POWERS]
 
 

@@ -52,7 +52,7 @@ _FIT_SHARE, _INVERSE_SHARE = 0.7, 0.2
 """The shares of the error that the loading leaves. The rest is for the vectors of the boundary data."""
 _LOOSEST = 0.02
 """A solution that has decayed below the tolerance is still held to this share of its bound."""
-_LEAST_STIFFNESS = 3e4
+_LEAST_STIFFNESS = 500
 """Below this T·λ_max, `auto` leaves the method out, as the general solvers take far fewer gates."""
 
 
