@@ -22,6 +22,9 @@ from qpde.encodings._qsvt import filtered_sum
 from qpde.polynomials._polynomial import Polynomial
 from qpde.polynomials._truncation import truncated_polynomial
 
+LOOSEST = 0.02
+"""A solution that has decayed below the tolerance is still held to this share of its bound."""
+
 
 @dataclass(frozen=True)
 class Signal:

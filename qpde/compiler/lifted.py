@@ -56,8 +56,7 @@ def with_lifting(
         if not isinstance(system, Steady | Transient):
             return built
         is_weak = system.load.boundary_data if isinstance(system, Transient) else system.similarity
-        least = _bounds(system).least if is_weak else 0.0
-        least = max(least, built.norms.least)
+        least = max(_bounds(system).least if is_weak else 0.0, built.norms.least)
         return replace(built, norms=built.norms._replace(least=least))
     if not norm_of_data(rest := steps[-1].system):
         return _at_rest(system, _lift_at(steps, system.time))

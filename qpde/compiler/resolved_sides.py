@@ -6,8 +6,6 @@ solution for a load that differences of bounded vectors make, and the preconditi
 - P†·(Σ_r D_r†f_r + b₀) is (JP)†f + P†b₀. Without a factor, L̂ĝ joins f as the flux a·∇ĝ.
 - If L + s = G†G, then L̂ĝ = G†ℓ for the strain ℓ of ĝ, and its solution is H†ℓ for the half H = G(L + s)⁻¹.
   That needs only the root of the condition number. For a scalar diffusion, f joins ℓ as f/√a.
-
-A diffusion applies (λ + s)·R(λ) to that vector, in place of its response R(λ) to b.
 """
 
 import math
@@ -22,8 +20,7 @@ import numpy as np
 
 from qpde._errors import LimitError, NotApplicableError
 from qpde._memo import memoized
-from qpde.compiler.budget import SHARE, Budget
-from qpde.compiler.duhamel import Duhamel, Summand, duhamel
+from qpde.compiler.budget import SHARE
 from qpde.compiler.preconditioning import (
     Preconditioned,
     has_factor,
@@ -33,13 +30,11 @@ from qpde.compiler.preconditioning import (
 from qpde.compiler.residual import Register
 from qpde.discretize.ellipticity import least_modulus
 from qpde.discretize.grids.gram import GramOperator
-from qpde.discretize.lifting import norm_of_data, without_sides
+from qpde.discretize.lifting import without_sides
 from qpde.discretize.operator import Operator
-from qpde.discretize.sides.interpolants import motions
 from qpde.discretize.stencils.operator import StencilOperator
 from qpde.discretize.strain import row_offset
-from qpde.discretize.systems import Excitation, FirstOrder, Steady
-from qpde.discretize.time.profiles import Sustained
+from qpde.discretize.systems import FirstOrder, Steady
 from qpde.discretize.weak_load import Blocks, WeakLoad, size_of, stiffest_grids
 from qpde.discretize.weighted import Weighted
 from qpde.encodings._encoding import Encoding, combination, narrow_product
@@ -53,8 +48,6 @@ _WORTHWHILE = 0.25
 """The share of the normalization that this must leave, as it takes up to twice the gates."""
 _SOLVING = 1 - 2 * SHARE
 """The share of a part's error that is left for the inverse, beside its data and the coefficients on that."""
-_MOTION_SHARE = 2e-3
-"""The share of the tolerance for data that mixes time and space, whose error the lift's size magnifies."""
 
 Place = tuple[int, int]
 
@@ -313,55 +306,11 @@ def resolved_solution(system: Steady, least: float) -> ResolvedSides | None:
             if mean := operator.imbalance(system.load()):
                 source -= operator.nodes.root_mass * mean
         found = ResolvedSides(system, source=source, least=least)
-        if found.normalization * least <= _WORTHWHILE * system.vector.norm():
+        if is_worthwhile(found.normalization * least, system.vector.norm()):
             return found
     return None
 
 
-class MovingSides(NamedTuple):
-    """Boundary data as the sum of `terms` γ(t)·(L + shift)v, and the `timing` error of the γ."""
-
-    terms: list[tuple[Sustained, ResolvedSides]]
-    timing: float
-
-    @property
-    def size(self) -> float:
-        return sum(profile.weight * found.normalization for profile, found in self.terms)
-
-    def budget(self, rest: FirstOrder, budget: Budget) -> Budget:
-        """The budget for these terms and the `rest` of the system, without the spikes in its load."""
-        return Budget(budget.wanted, budget.scale, self.size + norm_of_data(rest), budget.spent + self.timing)
-
-
-def moving_sides(
-    system: FirstOrder, budget: Budget, shift: float, least: float | None = None
-) -> MovingSides | None:
-    """One term for each motion of the boundary data, if that is cheaper than its load."""
-    if not system.load.boundary_data:
-        return None
-    try:
-        moves = motions(system, _MOTION_SHARE * budget.wanted)
-        terms = [
-            (Sustained(move.fit.edges, move.fit.series, shift), found)
-            for move in moves
-            if (found := ResolvedSides(system, shift, move.time, least=least)).normalization
-        ]
-    except (NotApplicableError, LimitError):
-        return None
-    greatest = max((profile.weight * found.normalization for profile, found in terms), default=0.0)
-    sides = MovingSides(terms, moves[0].error * greatest)
-    is_worthwhile = sides.size + norm_of_data(without_sides(system)) <= _WORTHWHILE * norm_of_data(system)
-    return sides if terms and is_worthwhile else None
-
-
-def resolved_terms(system: FirstOrder, budget: Budget) -> Duhamel | None:
-    """Duhamel's sum with a term for each of the `moving_sides`, if there are any."""
-    if (sides := moving_sides(system, budget, 1 / system.time)) is None:
-        return None
-    rest = without_sides(system)
-    others = duhamel(rest, sides.budget(rest, budget))
-    relative = 2 * SHARE * others.budget.allowed / sides.size
-    summands = tuple(
-        Summand(Excitation(profile, {}), found.resolved(relative).state) for profile, found in sides.terms
-    )
-    return Duhamel(others.summands + summands, others.budget.spend(relative * sides.size))
+def is_worthwhile(size: float, plain: float) -> bool:
+    """Whether a weak form of this `size` is cheaper than the load as it is, whose size is `plain`."""
+    return size <= _WORTHWHILE * plain

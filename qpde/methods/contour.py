@@ -28,9 +28,11 @@ from qpde._errors import NotApplicableError
 from qpde.blocks.block import Composite, on
 from qpde.compiler.budget import Budget
 from qpde.compiler.construction import Construction, evolved
+from qpde.compiler.diffusion import LOOSEST
 from qpde.compiler.duhamel import Duhamel, superposition
+from qpde.compiler.moving_sides import MovingSides, moving_sides
 from qpde.compiler.preconditioning import Preconditioned, with_shifts
-from qpde.compiler.resolved_sides import MovingSides, ResolvedSides, moving_sides
+from qpde.compiler.resolved_sides import ResolvedSides
 from qpde.discretize.field_forms import form_of
 from qpde.discretize.lifting import without_sides
 from qpde.discretize.norms import decay_factor
@@ -50,8 +52,6 @@ from qpde.tensors.box import qubits_for
 
 _FIT_SHARE, _INVERSE_SHARE = 0.7, 0.2
 """The shares of the error that the loading leaves. The rest is for the vectors of the boundary data."""
-_LOOSEST = 0.02
-"""A solution that has decayed below the tolerance is still held to this share of its bound."""
 _LEAST_STIFFNESS = 500
 """Below this T·λ_max, `auto` leaves the method out, as the general solvers take far fewer gates."""
 
@@ -132,7 +132,7 @@ class _Solves:
             for (profile, size), factor in zip(self.sizes, factors, strict=True)
         ]
         peak = sum(float(abs(term.values).max()) * term.size for term in wanted)
-        self._allowed = min(terms.budget.left, _LOOSEST * peak)
+        self._allowed = min(terms.budget.left, LOOSEST * peak)
         allowed = _FIT_SHARE * self._allowed / region.spectral_constant
         if (fit := fractions(region, points, wanted, allowed, 1 / time)) is None:
             raise NotApplicableError(

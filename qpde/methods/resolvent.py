@@ -33,10 +33,10 @@ from qpde._arrays import Array, Reals
 from qpde._errors import LimitError, NotApplicableError
 from qpde.compiler.budget import Budget
 from qpde.compiler.construction import Construction, evolved
-from qpde.compiler.diffusion import Decay, until_settled
+from qpde.compiler.diffusion import LOOSEST, Decay, until_settled
 from qpde.compiler.duhamel import Duhamel
+from qpde.compiler.moving_sides import resolved_terms
 from qpde.compiler.preconditioning import half_inverse
-from qpde.compiler.resolved_sides import resolved_terms
 from qpde.compiler.spectrum import by_preconditioned_inverse
 from qpde.discretize.grids.differences import GridOperator
 from qpde.discretize.norms import diffusion_bounds
@@ -55,8 +55,6 @@ from qpde.solvers.cheapest import expense
 _FIT_SHARE = 0.6
 _LEAST_STIFFNESS = 3e4
 """Below this T·λ_max, `auto` leaves the method out, as the gradient's polynomial takes far fewer gates."""
-_LOOSEST = 0.02
-"""A solution that has decayed below the tolerance is still held to this share of its bound."""
 _CLEARANCE = 0.1
 """The share of its range by which a shifted reaction should stay above zero."""
 _WEAK = 1e-3
@@ -127,7 +125,7 @@ class _Responses:
         self._operator, self._terms, self._time = operator, terms.summands, time
         self._lowest = operator.decay
         self._peak = max(t.profile.response_bound(self._lowest) / t.profile.weight for t in self._terms)
-        self._allowance = min(terms.allowance, _LOOSEST * self._peak)
+        self._allowance = min(terms.allowance, LOOSEST * self._peak)
         self._digits = math.log(self._peak / self._allowance)
 
     def cheapest(self) -> _Plan:

@@ -7,7 +7,8 @@ from scipy import linalg
 import qpde
 from qpde import PDE, Grid, Heat, Poisson
 from qpde.compiler.budget import budget_for
-from qpde.compiler.resolved_sides import ResolvedSides, resolved_terms
+from qpde.compiler.moving_sides import resolved_terms
+from qpde.compiler.resolved_sides import ResolvedSides
 from qpde.discretize.build import discretize
 from qpde.discretize.sides.interpolants import motions
 from tests.checks import assert_counts_match

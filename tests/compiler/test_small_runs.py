@@ -8,8 +8,8 @@ from scipy import integrate, linalg
 import qpde
 from qpde import PDE, Elasticity, Grid, Heat
 from qpde.compiler.budget import budget_for
+from qpde.compiler.moving_sides import resolved_terms
 from qpde.compiler.preconditioning import preconditioned
-from qpde.compiler.resolved_sides import resolved_terms
 from qpde.discretize.build import discretize
 from qpde.discretize.symmetrizing import symmetrized
 from qpde.encodings import simulate
