@@ -5,6 +5,7 @@ Each form in `_forms` that may still win is built, and the cheapest that meets t
 A table of 2ⁿ values takes 2ⁿ gates, so the other forms compress the data. On n qubits they take about these
 CX:
 
+    uniform superposition  states      a constant              2n
     matrix-product state   states      piecewise smooth data   2n, 13n and 63n at the ranks 2, 4 and 8
     Fourier series         both        smooth data             2nm + 2ᵐ⁺¹ for 2ᵐ terms
     exponential            diagonals   c·exp(κx)               2n
@@ -46,6 +47,7 @@ from qpde.encodings._forms import (
     _polynomial,
     _products,
     _table,
+    _uniform,
 )
 from qpde.encodings._forms._form import (
     ROUNDING,
@@ -169,6 +171,7 @@ def _state(samples: Samples, tolerance: float) -> Form:
         return min(forms, key=lambda form: form.encoding.alpha)
     qubits = sum(samples.box.qubits)
     candidates = _Candidates(samples, samples.box.size, tolerance)
+    candidates.add(_uniform.states(samples))
     candidates.add(_products.states(samples, tolerance, _factor if is_huge(samples.box) else _state))
     if candidates.best and samples.box.size > _QUICK_TABLE:
         return candidates.cheapest()

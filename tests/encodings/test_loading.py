@@ -17,6 +17,7 @@ from qpde.encodings._forms import (
     _polynomial,
     _products,
     _table,
+    _uniform,
 )
 from qpde.encodings._forms._form import AxisProfile
 from qpde.encodings._loading import _DiagonalSearch, _state, load, multiplication, multiplications
@@ -41,6 +42,7 @@ def sampled(formula, *cells, ends="dirichlet"):
 
 FORMS = {
     "state table": (_table.states, "1+sin(3*x)", [16]),
+    "uniform": (lambda s, t: _uniform.states(s), "-2j", [16]),
     "matrix product": (_matrix_product.states, "exp(x)", [16]),
     "complex matrix product": (_matrix_product.states, "exp(2j*x*y)", [4, 4]),
     "fourier state": (_fourier.states, "1j+sin(2*pi*x)+cos(6*pi*x)", [16, 2]),
@@ -66,6 +68,16 @@ def test_each_form_holds_its_samples(name):
         verify(form.encoding, "aer")
         verify(form.encoding, "cx")
     assert_block(forms[0].encoding.block, lowerings=[("aer", None), ("cx", None)], most_controls=1)
+
+
+def test_a_constant_on_any_range_at_an_end_of_its_register():
+    for count in range(1, 33):
+        for nodes in (range(count), range(32 - count, 32)):
+            [form] = _uniform.states(Samples.full(-2.5, Box((nodes,), (5,))))
+            state = form.encoding.alpha * unitary(form.encoding.block)[:, 0]
+            np.testing.assert_allclose(state, -2.5 * np.isin(np.arange(32), nodes), atol=1e-13)
+            assert form.cx == form.encoding.counts().cx <= 7
+    assert not list(_uniform.states(Samples.full(1.0, Box((range(1, 20),), (5,)))))
 
 
 @pytest.mark.parametrize("cells", [8, 13, 32, 128])
