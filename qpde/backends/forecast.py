@@ -1,5 +1,6 @@
 """What a simulation will take, said before it starts."""
 
+import math
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, NamedTuple
@@ -51,11 +52,22 @@ class Forecast(NamedTuple):
 
 def forecast(built: Construction) -> Forecast | None:
     """The forecast for reading a construction's statevector, or None if it is past the limits of a run."""
+    pieces = _pieces(built)
+    return Forecast.of(pieces) if pieces else None
+
+
+def nominal_seconds(built: Construction) -> float:
+    """The time of that run on a nominal machine, so that what it decides is the same everywhere."""
+    pieces = _pieces(built)
+    return NOMINAL.seconds(pieces) if pieces else math.inf
+
+
+def _pieces(built: Construction) -> list[Piece] | None:
     block, kept = built.state.block, built.state.rows.qubits - (built.clock.flags if built.clock else 0)
     if not may_run(block, kept) or own_work_qubits(block):
         return None
     pieces = _workload(block, kept)
-    return Forecast.of(pieces) if max(p.qubits for p in pieces) <= _limits.SIMULATED_QUBITS else None
+    return pieces if max(piece.qubits for piece in pieces) <= _limits.SIMULATED_QUBITS else None
 
 
 @contextmanager

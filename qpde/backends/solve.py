@@ -20,7 +20,7 @@ from qpde._program import Compiler, Program, checked_problem
 from qpde._progress import shown
 from qpde.backends.device import Backend, Device
 from qpde.backends.run import checked_request, run
-from qpde.backends.stopping import is_tested, until_passed
+from qpde.backends.stopping import first_attempt, is_tested, until_passed
 from qpde.compiler.construction import Construction
 from qpde.problems.problem import Problem
 from qpde.reports.chosen_grid import sampling_share
@@ -73,10 +73,12 @@ def solve(
     program = compiler.program()
     request = checked_request(program, **{name: v for name, v in options.items() if name != "seed"})
     sampled = request.shots is not None or request.precision is not None or request.modes is not None
-    if is_tested(program._construction):
+    if is_tested(program._construction, sampled):
         if not Device(backend, options.get("seed")).is_exact:
-            return until_passed(program, amplify, partial(run, backend=backend, **options), exact=False)
-        result = until_passed(program, amplify, partial(run, backend=backend), exact=True)
+            return until_passed(program, program, partial(run, backend=backend, **options), exact=False)
+        result = until_passed(
+            program, first_attempt(program, sampled), partial(run, backend=backend), exact=True
+        )
         return run(result.program, backend=backend, **options) if sampled else result
     if program._construction.scale is None or program._construction.derived:
         return run(program, backend=backend, **options)

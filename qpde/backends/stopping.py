@@ -1,7 +1,8 @@
 """Lengthening a circuit until its own measurements pass their test (Li, §2.6).
 
-The test is a small weight in a residual register, or a ground state that dominates the spectrum. What grows
-is an assumed condition number, or the time of a flow. No classical solution or product takes part.
+The test is a small weight in a residual register, a ground state that dominates the spectrum, or a narrow
+peak. What grows is an assumed condition number, the time of a flow, or a clock. No classical solution or
+product takes part.
 
 A residual is that of the operator and the load as the gates hold them, whose own errors are bounded
 separately. Shots show a large residual quickly, but certifying a residual ε takes of the order of 1/ε²
@@ -16,10 +17,12 @@ from dataclasses import replace
 from qpde._errors import InputError, LimitError
 from qpde._notes import Notice
 from qpde._program import Compiler, Program
+from qpde.backends.forecast import nominal_seconds
 from qpde.compiler.construction import Construction
-from qpde.problems.problem import Problem
+from qpde.problems.problem import TIGHTEST_TOLERANCE, Problem
 from qpde.results.result import Result
 from qpde.results.stopping import shortfall
+from qpde.solvers.cheapest import QUICK
 
 _FIRST_SHARE = 0.25
 """The first circuit takes this share of the default time or condition number, which are cautious."""
@@ -27,30 +30,57 @@ _MOST_CIRCUITS = 4
 """The limit where a failed test need not mean a short circuit: in a spectrum, or under a backend's noise."""
 _STALLED = 1e-3
 """At a resonance, doubling the condition number changes the residual by less than this share."""
+_COARSEST = 0.032
+"""At this resolution, eigenvalues that differ by a factor of 1.6 are still well apart."""
+_AIM = 1.5
+"""The nominal seconds to which a slow phase estimation is cut."""
+_MOST_GRID_QUBITS = 16
 
 
-def is_tested(built: Construction) -> bool:
-    return built.residual is not None or "flow_time" in built.details
+def is_tested(built: Construction, sampled: bool) -> bool:
+    if built.residual or "flow_time" in built.details:
+        return True
+    return built.clock is not None and (built.clock.spared > 0 or _excess_time(built, sampled) > 1)
 
 
-def until_passed(
-    program: Program, amplify: bool | float, run: Callable[[Program], Result], exact: bool
-) -> Result:
+def first_attempt(program: Program, sampled: bool = False) -> Program:
+    """The shorter program with which an exact simulator starts. Options that the problem gives stay."""
+    problem, built, options = program.problem, program._construction, {}
+    if built.residual:
+        options[built.residual.option] = _FIRST_SHARE * built.residual.value
+    elif "flow_time" in built.details:
+        options["flow_time"] = _FIRST_SHARE * float(built.details["flow_time"])
+    if built.clock and (saving := _excess_time(built, sampled)) > 1 and 2 * problem.tolerance <= _COARSEST:
+        options["resolution"] = min(saving * problem.tolerance, _COARSEST)
+    return _with(program, {name: value for name, value in options.items() if getattr(problem, name) is None})
+
+
+def _excess_time(built: Construction, sampled: bool) -> float:
+    """The power of two by which a slow phase estimation is to be shortened, if its grid can be simulated.
+
+    Shots tell the width of a peak too poorly for that.
+    """
+    if sampled or sum(built.system.operator.box.qubits) > _MOST_GRID_QUBITS:
+        return 1.0
+    if (seconds := nominal_seconds(built)) <= QUICK:
+        return 1.0
+    return 2.0 ** math.ceil(math.log2(min(seconds / _AIM, 1 / TIGHTEST_TOLERANCE)))
+
+
+def _with(program: Program, options: dict[str, float]) -> Program:
+    if not options:
+        return program
+    problem = program.problem.replace(**{name: _rounded_up(value) for name, value in options.items()})
+    return Compiler(problem, program._max_qubits, program._recipe.amplify).program()
+
+
+def until_passed(program: Program, first: Program, run: Callable[[Program], Result], exact: bool) -> Result:
     """The result of the first circuit that passes. If none of a few does, the last, which then warns.
 
-    Only `exact` readings resolve a small residual. So only they let the first circuit be short, and only they
-    show a resonance.
+    Only `exact` readings resolve a small residual. So only with them may the `first` circuit be shorter than
+    the program's own, and only they show a resonance.
     """
-    problem, built = program.problem, program._construction
-
-    def compiled(option: str, value: float) -> Program:
-        return Compiler(problem.replace(**{option: value}), program._max_qubits, amplify).program()
-
-    option = built.residual.option if built.residual else "flow_time"
-    default = built.residual.value if built.residual else float(built.details[option])
-    if exact and getattr(problem, option) is None:
-        program = compiled(option, _rounded_up(_FIRST_SHARE * default))
-    result, circuits = run(program), 1
+    result, circuits = run(first), 1
     while short := shortfall(result.program._construction, result._readings):
         test = result.program._construction.residual if exact else None
         if not test and circuits == _MOST_CIRCUITS:
@@ -58,7 +88,7 @@ def until_passed(
         if test and short.value <= test.value:  # it has failed where a formula says that it cannot
             return result
         try:
-            longer = run(compiled(short.option, _rounded_up(short.value)))
+            longer = run(_with(result.program, {short.option: short.value}))
         except LimitError as limit:
             if not test:
                 return result
@@ -66,12 +96,13 @@ def until_passed(
         if test and test.sufficient == math.inf:
             _require_progress(result, longer, test.allowed)
         result, circuits = longer, circuits + 1
-    return Result(_passed(problem, result, circuits), result._readings, result.backend)
+    return Result(_passed(program.problem, result, circuits), result._readings, result.backend)
 
 
 def _rounded_up(value: float) -> float:
     """The value with three digits, so that a note can give it exactly."""
-    return float(f"{value * 1.005:.3g}")
+    nearest = float(f"{value:.3g}")
+    return nearest if nearest >= value * (1 - 1e-12) else float(f"{value * 1.005:.3g}")
 
 
 def _require_progress(shorter: Result, longer: Result, allowed: float) -> None:
@@ -98,7 +129,7 @@ def _passed(problem: Problem, result: Result, circuits: int) -> Program:
             verdict = "The residual register's weight certifies the error bound."
             built = replace(built, notes=tuple(note for note in built.notes if note != built.residual.caveat))
         built = built.noted(verdict)
-    for option in ("condition_number", "flow_time"):
+    for option in ("condition_number", "flow_time", "resolution"):
         if (value := getattr(result.program.problem, option)) != getattr(problem, option):
             note = f"qpde chose options.{option} = {value:g}, with which attempt {circuits} passed its test."
             built = built.noted(Notice(note))

@@ -111,8 +111,10 @@ def estimate(
     entry, advice = nearby(program, amplify)
 
     from qpde.backends.forecast import forecast  # slow to import
+    from qpde.backends.stopping import first_attempt
 
-    expected = forecast(program._construction)
+    simulated = first_attempt(program) if program._construction.clock else program
+    expected = forecast(simulated._construction)
     data = report.as_dict() | {name: section.as_dict() for name, section in sections.items()}
     data["simulation"] = expected and expected.as_dict()
     views: list[RenderableType] = [section._view() for section in reversed(sections.values())]
@@ -121,7 +123,10 @@ def estimate(
             Text("Add --fault-tolerant for both times, and the grid from which the circuit would win.")
         )
     views.append(report._view(verbose))  # what the flags ask for comes first
-    views.append(Text(expected.line if expected else "The circuit is too large to simulate."))
+    line = expected.line if expected else "The circuit is too large to simulate."
+    if expected and (resolution := simulated.problem.resolution) != program.problem.resolution:
+        line = f"`qpde solve` starts with a shorter clock, of options.resolution = {resolution:g}. {line}"
+    views.append(Text(line))
     show(as_json, data | entry, spaced([*views, *advice]))
 
 

@@ -92,6 +92,8 @@ class Compilation:
         if self._statement.options.flow_time and method not in timed:
             cure = f'Set method = "{timed[0]}", or remove it.' if timed else "Remove it."
             raise InputError(f"options.flow_time: it is for relaxation and imaginary_time. {cure}")
+        if self._statement.options.resolution and self._statement.kind != "eigenvalue":
+            raise InputError("options.resolution: it is for an eigenproblem. Remove it.")
         if method == "auto":
             return self._cheapest()
         if method not in self.methods:

@@ -11,6 +11,7 @@ from dataclasses import replace
 from typing import NoReturn
 
 from qpde._errors import InputError, NotApplicableError
+from qpde._notes import Estimated
 from qpde.blocks.block import Composite, Staged, Step, around, on
 from qpde.blocks.elementary import X, flip, holds, when
 from qpde.compiler.clock import Clock
@@ -159,6 +160,13 @@ def sampled(
         flags = loading.block.width - matrix.block.width
         alpha *= scaling
     clock = replace(clock, first=matrix.block.width + flags, flags=flags)
+    if spared := _spared_bits(system, tolerance, clock.bits):
+        clock = replace(clock, bits=clock.bits - spared, spared=spared)
+        note = Estimated(
+            f"The clock is {2**spared:,} times shorter than one reading needs for the tolerance. The mean "
+            "of a peak still holds it, unless the peak is wide, and then so is its error bar."
+        )
+        notes += (note,)
     block = Estimation(matrix, loading, clock.first, clock.bits)
     rows = Space(block.width, 1 << block.width)
     if system.unknowns[0].initial.constant == 1:
@@ -176,6 +184,14 @@ def sampled(
         notes=notes,
         clock=clock,
     )
+
+
+def _spared_bits(system: Eigenproblem, tolerance: float, bits: int) -> int:
+    if (resolution := system.options.resolution or tolerance) < tolerance:
+        raise InputError(
+            f"options.resolution: {resolution:g} is finer than the tolerance. Lower that instead."
+        )
+    return min(math.floor(math.log2(resolution / tolerance) + 1e-9), bits - _LEAST_BITS)
 
 
 def _damped(loading: Step, flags: int, matrix: Encoding, damping: Polynomial) -> tuple[Step, float]:

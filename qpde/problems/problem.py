@@ -93,6 +93,9 @@ class Problem(Keyed):
             default qpde chooses one.
         flow_time: The methods "relaxation" and "imaginary_time" run their flow for this long. By default the
             method chooses.
+        resolution: One reading of an eigenproblem's clock resolves an eigenvalue to this share, by default
+            the tolerance. A coarser one shortens the circuit, and the mean of the readings still holds the
+            tolerance if no other eigenvalue is near.
         sampling: With "averaged", a coefficient, source, flux or weight takes its mean over each cell in
             which its formula jumps or has a narrow pulse. With "nodal", all data is read at points.
 
@@ -141,6 +144,7 @@ class Problem(Keyed):
     lowest_eigenvalue: Annotated[float | None, Key("options", positive, optional=True)] = None
     condition_number: Annotated[float | None, Key("options", positive, optional=True)] = None
     flow_time: Annotated[float | None, Key("options", positive, optional=True)] = None
+    resolution: Annotated[float | None, Key("options", positive, optional=True)] = None
     sampling: Annotated[Literal["averaged", "nodal"], OPTION] = "averaged"
     parameters: Annotated[Accepts[Mapping[str, Any] | None, Parameters], Key("", _parameters)] = default(None)
 

@@ -174,6 +174,7 @@ class Options:
     lowest_eigenvalue: float | None = None
     condition_number: float | None = None
     flow_time: float | None = None
+    resolution: float | None = None
     elements: str = "differences"
     stencil: tuple[float, ...] | None = None
     order: int = 2

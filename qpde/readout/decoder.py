@@ -158,6 +158,8 @@ class Decoder:
         data: dict[str, Any] = TypeAdapter(Decoder).dump_python(self, mode="json")
         if not self.interference:  # the digest that tells a retry from a new job must not depend on it
             del data["interference"]
+        if self.clock and not self.clock.spared:
+            del data["clock"]["spared"]
         return data
 
     @staticmethod

@@ -40,10 +40,16 @@ def observable_with_errors(name: str, found: Estimate, known: Accuracy | None, c
 def peak_with_errors(
     peak: Peak, clock: Clock, shots: int, known: Accuracy | None, compared: Errors
 ) -> Eigenvalue:
-    """The peak with its errors. That of sampling is what its interval has beyond half a tick."""
+    """The peak with its errors. That of sampling is what its interval has beyond half a tick.
+
+    Without shots, the interval is wider than the bound only if a short clock has merged several eigenvalues.
+    """
     half_tick, bound = clock.half_tick(peak.value), known.of_eigenvalue(peak.value) if known else None
-    sampling = max((peak.interval[1] - peak.interval[0]) / 2 - half_tick, 0.0) if shots else 0.0
-    errors, labels = _labelled(bound and bound * clock.loss(peak.value), sampling, known, compared)
+    sampling = max(peak._reach - half_tick, 0.0) if shots else 0.0
+    merging = peak._reach if clock.spared and not shots else 0.0
+    errors, labels = _labelled(
+        bound and max(bound * clock.loss(peak.value), merging), sampling, known, compared
+    )
     return Eigenvalue(peak.value, peak.probability, peak.interval, peak.window, errors, labels)
 
 

@@ -4,9 +4,10 @@ import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from qpde.compiler.clock import Peak, strongest
+from qpde.compiler.clock import Clock, Peak, strongest
 from qpde.compiler.construction import Construction
 from qpde.compiler.residual import Residual, ResidualNorm
+from qpde.readout.accuracy import accuracy
 from qpde.readout.decoder import Readings
 from qpde.results.tables import Row
 
@@ -16,6 +17,9 @@ _BLIND_GROWTH = 4.0
 """The factor by which an imaginary time grows while the ground state is not seen."""
 _DOMINANCE = 9
 """The ratio of the ground state's probability to that of its rival, at which a longer flow aims."""
+_MORE_BITS = 2
+"""The bits that a clock gains if it has merged eigenvalues."""
+_CURES = {"resolution": "Lower", "flow_time": "Give a better data.initial, or raise"}
 
 
 class Shortfall(NamedTuple):
@@ -29,8 +33,20 @@ class Shortfall(NamedTuple):
 def shortfall(built: Construction, readings: Readings) -> Shortfall | None:
     if built.residual and readings.residual:
         return _of_residual(built.residual, readings.residual)
+    if built.clock and not readings.shots and (found := _of_clock(built, built.clock, readings.eigenvalues)):
+        return found
     if built.clock and "flow_time" in built.details:
         return _of_ground_state(built, readings.eigenvalues)
+    return None
+
+
+def _of_clock(built: Construction, clock: Clock, peaks: tuple[Peak, ...]) -> Shortfall | None:
+    """The strongest peak and the lowest must each be as narrow as one eigenvalue makes it."""
+    known = accuracy(built, {})
+    for peak in (strongest(peaks), peaks[0]) if clock.spared else ():
+        if peak._reach > clock.loss(peak.value) * (known.of_eigenvalue(peak.value) or 0.0):
+            reason = f"The clock is too short to separate the eigenvalues near {peak.value:.4g}"
+            return Shortfall(reason, "resolution", built.error * 2 ** max(clock.spared - _MORE_BITS, 0))
     return None
 
 
@@ -72,7 +88,7 @@ def _of_ground_state(built: Construction, peaks: tuple[Peak, ...]) -> Shortfall 
 
 def stopping_warnings(built: Construction, readings: Readings) -> Iterator[str]:
     if found := shortfall(built, readings):
-        cure = "Give a better data.initial, or raise" if built.clock else "Do not rely on the result. Raise"
+        cure = _CURES[found.option] if built.clock else "Do not rely on the result. Raise"
         yield f"{found.reason}. {cure} options.{found.option}, as `qpde.solve` does."
 
 

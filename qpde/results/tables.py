@@ -13,6 +13,8 @@ from qpde.results.error_bars import Errors, error_bar
 from qpde.results.outcome import Outcome
 
 Row = tuple[Cell, Cell, Cell]
+_LISTED_PEAKS, _NOTABLE = 8, 0.02
+"""The table lists so many of the lowest eigenvalues, and any other with this share of the trial function."""
 _CAUSES = {
     "algorithm": "the circuit",
     "discretization": "the grid",
@@ -69,6 +71,10 @@ def answer_views(title: str, result: Outcome, classical: Classical) -> list[Rend
     }
     filled = {name: cells for name, cells in columns.items() if any(cells)}
     views: list[RenderableType] = [table(title, zip(*filled.values(), strict=True), list(filled))]
+    if hidden := sum(peak.probability < _NOTABLE for peak in result.eigenvalues[_LISTED_PEAKS:]):
+        views.append(
+            Text(f"The result has {hidden} more eigenvalues, each with under {_NOTABLE:.0%}.", "dim")
+        )
     views += [Text(f"Warning: {number(text.removeprefix('Warning: '))}") for text in result.warnings]
     if with_errors := [answer for answer in answers if answer.errors]:
         views.append(_parts(with_errors))
@@ -101,7 +107,10 @@ def _classical_eigenvalues(result: Outcome, classical: Classical) -> Sequence[fl
 def _answers(result: Outcome, classical: Classical) -> Iterator[_Answer]:
     pairs = zip(result.eigenvalues, _classical_eigenvalues(result, classical), strict=True)
     for place, (peak, known) in enumerate(pairs, 1):
-        yield _Answer(f"eigenvalue {place}", peak.value, peak.errors, peak.labels, known, peak.probability)
+        if place <= _LISTED_PEAKS or peak.probability >= _NOTABLE:
+            yield _Answer(
+                f"eigenvalue {place}", peak.value, peak.errors, peak.labels, known, peak.probability
+            )
     for name, found in result.observables.items():
         truth = classical.observables.get(name)
         real, imaginary = (None, None) if truth is None else (truth.real, truth.imag)

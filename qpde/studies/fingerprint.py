@@ -30,6 +30,7 @@ _NEWER = (
     "noise",
     "parameters",
     "pivot",
+    "resolution",
 )
 """Keys that count only where they are given, so that stored studies keep their fingerprints."""
 
