@@ -19,7 +19,7 @@ from qpde._notes import Notice
 from qpde._program import Compiler, Program
 from qpde.backends.forecast import nominal_seconds
 from qpde.compiler.construction import Construction
-from qpde.problems.problem import TIGHTEST_TOLERANCE, Problem
+from qpde.problems.problem import Problem
 from qpde.results.result import Result
 from qpde.results.stopping import shortfall
 from qpde.solvers.cheapest import QUICK
@@ -32,45 +32,50 @@ _STALLED = 1e-3
 """At a resonance, doubling the condition number changes the residual by less than this share."""
 _COARSEST = 0.032
 """At this resolution, eigenvalues that differ by a factor of 1.6 are still well apart."""
-_AIM = 1.5
-"""The nominal seconds to which a slow phase estimation is cut."""
+_COARSEST_NEAR_ZERO = 2.05
+"""The like for a spectrum that may reach zero, whose least scale is often far below its eigenvalues."""
+_AIM, _BLIND_SAVING = 1.5, 32
+"""The nominal seconds to which a slow phase estimation is cut, and the factor for one that is too large."""
 _MOST_GRID_QUBITS = 16
 
 
 def is_tested(built: Construction, sampled: bool) -> bool:
     if built.residual or "flow_time" in built.details:
         return True
-    return built.clock is not None and (built.clock.spared > 0 or _excess_time(built, sampled) > 1)
+    return built.clock is not None and (built.clock.spared > 0 or (not sampled and _saving(built) > 1))
 
 
 def first_attempt(program: Program, sampled: bool = False) -> Program:
-    """The shorter program with which an exact simulator starts. Options that the problem gives stay."""
-    problem, built, options = program.problem, program._construction, {}
-    if built.residual:
-        options[built.residual.option] = _FIRST_SHARE * built.residual.value
-    elif "flow_time" in built.details:
-        options["flow_time"] = _FIRST_SHARE * float(built.details["flow_time"])
-    if built.clock and (saving := _excess_time(built, sampled)) > 1 and 2 * problem.tolerance <= _COARSEST:
-        options["resolution"] = min(saving * problem.tolerance, _COARSEST)
-    return _with(program, {name: value for name, value in options.items() if getattr(problem, name) is None})
+    """The shorter program with which an exact simulator starts. Options that the problem gives stay.
 
-
-def _excess_time(built: Construction, sampled: bool) -> float:
-    """The power of two by which a slow phase estimation is to be shortened, if its grid can be simulated.
-
-    Shots tell the width of a peak too poorly for that.
+    A clock stays whole if it is to be `sampled`, since shots tell the width of a peak too poorly.
     """
-    if sampled or sum(built.system.operator.box.qubits) > _MOST_GRID_QUBITS:
-        return 1.0
-    if (seconds := nominal_seconds(built)) <= QUICK:
-        return 1.0
-    return 2.0 ** math.ceil(math.log2(min(seconds / _AIM, 1 / TIGHTEST_TOLERANCE)))
-
-
-def _with(program: Program, options: dict[str, float]) -> Program:
-    if not options:
+    problem, built = program.problem, program._construction
+    option = built.residual.option if built.residual else "flow_time"
+    default = built.residual.value if built.residual else built.details.get(option)
+    if default and getattr(problem, option) is None:
+        program = _with(program, option, _FIRST_SHARE * float(default))
+    if not built.clock or sampled or problem.resolution:
         return program
-    problem = program.problem.replace(**{name: _rounded_up(value) for name, value in options.items()})
+    resolution = problem.tolerance
+    coarsest = _COARSEST if built.system.operator.elliptic().lowest > 0 else _COARSEST_NEAR_ZERO
+    while 2 * resolution <= coarsest and (saving := _saving(program._construction)) > 1:
+        resolution = min(saving * resolution, coarsest)
+        program = _with(program, "resolution", resolution)
+    return program
+
+
+def _saving(built: Construction) -> int:
+    """The power of two by which a slow phase estimation is to be shortened, if its grid can be simulated."""
+    if sum(built.system.operator.box.qubits) > _MOST_GRID_QUBITS:
+        return 1
+    if (seconds := nominal_seconds(built)) <= QUICK:
+        return 1
+    return 1 << math.ceil(math.log2(seconds / _AIM)) if seconds < math.inf else _BLIND_SAVING
+
+
+def _with(program: Program, option: str, value: float) -> Program:
+    problem = program.problem.replace(**{option: _rounded_up(value)})
     return Compiler(problem, program._max_qubits, program._recipe.amplify).program()
 
 
@@ -88,7 +93,7 @@ def until_passed(program: Program, first: Program, run: Callable[[Program], Resu
         if test and short.value <= test.value:  # it has failed where a formula says that it cannot
             return result
         try:
-            longer = run(_with(result.program, {short.option: short.value}))
+            longer = run(_with(result.program, short.option, short.value))
         except LimitError as limit:
             if not test:
                 return result

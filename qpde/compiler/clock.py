@@ -155,7 +155,7 @@ class Clock:
         """The folded probabilities of some readings for a single eigenvalue, up to a factor."""
         window = np.sin(np.pi * np.arange(self.ticks) / self.ticks) ** 2
         turning = np.exp(2j * np.pi * centre * np.arange(self.ticks) / self.ticks)
-        return np.asarray(self.folded(abs(np.fft.fft(window * turning)) ** 2)[readings])
+        return np.asarray(self.folded(np.square(abs(np.fft.fft(window * turning))))[readings])
 
     def within(self, window: tuple[float, float]) -> Array:
         """Which readings stand for an eigenvalue in the window."""
