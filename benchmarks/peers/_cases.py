@@ -18,6 +18,7 @@ WAYS = {
     },
     "heat": {"qpde": ("auto", "factored", "direct"), "qrisp": ("GQET",), "unitaria": ("QSVT of G",)},
 }
+RUNS = 5
 PYQSP_DEGREE = 2000
 THREADS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "RAYON_NUM_THREADS", "NUMBA_NUM_THREADS")
 
@@ -33,7 +34,17 @@ class Case:
     figures: dict = field(default_factory=dict)
 
     def run(self, python, limit):
-        """Fill in the figures from a single-threaded process, which gets `limit` processor seconds."""
+        """Fill in the figures. Times vary from run to run, so a solution's are medians, within the limit."""
+        runs = [self._once(python, limit)]
+        while (
+            "simulation" in runs[-1] and len(runs) < RUNS and (len(runs) + 1) * total_seconds(runs[0]) < limit
+        ):
+            runs.append(self._once(python, limit))
+        finished = sorted((run for run in runs if "simulation" in run), key=total_seconds)
+        self.figures |= finished[len(finished) // 2] if finished else runs[0]
+
+    def _once(self, python, limit):
+        """The figures from a single-threaded process, which gets `limit` processor seconds."""
         request = {"tool": self.tool.replace("-", "_"), "problem": self.problem, "arguments": self.arguments}
         done = subprocess.run(
             [python, "-m", "benchmarks.peers._worker"],
@@ -43,10 +54,16 @@ class Case:
             cwd=Path(__file__).parents[2],
             env=os.environ | dict.fromkeys(THREADS, "1") | {"QISKIT_PARALLEL": "FALSE"},
         )
+        figures = {}
         for line in done.stdout.splitlines():
-            self.figures |= json.loads(line)
+            figures |= json.loads(line)
         if done.returncode:
-            self.figures["status"] = f"failed: {done.stderr.strip()[-90:] or done.returncode}"
+            figures["status"] = f"failed: {done.stderr.strip()[-90:] or done.returncode}"
+        return figures
+
+
+def total_seconds(figures):
+    return figures["build"] + figures.get("simulation", 0)
 
 
 def cases():

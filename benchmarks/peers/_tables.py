@@ -12,6 +12,7 @@ from rich.console import Console
 
 import qpde
 from benchmarks.peers._answers import HEAT_TIME, TOLERANCE
+from benchmarks.peers._cases import total_seconds
 from benchmarks.peers._environments import PEERS
 from qpde.reports.tables import number, table
 
@@ -93,10 +94,6 @@ def _section(title, note, cases):
     return Section(title, ["", "tool: way", *map(COLUMNS.get, keys)], rows, "\n".join([note, *remarks]))
 
 
-def _seconds(figures):
-    return figures["build"] + figures.get("simulation", 0)
-
-
 def _lead(cases, label, measure, target, tool=None, way=None):
     """The best peer's figure over qpde's. Only what was measured to the end counts."""
     done = [case for case in cases if case.label == label and "status" not in case.figures]
@@ -120,7 +117,7 @@ def _leads(cases):
     gates, cost, seconds = (
         ("CX", lambda figures: figures["cx"]),
         ("CX/√success", _cost),
-        ("seconds", _seconds),
+        ("seconds", total_seconds),
     )
     rows = []
     for label, problem in dict.fromkeys((case.label, case.problem) for case in cases):
@@ -152,7 +149,8 @@ def setting(tools, limit, jobs):
     return (
         f"{', '.join(versions)}. {platform.system()} on {platform.machine()}, {os.cpu_count()} cores, "
         f"{jobs} at a time in use. Each case is a process with one thread and {limit} processor seconds. "
-        "Times are processor seconds without imports; peak memory includes them. "
+        "Times are processor seconds without imports, and for a solution the median of up to five runs. "
+        "Peak memory includes the imports. "
         "Peers are lowered to `cx` and `u` at Qiskit's level 2."
     )
 
