@@ -42,7 +42,7 @@ def incompressible(key: str, box: Box, axes: Collection[int], resolution: Resolu
     if len(axes) < 2 or any(resolution.cuts.get(r, ()) is None for r in axes):
         cause = (
             "is too rough to compress (it has noise, very many oscillations, or a jump or kink along a curve "
-            "that is no polynomial inequality or that a stencil crosses)"
+            "that no short polynomial follows or that a stencil crosses)"
         )
         cure = "smooth the data, or write each jump as an inequality between polynomials"
     else:

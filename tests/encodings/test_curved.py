@@ -96,6 +96,8 @@ LEVELS = {
     "y > 0.3 + 0.37*x": lambda x, y: y - 0.3 - 0.37 * x,
     "abs(x - 0.5) + abs(y - 0.4) <= 0.3": lambda x, y: 0.3 - abs(x - 0.5) - abs(y - 0.4),
     "(x - 0.5)^4 + (y - 0.5)^4 < 0.02": lambda x, y: 0.02 - (x - 0.5) ** 4 - (y - 0.5) ** 4,
+    "y < 0.5 + 0.1*sin(2*pi*x)": lambda x, y: 0.5 + 0.1 * np.sin(2 * np.pi * x) - y,
+    "x*y > exp(-x)/3": lambda x, y: x * y - np.exp(-x) / 3,
 }
 
 
@@ -165,7 +167,7 @@ def test_the_report_names_the_discrete_problem(cells):
 
 def test_what_arithmetic_cannot_take_is_refused():
     with pytest.raises(LimitError, match="inequality between polynomials"):
-        multiplication(sampled("where(y < sin(x), 2, 1)", 4096, 4096), 1e-3)
+        multiplication(sampled("where(y < sin(40*x), 2, 1)", 4096, 4096), 1e-3)
     tiny = sampled("where(hypot(x - 0.3, y - 0.3) < 1e-3, 2, 1)", 4096, 4096)
     with pytest.raises(LimitError, match="stencil"):
         multiplication(tiny.along(0, lambda u, j: u(j + 1) - u(j)), 1e-3)

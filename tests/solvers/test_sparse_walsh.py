@@ -29,6 +29,17 @@ def test_the_series_is_the_function_on_any_grid(bits, axes, tolerance):
         assert sum(at(series, state) for series in found) == pytest.approx(expected, abs=1.5 * tolerance)
 
 
+def test_a_grid_that_does_not_fill_its_register_takes_no_more_terms():
+    def terms(cells, function):
+        values = Samples.product([Factor((0,), function)], Box((range(1, cells),), (20,)))
+        (series,), _ = sparse_walsh(values, 1e-4)
+        for j in (1, 12345, cells - 1):
+            assert at(series, j) == pytest.approx(function(np.array(j)), abs=1.5e-4)
+        return len(series.masks)
+
+    assert terms(700_000, lambda j: (j / 2**20) ** 2) <= terms(2**20, lambda j: (j / 2**20) ** 2)
+
+
 def test_noise_is_refused():
     box = Box((range(2**16),), (16,))
     with pytest.raises(LimitError, match="Walsh terms"):

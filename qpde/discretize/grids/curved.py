@@ -11,13 +11,14 @@ from fractions import Fraction
 from functools import lru_cache
 
 from qpde._errors import LimitError
-from qpde._limits import CURVED_ENTRIES
+from qpde._limits import CURVED_ENTRIES, TABLE_ENTRIES
 from qpde._notes import Estimated
 from qpde.discretize.grids.axis import Axis
 from qpde.problems.expression import INEQUALITIES, Call, Expression, Number, Time, call, substituted, subtrees
 from qpde.tensors.box import Box
 from qpde.tensors.curves import MOST_AXES, Curve, Signs
-from qpde.tensors.monomials import Monomials, Powers, Spacing, as_sign_tests, expanded, is_separable
+from qpde.tensors.inequalities import Spacing, as_sign_tests, expanded
+from qpde.tensors.monomials import Monomials, Powers, is_separable
 from qpde.tensors.samples import Samples
 from qpde.tensors.separation import axes_of
 
@@ -27,9 +28,19 @@ _DISPLACEMENT = 1 / 4
 """The share of a spacing by which rounding its coefficients may move a curve."""
 
 
-def in_node_numbers(node: Expression, axes: Sequence[Axis]) -> Monomials:
+def in_node_numbers(node: Expression, axes: Sequence[Axis], fits: bool = False) -> Monomials:
     """A formula as a polynomial in the node numbers. It raises `LimitError` if it is none."""
-    return expanded(node, [Spacing(axis.origin, axis.length, axis.cells) for axis in axes])
+    return expanded(node, [Spacing(axis.origin, axis.length, axis.cells) for axis in axes], fits)
+
+
+def _level(node: Expression, axes: Sequence[Axis], box: Box) -> Monomials:
+    """A fit has a high degree, and so takes far more gates. It serves only where no table can."""
+    try:
+        return in_node_numbers(node, axes)
+    except LimitError:
+        if len(axes_of(node)) < 2 or box.count(axes_of(node)) <= TABLE_ENTRIES:
+            raise
+        return in_node_numbers(node, axes, fits=True)
 
 
 def by_regions(
@@ -49,7 +60,7 @@ def by_regions(
         if isinstance(comparison, Call) and comparison.name in INEQUALITIES:
             with suppress(LimitError):  # it stays a part of the pieces
                 plain = as_sign_tests(_frozen(comparison, time))
-                levels |= {test: in_node_numbers(test.arguments[0], axes) for test in _sign_tests(plain)}
+                levels |= {test: _level(test.arguments[0], axes, box) for test in _sign_tests(plain)}
                 rewritten[comparison] = plain
     bent = {r for test, level in levels.items() if not is_separable(level) for r in axes_of(test)}
     if not bent or box.count(bent) <= min(_SHORT_TABLE, CURVED_ENTRIES):

@@ -28,7 +28,8 @@ from qpde.discretize.grids.sampling import line, unknowns
 from qpde.problems.data import Data
 from qpde.problems.expression import INEQUALITIES, Call, Expression
 from qpde.tensors.curves import MOST_AXES, Curve, Signs, regions
-from qpde.tensors.monomials import as_sign_tests, monomial, plus, scaled, slopes
+from qpde.tensors.inequalities import as_sign_tests
+from qpde.tensors.monomials import monomial, plus, scaled, slopes
 from qpde.tensors.samples import Samples
 
 Truth = TypeVar("Truth")

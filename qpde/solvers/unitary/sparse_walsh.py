@@ -7,12 +7,14 @@ lowest bits of a mask has the norm of all the terms that end so, and can be drop
 """
 
 import math
+from collections.abc import Iterator
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
 from qpde._arrays import Array, Reals
-from qpde._errors import LimitError
+from qpde._errors import InputError, LimitError
 from qpde.primitives._walsh import Walsh
 from qpde.tensors.bits import BitTrain, by_bits, lines_of
 from qpde.tensors.box import Box
@@ -45,19 +47,40 @@ def sparse_walsh(values: Samples, tolerance: float) -> tuple[list[Walsh], float]
         return [Walsh.of(np.array([values.constant.real]))], 0.0
     own = values.within(range(values.axes[0], values.axes[-1] + 1))
     registers = Box(tuple(range(1 << bits) for bits in own.box.qubits), own.box.qubits)
-    lines, root = lines_of(continued(own, registers)), math.sqrt(registers.size)
-    probes, allowed = Probes(own), tolerance / 3
+    probes, best = Probes(own), None
+    for whole in _continuations(own, registers):
+        with suppress(InputError):  # the formula need not exist past the grid
+            best = _sparse(whole, probes, tolerance, len(best[0].bits) if best else _MOST_TERMS) or best
+    if best is None:
+        raise LimitError(
+            f"{values.key}: {_MOST_TERMS:,} Walsh terms do not give its phases to the tolerance on this "
+            "grid; smooth it, loosen the tolerance, or use fewer cells"
+        )
+    return _as_series(best[0], sum(values.box.qubits[: values.axes[0]])), best[1]
+
+
+def _continuations(values: Samples, registers: Box) -> Iterator[Samples]:
+    """Past the grid, a formula may go on as it is. Held level there it has a kink, which takes many terms."""
+    is_short = any(
+        own.stop < whole.stop for own, whole in zip(values.box.ranges, registers.ranges, strict=True)
+    )
+    if is_short and None not in values.resolution().cuts.values():
+        yield values.on(registers)
+    yield continued(values, registers)
+
+
+def _sparse(whole: Samples, probes: Probes, tolerance: float, most: int) -> tuple[_Terms, float] | None:
+    """The terms that meet the tolerance at the probes and their error, unless they exceed the `most`."""
+    lines, root, allowed = lines_of(whole), math.sqrt(whole.box.size), tolerance / 3
     while allowed > _LEAST_SHARE * tolerance:
         train = by_bits(lines, allowed * root / 4, _MOST_RANK)
-        if train is None or (terms := _largest(train, train.norm / root, allowed)) is None:
+        terms = train and _largest(train, train.norm / root, allowed)
+        if terms is None or len(terms.bits) > most:
             break
         if (error := _misfit(terms, probes)) <= tolerance:
-            return _as_series(terms, sum(values.box.qubits[: values.axes[0]])), error
+            return terms, error
         allowed *= min(tolerance / error, 0.8)
-    raise LimitError(
-        f"{values.key}: {_MOST_TERMS:,} Walsh terms do not give its phases to the tolerance on this grid; "
-        "smooth it, loosen the tolerance, or use fewer cells"
-    )
+    return None
 
 
 def _largest(train: BitTrain, size: float, allowed: float) -> _Terms | None:
