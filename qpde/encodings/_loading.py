@@ -245,27 +245,32 @@ class _DiagonalSearch:
         loose = _LOOSE * abs(probes.values[probes.top]) if samples.is_sampled else math.inf
         if candidates.cost_over(20 * qubits) or candidates.alpha_over(loose):
             candidates.add(_products.sums(samples, tolerance, self.choose))
-        is_dear = len(samples.axes) > 2 and candidates.cost_over(max(_QUICK_TABLE, 60 * qubits))
+        is_large = len(samples.axes) > 2 or not samples.fits_table
+        is_dear = is_large and candidates.cost_over(max(_QUICK_TABLE, 60 * qubits))
+        composed: list[Form] = []
         if (
             tolerance
             and len(samples.axes) > 1
             and (is_dear or not candidates.best or candidates.alpha_over(loose))
         ):
-            candidates.add(_polynomial.compositions(samples, tolerance, self.choose))
+            with suppress(LimitError):
+                composed += _polynomial.compositions(samples, tolerance, self.choose)
+            candidates.add(composed)
         if candidates.cost_over(max(60 * qubits, 8 ** len(samples.axes) * 40)):
-            candidates.add(self._halved(probes, tolerance, needed=candidates.best is None))
+            is_promising = len(samples.axes) <= 2 and (samples.fits_table or not composed)
+            candidates.add(self._halved(probes, tolerance, candidates.best is None, is_promising))
         if candidates.wants_large_table():
             candidates.add(_table.diagonals(samples, tolerance))
         return candidates.cheapest()
 
-    def _halved(self, probes: Probes, tolerance: float, needed: bool) -> Iterator[Form]:
-        """The form that cuts the box in two. For smooth data on over two axes it is a slow last resort."""
-        if self._halvings >= _MOST_HALVINGS or (cut := best_cut(probes)) is None:
+    def _halved(self, probes: Probes, tolerance: float, needed: bool, is_promising: bool) -> Iterator[Form]:
+        """The form that cuts the box in two. For smooth data it is slow, and often a last resort."""
+        if self._halvings >= _MOST_HALVINGS or (cut := best_cut(probes, tolerance)) is None:
             return
         samples = probes.samples
         if not (cut.sharp or needed) and SMALL_TABLE < samples.box.count(samples.axes) <= 4 * SMALL_TABLE:
             return  # the fits of its smooth halves would read every value, which is slow and gains little
-        promising = cut.sharp or len(probes.samples.axes) <= 2
+        promising = cut.sharp or is_promising
         if promising or needed:
             self._halvings += 1 if promising else _MOST_HALVINGS // 4
             yield from _pieces.halves(probes.samples, cut, tolerance, self.choose)

@@ -4,12 +4,12 @@ import math
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
 from functools import reduce
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from qpde._arrays import Array, Reals
+from qpde._arrays import Reals
 from qpde._errors import LimitError
 from qpde.problems.expression import Call, Coordinate, Expression, Number, call, evaluate, joined
 from qpde.tensors.monomials import MOST_DEGREE, Monomials, monomial, plus, scaled, times
@@ -73,21 +73,18 @@ def _fitted(node: Expression, axes: Sequence[Spacing]) -> Monomials:
     (r,) = axes_of(node)
     origin, length, cells = axes[r]
 
-    def function(x: Reals) -> Array:
+    def function(x: Reals) -> Any:
         return evaluate(node, [origin + length * (x + 1) / 2] * len(axes))
 
     probes = np.linspace(-1, 1, _PROBES)
     if np.iscomplexobj(values := function(probes)) or not np.isfinite(values).all():
         raise LimitError("it is not real on the whole axis")
     series = chebyshev.chebinterpolate(function, 2 * MOST_DEGREE)
-    for count in range(1, MOST_DEGREE + 2):
-        if (
-            abs(chebyshev.chebval(probes, series[:count]) - values).max()
-            <= _FIT_SHARE * np.ptp(values) / cells
-        ):
-            break
-    else:
-        raise LimitError("no short polynomial fits it")
+    allowed = _FIT_SHARE * np.ptp(values) / cells
+    errors = (abs(chebyshev.chebval(probes, series[:n]) - values).max() for n in range(1, MOST_DEGREE + 2))
+    count = next((n for n, error in enumerate(errors, 1) if error <= allowed), 0)
+    if not count or math.ulp(1) * chebyshev.chebval(3, abs(series[:count])) > allowed:  # Σ|monomials|
+        raise LimitError("no short polynomial fits it without losing its digits")
     one: Monomials = {monomial(len(axes)): Fraction(1)}
     x = plus({monomial(len(axes), r, 1): Fraction(2, cells)}, scaled(one, -1))
     basis = [one, x]

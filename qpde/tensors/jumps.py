@@ -55,10 +55,11 @@ class Cut(NamedTuple):
     """Whether the data has a jump or a kink there."""
 
 
-def best_cut(probes: Probes) -> Cut | None:
+def best_cut(probes: Probes, tolerance: float = 0.0) -> Cut | None:
     """Where to halve the data: at a jump or a kink, or else in the middle of its panels.
 
-    None if its panels on several axes hold many of the nodes, as they do along a curved kink.
+    None if its panels on several axes hold many of the nodes, as they do along a curved kink. A kink does not
+    count if a short series follows it within the `tolerance`.
     """
     samples, choices = probes.samples, []
     share = sums.size(probes.rule) / samples.box.count(samples.axes)
@@ -70,7 +71,8 @@ def best_cut(probes: Probes) -> Cut | None:
         near = (cuts[:, None] + np.arange(-6, 6)).clip(panels.range[0], panels.range[-1])
         values = probes.lines(r, near.ravel()).reshape(*near.shape, -1)
         left, across, right = np.abs(np.diff(values, 3, axis=1)).max(axis=2).reshape(-1, 3, 3).max(axis=2).T
-        sharp = cuts[across > 30 * np.minimum(left, right) + _ROUNDING * np.abs(values).max()]
+        negligible = _ROUNDING * np.abs(values).max() + 16 * tolerance / len(panels.range)
+        sharp = cuts[across > 30 * np.minimum(left, right) + negligible]
         among = sharp if len(sharp) else cuts
         choices.append((len(sharp), len(cuts), Cut(r, int(among[len(among) // 2]), len(sharp) > 0)))
     return max(choices)[2] if choices else None

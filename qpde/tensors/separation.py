@@ -2,8 +2,9 @@
 
 import math
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import reduce
+from functools import cache, reduce
 
 import numpy as np
 
@@ -19,8 +20,13 @@ from qpde.problems.expression import (
     subtrees,
 )
 from qpde.tensors.samples import Samples
+from qpde.tensors.terms import Composition
 
 _MOST_TERMS = 64
+
+
+class UndefinedPartError(Exception):
+    """A part of a formula is not finite at a point where the whole is."""
 
 
 def axes_of(node: Expression) -> tuple[int, ...]:
@@ -44,9 +50,11 @@ class Separation:
     def _unsplit(self, node: Expression) -> Samples:
         """The subtree as one factor, which remembers if it is a function of a single subtree of many axes."""
         whole = self.whole(node)
+        if isinstance(node, Call) and node.name == "hypot":
+            node = call("sqrt", call("+", *(call("^", part, Number(2.0)) for part in node.arguments)))
         arguments = node.arguments if isinstance(node, Call) else ()
         varying = [argument for argument in arguments if not isinstance(argument, Number)]
-        if not (self.expand and isinstance(node, Call) and len(varying) == 1 and len(whole.axes) > 2):
+        if not (self.expand and isinstance(node, Call) and len(varying) == 1 and len(whole.axes) > 1):
             return whole
         function = OPERATIONS[node.name].function
 
@@ -54,7 +62,13 @@ class Separation:
             values = [np.asarray(a.value) if isinstance(a, Number) else s for a in arguments]
             return function(*values) if OPERATIONS[node.name].arity else reduce(function, values)
 
-        factor = replace(whole.factors[0], composition=lambda: self(varying[0]).composition(outer))
+        @cache
+        def composition() -> Composition | None:
+            with suppress(UndefinedPartError):  # as the cosh in 1/cosh, which overflows
+                return self(varying[0]).composition(outer)
+            return None
+
+        factor = replace(whole.factors[0], composition=composition)
         return Samples.product([factor], whole.box, whole.key)
 
     def _split(self, node: Expression) -> Samples | None:

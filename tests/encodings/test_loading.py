@@ -90,6 +90,18 @@ def test_a_leaking_state_is_left_out_only_where_it_would_lose(formula, cells, mo
     assert cost <= _state(samples, 0.01).cost(0) * (1 + 1e-12)
 
 
+def test_a_smooth_inclusion_is_a_polynomial_of_the_squared_radius(monkeypatch):
+    formula = "3 + 2*tanh((0.3 - hypot(x - 0.5, y - 0.5))/0.05)"
+    [fine] = _polynomial.compositions(sampled(formula, 2**20, 2**20), 1e-4, CHOOSE)
+    assert fine.encoding.counts().cx < 100_000
+    monkeypatch.setattr("qpde.discretize.grids.sampling.TABLE_ENTRIES", 0)
+    [form] = _polynomial.compositions(sampled(formula, 8, 5), 1e-3, CHOOSE)
+    y, x = np.mgrid[1:5, 1:8].reshape(2, -1) / [[5], [8]]
+    expected = 3 + 2 * np.tanh((0.3 - np.hypot(x - 0.5, y - 0.5)) / 0.05)
+    np.testing.assert_allclose(np.diag(form.encoding.matrix()), expected, rtol=1e-12)
+    assert verify(form.encoding) <= 1e-3
+
+
 def test_smooth_pieces_and_a_zero_piece():
     samples = sampled("where(x<.3,0,2+sin(2*pi*x))", 128)
     [form] = _pieces.halves(samples, best_cut(Probes(samples)), 1e-2, CHOOSE)
@@ -261,7 +273,7 @@ def test_a_straight_kink_is_cut_and_a_slanted_one_is_not():
 
 def test_refusals():
     with pytest.raises(LimitError, match="data: the data is too rough"):
-        load(sampled("sin(x)+y*y<.5", 2**30, 2**30), 1.0)
+        load(sampled("sin(x*y)+y*y<.5", 2**30, 2**30), 1.0)
     with pytest.raises(LimitError, match=r"is smooth.*couples 7 axes"):
         multiplication(sampled(lambda *x: np.sin(sum(x)), *[16] * 7), 1e-3)
     with pytest.raises(InputError, match="zero"):

@@ -68,4 +68,4 @@ def test_a_part_of_a_formula_may_be_infinite():
 
 def test_rough_data_is_refused_past_the_table_limit():
     with pytest.raises(LimitError, match=r"data\.source: the data is too rough"):
-        on_nodes(Data.of("sin(x) + y^2 < 0.5", "data.source"), [Axis(4096)] * 2).norm()
+        on_nodes(Data.of("sin(x*y) + y^2 < 0.5", "data.source"), [Axis(4096)] * 2).norm()

@@ -16,13 +16,12 @@ from qpde._errors import InputError, LimitError
 from qpde.discretize.grids.axis import Axis
 from qpde.discretize.grids.partition import Partition, region_of
 from qpde.discretize.grids.quadrature import ARITHMETIC, MOST_AXES, ORDER, Mean, integrand, timeless
-from qpde.discretize.grids.sampling import UndefinedPartError
 from qpde.discretize.grids.tables import table_means
 from qpde.problems.data import Data
 from qpde.problems.expression import Call, Expression, Number, call, is_condition, joined
 from qpde.tensors.lines import Pieces
 from qpde.tensors.samples import Samples
-from qpde.tensors.separation import axes_of
+from qpde.tensors.separation import UndefinedPartError, axes_of
 from qpde.tensors.subcell import Feature, factored, moment
 from qpde.tensors.terms import Factor, groups
 from qpde.tensors.thin import thin_in_formula

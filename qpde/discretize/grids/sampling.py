@@ -29,7 +29,7 @@ from qpde.tensors.extension import within
 from qpde.tensors.features import landmarks
 from qpde.tensors.resolution import Resolution
 from qpde.tensors.samples import Samples
-from qpde.tensors.separation import Separation, axes_of
+from qpde.tensors.separation import Separation, UndefinedPartError, axes_of
 from qpde.tensors.sums import SMALL_TABLE
 from qpde.tensors.terms import Factor
 
@@ -126,10 +126,6 @@ def with_hints(tabled: Samples, hints: Callable[[], Resolution]) -> Samples:
     if not tabled.axes:
         return tabled
     return Samples.product([Factor(tabled.axes, tabled.factors[0].function, hints)], tabled.box, tabled.key)
-
-
-class UndefinedPartError(Exception):
-    """A part of a formula is not finite at a point where the whole is."""
 
 
 @dataclass(frozen=True)

@@ -34,7 +34,9 @@ from qpde.tensors.samples import Samples
 from qpde.tensors.terms import Factor, groups
 
 _DEGREES = (1, 2, 3, 4, 5, 6, 8, 11, 16, 22, 32)
-_COMPOSITION_DEGREES = (1, 2, 3, 4, 6, 8, 11, 16, 22, 32, 45, 64, 90, 128)
+_COMPOSITION_DEGREES = (1, 2, 3, 4, 6, 8, 11, 16, 22, 32, 45, 64, 90, 128, 181, 256)
+_SCREENING = 1 << 10
+"""So many of the probes rule most degrees out."""
 _LEAST_NODES = 1 << 9
 """On a shorter axis a table costs little more, and needs fewer ancillas."""
 
@@ -78,7 +80,10 @@ def _fits(probes: Probes, s: Reals, tolerance: float) -> Iterator[tuple[Array, f
     """
     values, peak = probes.values, abs(probes.values[probes.top])
     allowed = max(tolerance, ROUNDING * peak)
+    few = slice(None, None, max(len(values) // _SCREENING, 1))
     for degree in _DEGREES:
+        if few.step > 1 and _least_error(s[few], values[few], degree) > allowed:
+            continue
         basis, ridge = chebvander(s, degree), np.diag(allowed / peak * np.arange(degree + 1))
         series = np.linalg.lstsq(np.vstack([basis, ridge]), np.pad(values, (0, degree + 1)), rcond=0)[0]
         series[abs(series) < ROUNDING / 10 * peak] = 0.0
@@ -87,6 +92,12 @@ def _fits(probes: Probes, s: Reals, tolerance: float) -> Iterator[tuple[Array, f
             yield series, error
             if abs(series).sum() <= 2 * peak:
                 return
+
+
+def _least_error(s: Reals, values: Array, degree: int) -> float:
+    """A lower bound on the greatest error of any series: the root mean square error of least squares."""
+    basis = np.linalg.qr(chebvander(s, degree))[0]
+    return float(np.linalg.norm(values - basis @ (basis.T @ values))) / math.sqrt(len(values)) / 2
 
 
 def _line(box: Box, r: int, ignored: int, middle: float, slope: float) -> Encoding:
