@@ -10,10 +10,10 @@ from qpde._memo import memoized
 from qpde.compiler.budget import HISTORY_SHARE, Budget
 from qpde.compiler.construction import Construction
 from qpde.compiler.lifted import with_lifting
-from qpde.compiler.side_splits import side_terms
+from qpde.compiler.side_splits import has_point_source, side_terms
 from qpde.discretize.lifting import Lift, norm_of_data, scale_of_data
 from qpde.discretize.symmetrizing import symmetrized
-from qpde.discretize.systems import SecondOrder, System, Transient
+from qpde.discretize.systems import FirstOrder, SecondOrder, System, Transient
 from qpde.solvers.cheapest import cheapest
 
 _SIMULABLE = 1 << 18
@@ -22,6 +22,8 @@ _GAIN, _SIMULABLE_GAIN = 2.0, 32.0
 """The factors in the normalization that the terms must gain, on a larger grid and on such a one."""
 _CERTAIN_GAIN = 100.0
 """Past this factor on a larger grid, the terms win whatever their gates."""
+_FIT_SHARE = 1e-4
+"""The share of the tolerance for the profiles of the data, whose error the size of the terms magnifies."""
 _LEAST_SIZE = 4.0
 """The terms are at least about so many times the `scale_of_data`."""
 
@@ -36,17 +38,18 @@ def with_side_terms(
     """`with_lifting`, where the terms take the place of a profile or of the load if that is cheaper."""
 
     def by_parts(rest: System, budget: Budget) -> Construction:
-        return method(_by_parts(rest), budget)
+        return method(_by_parts(rest, accuracy), budget)
 
+    accuracy = _FIT_SHARE * tolerance
     offsets = [step for step in steps if step.offsets]
     before = offsets[-1].system if offsets else system
-    if not isinstance(before, Transient) or not before.load.boundary_data or any(s.at_wall for s in steps):
+    if not isinstance(before, Transient) or any(step.at_wall for step in steps):
         return with_lifting(method, system, tolerance, scale, steps)
     rival = before
     if steps and steps[-1].error <= HISTORY_SHARE * tolerance * min(scale, scale_of_data(before)):
         rival = cast(Transient, steps[-1].system)  # a lift that misses the data's timing is not taken
     is_simulable = system.operator.box.size <= _SIMULABLE
-    gain = _gain(before, rival, _SIMULABLE_GAIN if is_simulable else _GAIN)
+    gain = _gain(before, rival, accuracy, _SIMULABLE_GAIN if is_simulable else _GAIN)
     found = {}
     if gain:
         with suppress(LimitError, NotApplicableError):  # the method may still take the load
@@ -63,17 +66,20 @@ def with_side_terms(
 
 
 @memoized
-def _by_parts(system: System) -> System:
-    return replace(system, by_parts=True) if isinstance(system, Transient) else system
+def _by_parts(system: System, accuracy: float) -> System:
+    return replace(system, by_parts=accuracy) if isinstance(system, Transient) else system
 
 
-def _gain(system: Transient, rival: Transient, least: float) -> float:
+def _gain(system: Transient, rival: Transient, accuracy: float, least: float) -> float:
     """The norm of a `rival` form of the data over that with the terms, or 0 if it is below `least`."""
-    if system.options.solver == "history":  # its steps in time take no impulses
+    is_point = has_point_source(system)
+    if system.options.solver == "history" or not (is_point or system.load.boundary_data):
+        return 0.0  # the steps of history take no impulses
+    if not is_point and norm_of_data(rival) < least * _LEAST_SIZE * scale_of_data(system):
         return 0.0
-    if norm_of_data(rival) < least * _LEAST_SIZE * scale_of_data(system):
-        return 0.0
-    flagged = cast(Transient, _by_parts(system))
+    if isinstance(system, FirstOrder) and system.drives:  # the gain depends on the method
+        return least
+    flagged = cast(Transient, _by_parts(system, accuracy))
     if isinstance(system, SecondOrder):  # a method takes a wave in its self-adjoint form
         flagged = symmetrized(flagged)
         rival = symmetrized(rival)

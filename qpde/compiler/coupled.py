@@ -20,11 +20,11 @@ from qpde._errors import LimitError, NotApplicableError
 from qpde._notes import Estimated
 from qpde.compiler.budget import SHARE, Budget
 from qpde.compiler.construction import Construction, evolved
-from qpde.compiler.flow import factor_profile
 from qpde.compiler.side_splits import side_terms
 from qpde.discretize.norms import NormBounds
 from qpde.discretize.symbol import Symbol
 from qpde.discretize.systems import FirstOrder
+from qpde.discretize.time.compression import factor_profile
 from qpde.discretize.time.history import History
 from qpde.discretize.time.profiles import Piecewise
 from qpde.discretize.time.pulses import probes_for
@@ -135,13 +135,8 @@ def coupled_flow(system: FirstOrder, symbol: Symbol, budget: Budget) -> Construc
 
 def _data(system: FirstOrder, history: History) -> dict[tuple[int, int], Samples]:
     """The parts of the data that are not zero, by term and field. A source comes times ∫|g|dt."""
-    grid, count = system.operator.nodes.box, system.operator.components
     terms = [system.initial, *(f * g.weight for g, f in history.sources)]
-    parts = {
-        (term, j): values.at(grid.dimension, j).on(grid) if count > 1 else values
-        for term, values in enumerate(terms)
-        for j in range(count)
-    }
+    parts = {(k, j): part for k, f in enumerate(terms) for j, part in enumerate(system.operator.parts_of(f))}
     return {key: values for key, values in parts.items() if not values.is_zero}
 
 

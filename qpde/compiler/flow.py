@@ -8,11 +8,11 @@ from functools import partial
 import numpy as np
 from scipy import sparse
 
-from qpde._arrays import Reals
 from qpde._errors import NotApplicableError
 from qpde._memo import memoized
 from qpde.compiler.budget import SHARE, Budget
 from qpde.compiler.construction import Construction, Details, evolved
+from qpde.compiler.driven_sides import greatest_growth, greatest_norm, less_lifts
 from qpde.compiler.duhamel import Duhamel, superposition
 from qpde.compiler.side_splits import side_terms
 from qpde.compiler.side_terms import SideTerms
@@ -21,13 +21,12 @@ from qpde.discretize.norms import NormBounds
 from qpde.discretize.operator import Operator
 from qpde.discretize.stencils.operator import HyperbolicSystem
 from qpde.discretize.systems import Drive, FirstOrder, SecondOrder, Transient
-from qpde.discretize.time.profiles import Impulse, Piecewise, fitted
+from qpde.discretize.time.compression import factor_profile
+from qpde.discretize.time.profiles import Impulse, Piecewise
 from qpde.discretize.time.pulses import probes_for
-from qpde.discretize.values import require_real
 from qpde.encodings._encoding import Encoding, identity
 from qpde.encodings._operators._dynamics import Dynamics, dynamics
 from qpde.encodings._operators._stencils import Generator, banded
-from qpde.problems.data import Data
 from qpde.solvers.flows.flow import Flow, Modulated, Solved, gain
 from qpde.tensors.samples import Samples
 
@@ -90,7 +89,7 @@ def flow_of(
 @memoized
 def reduction(system: FirstOrder | SecondOrder, budget: Budget, unitary: bool = False) -> Reduction:
     """The system as a flow for the general solvers, or as a `unitary` one for Hamiltonian simulation."""
-    sides = side_terms(system)
+    sides = None if isinstance(system, FirstOrder) and system.drives else side_terms(system)
     budget = sides.budget(budget) if sides else budget
     if isinstance(system, FirstOrder):
         return _first_order(system, budget, unitary, sides)
@@ -110,7 +109,7 @@ def reduction(system: FirstOrder | SecondOrder, budget: Budget, unitary: bool = 
 def _first_order(system: FirstOrder, budget: Budget, unitary: bool, sides: SideTerms | None) -> Reduction:
     time = system.time
     motion = dynamics(system.autonomous() if unitary else system.operator, time, unitary, not system.drives)
-    rise = sum(_drive_growth(drive, time) for drive in system.drives)
+    rise = greatest_growth(system.drives, time)
     most = gain(motion.growth + rise, time)
     ceiling = most * motion.stretch * budget.data_norm
     allowed = SHARE * budget.allowed / ceiling / (1 + len(system.drives))
@@ -122,8 +121,10 @@ def _first_order(system: FirstOrder, budget: Budget, unitary: bool, sides: SideT
             generator.hamiltonian._derived() + identity(generator.hamiltonian.columns) * generator.frequency
         )
         generator = Generator(hamiltonian=whole)
-    drives, missed = _encoded_drives(system.drives, time, math.log1p(allowed))
-    drift = (1 + drift) * math.exp(missed) - 1
+    is_lifted = bool(system.by_parts and system.drives)
+    share = min(greatest_norm(system) / ceiling, 1.0) if is_lifted else 1.0  # their errors act on y alone
+    drives, missed = _encoded_drives(system.drives, time, math.log1p(allowed / share))
+    drift = (1 + drift) * (1 + share * math.expm1(missed)) - 1
     rest = sides.rest if sides else system
     history = budget.history(rest, most * motion.stretch)
     back = motion.back(_FINISH * budget.allowed / (ceiling + budget.allowed)) if motion.back else None
@@ -149,6 +150,9 @@ def _first_order(system: FirstOrder, budget: Budget, unitary: bool, sides: SideT
     least *= len(system.fields()) == len(system.unknowns)  # velocities that are not shown may hold it all
     norms = NormBounds(max(least, 0.0), most * flow.data_norm + terms.budget.spent)
     finish = back._in_stage("variables").__matmul__ if back else None
+    if is_lifted and drives:
+        flow, lift = less_lifts(flow, system)
+        finish = lift.__add__ if lift else None
     details, notes = terms.details if unitary else {}, motion.notes
     notes += probes_for([drive.factor for drive in system.drives], time).notes
     if ensemble := system.ensemble:
@@ -162,28 +166,6 @@ def _entries(operator: Operator, motion: Dynamics) -> sparse.csr_array:
     scaling = motion.forward(Samples(operator.box) + 1.0).flat()
     inverse = 1 / np.where(scaling == 0, 1.0, scaling)
     return sparse.csr_array(-sparse.diags_array(scaling) @ operator.matrix() @ sparse.diags_array(inverse))
-
-
-def factor_profile(factor: Data, time: float, tolerance: float) -> tuple[Piecewise, float]:
-    """A drive's factor g as polynomial pieces, and ∫|error|dt, which is at most `tolerance`·∫|g|dt."""
-
-    def values(times: Reals) -> Reals:
-        found = np.array([factor.evaluate([np.zeros(())], at) for at in times.tolist()])
-        require_real(factor.key, abs(found.imag).max(), abs(found).max())
-        return np.asarray(found.real[:, None])
-
-    curve, error = fitted(values, probes_for([factor], time).with_steps(256), tolerance, factor.key)
-    return curve.along(np.ones(1)), error
-
-
-def _drive_growth(drive: Drive, time: float) -> float:
-    """A bound on the Hermitian part of −g(t)·D. It is convex in g, and so greatest at an end of g's range."""
-    profile, _ = factor_profile(drive.factor, time, 1e-6)
-    values = profile(probes_for([drive.factor], time).with_steps(2048).times)
-    slack = abs(np.diff(values)).max() * (values.min() < 0 < values.max())
-    return max(
-        -(drive.operator.stencil * float(end)).lowest for end in (values.min() - slack, values.max() + slack)
-    )
 
 
 def _encoded_drives(drives: Sequence[Drive], time: float, allowed: float) -> tuple[list[Modulated], float]:

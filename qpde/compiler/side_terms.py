@@ -21,7 +21,7 @@ from qpde._errors import LimitError, NotApplicableError
 from qpde.compiler.budget import SHARE, Budget
 from qpde.compiler.duhamel import BlockLayout, Duhamel, Summand
 from qpde.compiler.lifted import TIMING
-from qpde.compiler.resolved_sides import ResolvedSides, loaded_sum
+from qpde.compiler.resolved_sides import loaded_sum
 from qpde.discretize.lifting import norm_of_data
 from qpde.discretize.norms import NormBounds, solution_bounds
 from qpde.discretize.systems import Excitation, Transient
@@ -41,32 +41,41 @@ Forward = Callable[[Samples], Samples]
 """A change to the variables in which a flow runs."""
 
 
+@dataclass(frozen=True)
+class Resolved:
+    """A vector (A + `shift`)⁻¹b, which is `encoded` to an error relative to its `normalization`."""
+
+    shift: float
+    normalization: float
+    encoded: Callable[[float], Encoding]
+
+
 class Piece(NamedTuple):
     """A `vector` in one `block` of the state, times a `coefficient` that gates apply.
 
-    The vector is a sum whose terms are loaded one by one, or else the preconditioned inverse makes it.
+    The vector is a sum whose terms are loaded one by one, or else an inverse makes it.
     """
 
     block: int
-    vector: Sequence[Samples] | ResolvedSides
+    vector: Sequence[Samples] | Resolved
     coefficient: Samples
 
     @property
     def size(self) -> float:
         vector = self.vector
-        norm = vector.normalization if isinstance(vector, ResolvedSides) else size_of(vector)
+        norm = vector.normalization if isinstance(vector, Resolved) else size_of(vector)
         return norm * self.coefficient.peak()
 
     def forwarded(self, forward: Forward) -> "Piece":
-        if isinstance(self.vector, ResolvedSides):
-            raise NotApplicableError("the preconditioned inverse gives no vector in the flow's variables")
+        if isinstance(self.vector, Resolved):
+            raise NotApplicableError("an inverse gives no vector in the flow's variables")
         return self._replace(vector=[forward(part).named(part.key) for part in self.vector])
 
     def encoded(self, relative: float) -> Encoding:
         """The piece, to an error relative to its `size`."""
         vector, coefficient = self.vector, self.coefficient
         own = relative / (2 + relative) if coefficient.axes else relative
-        state = vector.resolved(own).state if isinstance(vector, ResolvedSides) else loaded_sum(vector, own)
+        state = vector.encoded(own) if isinstance(vector, Resolved) else loaded_sum(vector, own)
         if coefficient.constant is not None:
             return state * coefficient.constant
         return multiplication(coefficient, own * coefficient.peak()) @ state
@@ -76,7 +85,7 @@ def _tabled(pieces: list[Piece]) -> list[Piece]:
     """On a small grid the pieces are one table, which needs no qubits for a sum and has its true norm."""
     box, table = pieces[0].coefficient.box, np.zeros(())
     for _, vector, coefficient in pieces:
-        if isinstance(vector, ResolvedSides) or box.size > _TABLED:
+        if isinstance(vector, Resolved) or box.size > _TABLED:
             return pieces
         table = table + sum(part.dense() for part in vector) * coefficient.table()
     whole = Samples.of(table, box, "The boundary data")
@@ -89,6 +98,11 @@ class SideTerm:
 
     profile: Piecewise
     pieces: Sequence[Piece]
+
+    @staticmethod
+    def once(pieces: Sequence[Piece]) -> "SideTerm":
+        """The pieces as a plain vector, whose profile has the weight 1."""
+        return SideTerm(Piecewise.constant(1.0), pieces)
 
     @cached_property
     def _blocks(self) -> dict[int, list[Piece]]:
@@ -116,6 +130,11 @@ class SideTerm:
             block: combination([1.0] * len(pieces), [piece.encoded(relative) for piece in pieces])
             for block, pieces in self._blocks.items()
         }
+
+    def vector(self, relative: float, layout: BlockLayout) -> Encoding:
+        """The `encoded` blocks at their places in a state."""
+        blocks = {layout.offset(block): vector for block, vector in self.encoded(relative).items()}
+        return scattered(blocks, layout.space)._in_stage("loading")
 
 
 @dataclass(frozen=True)
@@ -171,11 +190,10 @@ class SideTerms:
         Without a `layout`, the blocks are the fields.
         """
         operator, allowed = self.rest.operator, SHARE * others.budget.allowed
-        space, offset = layout or (of_box(operator.box), lambda k: operator.field(k).offset)
+        blocks = layout or BlockLayout(of_box(operator.box), lambda k: operator.field(k).offset)
 
         def summand(term: SideTerm) -> Summand:
-            blocks = term.encoded(allowed / (gain * self.size))
-            vector = scattered({offset(block): v for block, v in blocks.items()}, space)._in_stage("loading")
+            vector = term.vector(allowed / (gain * self.size), blocks)
             excitation = Excitation(term.profile, {}, size=term.size / term.profile.weight)
             return Summand(excitation, replace(vector, _notes=(*vector._notes, *self.notes)))
 

@@ -9,8 +9,8 @@ from typing import cast
 import numpy as np
 
 from qpde.compiler.construction import Construction
-from qpde.compiler.flow import factor_profile
 from qpde.discretize.systems import Transient
+from qpde.discretize.time.compression import factor_profile
 from qpde.discretize.time.pulses import probes_for
 from qpde.problems.names import snapshot_name
 from qpde.problems.terms import Rate, Statement

@@ -15,6 +15,8 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple, Self
 
+import numpy as np
+
 from qpde._arrays import Array
 from qpde._errors import NotApplicableError
 from qpde._memo import memoized
@@ -149,8 +151,8 @@ class Transient(System, ABC):
     load: Load
     times: tuple[float, ...]
     initial: Samples
-    by_parts: bool = field(default=False, kw_only=True)
-    """Whether a method is to integrate the boundary data by parts in time, rather than load it as it is."""
+    by_parts: float = field(default=0.0, kw_only=True)
+    """If a method is to integrate the boundary data by parts in time, the relative error of its profiles."""
 
     @property
     def time(self) -> float:
@@ -206,9 +208,8 @@ class Transient(System, ABC):
         driven = self.leverage * math.hypot(*(weights @ norms for norms in sources))
         sides = [replace(unknown, source=None) for unknown in forcing.unknowns]
         if len(history.sources) == 1 and len(times) > 1:  # the data keeps its shape, so one response serves
-            sizes = [self.operator.load(sides, at).norm() for at in times]
-            gain = self._response(sides, times[sizes.index(max(sizes))]) / (max(sizes) or 1.0)
-            responses = [gain * size for size in sizes]
+            sizes = abs(history.sources[0].profile(np.array(times)))
+            responses = (sizes * self._response(sides, times[sizes.argmax()]) / sizes.max()).tolist()
         else:
             responses = [self._response(sides, at) for at in times]
         lasting = 4 * float(weights @ responses) / self.time  # a short pulse builds up less than its peak
@@ -268,6 +269,17 @@ class FirstOrder(Transient):
         times, weights = history.quadrature(_PROBES)
         added = float(weights @ [self.load.assemble(bare, at).norm() for at in times])
         return min(scale + added, self.data_norm(history))
+
+    def _response(self, sides: Sequence[Unknown], at: float) -> float:
+        """If only a drive g·A diffuses, Dirichlet data has its factor g, and a flux does not."""
+        drive = next((drive for drive in self.drives if drive.operator.diffusion), None)
+        if drive is None or self.operator.diffusion_part:
+            return super()._response(sides, at)
+        times = np.linspace(0, self.time, _PROBES).tolist()
+        g = max(abs(drive.factor.evaluate([np.zeros(())], time).item()) for time in times) or 1.0
+        fluxes = [replace(unknown, boundary=grounded(unknown.boundary)) for unknown in sides]
+        whole, of_fluxes = (drive.operator.response(u, at, 1 / (g * self.time)) for u in (sides, fluxes))
+        return abs(whole - of_fluxes) + of_fluxes / g
 
     def autonomous(self) -> Operator:
         """L, for a method that needs all of the operator to be constant in time."""

@@ -92,6 +92,13 @@ class Weighted(Elliptic):
         return (*self.plain.notes, note, *sampling_notes([self.weight]))
 
 
+def unweighted(operator: Operator) -> tuple[Operator, Samples]:
+    """The operator without its weight, and that weight."""
+    if isinstance(operator, Weighted):
+        return operator.plain, operator.weight
+    return operator, Samples.full(1.0, operator.box)
+
+
 class Divided(Operator):
     """L = w⁻¹A on the ordinary amplitudes, which is similar to the `symmetric` operator."""
 

@@ -31,7 +31,6 @@ from typing import cast
 from qpde._errors import LimitError, NotApplicableError
 from qpde.compiler.budget import Budget, budget_for
 from qpde.compiler.construction import Construction, evolved
-from qpde.compiler.flow import factor_profile
 from qpde.compiler.snapshots import with_snapshots
 from qpde.discretize.convergence.majorant import MOST_LEVELS, Majorant
 from qpde.discretize.convergence.pointwise import factor_range, pointwise_majorant
@@ -41,6 +40,7 @@ from qpde.discretize.norms import NormBounds, diffusion_bounds
 from qpde.discretize.operator import Elliptic, Operator
 from qpde.discretize.stencils.operator import StencilOperator
 from qpde.discretize.systems import FirstOrder
+from qpde.discretize.time.compression import factor_profile
 from qpde.discretize.time.history import History
 from qpde.discretize.time.pulses import probes_for
 from qpde.encodings._encoding import Encoding

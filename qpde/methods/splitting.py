@@ -33,12 +33,12 @@ from qpde.blocks.elementary import when
 from qpde.compiler.budget import Budget
 from qpde.compiler.construction import Construction, evolved
 from qpde.compiler.duhamel import BlockLayout, Duhamel, duhamel
-from qpde.compiler.flow import factor_profile
 from qpde.discretize.grids.wide import WideOperator
 from qpde.discretize.norms import NormBounds
 from qpde.discretize.operator import Imaginary
 from qpde.discretize.strain import MASS, VELOCITY
 from qpde.discretize.systems import FirstOrder, SecondOrder, Transient
+from qpde.discretize.time.compression import factor_profile
 from qpde.discretize.time.pulses import probes_for
 from qpde.encodings._arrangement import kron
 from qpde.encodings._filters._bandwidth import PowerSpectrum

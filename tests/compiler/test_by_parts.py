@@ -7,9 +7,10 @@ import pytest
 from scipy.integrate import solve_ivp
 
 import qpde
-from qpde import PDE, Elasticity, Grid, Schrodinger, Transport, Wave
+from qpde import PDE, Elasticity, Grid, Mesh, Schrodinger, Transport, Wave
 from qpde.compiler.side_splits import side_terms
 from qpde.discretize.build import discretize
+from qpde.discretize.symmetrizing import symmetrized
 from tests.checks import assert_counts_match
 
 HUGE = Grid([2**20, 2**20])
@@ -20,6 +21,9 @@ MIXED = {
     "right": {"robin": 2, "flux": "y"},
     "top": "neumann",
 }
+PISTON = {"left": [{"where": "y < 0.6", "dirichlet": "sin(8*t) + where(t < 0.1, 0, 1)"}, {"neumann": 0}]}
+RIM = {"right": {"dirichlet": "cos(8*t)"}}
+FAN = Mesh([[0, 0], [1, 0], [1, 1], [0, 1], [0.4, 0.5]], [[0, 1, 4], [1, 2, 4], [2, 3, 4], [3, 0, 4]])
 QUICK = {"time": 0.2, "tolerance": 1e-2}
 
 
@@ -34,7 +38,7 @@ def by_parts(monkeypatch):
 def solved(problem, method):
     program = qpde.compile(problem, method)
     result, cost = qpde.run(program), program.cost()
-    assert program._construction.system.by_parts
+    assert side_terms(symmetrized(program._construction.system))
     assert result.errors["algorithm"] <= cost.error_bound <= problem.tolerance * (1 + 1e-9)
     assert result.success >= cost.success_bound
     return result
@@ -77,6 +81,75 @@ def test_the_gates_give_the_solution(by_parts, problem, method):
     solved(problem, method)
 
 
+@pytest.mark.parametrize(
+    ("problem", "method"),
+    [
+        (Wave(Grid([2, 2]), boundary=PISTON, output="energy", **QUICK), "hamiltonian"),
+        (Wave(Grid([3], coordinates="spherical"), mass=2, boundary=RIM, **QUICK), "factored"),
+        (Wave(FAN, boundary={"default": {"dirichlet": "x*cos(8*t)"}}, **QUICK), "factored"),
+        (
+            Schrodinger(Grid([2], coordinates="spherical"), boundary=RIM, time=0.02, tolerance=0.03),
+            "hamiltonian",
+        ),
+        (Transport(Grid([3], coordinates="cylindrical"), velocity=["-x"], boundary=RIM, **QUICK), "taylor"),
+        (
+            PDE(
+                Grid([3]),
+                ["u_t + u_x = v - u", "2*v_t - (1 + x)*v_x = u - v"],
+                boundary={
+                    "u": {**HELD, "right": "neumann"},
+                    "v": {"left": "neumann", "right": {"dirichlet": 3}},
+                },
+                **QUICK,
+            ),
+            "taylor",
+        ),
+    ],
+)
+def test_the_gates_give_the_solution_beside_a_geometry(by_parts, problem, method):
+    solved(problem, method)
+
+
+def test_a_point_source_is_carried_to_the_sides(by_parts):
+    """Of the three unknowns on four cells, the middle one takes the force cos(8t)/h."""
+    result = solved(Wave(Grid([4]), source="delta(x - 0.5)*cos(8*t)", **QUICK), "factored")
+
+    def slope(time, state):
+        return np.append(state[3:], 16 * np.diff(np.pad(state[:3], 1), 2) + [0, 4 * np.cos(8 * time), 0])
+
+    expected = solve_ivp(slope, (0, 0.2), np.zeros(6), rtol=1e-9, atol=1e-12).y[:3, -1]
+    np.testing.assert_allclose(result.fields["u"], expected, atol=5e-4)
+    assert_counts_match(result.program._construction.state.block)
+
+
+def test_a_flux_beside_a_conductivity_that_changes_in_time(by_parts):
+    """The node on the side with the flux has half a cell."""
+    sides = {**HELD, "right": {"neumann": "cos(8*t)"}}
+    problem = PDE(Grid([2]), "2*u_t = (1 + 5*t)*u_xx", boundary=sides, time=0.1, tolerance=0.03)
+
+    def slope(time, u):
+        return 2 * (1 + 5 * time) * np.array([1 - 2 * u[0] + u[1], 2 * (u[0] - u[1])]) + [
+            0,
+            2 * np.cos(8 * time),
+        ]
+
+    expected = solve_ivp(slope, (0, 0.1), np.zeros(2), rtol=1e-9, atol=1e-12).y[:, -1]
+    np.testing.assert_allclose(solved(problem, "factored").fields["u"], expected, atol=3e-3)
+
+
+@pytest.mark.parametrize(
+    "problem",
+    [
+        Elasticity(
+            Grid([2, 2]), poisson_ratio=0, boundary={"left": {"dirichlet": [1, "y"]}}, time=1, tolerance=0.1
+        ),
+        PDE(Grid([2, 2]), "u_tt = u_xx + 0.5*u_xy + 2*u_yy", boundary=SWAYING, time=0.4, tolerance=0.05),
+    ],
+)
+def test_the_gates_drive_a_solid_and_an_anisotropic_medium(by_parts, problem):
+    assert solved(problem, "factored").errors["algorithm"] < 5e-3
+
+
 def test_the_energy_has_the_data_of_the_first_and_the_last_instant(by_parts):
     wall = {"left": {"dirichlet": "where(t > 0, 1, 0)*where(t < 0.2, 1, 3)"}}
     solved(Wave(Grid([4]), boundary=wall, output="energy", **QUICK), "hamiltonian")
@@ -87,6 +160,8 @@ def test_the_energy_has_the_data_of_the_first_and_the_last_instant(by_parts):
     [
         Wave(HUGE, boundary={"left": {"dirichlet": "t"}}, output="energy", time=0.5),
         Wave(HUGE, damping=1, boundary={"left": {"neumann": 1}}, time=0.5),
+        Wave(HUGE, source="delta(x - 0.3)*delta(y - 0.4)*sin(8*t)", time=0.5),
+        Wave(Grid([2**20] * 2, coordinates="cylindrical"), boundary={"top": {"dirichlet": 1}}, time=0.5),
         Transport(HUGE, velocity=[1, 0.5], boundary=HELD, time=0.5),
         Elasticity(HUGE, boundary={"left": {"dirichlet": [1, 0]}, "top": "neumann"}, time=0.5),
     ],
@@ -102,9 +177,8 @@ def test_a_fine_grid_takes_the_terms():
     assert program.cost().normalization < 6
 
 
-def test_a_tolerance_finer_than_the_fit_in_time_takes_the_load(by_parts):
-    program = qpde.compile(Wave(Grid([8]), boundary=SWAYING, time=0.5, tolerance=1e-9), "factored")
-    assert not program._construction.system.by_parts
+def test_a_tight_tolerance_takes_a_finer_fit_in_time(by_parts):
+    solved(Wave(Grid([4]), boundary=SWAYING, time=0.2, tolerance=1e-9), "factored")
 
 
 def test_a_grid_that_is_quick_to_simulate_keeps_its_narrow_circuit():

@@ -10,7 +10,7 @@ from scipy.integrate import solve_ivp
 
 import qpde
 from qpde import Grid, InputError, NotApplicableError
-from qpde.compiler.flow import factor_profile
+from qpde.discretize.time.compression import factor_profile
 from qpde.problems.data import Data
 from qpde.problems.keys import Steady, default
 from qpde.problems.problem import Evolution, Problem

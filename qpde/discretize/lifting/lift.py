@@ -7,9 +7,7 @@ from typing import Any, NamedTuple, TypeGuard, TypeVar
 
 from qpde._memo import memoized
 from qpde.discretize.meshes.mass import as_assembled
-from qpde.discretize.sides.interpolants import (
-    homogeneous,
-)
+from qpde.discretize.sides.interpolants import homogeneous
 from qpde.discretize.sides.offsets import minus
 from qpde.discretize.systems import FirstOrder, SecondOrder, Steady, System, Transient
 from qpde.discretize.time.profiles import Piecewise
@@ -58,10 +56,18 @@ def scale_of_data(system: Steady | Transient) -> float:
     return system.load().norm() if isinstance(system, Steady) else system.data_scale(system.history(COARSE))
 
 
+def with_data(system: Affine, unknowns: tuple[Unknown, ...]) -> Affine:
+    """The system with the sources and the boundary data of these unknowns."""
+    return replace(system, unknowns=unknowns, load=replace(system.load, unknowns=unknowns))
+
+
 def without_sides(system: Affine) -> Affine:
     """The system with zero data on every side."""
-    unknowns = homogeneous(system.unknowns)
-    return replace(system, unknowns=unknowns, load=replace(system.load, unknowns=unknowns))
+    return with_data(system, homogeneous(system.unknowns))
+
+
+def without_sources(system: Affine) -> Affine:
+    return with_data(system, tuple(replace(unknown, source=None) for unknown in system.unknowns))
 
 
 def is_nonlinear(system: System) -> TypeGuard[FirstOrder]:

@@ -6,7 +6,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from qpde._arrays import Reals
 from qpde._errors import InputError, NotApplicableError
 from qpde.discretize.lifting.lift import (
     WORTHWHILE,
@@ -23,15 +22,14 @@ from qpde.discretize.lifting.lift import (
 from qpde.discretize.sides.interpolants import FIT, Interpolant, Motion, drives_of, interpolants, motions
 from qpde.discretize.strain import strains
 from qpde.discretize.systems import FirstOrder, SecondOrder, Steady, Transient
-from qpde.discretize.time.profiles import Piecewise, fitted
-from qpde.problems.data import Data
+from qpde.discretize.time.compression import factor_profile
+from qpde.discretize.time.profiles import Piecewise, composed
 from qpde.tensors.samples import Samples
 
 _SOLVED = 1e-7
 """A lift that leaves this share of itself is the solution, up to rounding."""
 _RAMP = 2.0**-26
 """The share of the run in which data makes a jump, so that it has a rate."""
-_FACTOR_STEPS = 256
 
 
 def profile_lift(system: Steady | Transient) -> Lift | None:
@@ -84,11 +82,14 @@ def _moving_lift(system: Transient, degree: int) -> Lift:
     parts = interpolants(system, [move.time for move in moves], degree)
     vectors = [as_vector(system, part.fields) for part in parts]
     shapes = [_continuous(move.fit, move.error) for move in moves]
+    if drives_of(system) and any(len(g.edges) > len(m.fit.edges) for g, m in zip(shapes, moves, strict=True)):
+        raise NotApplicableError("beside terms that depend on time, a ramp costs its steep slope")
     rates = [shape.derivative() for shape in shapes]
     terms = [(shape, part.load) for shape, part in zip(shapes, parts, strict=True)]
     for move, part in zip(moves, parts, strict=True):
         for drive, vector in zip(drives_of(system), part.driven, strict=True):
-            terms.append((_product(system, move.fit, drive.factor), vector))
+            factor, _ = factor_profile(drive.factor, system.time, FIT)
+            terms.append((composed(np.multiply, [move.fit, factor], FIT)[0], vector))
     error = moves[0].error
     inertia = [_continuous(rate, error).derivative() for rate in rates] if wave else rates
     terms += [(rate, g * (-1 / system.load.unit)) for rate, g in zip(inertia, vectors, strict=True)]
@@ -111,17 +112,6 @@ def _moving_lift(system: Transient, degree: int) -> Lift:
     rest = with_start(rest, _fields(shapes, parts, 0.0), _fields(rates, parts, 0.0))
     errors = (_timing_error(system, move) * g.norm() for move, g in zip(moves, vectors, strict=True))
     return Lift(rest, at, (), all(part.complete for part in parts), sum(errors) if moving else 0.0)
-
-
-def _product(system: Transient, profile: Piecewise, factor: Data) -> Piecewise:
-    """A γ_k times the factor in time of one of the operator's terms."""
-
-    def values(times: Reals) -> Reals:
-        found = np.array([factor.evaluate([np.zeros(())], at) for at in times.tolist()])
-        return np.asarray((found.real * profile(times))[:, None])
-
-    probes = system.load.probes(system.time, system.operator.nodes).with_steps(_FACTOR_STEPS)
-    return fitted(values, probes, FIT, factor.key)[0].along(np.ones(1))
 
 
 def _continuous(profile: Piecewise, error: float) -> Piecewise:

@@ -38,6 +38,8 @@ FIT = 1e-10
 """The relative error of the polynomial pieces that stand for a γ_k, so that it has a derivative."""
 _CROSSED = 1e-6
 """The least error of a cross approximation whose γ_k are smooth to that accuracy despite rounding."""
+_FINEST = 1e-12
+"""The least error that is asked of any γ_k."""
 _CANCELLED = 1e-12
 
 
@@ -76,17 +78,19 @@ def with_unit_level(unknown: Unknown) -> Unknown:
     return with_lowered_sides(homogeneous([unknown])[0], -1.0)
 
 
-def motions(system: Transient, accuracy: float = _CROSSED) -> list[Motion]:
-    """The functions γ_k. Steady data has the single function 1.
+def motions(system: Transient, accuracy: float = _CROSSED, sourced: bool = False) -> list[Motion]:
+    """The functions γ_k, of the sources too if they are `sourced`. Steady data has the single function 1.
 
-    Data that no identity separates in time and space is held to the relative `accuracy`.
+    They are held to the relative `accuracy`, as far as rounding allows.
     """
     nodes = system.operator.nodes
-    sides = Load(system.operator.load, tuple(replace(unknown, source=None) for unknown in system.unknowns))
+    sides = Load(
+        system.operator.load, tuple(u if sourced else replace(u, source=None) for u in system.unknowns)
+    )
     if not sides.time_dependent:
         return [Motion(0.0, Piecewise.constant(system.time))]
     probes = system.load.probes(system.time, nodes).with_steps(FORMULA_STEPS)
-    functions, error = sides.time_functions(nodes), 10 * FIT
+    functions, error = sides.time_functions(nodes), min(10 * FIT, max(accuracy, _FINEST))
     if functions is None:
         error = max(accuracy, _CROSSED)
         functions = sides.time_functions(nodes, system.time, error / 2)

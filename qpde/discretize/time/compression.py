@@ -12,13 +12,16 @@ from qpde._arrays import Array, Reals
 from qpde._errors import LimitError
 from qpde._notes import Caution
 from qpde.discretize.time.history import History, Source
-from qpde.discretize.time.profiles import fitted
+from qpde.discretize.time.profiles import Piecewise, fitted
 from qpde.discretize.time.pulses import (
     CALLABLE_STEPS,
     Probes,
+    probes_for,
     sampled_note,
     unsettled_note,
 )
+from qpde.discretize.values import require_real
+from qpde.problems.data import Data
 from qpde.tensors.box import Box
 from qpde.tensors.samples import Samples
 from qpde.tensors.sums import SMALL_TABLE
@@ -32,6 +35,18 @@ _MOST_SOURCES = 64
 _ROUNDING = 1e-13
 
 TimeFunction = Callable[[Reals], Array]
+
+
+def factor_profile(factor: Data, time: float, tolerance: float) -> tuple[Piecewise, float]:
+    """A drive's factor g as polynomial pieces, and ∫|error|dt, which is at most `tolerance`·∫|g|dt."""
+
+    def values(times: Reals) -> Reals:
+        found = np.array([factor.evaluate([np.zeros(())], at) for at in times.tolist()])
+        require_real(factor.key, abs(found.imag).max(), abs(found).max())
+        return np.asarray(found.real[:, None])
+
+    curve, error = fitted(values, probes_for([factor], time).with_steps(256), tolerance, factor.key)
+    return curve.along(np.ones(1)), error
 
 
 def tabled_history(

@@ -5,7 +5,7 @@ A mode that decays at the rate λ answers the source g with the response ∫₀�
 
 import heapq
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
@@ -112,9 +112,9 @@ class Piecewise:
         ends = np.ravel([legendre.legval([-1.0, 1.0], series) for series in self.series])
         return Measure(self.edges, self.derivative().series, np.diff(np.pad(ends, 1))[::2])
 
-    def integral(self) -> "Piecewise":
-        """The integral of a scalar function from time 0."""
-        pieces, reached = [], 0.0
+    def integral(self, start: float = 0.0) -> "Piecewise":
+        """The integral of a scalar function from time 0, plus a `start`."""
+        pieces, reached = [], start
         for series, length in zip(self.series, np.diff(self.edges), strict=True):
             pieces.append(legendre.legint(series, k=reached, lbnd=-1, scl=length / 2))
             reached = pieces[-1].sum()
@@ -291,6 +291,18 @@ def fitted(
         kept.append(series[: degree + 1])
         error += tails[degree]
     return Piecewise(np.array([0.0, *(p.stop for p in panels)]), tuple(kept)), float(error)
+
+
+def composed(
+    function: Callable[..., Reals], profiles: Sequence[Piecewise], tolerance: float
+) -> tuple[Piecewise, float]:
+    """A function of the values of some scalar profiles, as it is `fitted`."""
+    times = np.unique(np.concatenate([g.tabulated()[0] for g in profiles]).clip(0, profiles[0].time))
+    probes = Probes(times, np.unique(np.concatenate([g.edges[1:-1] for g in profiles])))
+    curve, error = fitted(
+        lambda at: function(*(g(at) for g in profiles))[:, None], probes, tolerance, "boundary"
+    )
+    return curve.along(np.ones(1)), error
 
 
 def _moment(series: Reals, exponents: Array) -> Array:

@@ -34,7 +34,7 @@ from qpde.polynomials._oscillations import Phasor, phasor_mean, propagator
 from qpde.primitives._select import select
 from qpde.solvers.flows.auxiliary import Auxiliary, phase_table
 from qpde.solvers.flows.flow import Flow, Solved, total
-from qpde.solvers.flows.frozen import homogeneous, without_constant
+from qpde.solvers.flows.frozen import first_block, homogeneous
 from qpde.solvers.flows.stepped import Steps
 from qpde.solvers.unitary.evolution import LEAST_TOLERANCE, complex_functions
 from qpde.tensors.box import qubits_for
@@ -80,7 +80,7 @@ def dilated(flow: Flow, design: Callable[[Demand], Dilation]) -> Solved:
     """
     if flow.drives and flow.sources:
         solved = dilated(homogeneous(flow), design)
-        return replace(solved, state=without_constant(solved.state, flow.space))
+        return replace(solved, state=first_block(solved.state, flow.space))
     bottom, top = flow.spectrum
     steps = Steps(flow, _FREEZING * flow.allowance) if flow.drives else None
     queried = steps.typical if steps else flow.recentred(top) if flow.sources else flow

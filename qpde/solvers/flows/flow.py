@@ -64,6 +64,7 @@ class Flow:
         spent: The part of `tolerance` that loading and coefficients have used.
         entries: Gives L as a sparse matrix, for the solvers that list its entries on a small grid.
         coupling: Sharper bounds for the case that the drives and the sources come from one forcing.
+        felt_force: What may stand for `force` in a dilation, since L dissipates most of the sources.
     """
 
     time: float
@@ -82,6 +83,7 @@ class Flow:
     spent: float = 0.0
     coupling: Coupling | None = None
     entries: Callable[[], sparse.csr_array] | None = None
+    felt_force: float | None = None
 
     def __post_init__(self) -> None:
         gain(self.spectrum[1], self.time)
@@ -101,6 +103,11 @@ class Flow:
     def terms(self) -> list[tuple[Profile, Encoding]]:
         """The pairs (profile, vector) of Duhamel's formula: u(0) as an impulse, and then the sources."""
         return [*([(Impulse(self.time), self.initial)] if self.initial else []), *self.sources]
+
+    @property
+    def force(self) -> float:
+        """A bound on ‖f‖ at all times."""
+        return sum(profile.peak * vector.alpha for profile, vector in self.sources)
 
     def recentred(self, centre: float) -> "Flow":
         """The same flow with another centre. A K that is absent stays so, and the flow then keeps its own."""

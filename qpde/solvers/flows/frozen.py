@@ -35,6 +35,8 @@ _CELLS = 64
 
 def fewest_frozen(flow: Flow, tolerance: float) -> tuple[int, float]:
     """The fewest steps for which freezing keeps u(T) within an absolute tolerance, and the error then."""
+    if flow.felt_force:
+        raise NotApplicableError("its series gains nothing from a source that the flow dissipates")
     if _error(flow, MOST_STEPS) > tolerance:
         raise NotApplicableError(f"the generator depends on time and would take more than {MOST_STEPS} steps")
     steps = bisect.bisect_left(range(MOST_STEPS), True, 1, key=lambda n: _error(flow, n) <= tolerance)
@@ -48,9 +50,8 @@ def _error(flow: Flow, steps: int) -> float:
         first, second = flow.coupling.sensitivity
         return float(lag @ (first + second * change))
     size = sum(g.weight * v.alpha for g, v in flow.terms)
-    force = sum(g.peak * v.alpha for g, v in flow.sources)
     frozen = sum(_lags([drive], flow.time, steps)[0].sum() for drive in flow.drives)  # each has its panels
-    error = (2 * flow.rate(flow.centre) * size + force) * frozen
+    error = (2 * flow.rate(flow.centre) * size + flow.force) * frozen
     if flow.sources:
         error += flow.rate() * _lags(flow.sources, flow.time, steps)[0].sum()
     return gain(flow.spectrum[1], flow.time) * float(error)
@@ -118,7 +119,7 @@ def frozen(flow: Flow, steps: int) -> Frozen:
 
 def homogeneous(flow: Flow) -> Flow:
     """The flow of (u, w) without sources. With w = T·max‖f‖, the range of K widens by 1/2T each way."""
-    constant = flow.time * sum(g.peak * vector.alpha for g, vector in flow.sources)
+    constant = flow.time * (flow.felt_force or flow.force)
     steady = total([flow.steady, identity(flow.space) * flow.centre if flow.centre else None])
     drives = [Modulated(g, _bordered(flow.square(part), 0.0)) for g, part in flow.drives]
     drives += [Modulated(g, _source_block(flow.column(vector)) / constant) for g, vector in flow.sources]
@@ -131,13 +132,13 @@ def homogeneous(flow: Flow) -> Flow:
         _with_constant(flow.space, flow.initial and flow.column(flow.initial), constant),
         generator=steady and _bordered(steady, 0.0),
         drives=tuple(drives),
-        floor=min(bottom, 0.0) - margin,
+        floor=min(bottom, 0.0) - flow.force / (2 * constant),
         spent=flow.spent,
     )
 
 
-def without_constant(state: Encoding, space: Space) -> Encoding:
-    """The part u of an encoded (u, w). The qubit that marks w becomes an ancilla."""
+def first_block(state: Encoding, space: Space) -> Encoding:
+    """The part u of an encoded (u, w). The qubits above the `space` of u become ancillas."""
     rows = leaking(space, space._excluded)
     return state._derived(rows=rows, _matrix=lambda: state.matrix()[: space.size])
 

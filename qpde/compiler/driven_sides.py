@@ -1,0 +1,149 @@
+"""Boundary data beside terms that depend on time, for the dilations.
+
+A dilation runs y′ = −L(t)y + f(t) on (y, c), with a constant unknown c that feeds y through f/c. Its
+normalization is about c, which must keep the Hermitian part of that generator below 1/2T. So c = T·max‖f‖ is
+enough, but a diffusion needs far less. Suppose that Re⟨y, Ly⟩ ≥ ‖Gy‖² − μ‖y‖² and f = G†ℓ + b₀. Then
+
+    Re⟨y, −Ly + zf/c⟩ ≤ μ‖y‖² + |z|²‖ℓ‖²/4c² + |z|·‖y‖·‖b₀‖/c,
+
+and c = T‖b₀‖ + √(T/2)·‖ℓ‖ is enough, whatever ‖f‖ is. This is the energy estimate for a load in H⁻¹.
+
+A flux has that form. Dirichlet data γ(t)·b has it after the change of variables w = y − γg, for the lift g
+of `weak_split`. The source of w is γ·(b − L(t)g) − γ′g, and the encoded L(t) itself acts on the loaded g. So
+the change is exact, and only bounds on ℓ and b₀ are needed. They come from the split for the least value of
+the diffusion, and from the contrast. Transport has ℓ = 0.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from qpde._errors import NotApplicableError
+from qpde._memo import memoized
+from qpde.compiler.budget import HISTORY_SHARE
+from qpde.compiler.side_terms import SideTerm
+from qpde.compiler.weak_splits import held_and_fluxes, pieces, spatial_parts, weak_split
+from qpde.discretize.companion import Reduced
+from qpde.discretize.convergence.pointwise import factor_range
+from qpde.discretize.grids.shaped import three_point_operator
+from qpde.discretize.lifting.lift import without_sides, without_sources
+from qpde.discretize.sides.interpolants import motions
+from qpde.discretize.stencils.operator import Interaction, StencilOperator
+from qpde.discretize.stencils.stencil import Stencil
+from qpde.discretize.systems import Drive, FirstOrder
+from qpde.discretize.time.history import Source
+from qpde.discretize.time.profiles import Piecewise, composed
+from qpde.encodings._encoding import Encoding, identity
+from qpde.encodings._loading import load
+from qpde.problems.data import Data
+from qpde.problems.terms import ONE, Diffusion, Reaction
+from qpde.solvers.flows.flow import Flow, Modulated, gain, total
+from qpde.tensors.samples import Samples
+
+_LOADING = 0.01
+"""The error of the loaded g, times T‖L‖, may be this share of g."""
+
+
+def greatest_growth(parts: Sequence[Drive], time: float) -> float:
+    """A bound on the Hermitian part of −Σ g(t)·D, which is convex in g."""
+    return sum(max(-(D.stencil * end).lowest for end in factor_range(g, time)) for g, D in parts)
+
+
+@memoized
+def _lifts(system: FirstOrder) -> tuple[list[Source], float]:
+    """The lifts γ(t)·g, and c/T. What a continuous γ misses of the data counts with the load's whole norm."""
+    whole, force = (
+        sum(g.peak * f.norm() for g, f in each.history(system.by_parts).sources)
+        for each in (system, without_sides(system))
+    )
+    terms = []
+    for part in held_and_fluxes(without_sources(system)):
+        for move in motions(part, system.by_parts) if part.load.boundary_data else ():
+            (g, size), rate = _split(part, move.time), move.fit.derivative()
+            force += move.fit.peak * (size + move.error * whole)
+            if not g.is_zero:
+                force += (rate.peak + _LOADING * move.fit.peak / system.time) * g.norm()
+                force += abs(move.fit.jumps()).sum() * whole
+                terms.append(Source(rate.integral(move.fit(np.zeros(1))[0]), g))
+    return terms, force
+
+
+def greatest_norm(system: FirstOrder) -> float:
+    """A bound on ‖y‖ at all times."""
+    terms, force = _lifts(system)
+    data = system.initial_norm + system.time * force + 2 * sum(g.peak * f.norm() for g, f in terms)
+    return gain(greatest_growth(_lower_order(system), system.time), system.time) * math.sqrt(math.e) * data
+
+
+def less_lifts(flow: Flow, system: FirstOrder) -> tuple[Flow, Encoding | None]:
+    """The flow of w with its `felt_force`, and the vector y − w at the end."""
+    steady = total([flow.steady, identity(flow.space) * flow.centre if flow.centre else None])
+    terms = [*flow.drives, *([Modulated(Piecewise.constant(flow.time), steady)] if steady else [])]
+    sources, starts, ends = list(flow.sources), [flow.initial and flow.column(flow.initial)], []
+    growth, spent = max(flow.growth, greatest_growth(_lower_order(system), flow.time)), flow.spent
+    lifts, force = _lifts(system)
+    for profile, lift in lifts:
+        g = flow.column(load(lift, _LOADING * lift.norm() / (1 + flow.time * flow.rate())))
+        sources.append(Modulated(profile.derivative(), -g))
+        for factor, matrix in terms:
+            vector = flow.square(matrix) @ g
+            allowed = HISTORY_SHARE * flow.allowance / (profile.peak * factor.weight * vector.alpha)
+            product, error = composed(np.multiply, [profile, factor], allowed)
+            sources.append(Modulated(product, vector))
+            spent += gain(growth, flow.time) * error * vector.alpha / flow.data_norm
+        first, last = profile(np.array([0.0, flow.time])).tolist()
+        starts.append(g * -first if first else None)
+        ends.append(g * last if last else None)
+    lifted = replace(flow, initial=total(starts), growth=growth, spent=spent, felt_force=force)
+    return replace(lifted, sources=tuple(term for term in sources if term.profile.peak)), total(ends)
+
+
+def _split(system: FirstOrder, time: float) -> tuple[Samples, float]:
+    """The lift g, and a bound on ‖b₀‖ + ‖ℓ‖/√(2T) for b − L(t)g."""
+    parts, lower, lifts, size = spatial_parts(system), _lower_order(system), [], 0.0
+    nodes, ranges = parts[0].nodes, [factor_range(factor, system.time) for factor, _ in lower]
+    for k, unknown in enumerate(system.unknowns):
+        own = (
+            (ends, part.diffusion[k]) for ends, part in zip(ranges, parts, strict=True) if k in part.diffusion
+        )
+        products = [np.outer(ends, [a.bounds() for a in A.diffusion]) for ends, A in own]
+        least, greatest = sum(map(np.min, products)), sum(map(np.max, products))
+        capacity = parts[0].part_of(parts[0].capacity, k).constant
+        if not isinstance(capacity, float) or capacity <= 0 or (products and least <= 0):
+            raise NotApplicableError(
+                "it needs a positive constant capacity, and a diffusion that stays positive"
+            )
+        weakest = Diffusion(Data.of(float(least) or 1.0, "data.diffusion"))
+        operator = three_point_operator(nodes, unknown.boundary, [weakest], Reaction(), steady=False)
+        lift, strain, source = weak_split(
+            system, operator, k, capacity / system.time if least else 1e-300, time
+        )
+        lifts.append(sum((term for part in lift for term in part.terms), Samples(nodes.box)))
+        if products:
+            size += sum(part.size for part in source) / capacity
+            size += SideTerm.once(pieces(strain)).size * math.sqrt(
+                greatest / least / capacity / (2 * system.time)
+            )
+    g = parts[0].stack(lifts, "The boundary data")
+    for (_, part), ends in zip(lower, ranges, strict=True):
+        links = part.stencil.terms()
+        on_amplitudes = Stencil(part.axes, links.pop((0,) * len(part.axes)), links)
+        size += max(map(abs, ends)) * (part.load(system.unknowns, time) - on_amplitudes(g)).norm()
+    return g, size
+
+
+def _lower_order(system: FirstOrder) -> list[Drive]:
+    """The steady part and the drives without their diffusions, to which Robin terms and fluxes belong."""
+    if isinstance(system, Reduced) or not system.operator.is_real:
+        raise NotApplicableError("a flow that oscillates dissipates no load")
+    parts, found = spatial_parts(system), []
+    bare = {k for part in parts for k in part.diffusion} - set(parts[0].diffusion)
+    for factor, part in zip([ONE, *(drive.factor for drive in system.drives)], parts, strict=True):
+        kept = [t for t in part.interactions if t.stencil.links or not (t.inflow and t.row in bare)]
+        for k, A in part.diffusion.items():
+            kept.append(Interaction(k, k, Stencil(A.axes, A.coefficients.volume, {})))
+        capacity = part.parts_of(part.capacity) if part.inverse_capacity else ()
+        found.append(Drive(factor, StencilOperator(part.nodes, part.components, kept, "", None, capacity)))
+    return found
