@@ -6,6 +6,7 @@ condition number is the root of that. Otherwise it is the odd polynomial 1/x of 
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import repeat
@@ -150,6 +151,22 @@ def with_shifts(forms: Shifted, error: float) -> Preconditioned:
     """The like for an operator with each of several shifts, all in one matrix."""
     form = general_form(forms, forms.least, _offered(forms.least, error))
     return _cheapest(forms.weak.operator, form, forms.least, error)
+
+
+def for_load(
+    make: Callable[[float], Preconditioned], size: Callable[[Preconditioned | None], float], allowed: float
+) -> tuple[Preconditioned, float]:
+    """The operator whose solution for a load errs by at most `allowed`, and the error of its inverse.
+
+    The `size` is the norm of a smooth load that suffers as much from that error. It depends on the operator
+    that `make` gives for an error, and is least without one.
+    """
+    error = allowed / size(None)
+    while True:
+        made = make(error)
+        error = min(error, allowed / size(made))
+        if made.form.error <= error / 2:
+            return made, error
 
 
 def _offered(least: float, error: float) -> float:

@@ -21,12 +21,7 @@ import numpy as np
 from qpde._errors import LimitError, NotApplicableError
 from qpde._memo import memoized
 from qpde.compiler.budget import SHARE
-from qpde.compiler.preconditioning import (
-    Preconditioned,
-    has_factor,
-    lowest_of,
-    preconditioned,
-)
+from qpde.compiler.preconditioning import Preconditioned, for_load, has_factor, lowest_of, preconditioned
 from qpde.compiler.residual import Register
 from qpde.discretize.ellipticity import least_modulus
 from qpde.discretize.grids.gram import GramOperator
@@ -215,12 +210,11 @@ class ResolvedSides:
 
     def _preconditioned(self, error: float) -> tuple[Preconditioned, float]:
         """The operator for an error in its inverse, and the smaller error that f asks of the inverse."""
-        wanted = error
-        while True:
-            made = preconditioned(self._operator, self._least, wanted, self._shift)
-            wanted = error / max(self.equivalent(made) / (self._load_size or 1.0), 1.0)
-            if made.form.error <= wanted / 2:
-                return made, wanted
+        return for_load(
+            lambda wanted: preconditioned(self._operator, self._least, wanted, self._shift),
+            lambda made: self.equivalent(made) / self._load_size if self._load_size else 1.0,
+            error,
+        )
 
     def equivalent(self, made: Preconditioned | None = None) -> float:
         """The norm of a smooth load that suffers as much from the inverse's errors as f and b₀ do.

@@ -32,6 +32,7 @@ from qpde.discretize.grids.bilinear import BilinearOperator
 from qpde.discretize.grids.differences import three_point
 from qpde.discretize.operator import Elliptic
 from qpde.discretize.systems import Steady
+from qpde.discretize.values import require_factor
 from qpde.encodings._arrangement import kron, vstack
 from qpde.encodings._encoding import identity
 from qpde.encodings._loading import multiplication
@@ -109,8 +110,7 @@ def _elements(operator: Elliptic) -> tuple[tuple[Axis, ...], Samples, Samples]:
         )
     if isinstance(operator, BilinearOperator):
         return operator.axes, operator.diffusion, Samples(operator.box)
-    if (least := operator.reaction.bounds()[0]) < 0:
-        raise NotApplicableError(f"data.reaction falls to {least:.6g}, and A = G†G needs it non-negative")
+    require_factor("data.reaction", operator.reaction.bounds()[0])
     if not any("dirichlet" in (axis.low, axis.high) for axis in operator.axes):
         raise NotApplicableError("its frame is known to be stable only if a side is Dirichlet")
     if len(operator.axes) == 2:

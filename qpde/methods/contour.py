@@ -17,7 +17,7 @@ in which no part grows as a power of 1/h, even where sides disagree at a corner.
 
 import math
 from collections.abc import Sequence
-from functools import reduce
+from functools import partial, reduce
 from operator import add
 from typing import NamedTuple
 
@@ -31,7 +31,7 @@ from qpde.compiler.construction import Construction, evolved
 from qpde.compiler.diffusion import LOOSEST
 from qpde.compiler.duhamel import Duhamel, superposition
 from qpde.compiler.moving_sides import MovingSides, moving_sides
-from qpde.compiler.preconditioning import Preconditioned, with_shifts
+from qpde.compiler.preconditioning import Preconditioned, for_load, with_shifts
 from qpde.compiler.resolved_sides import ResolvedSides
 from qpde.discretize.field_forms import form_of
 from qpde.discretize.lifting import without_sides
@@ -151,12 +151,7 @@ class _Solves:
     def summed(self) -> tuple[Encoding, Preconditioned, float]:
         """The solution, the operator that its inverse queries, and its error."""
         allowed = _INVERSE_SHARE * self._allowed
-        error = allowed / self._load_size(None)
-        while True:
-            made = with_shifts(self._forms, error)
-            error = min(error, allowed / self._load_size(made))
-            if made.form.error <= error / 2:
-                break
+        made, error = for_load(partial(with_shifts, self._forms), self._load_size, allowed)
         restriction, addends = made.preconditioner.frame.H, []
         parts = [_Part(narrow_product(restriction, load), weights) for load, weights in self._loads]
         spent = self._fit_error + allowed

@@ -4,11 +4,10 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from qpde._errors import NotApplicableError
 from qpde.discretize.grids.axis import Axis
 from qpde.discretize.grids.coefficients import Coefficients
 from qpde.discretize.lower_order import Term
-from qpde.discretize.values import ROUNDING
+from qpde.discretize.values import require_factor
 from qpde.encodings._arrangement import block_diagonal, vstack
 from qpde.encodings._encoding import Encoding
 from qpde.encodings._loading import multiplications
@@ -74,8 +73,8 @@ def factored_form(
     least s²·‖Jy‖² − (s²w² − min c)·‖y‖², and ‖y‖² is at most the energy over `lowest`. A relative error δ in
     KJy changes the energy by a factor (1 ± δ)², and so the inverse by less than `SENSITIVITY`·δ/`lowest`.
     """
-    if (least := reaction.bounds()[0]) < -ROUNDING * reaction.peak():
-        raise NotApplicableError(f"{reaction.key} falls to {least:.6g}, and A = G†G needs it non-negative")
+    least = reaction.bounds()[0]
+    require_factor(reaction.key, least, reaction.peak())
     size = math.sqrt(lowest)
     root = None if reaction.is_zero else diagonal_factor(reaction, distortion * size)
     sides = [Term(rho.sqrt().on(box), 0, r, end) for r, end, rho in grid.faces]
