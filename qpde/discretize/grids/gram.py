@@ -20,6 +20,7 @@ from scipy import sparse
 
 from qpde._arrays import Array, Indices, Reals
 from qpde._errors import LimitError
+from qpde._limits import TABLE_ENTRIES
 from qpde.discretize.fields import Field
 from qpde.discretize.grids.averages import Cells
 from qpde.discretize.grids.axis import Axis
@@ -252,8 +253,13 @@ class GramOperator(Gram):
 
 
 def _tabled(values: Samples) -> Samples:
-    """The values as one table if that is small, so that a long sum is evaluated only once."""
-    return values if values.is_sampled else Samples.of(values.table(), values.box, values.key)
+    """The values as one table if that is small, so that a long sum is evaluated only once.
+
+    A table counts as rough, so its products with other data must fit one too.
+    """
+    if values.is_sampled or values.box.size > TABLE_ENTRIES:
+        return values
+    return Samples.of(values.table(), values.box, values.key)
 
 
 def cell_mode(axes: Sequence[Axis], values: Samples, mode: int) -> Samples:
