@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from contextvars import ContextVar
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
@@ -14,9 +15,11 @@ RealFunction = Callable[[Reals], Reals]
 
 _DEGREES = (12, 8, 6, 4, 3, 2, 1, 0)
 _PROBES = 48
-_CX_A_QUBIT = 100
 _MOST_PIECES = 4000
 _CHEBYSHEV = (1 - np.cos(np.linspace(0, math.pi, _PROBES))) / 2
+
+CX_A_QUBIT = ContextVar("CX_A_QUBIT", default=100.0)
+"""The price of a qubit in arithmetic. A compile raises it while its circuit is too wide."""
 
 
 @dataclass(frozen=True)
@@ -69,7 +72,7 @@ class Pieces:
     @property
     def expense(self) -> float:
         """The `cost` with a price on the qubits of the registers, by which the degree is chosen."""
-        return self.cost + _CX_A_QUBIT * float(self._widths.sum() + self._widths[1:].sum())
+        return self.cost + CX_A_QUBIT.get() * float(self._widths.sum() + self._widths[1:].sum())
 
     @cached_property
     def cost(self) -> float:

@@ -29,7 +29,9 @@ def filtered(axis, response, tolerance, form):
 
 
 @pytest.mark.parametrize("ends", ENDS)
-@pytest.mark.parametrize(("cells", "form"), [(3, "table"), (12, "table"), (33, "table"), (72, "window")])
+@pytest.mark.parametrize(
+    ("cells", "form"), [(3, "table"), (12, "table"), (33, "table"), (37, "table"), (72, "window")]
+)
 def test_a_filter_is_its_function_of_the_second_difference(cells, form, ends):
     time = 0.3 / cells**2 if form == "table" else 0.02
     axis, response = Axis(cells, 1.0, 0.0, *ends), Response(lambda x: np.exp(-time * x))
@@ -39,9 +41,19 @@ def test_a_filter_is_its_function_of_the_second_difference(cells, form, ends):
     assert made.peaks[0] <= 1 + 1e-12
 
 
+@pytest.mark.parametrize("cells", [45, 125])
+def test_a_product_of_small_primes_has_a_unitary_transform(cells):
+    axis, response = Axis(cells, 1.0, 0.0, *ENDS[0]), Response(phase=lambda x: x / 999)
+    made, vector, matrix = filtered(axis, response, 1e-7, "table")
+    found = simulate(made.encoding @ vector).ravel()
+    np.testing.assert_allclose(found, linalg.expm(1j * matrix / 999) @ vector, atol=1e-7)
+    assert made.encoding.ancillas <= 3
+    assert_counts_match(made.encoding.block)
+
+
 def test_a_unitary_filter_is_amplified_to_certainty():
     made, vector, matrix = filtered(
-        Axis(33, 1.0, 0.0, *ENDS[0]), Response(phase=lambda x: x / 99), 1e-7, "auto"
+        Axis(37, 1.0, 0.0, *ENDS[0]), Response(phase=lambda x: x / 99), 1e-7, "auto"
     )
     assert made.peaks == (1.0,)
     found = simulate(made.encoding @ vector).ravel()
@@ -50,13 +62,13 @@ def test_a_unitary_filter_is_amplified_to_certainty():
 
 
 def test_arithmetic_makes_up_for_the_repetitions():
-    axis, response = Axis(33, 1.0, 0.0, *ENDS[0]), Response(lambda x: 1 / (1 + x / 4000))
+    axis, response = Axis(37, 1.0, 0.0, *ENDS[0]), Response(lambda x: 1 / (1 + x / 4000))
     made, vector, matrix = filtered(axis, response, 1e-2, "arithmetic")
-    exact = linalg.solve(np.eye(33) + matrix / 4000, vector)
+    exact = linalg.solve(np.eye(37) + matrix / 4000, vector)
     assert linalg.norm(sparsely(made.encoding @ vector) * made.peaks[0] - exact) <= made.error <= 1e-2
 
 
-@pytest.mark.parametrize("cells", [5, 37])
+@pytest.mark.parametrize("cells", [5, 33, 37])
 @pytest.mark.parametrize("sides", [{"left": "neumann"}, {"right": "neumann"}])
 def test_the_energy_of_a_wave(cells, sides):
     keys = {"initial": "x*(1 - x)", "initial_velocity": "x", "time": 0.3, "boundary": sides}

@@ -73,6 +73,29 @@ def test_a_transform_that_loses_amplitude_is_a_frame_too(axis, monkeypatch):
         assert_preconditions(made, jet, 1.7)
 
 
+def test_the_loss_of_two_axes_is_bounded_closely(monkeypatch):
+    monkeypatch.setattr(_any_order, "_WORTH_A_QUBIT", 0)
+    axes = (Axis(3, 1, 0, P, P), Axis(3, 0.8, 0, P, P))
+    jet = Jet(axes, unknowns(axes), (1.0, 1.0), 1.0)
+    assert_preconditions(fourier_preconditioners(jet)[0], jet, 2.0)
+
+
+@pytest.mark.parametrize("axis", [Axis(9), Axis(9, 1, 0, N, D), Axis(15, 1, 0, P, P)])
+def test_a_transform_in_mixed_radix_loses_nothing(axis, monkeypatch):
+    monkeypatch.setattr(_any_order, "_WORTH_A_QUBIT", 0)
+    jet = Jet((axis,), unknowns([axis]), (1.0,), 0.5)
+    for made in fourier_preconditioners(jet)[:2]:
+        assert_preconditions(made, jet, 1.7)
+    assert_counts_match(made.jet.block)
+
+
+@pytest.mark.parametrize(("cells", "most"), [(1000, 1.45), (10**6, 1.45), (997, 7)])
+def test_the_condition_number_on_any_number_of_cells(cells, most):
+    axes = (Axis(cells),) * 3
+    found = fourier_preconditioners(Jet(axes, unknowns(axes), (1.0,) * 3, 0.0))
+    assert min(made.jet.alpha / made.least for made in found) < most
+
+
 @pytest.mark.parametrize("ends", [(D, D), (D, N), (N, D), (N, N), (P, P)])
 @pytest.mark.parametrize("value", [0.0, 2.0])
 def test_the_running_sum(ends, value):

@@ -8,9 +8,10 @@ So a transform of b qubits turns t into k, phases between the bits of k and r fo
 the amplitude of the uniform state. That is exact, and takes O(b·log M) gates.
 
 A window of more than 2^a modes gets its further bits in one of two ways. A small q has its own butterfly, the
-transform of order q, as in a mixed-radix FFT. Otherwise each value is repeated 2^e times, by e = b − a
-further qubits in the state |+⟩, on a ring of 2^e·M points. That multiplies the coefficient of the wave
-exp(iθj) by a number of the known modulus sin(θ/2)/(2^e·sin(θ/2^{e+1})) ≥ 2/π, which the filter divides out.
+transform of order q, as in a mixed-radix FFT. So has a product of small primes, as 1,000 and 10⁶ cells give,
+if the window holds all modes. Otherwise each value is repeated 2^e times, by e = b − a further qubits in the
+state |+⟩, on a ring of 2^e·M points. That multiplies the coefficient of the wave exp(iθj) by a number of the
+known modulus sin(θ/2)/(2^e·sin(θ/2^{e+1})) ≥ 2/π, which the filter divides out.
 
 That costs no amplitude for smooth data, and at most (π/2)² an axis if the shortest waves must pass undamped.
 """
@@ -19,14 +20,14 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
-from itertools import pairwise
+from itertools import pairwise, product
 from math import pi
 
 import numpy as np
 
 from qpde._arrays import Array, Reals
 from qpde.blocks.block import Block, Composite, Control, Step, on
-from qpde.blocks.elementary import H, Z, flip, holds, phase_if, ry, when
+from qpde.blocks.elementary import CX, H, Z, flip, holds, phase_if, ry, when
 from qpde.encodings._filters._modes import Band, Line
 from qpde.primitives._fourier import butterflies
 from qpde.primitives._shifts import add_constant, increment
@@ -35,6 +36,7 @@ from qpde.primitives._trigonometric import modulation
 
 _WORTH_A_QUBIT = 40
 """The CX, for each bit of q, that a butterfly may take in place of one repetition and its qubit."""
+_GREATEST_RADIX = 31
 
 
 def band_on(line: Line, bits: int, start: int, free: int) -> Band:
@@ -45,13 +47,23 @@ def band_on(line: Line, bits: int, start: int, free: int) -> Band:
         return Band(line, bits, (*own, *mirror))
     width = line.odd_part.bit_length()
     missing = max(bits - (line.ring - width), 0)
-    repeats = 0 if unitary_cx(width) <= _WORTH_A_QUBIT * width * missing else missing
-    return DividedBand(line, bits, (*range(mirror.stop, mirror.stop + repeats), *own, *mirror))
+    if unitary_cx(width) <= _WORTH_A_QUBIT * width * missing:
+        return DividedBand(line, bits, (*own, *mirror), orders=(line.odd_part,))
+    orders = tuple(_factors(line.odd_part))
+    if bits == line.ring and len(orders) > 1 and orders[-1] <= _GREATEST_RADIX:
+        spare = range(mirror.stop, mirror.stop + _butterfly(orders).width - width)
+        return DividedBand(line, bits, (*own, *mirror), tuple(spare), orders)
+    return DividedBand(line, bits, (*range(mirror.stop, mirror.stop + missing), *own, *mirror))
 
 
 @dataclass(frozen=True)
 class DividedBand(Band):
-    """A band on a ring whose size is no power of two. Its lowest `wires` may count repetitions."""
+    """A band on a ring whose size is no power of two. Its lowest `wires` may count repetitions.
+
+    Otherwise it has a butterfly in stages of these `orders`, if it needs one.
+    """
+
+    orders: tuple[int, ...] = ()
 
     @property
     def repeats(self) -> int:
@@ -95,7 +107,7 @@ class DividedBand(Band):
                 steps.append(phase_if(-2 * pi * 2 ** (i + place) / size, [(remainder[place], 1), (digit, 1)]))
         if digits == self.bits:
             return [*steps, on(_uniform(size >> digits).inverse(), remainder)]
-        steps.append(on(_butterfly(odd), remainder))
+        steps.append(on(_butterfly(self.orders), remainder, self.spare))
         return [*steps, on(add_constant(self.bits, edge - centre), self.index)]
 
     def _mirrored(self, on_edges: Sequence[Control] | None) -> list[Step]:
@@ -161,10 +173,39 @@ def _uniform(count: int) -> Block:
     return Composite("uniform", count.bit_length(), steps)
 
 
+def _factors(odd: int) -> list[int]:
+    """The primes of an odd number up to `_GREATEST_RADIX`, and last what is left of it."""
+    for prime in range(3, min(odd, _GREATEST_RADIX + 1), 2):
+        if odd % prime == 0:
+            return [prime, *_factors(odd // prime)]
+    return [odd]
+
+
 @cache
-def _butterfly(odd: int) -> Block:
-    """The transform of a small order, which leaves the bits of its result in reversed order."""
-    width = odd.bit_length()
-    matrix = np.eye(1 << width, dtype=complex)
-    matrix[:odd, :odd] = np.fft.fft(np.eye(odd), norm="ortho")
-    return small_unitary(matrix[np.arange(1 << width).reshape([2] * width).T.ravel()])
+def _butterfly(orders: tuple[int, ...]) -> Block:
+    """The transform whose order is the product of some, which leaves the bits of its result reversed.
+
+    For the order p·r, write the position as a·p + b and the wavenumber as c·r + d. Then a transform of order
+    r turns a into d, the phases exp(−2πi·bd/pr) follow, and one of order p turns b into c. The two digits may
+    take one qubit more than their number does. Those qubits lie above the register, and end in zero.
+    """
+    first, *others = orders
+    order, low = math.prod(orders), first.bit_length()
+    if not others:
+        matrix = np.eye(1 << low, dtype=complex)
+        matrix[:order, :order] = np.fft.fft(np.eye(order), norm="ortho")
+        return small_unitary(matrix[np.arange(1 << low).reshape([2] * low).T.ravel()])
+    inner, rest = _butterfly(tuple(others)), order // first
+    b, a = range(low), range(low, low + rest.bit_length())
+    d, digits = a[::-1], range(a.stop)
+    steps = [
+        on(_division(len(digits), first, len(a), False), digits),
+        on(inner, range(low, low + inner.width)),
+    ]
+    for (i, one), (k, other) in product(enumerate(b), enumerate(d)):
+        steps.append(phase_if(-2 * pi * 2 ** (i + k) / order, [(one, 1), (other, 1)]))
+    steps.append(on(_butterfly((first,)), b))
+    steps.append(on(_division(len(digits), rest, low, False).inverse(), digits[::-1]))
+    if len(digits) > order.bit_length():  # the highest bit of the result is zero, and lies in qubit 0
+        steps += [on(CX, pair) for gap, bit in pairwise(digits) for pair in ((bit, gap), (gap, bit))]
+    return Composite("mixed radix", low + inner.width, steps)

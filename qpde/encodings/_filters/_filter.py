@@ -35,6 +35,7 @@ from qpde.encodings._filters._response import Response, part
 from qpde.encodings._filters._table import Core, Wiring, by_table
 from qpde.encodings._projector import phase_on
 from qpde.encodings._space import Space, interval, leaking, of_box, tensor
+from qpde.polynomials._pieces import CX_A_QUBIT
 from qpde.primitives._amplification import oblivious_amplify
 from qpde.primitives._fourier import rotation_cutoff
 from qpde.tensors.samples import Samples
@@ -205,8 +206,8 @@ def _power_spectrum(
 
 
 def _cost(made: Filtered) -> float:
-    wide = made.encoding.block.width > SIMULATED_QUBITS
-    return made.encoding.counts().cx * (_WORTH_WIDTH if wide else 1)
+    width, cx = made.encoding.block.width, made.encoding.counts().cx
+    return _WORTH_WIDTH * cx + CX_A_QUBIT.get() / 2 * width if width > SIMULATED_QUBITS else cx
 
 
 def _assembled(
@@ -270,7 +271,7 @@ def _wired(spectrum: Spectrum, fields: Space, labels: int, bits: Sequence[int]) 
     for line, count in zip(spectrum.lines, bits, strict=True):
         bands.append(band_on(line, count, start, free))
         start += line.axis.qubits
-        free += len(bands[-1].wires) - line.axis.qubits
+        free += bands[-1].added
     label, lossy = range(fields.qubits, space.qubits), tuple(band for band in bands if band.lossy)
     return space, Wiring(spectrum, tuple(bands), start, label, free, lossy=lossy)
 

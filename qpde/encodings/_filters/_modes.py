@@ -191,12 +191,19 @@ class Band:
 
     After `transform`, the qubits `index` hold k + W, and the qubits `beyond` are zero just inside the band.
     The index stays in reversed order, so nothing is swapped.
-    The ring has 2ⁿ points; `band_on` gives the band for any other number.
+    The ring has 2ⁿ points; `band_on` gives the band for any other number. Its transform may need some `spare`
+    qubits, which are zero before and after it.
     """
 
     line: Line
     bits: int
     wires: tuple[int, ...]
+    spare: tuple[int, ...] = ()
+
+    @property
+    def added(self) -> int:
+        """The number of qubits that it takes beside the axis's register."""
+        return len(self.wires) + len(self.spare) - self.line.axis.qubits
 
     @property
     def index(self) -> tuple[int, ...]:

@@ -48,14 +48,14 @@ class Wavenumber:
         line = Line(replace(axis, low=low, high=high), axis.symbol)
         band = band_on(line, line.ring, start, free)
         needed = not line.offset and (band.lossy or (line.odd_part == 1 and not line.sines))
-        return Wavenumber(band, free + len(band.wires) - axis.qubits if needed else None)
+        return Wavenumber(band, free + band.added if needed else None)
 
     @property
     def further(self) -> dict[int, bool]:
         """The qubits that it takes beside the axis's register, and whether each must be zero in a mode."""
         band = self.band
         qubits = dict.fromkeys(band.wires[len(band.beyond) + band.line.axis.qubits :], False)
-        qubits |= dict.fromkeys(band.beyond, True)
+        qubits |= dict.fromkeys(band.beyond + band.spare, True)
         return qubits if self.unpaired is None else qubits | {self.unpaired: band.lossy}
 
     @property
@@ -99,6 +99,15 @@ class Wavenumber:
     def gauss_share(self, modulus: Reals) -> Reals:
         """The least share of its norm that Gauss's rule gives a mode up to this K."""
         return np.sqrt(1 - (self.slope(modulus) * self.band.line.axis.spacing) ** 2 / 6)
+
+    def loss(self, by_gauss: bool) -> float:
+        """A rate c with which the `gain`, times any `gauss_share`, is at least exp(−c·|D|²) on every mode.
+
+        Minus the logarithm of each is convex in |D|², and so lies below its chord to the shortest wave.
+        """
+        shortest = np.array([math.pi / self.angle])
+        kept = self.gain(shortest) * (self.gauss_share(shortest) if by_gauss else 1.0)
+        return float(-np.log(kept[0]) / self.slope(shortest)[0] ** 2)
 
     def from_grid(self, on_edges: Sequence[Control] | None) -> list[Step]:
         """The transform from the nodes, or from the edges where the conditions hold. It drops no rotation."""

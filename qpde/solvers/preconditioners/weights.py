@@ -8,6 +8,10 @@ On each mode, J times that weight is a vector whose length σ lies between some 
 2D and 3D, 1/g is 3.1 and 3.9. An odd polynomial p that is nearly constant there may be applied to the modes,
 where it needs no transform, and the weight then takes the factor p(σ)/σ. In 3D, the degrees 3 and 5 lower
 the ratio of the extremes to 1.8 and 1.4.
+
+Short waves lose amplitude in a transform whose order is no power of two, and energy in Gauss's rule. That
+loss is greatest where all wavenumbers are, and σ is least where only one is. So the bound on their product is
+taken on short intervals of σ.
 """
 
 import math
@@ -27,6 +31,8 @@ _DAMPINGS = (1.0, 0.84, 0.71, 0.6)
 _WIDEST_GAP = 0.6
 """A narrower interval [g, 1] would make Remez's equations ill conditioned, and has little left to gain."""
 _EXCHANGES = 4
+_STEPS = np.linspace(1, 0, 33)[:, None]
+"""The ends of those intervals, as the powers of the least σ."""
 
 
 class Weight(NamedTuple):
@@ -77,14 +83,17 @@ class _Levels:
             squares += list(bottom - own + (weight * number.slope(moduli)) ** 2)
         self._is_lowest = np.equal(levels, floor)
         reaches = 2.0 ** np.array(levels)
-        self._lengths = np.minimum(np.sqrt(squares) / reaches / self._alpha, 1.0)
-        self._gains = np.prod([n.gain(reaches / 2**n.lag) for n in numbers], axis=0)
+        lengths = np.minimum(np.sqrt(squares) / reaches / self._alpha, 1.0) ** _STEPS
+        gains = np.prod([n.gain(reaches / 2**n.lag) for n in numbers], axis=0)
         if jet.by_gauss:
             shares = np.array([n.gauss_share(reaches / 2**n.lag) for n in numbers])
-            self._gains *= shares.prod(axis=0) / shares.max(axis=0)
+            gains *= shares.prod(axis=0) / shares.max(axis=0)
+        loss = max(n.loss(jet.by_gauss) / weight**2 for n, weight in zip(numbers, jet.slopes, strict=True))
+        self._lengths = lengths[:-1]
+        self._gains = np.maximum(gains, np.exp(-loss * (lengths[1:] * reaches * self._alpha) ** 2))
 
     def weight(self, damping: float, degree: int) -> Weight:
-        """From σ up to 1, p is least at σ, at 1 or at one of its turning points."""
+        """From any σ up to 1, p is least at σ, at 1 or at one of its turning points."""
         lengths = np.where(self._is_lowest, damping, 1.0) * self._lengths
         quotient, extremes = _flattening(min(math.floor(200 * lengths.min()) / 200, _WIDEST_GAP), degree)
         values = np.minimum(lengths * polyval(lengths**2, quotient), extremes.min())
