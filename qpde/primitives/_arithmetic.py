@@ -98,18 +98,24 @@ class Evaluation(Block):
 
     The qubits are x with its label, the registers of the coefficients and of the products, the digits of τ,
     and last `scratch` qubits that end clean. The first register, `result`, holds f(x)·2^fraction as a signed
-    integer. Each other register is as short as its partial result in Horner's rule allows.
+    integer. Each other register is as short as its partial result in Horner's rule allows. A `narrow` one
+    makes each product in the scratch qubits and undoes it at once, which doubles their gates.
     """
 
-    def __init__(self, pieces: Pieces, inputs: int, fraction: int, size: int) -> None:
+    def __init__(self, pieces: Pieces, inputs: int, fraction: int, size: int, narrow: bool = False) -> None:
         self._pieces, self._inputs, self._fraction = pieces, inputs, fraction
+        self._narrow = narrow
         sizes = [size, *(register_size(magnitude, fraction) for magnitude in pieces.magnitudes[1:])]
-        ends = list(accumulate([inputs, *sizes, *sizes[1:], pieces.digits]))
+        ends = list(accumulate([inputs, *sizes, *([] if narrow else sizes[1:]), pieces.digits]))
         *registers, self._tau = starmap(range, pairwise(ends))
         self._registers, self._products = registers[: len(sizes)], registers[len(sizes) :]
         self._digits = [min(pieces.digits, width - 1) for width in sizes[1:]]
         self.result = self._registers[0]
         padding = max((wider - width for wider, width in pairwise(sizes)), default=0)
+        if narrow and pieces.degree:
+            start = self._tau.stop + 1 + padding
+            self._products = [range(start, start + width) for width in sizes[1:]]
+            padding += max(sizes[1:])
         self.scratch = 1 + max(padding, *(len(piece.prefix) - 1 for piece in pieces.pieces))
         super().__init__("evaluate", self._tau.stop + self.scratch)
 
@@ -118,8 +124,9 @@ class Evaluation(Block):
         for i, digits in reversed(list(enumerate(self._digits))):
             total, factor, product = self._registers[i], self._registers[i + 1], self._products[i]
             padding = range(zero + 1, zero + 1 + len(total) - len(product))
-            steps.append(on(signed_product(digits, len(factor)), self._tau[-digits:], factor, product, zero))
-            steps.append(on(adder(len(total)), product, padding, total, zero))
+            multiply = on(signed_product(digits, len(factor)), self._tau[-digits:], factor, product, zero)
+            add = on(adder(len(total)), product, padding, total, zero)
+            steps += around([multiply], [add]) if self._narrow else [multiply, add]
         return steps
 
     def _walk(self, pieces: Sequence[Piece], depth: int, outline: bool) -> Iterator[Step]:

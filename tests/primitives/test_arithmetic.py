@@ -51,9 +51,11 @@ def test_the_signed_product_on_all_inputs(digits, width):
         ([lambda x: np.sqrt(abs(x)), lambda x: np.where(x < 77, -1.0, x / 900), lambda x: 0 * x], 1e-3, 0),
     ],
 )
-def test_an_evaluation_is_within_its_tolerance_on_all_inputs(functions, tolerance, relative):
+@pytest.mark.parametrize("narrow", [False, True])
+def test_an_evaluation_is_within_its_tolerance_on_all_inputs(functions, tolerance, relative, narrow):
     pieces, width = fit(functions, 11, tolerance, relative), 11 + (len(functions) - 1).bit_length()
-    block = Evaluation(pieces, width, pieces.fraction, register_size(pieces.magnitude, pieces.fraction))
+    size = register_size(pieces.magnitude, pieces.fraction)
+    block = Evaluation(pieces, width, pieces.fraction, size, narrow)
     inputs = np.arange(len(functions) << 11)
     bits = bits_after(block, inputs)
     x = value(bits[:11], signed=True).astype(float)

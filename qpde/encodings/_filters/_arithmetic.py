@@ -3,7 +3,7 @@
 Each axis evaluates its symbol from the mode's index, an adder sums them to λ, a further evaluation gives
 the angle, each bit of the angle controls a rotation, and all is uncomputed. With one axis, the angle is a
 function of the index directly. Where the eigenvalues span many orders of magnitude and the angle needs few of
-their digits, their logarithms stand for them.
+their digits, their logarithms stand for them if that is cheaper.
 
 An evaluation is a piecewise polynomial. A walk over the leading bits of its argument finds a dyadic interval
 and writes that piece's coefficients, and Horner's rule runs on adders. The degree and the lengths of the
@@ -13,6 +13,7 @@ simulates it.
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import partial
 from itertools import chain
 
@@ -20,19 +21,19 @@ import numpy as np
 
 from qpde._arrays import Reals
 from qpde._errors import LimitError
-from qpde.blocks.block import Step, around, on
+from qpde.blocks.block import Composite, Step, around, on, span
 from qpde.blocks.elementary import X
 from qpde.encodings._filters._modes import Band, Spectrum, SymbolFunction
 from qpde.encodings._filters._registers import Allocator, LogarithmicSum, rotations
 from qpde.encodings._filters._response import Response, part
 from qpde.encodings._filters._table import LEAST_PEAK, Core, Wiring, rounding
-from qpde.polynomials._pieces import fit
+from qpde.polynomials._pieces import CX_A_QUBIT, fit
 
 HEADROOM = 1.05
 """An amplitude is scaled to stay this far below 1, where arccos is not smooth."""
 _PROBES = 4096
 _LOGARITHMIC = 2
-"""Symbols are summed by their logarithms if a sum in fixed point takes this many times the bits."""
+"""Symbols are also summed by their logarithms if a sum in fixed point takes this many times the bits."""
 _RATIO_SHARE = 2
 """The direction moves by a quarter of an error in d, which may take half of its tolerance."""
 
@@ -44,6 +45,24 @@ def by_arithmetic(
 
     The qubits that are `directed` turn as in `direction_by_arithmetic`, but without the spectrum's shift.
     """
+    core, is_logarithmic = _evaluated(wiring, responses, tolerance, directed, _LOGARITHMIC)
+    cores = [core]
+    if is_logarithmic and not directed:
+        with suppress(LimitError):  # a sum in fixed point may take too many bits
+            cores.append(_evaluated(wiring, responses, tolerance, directed, math.inf)[0])
+    return min(cores, key=_expense) if len(cores) > 1 else core
+
+
+def _expense(core: Core) -> float:
+    """The CX, with the price of the qubits. A fit's price is for one run of its gates, and here are two."""
+    block = Composite("arithmetic", span(core.steps), core.steps)
+    return block.counts().cx + 2 * CX_A_QUBIT.get() * block.width
+
+
+def _evaluated(
+    wiring: Wiring, responses: Sequence[Response], tolerance: float, directed: Sequence[int], longest: float
+) -> tuple[Core, bool]:
+    """The diagonal, and whether it sums by logarithms, as it does past `longest` times their bits."""
     bounds = [max(float(response.bound(wiring.spectrum.lowest)), LEAST_PEAK) for response in responses]
     peaks = [HEADROOM * b if g.amplitude else 1.0 for g, b in zip(responses, bounds, strict=True)]
     angles = {
@@ -59,11 +78,13 @@ def by_arithmetic(
     frame: list[Step] = []
     argument: Sequence[int] = wiring.bands[0].index
     eigenvalue: SymbolFunction = partial(_of_index, wiring)
+    is_logarithmic = False
     if len(wiring.bands) > 1:
         functions = [angle for row in angles.values() for angle in row]
         probes = np.append(_probes(wiring), [value for g in responses for value in g.sharpest])
         absolute, relative = _precision(wiring, functions, probes, share / 2)
-        if directed or (_is_rising(wiring) and _span(wiring) / absolute > relative**-_LOGARITHMIC):
+        is_long = _is_rising(wiring) and _span(wiring) / absolute > relative**-longest
+        if is_logarithmic := bool(directed) or is_long:
             tiny, error = absolute / len(wiring.bands), math.log1p(relative)
             if directed:
                 tiny, error = min(tiny, _negligible(wiring, share)), min(error, _RATIO_SHARE * share)
@@ -86,7 +107,8 @@ def by_arithmetic(
         target = None if kind == "phase" else wiring.turned if kind == "turn" else allocator.take(1)[0]
         turns += rotations(result, pieces.fraction, target, wiring.turning if kind == "turn" else ())
     signed = [on(X, band.index[-1]) for band in wiring.bands]  # from k + W to k in two's complement
-    return Core(around(signed + frame, turns), peaks, tolerance, tuple(b for b in wiring.bands if b.lopsided))
+    undefined = tuple(band for band in wiring.bands if band.lopsided)
+    return Core(around(signed + frame, turns), peaks, tolerance, undefined), is_logarithmic
 
 
 def _compensation(band: Band, allocator: Allocator, tolerance: float) -> tuple[list[Step], float]:

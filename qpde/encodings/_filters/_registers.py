@@ -9,8 +9,11 @@ import numpy as np
 from qpde._arrays import Reals
 from qpde.blocks.block import Control, Step, on
 from qpde.blocks.elementary import phase, ry, when
-from qpde.polynomials._pieces import Pieces, RealFunction, fit, register_size
+from qpde.polynomials._pieces import CX_A_QUBIT, Pieces, RealFunction, fit, register_size
 from qpde.primitives._arithmetic import Evaluation, adder
+
+_NARROW_PRICE = 400
+"""From this price of a qubit on, it pays to undo each product in an evaluation."""
 
 
 @dataclass
@@ -33,7 +36,7 @@ class Allocator:
     ) -> tuple[Step, range]:
         """The step that evaluates a piecewise polynomial, and its output. `word` is (binary places, size)."""
         fraction, size = word or _word([pieces])
-        block = Evaluation(pieces, len(inputs), fraction, size)
+        block = Evaluation(pieces, len(inputs), fraction, size, CX_A_QUBIT.get() >= _NARROW_PRICE)
         registers = self.take(block.width - block.scratch - len(inputs))
         return on(block, inputs, registers, self.clean(block.scratch)), registers[:size]
 
