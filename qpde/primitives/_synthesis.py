@@ -1,17 +1,19 @@
 """Small unitaries as gates, by the quantum Shannon decomposition (Shende et al., arXiv quant-ph/0406176)."""
 
+from collections.abc import Sequence
 from functools import cache
 
 import numpy as np
-from qiskit.circuit.library import CXGate
+from qiskit.circuit.library import CXGate, UGate
 from qiskit.synthesis import TwoQubitBasisDecomposer
 from scipy import linalg
 from scipy.linalg import lapack
 
 from qpde._arrays import Array, Reals
-from qpde.blocks.block import Block, Composite, on
+from qpde.blocks.block import Block, Composite, Step, Target, on
 from qpde.blocks.conversion import one_qubit
 from qpde.blocks.elementary import CX, phase_if
+from qpde.blocks.operation import Operation
 from qpde.primitives._multiplexor import multiplexed_rotation
 from qpde.tensors.box import qubits_for
 
@@ -75,6 +77,24 @@ def to_unitary(isometry: Array) -> Array:
     return unitary
 
 
+class _OneQubit(Block):
+    """The gate U(θ, φ, λ), which is a single one in the basis "cx", and three rotations in the others."""
+
+    def __init__(self, theta: float, phi: float, lam: float) -> None:
+        super().__init__("u", 1, has_outline=False)
+        self._angles = theta, phi, lam
+
+    def _native(self, target: Target) -> Operation | None:
+        return Operation("u", self._angles) if target.basis == "cx" else None
+
+    def _steps(self, target: Target) -> Sequence[Step]:
+        return [on(one_qubit(UGate(*self._angles).to_matrix(), self.name), 0)]
+
+    def _invert(self) -> Block:
+        theta, phi, lam = self._angles
+        return _OneQubit(-theta, -lam, -phi)
+
+
 def _by_three_cx(matrix: Array) -> Block | None:
     """Qiskit's decomposition of a two-qubit unitary, or None if it has rounded a nearly special matrix."""
     circuit = _two_qubits()(matrix.astype(complex), approximate=False)
@@ -82,7 +102,7 @@ def _by_three_cx(matrix: Array) -> Block | None:
     for item in circuit.data:
         qubits = [circuit.find_bit(qubit).index for qubit in item.qubits]
         gate = item.matrix
-        steps.append(on(CX if len(qubits) == 2 else one_qubit(gate, item.name), qubits))
+        steps.append(on(CX if len(qubits) == 2 else _OneQubit(*item.params), qubits))
         order = [0, 2, 1, 3] if qubits[0] else [0, 1, 2, 3]  # puts the gate's first qubit lowest
         product[order] = (gate @ product[order].reshape(-1, len(gate), 4)).reshape(4, 4)
     exact = abs(product - matrix).max() < 1e-13
