@@ -70,7 +70,7 @@ def _of_part(part: Samples, axis: int, zero: Samples) -> Samples:
 
     factor = Factor(term.axes, function, lambda: resolution().spread(axis, line), resolved=True)
     found = Samples.product([factor], zero.box, zero.key)
-    return found if found.peak() * len(line) > _NEGLIGIBLE * part.peak() else zero
+    return found if found.exceeds(_NEGLIGIBLE * part.peak() / len(line)) else zero
 
 
 def _series(term: Product, axis: int, at: dict[int, Indices], panel: range) -> tuple[Array, Reals]:

@@ -69,8 +69,11 @@ def best_cut(probes: Probes) -> Cut | None:
             continue
         near = (cuts[:, None] + np.arange(-6, 6)).clip(panels.range[0], panels.range[-1])
         values = probes.lines(r, near.ravel()).reshape(*near.shape, -1)
-        left, across, right = np.abs(np.diff(values, 3, axis=1)).max(axis=2).reshape(-1, 3, 3).max(axis=2).T
-        sharp = cuts[across > 30 * np.minimum(left, right) + _ROUNDING * np.abs(values).max()]
+        bends = np.abs(np.diff(values, 3, axis=1)).max(axis=2)
+        bends[near[:, 3:] - near[:, :-3] < 3] = np.nan  # these reach past an end of the axis
+        beside = np.fmin(bends[:, :3].max(axis=1), bends[:, 6:].max(axis=1))
+        across = np.fmax.reduce(bends[:, 3:6], axis=1)
+        sharp = cuts[across > 30 * beside + _ROUNDING * np.abs(values).max()]
         among = sharp if len(sharp) else cuts
         choices.append((len(sharp), len(cuts), Cut(r, int(among[len(among) // 2]), len(sharp) > 0)))
     return max(choices)[2] if choices else None

@@ -7,6 +7,7 @@ import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
+from itertools import chain
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from qpde._limits import TABLE_ENTRIES
 from qpde.tensors.box import Box
 from qpde.tensors.curves import Curve, Region, Signs, regions
 from qpde.tensors.resolution import Resolution
-from qpde.tensors.sums import SMALL_TABLE, extremes, inner
+from qpde.tensors.sums import SMALL_TABLE, extremes, inner, rule_for
 from qpde.tensors.switch import Switch, Terms, curves_of, given
 from qpde.tensors.terms import Composition, Factor, Product, collect, groups, resolution_of
 
@@ -113,7 +114,7 @@ class Samples:
     def is_zero(self) -> bool:
         if vars(self).get("_norm"):  # a norm that is known spares the search for the peak
             return False
-        return not self.terms or (bool(self._corner == 0) and self.peak() == 0)
+        return not self.terms or (bool(self._corner == 0) and not self.exceeds(0.0))
 
     @property
     def is_real(self) -> bool:
@@ -363,6 +364,15 @@ class Samples:
             return max(abs(bound) for bound in self.bounds())
         return extremes(self._single(), self.box, self.key, np.abs)[1]
 
+    def exceeds(self, level: float) -> bool:
+        """Whether the peak lies above a level. On a huge grid a few values mostly spare its search."""
+        if self.is_sampled and not self.curves:
+            rule, resolution = rule_for(self.factors, self.axes, self.box, self.key)
+            points = {r: rule[r].nodes[picks] for r, picks in resolution.points(rule, 64).items()}
+            if abs(self.evaluate(points)).max() > level:
+                return True
+        return self.peak() > level
+
     def inner(self, other: "Samples") -> complex:
         """The inner product Σ conj(self)·other. It is a float if both are real."""
         return self.inners([other])[0]
@@ -376,7 +386,7 @@ class Samples:
             own = self.evaluate(nodes)
             products = (own.conj() * (own if other is self else other.evaluate(nodes)) for other in others)
             return [part.sum().item() * (self.box.size / max(part.size, 1)) for part in products]
-        sums = inner(self.terms, [term for right in rights for term in right], self.box, self.key)
+        sums = inner(self.terms, [term for right in rights for term in right], self.box, self.key).sum(axis=0)
         starts = np.cumsum([len(right) for right in rights[:-1]], dtype=int)
         return [part.sum().item() for part in np.split(sums, starts)]
 
@@ -394,3 +404,14 @@ class Samples:
 
     def sum(self) -> complex:
         return Samples.full(1.0, self.box, self.key).inner(self)
+
+
+def gram_matrix(vectors: Sequence[Samples]) -> Array:
+    """The inner products of all pairs of some tensors. A product that several of them hold is summed once."""
+    first = vectors[0]
+    if first.box.count({r for vector in vectors for r in vector.axes}) <= SMALL_TABLE:
+        return np.array([vector.inners(vectors) for vector in vectors])
+    weights = [{term.factors: term.weight for term in vector.terms} for vector in vectors]
+    products = [Product(1.0, factors) for factors in dict.fromkeys(chain(*weights))]
+    matrix = np.array([[own.get(product.factors, 0.0) for product in products] for own in weights])
+    return np.asarray(matrix.conj() @ inner(products, products, first.box, first.key) @ matrix.T)

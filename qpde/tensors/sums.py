@@ -102,7 +102,7 @@ def _thinned(term: Product, rule: ProductRule) -> Train:
 
 
 def inner(left: Sequence[Product], right: Sequence[Product], box: Box, key: str) -> Array:
-    """Σ conj(left)·t over the box for each term t of `right`, by products of sums over groups of axes."""
+    """Σ conj(s)·t over the box for all pairs of terms s and t, by products of sums over groups of axes."""
     terms = [*right, *left]  # in this order, all the rows of a Gram matrix ask for the same sums
     partition = groups(factor for term in terms for factor in term.factors)
     products = np.outer(np.conj([s.weight for s in left]), [t.weight for t in right])
@@ -114,7 +114,7 @@ def inner(left: Sequence[Product], right: Sequence[Product], box: Box, key: str)
         gram = _gram(owner, tuple(distinct), axes, box, key)
         products = products * gram[np.ix_(numbers[len(right) :], numbers[: len(right)])]
     unused = set(range(box.dimension)).difference(*partition)
-    return np.asarray(products.sum(axis=0) * float(box.count(unused)))
+    return np.asarray(products * float(box.count(unused)))
 
 
 @memoized

@@ -266,3 +266,8 @@ def test_refusals():
         multiplication(sampled(lambda *x: np.sin(sum(x)), *[16] * 7), 1e-3)
     with pytest.raises(InputError, match="zero"):
         load(sampled("0", 8), 0.1)
+
+
+def test_the_end_of_an_axis_is_no_kink():
+    cut = best_cut(Probes(sampled("sqrt(x*y*z + 1/32)", 200, 200, 200)))
+    assert cut is None or not cut.sharp

@@ -8,7 +8,7 @@ from qpde.discretize.grids.axis import Axis
 from qpde.discretize.grids.sampling import on_nodes
 from qpde.problems.data import Data
 from qpde.tensors.box import Box
-from qpde.tensors.samples import Samples
+from qpde.tensors.samples import Samples, gram_matrix
 
 BOX = Box((range(1, 61), range(50), range(1, 56)), (6, 6, 6))  # large enough for sums to go by factors
 
@@ -69,3 +69,14 @@ def test_a_part_of_a_formula_may_be_infinite():
 def test_rough_data_is_refused_past_the_table_limit():
     with pytest.raises(LimitError, match=r"data\.source: the data is too rough"):
         on_nodes(Data.of("sin(x) + y^2 < 0.5", "data.source"), [Axis(4096)] * 2).norm()
+
+
+def test_the_gram_matrix_of_sums_that_share_their_terms():
+    rng = np.random.default_rng(0)
+    parts, arrays = zip(*(random_samples(rng, 1j) for _ in range(4)), strict=True)
+    weights = rng.normal(size=(3, 4)) + 1j * rng.normal(size=(3, 4))
+    vectors = [
+        sum(part * weight for part, weight in zip(parts, row, strict=True)) for row in weights.tolist()
+    ]
+    rows = weights @ np.reshape(arrays, (4, -1))
+    np.testing.assert_allclose(gram_matrix(vectors), rows.conj() @ rows.T, rtol=1e-9)

@@ -20,7 +20,7 @@ from qpde.discretize.grids.axis import Axis
 from qpde.encodings._filters._modes import Line, Spectrum
 from qpde.encodings._filters._response import Response
 from qpde.encodings._forms._form import AxisProfile, is_huge
-from qpde.tensors.samples import Samples
+from qpde.tensors.samples import Samples, gram_matrix
 from qpde.tensors.terms import Product, groups
 
 _COARSE = 1 << 16
@@ -152,7 +152,7 @@ def _marginal(data: Samples, r: int, line: Line) -> Reals:
     if len(others) == 1:
         power = (abs(modes[0]) ** 2).sum(axis=1)
         return np.asarray(power * (data.norm() ** 2 / power.sum()))
-    gram = np.array([other.inners(others) for other in others]) / box.count(joined)
+    gram = gram_matrix(others) / box.count(joined)
     return np.asarray(abs((modes.conj() * np.tensordot(gram, modes, axes=1)).sum(axis=(0, 2))))
 
 
