@@ -43,6 +43,8 @@ _WORTHWHILE = 0.25
 """The share of the normalization that this must leave, as it takes up to twice the gates."""
 _SOLVING = 1 - 2 * SHARE
 """The share of a part's error that is left for the inverse, beside its data and the coefficients on that."""
+_LOOSER = 32
+"""A term that is this many times below the mean of a sum is loaded so many times less accurately."""
 
 Place = tuple[int, int]
 
@@ -183,26 +185,29 @@ class ResolvedSides:
         operator, _, scaling = _unscaled(self.system, self.shift)
         relative = min(tolerance, 0.1) / (1.3 if scaling.axes else 1.1)
         made, inverse_error = self._preconditioned(_SOLVING * relative / self._least)
+        loading = SHARE * relative  # it is the same for all the vectors, which then share their factors
+        if self._load_size and tested:
+            loading = min(loading, SHARE * made.accuracy(inverse_error) / 2)
+        elif self._load_size:
+            # Only the inverse's alpha bounds what it makes of an error in f, or of one in a kernel.
+            alpha = made.inverse(inverse_error).alpha * self.equivalent(made)
+            loading *= min(self._load_size / (self._least * alpha), 1.0)
         terms, register = [], None
         if self._strain_size:
             half = made.half(_SOLVING * relative / math.sqrt(self._least)).H
-            terms.append(-narrow_product(half, self._strain(half.columns, SHARE * relative)))
+            terms.append(-narrow_product(half, self._strain(half.columns, loading)))
         if self._load_size and tested:
-            accuracy = made.accuracy(inverse_error)
-            vector = self.restricted(made, SHARE * accuracy / 2)
+            vector = self.restricted(made, loading)
             state, found = made.reduced.with_residual(
                 made.polynomial(inverse_error), vector, vector.alpha, True
             )
             terms.append(state)
-            register = (found, (1 + SHARE) * accuracy)
+            register = (found, (1 + SHARE) * made.accuracy(inverse_error))
         elif self._load_size:
-            # Only the inverse's alpha bounds what it makes of an error in f, or of one in a kernel.
-            alpha = made.inverse(inverse_error).alpha * self.equivalent(made)
-            accuracy = SHARE * relative * self._load_size / (self._least * alpha)
-            terms.append(made.solved(self.restricted(made, accuracy), inverse_error))
+            terms.append(made.solved(self.restricted(made, loading), inverse_error))
         if self._load.lift:
             rows = terms[0].rows if register else of_box(operator.box)
-            terms.insert(0, self._vector(_plain(self._load.lift), rows, relative))
+            terms.insert(0, self._vector(_plain(self._load.lift), rows, loading))
         state = reduce(add, terms)
         if scaling.constant != 1:
             state = narrow_product(multiplication(scaling, relative * scaling.peak() / 8), state)
@@ -280,11 +285,17 @@ def _size(terms: Iterable[_Term]) -> float:
 
 
 def loaded_sum(terms: Sequence[Samples], relative: float) -> Encoding:
-    """The sum of some vectors, to an error relative to the sum of their norms. The least are left out."""
+    """The sum of some vectors, to an error relative to the sum of their norms. The least are left out.
+
+    The others have few different relative errors, so that a factor which several share is compiled once.
+    """
     norms = np.array([term.norm() for term in terms])
-    order, allowed = np.argsort(norms), relative * norms.sum()
-    kept = order[np.cumsum(norms[order]) > allowed / 2]
-    parts = [load(terms[k], allowed / 2 / len(kept)) for k in sorted(kept)]
+    order = np.argsort(norms)
+    kept = order[np.cumsum(norms[order]) > relative / 2 * norms.sum()]
+    parts = []
+    for k in sorted(kept):
+        smallness = max(math.floor(math.log(norms.mean() / norms[k], _LOOSER)), 0)
+        parts.append(load(terms[k], relative / 4 * _LOOSER**smallness * norms[k]))
     return combination([1.0] * len(parts), parts)
 
 

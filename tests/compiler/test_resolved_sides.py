@@ -78,3 +78,16 @@ def test_the_normalization_grows_as_a_logarithm():
         for n in (2**10, 2**30)
     )
     assert huge < 3 * small
+
+
+def test_a_stretched_cube_of_a_thousand_cells_is_counted():
+    sides = {"default": "neumann", "left": "dirichlet", "right": {"dirichlet": [1e-3, 0, 0]}}
+    state = qpde.compile(qpde.Elasticity(Grid([1000] * 3), boundary=sides), "preconditioned").encoding
+    assert state.counts().cx < 1e7
+
+
+def test_a_hot_wall_beside_a_curved_inclusion_loads_no_table():
+    sides = {"default": "neumann", "left": {"dirichlet": 1}, "right": "dirichlet"}
+    disc = "where((x - 0.5)^2 + (y - 0.5)^2 < 0.09, 10, 1)"
+    state = qpde.compile(Poisson(Grid([750] * 2), diffusion=disc, boundary=sides), "preconditioned").encoding
+    assert state.alpha < 3

@@ -21,6 +21,7 @@ PLANE = Grid([40, 21], lengths=[1, 0.8])
 
 PROBLEMS = {
     "layers": Poisson(PLANE, diffusion="where(y < 0.5, 1, 4)", reaction="x", boundary=STRIP),
+    "spot": Poisson(Grid([64, 300]), boundary={"left": {"dirichlet": "exp(-30*(y - 0.3)^2)"}}),
     "cube": Poisson(Grid([6, 20, 20]), diffusion="1 + x*y", boundary=HOT),
     "well": Poisson(Grid([70, 70]), source="delta(x - 0.31)*delta(y - 0.9)", boundary={"top": "neumann"}),
     "ring": Poisson(Grid([9]), source="delta(x - 0.95) + x", reaction=1, boundary="periodic"),
@@ -95,3 +96,18 @@ def test_the_parts_grow_as_a_logarithm(data):
         return sum(size_of(terms) for part in blocks for terms in part.values())
 
     assert size(2**30) < 4 * size(2**10)
+
+
+def test_faint_corners_take_few_terms():
+    spot = {"left": {"dirichlet": "exp(-50*(y - 0.3)^2)"}}
+    _, load = weak_load_of(Poisson(Grid([2**20] * 2), boundary=spot), 0.0)
+    assert len(load.lift[0, 0]) <= 2
+
+
+@pytest.mark.parametrize("waves", [1, 16])
+def test_the_lift_of_a_sine_has_nearly_the_least_energy(waves):
+    """The harmonic function with the data sin(kπy) has the energy kπ·coth(kπ)/2."""
+    side = {"left": {"dirichlet": f"sin({waves}*pi*y)"}}
+    _, load = weak_load_of(Poisson(Grid([2**20] * 2), boundary=side), 0.0)
+    energy = sum(size_of(terms) ** 2 for terms in load.slopes.values())
+    assert 1 < energy / (waves * np.pi / 2) < 1.3

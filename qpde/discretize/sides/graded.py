@@ -2,11 +2,12 @@
 
 No smooth function meets data d that jumps, at a corner or along a side. So split d into parts d_k that lie
 at the distance δ_k = 16^k·h from the jumps, and let each fall to zero within about δ_k of the side. Each of
-these terms is a product, whose gradient has a norm of about 1.
+these terms is a product, whose gradient has a norm of about 1. Where the jumps are small beside the rest of
+the data, as in the tails of a hot spot, fewer and wider parts have that norm.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import reduce
 from itertools import takewhile
 from operator import mul
@@ -14,12 +15,13 @@ from operator import mul
 import numpy as np
 
 from qpde._arrays import Array, Indices, Reals
+from qpde.discretize.grids.axis import Axis
 from qpde.discretize.grids.sampling import at_end, on_side
 from qpde.discretize.sides.profiles import Sides, compact
 from qpde.problems.boundary import Condition, PartlyFixed
 from qpde.problems.terms import ONE
 from qpde.tensors.box import Box
-from qpde.tensors.differences import jumps
+from qpde.tensors.differences import difference, jumps
 from qpde.tensors.resolution import Resolution
 from qpde.tensors.samples import Samples
 from qpde.tensors.terms import Factor
@@ -74,7 +76,8 @@ def _graded(sides: Sides, r: int, end: int, data: Samples) -> Iterator[Samples]:
     axes, reach = sides.nodes.axes, sides.reach(r, end, False)
     breaks = {s: found for s in range(len(axes)) if s != r and len(found := _breaks(data, sides, s))}
     distance = min((axes[s].spacing / 2 for s in breaks), default=math.inf)
-    widest = min([reach * axes[r].spacing, *(axes[s].length for s in breaks)])
+    height = _height(data, breaks)
+    widest = height * min([reach * axes[r].spacing, *(axes[s].length for s in breaks)])
 
     def cutoff(s: int, near: float, far: float = math.inf) -> Samples:
         return _cutoff(data.box, s, breaks[s], near / axes[s].spacing, far / axes[s].spacing)
@@ -89,14 +92,26 @@ def _graded(sides: Sides, r: int, end: int, data: Samples) -> Iterator[Samples]:
             yield corners
         rim *= cutoff(s, distance)
     while distance < widest / math.sqrt(_RATIO):
-        following = min(distance * _RATIO, widest / 2)
+        following = min(distance * _RATIO / height**2, widest / 2)
         cells = min(math.ceil(math.sqrt(distance * following) / axes[r].spacing), reach)
         for s in breaks:
             others = (cutoff(t, distance if t > s else following) for t in breaks if t != s)
             yield reduce(mul, others, cutoff(s, distance, following)) * data * sides.profile(r, end, cells, 1)
         distance = following
-    cells = min(math.ceil(2 * distance / axes[r].spacing), reach) if breaks else reach
-    yield reduce(mul, (cutoff(s, distance) for s in breaks), data) * sides.profile(r, end, cells, 1)
+    rest = reduce(mul, (cutoff(s, distance) for s in breaks), data)
+    yield rest * sides.profile(r, end, _depth(rest, axes, r, reach), 1)
+
+
+def _depth(data: Samples, axes: Sequence[Axis], r: int, reach: int) -> int:
+    """The cells of axis r over which smooth data falls to zero with the least energy, up to the `reach`.
+
+    At the depth c that energy is ‖d‖²/c + c·‖∇d‖²/3. A power of two has the shortest circuit.
+    """
+    slopes = (difference(data, s, axes[s].periodic).norm() / axes[s].spacing for s in data.axes)
+    if not (slope := math.hypot(*slopes)):
+        return reach
+    cells = math.sqrt(3) * data.norm() / slope / axes[r].spacing
+    return min(1 << max(round(math.log2(cells)), 0), reach)
 
 
 def _breaks(data: Samples, sides: Sides, s: int) -> Reals:
@@ -105,6 +120,13 @@ def _breaks(data: Samples, sides: Sides, s: int) -> Reals:
     return np.union1d(
         jumps(data, s) - 0.5, [end for end in ends if data.at(s, end).peak() > 1e-14 * data.peak()]
     )
+
+
+def _height(data: Samples, breaks: dict[int, Reals]) -> float:
+    """The greatest value of the data beside its jumps, as a share of its peak, up to a power of two."""
+    beside = [(s, j) for s, places in breaks.items() for j in np.union1d(np.floor(places), np.ceil(places))]
+    share = max((data.at(s, int(j)).peak() / data.peak() for s, j in beside), default=1.0)
+    return 2.0 ** round(math.log2(share))
 
 
 def _cutoff(box: Box, s: int, breaks: Reals, near: float, far: float) -> Samples:

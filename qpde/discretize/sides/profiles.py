@@ -19,6 +19,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from qpde._arrays import Array, Indices
+from qpde._errors import NotApplicableError
 from qpde._memo import memoized
 from qpde.discretize.grids.axis import Axis
 from qpde.discretize.grids.coefficients import Coefficients
@@ -106,6 +107,8 @@ class Sides:
         inside = spikes = Samples(self.nodes.box, key="The boundary data")
         if (grid := self.coefficients) is None:
             return inside, spikes
+        if type(self.nodes) is GridNodes and any(grid.diffusion[r].curves for r in g.axes):
+            raise NotApplicableError("only a table holds the divergence of a flux that jumps along a curve")
         inside -= grid.volume * g.on(grid.box)
         for r in g.axes:
             inside += self._divergence(self._flux(g, r), r).on(grid.box) * self.over_cell_element(r)
