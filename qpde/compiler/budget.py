@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 from qpde._errors import InputError
 from qpde._memo import memoized
 from qpde._notes import Caution
+from qpde.discretize.lifting import scale_of_data
 from qpde.discretize.systems import SecondOrder, System, Transient
 from qpde.discretize.time.history import History
 from qpde.discretize.values import zero_data
@@ -101,5 +102,7 @@ def budget_for(system: System, tolerance: float, scale: float | None = None) -> 
         )
         refusal = zero_data(without_index(data.key) for data in given if data and data is not ZERO)
         raise InputError(" ".join([str(refusal), *(n for n in history.notes if isinstance(n, Caution))]))
-    scale = min(system.data_scale(history), scale or math.inf)
+    scale = min(
+        scale_of_data(system) if system.forcing.boundary_data else data_norm, data_norm, scale or math.inf
+    )
     return Budget(max(tolerance, TIGHTEST_TOLERANCE * (data_norm / scale)), scale, data_norm, asked=tolerance)

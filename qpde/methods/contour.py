@@ -52,8 +52,9 @@ from qpde.tensors.box import qubits_for
 
 _FIT_SHARE, _INVERSE_SHARE = 0.7, 0.2
 """The shares of the error that the loading leaves. The rest is for the vectors of the boundary data."""
-_LEAST_STIFFNESS = 500
-"""Below this T·λ_max, `auto` leaves the method out, as the general solvers take far fewer gates."""
+_LEAST_STIFFNESS, _LEAST_BESIDE_DATA = 500, 80
+"""Below this T·λ_max, `auto` leaves the method out, as the general solvers take fewer gates. The second holds
+beside boundary data, for which those may pay a power of 1/h."""
 
 
 class _Part(NamedTuple):
@@ -68,7 +69,8 @@ def construct(system: FirstOrder, budget: Budget) -> Construction:
     if not isinstance(operator, StencilOperator):
         raise NotApplicableError("it is for diffusions with an advection or with several fields")
     weak = form_of(operator.plain)
-    if system.options.method == "auto" and system.time * _stiffness(weak, operator) < _LEAST_STIFFNESS:
+    least = _LEAST_BESIDE_DATA if system.load.boundary_data else _LEAST_STIFFNESS
+    if system.options.method == "auto" and system.time * _stiffness(weak, operator) < least:
         raise NotApplicableError("the grid is too coarse or the time too short for a preconditioner to pay")
     region = numerical_range(weak, operator.capacity, system.time)
     shift = 1 / system.time + max(-region.leftmost, 0.0)

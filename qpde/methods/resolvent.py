@@ -53,8 +53,9 @@ from qpde.polynomials._polynomial import Polynomial
 from qpde.solvers.cheapest import expense
 
 _FIT_SHARE = 0.6
-_LEAST_STIFFNESS = 3e4
-"""Below this T·λ_max, `auto` leaves the method out, as the gradient's polynomial takes far fewer gates."""
+_LEAST_STIFFNESS, _LEAST_BESIDE_DATA = 3e4, 2e3
+"""Below this T·λ_max, `auto` leaves the method out, as the gradient's polynomial takes far fewer gates. The
+second holds beside boundary data that no lift takes up, for which that polynomial pays a power of 1/h."""
 _CLEARANCE = 0.1
 """The share of its range by which a shifted reaction should stay above zero."""
 _WEAK = 1e-3
@@ -94,7 +95,8 @@ def _require_a_chance(system: FirstOrder | Eigenproblem) -> None:
     if isinstance(system, Eigenproblem):
         raise NotApplicableError("qpe takes the preconditioned inverse by itself where that pays")
     operator = system.autonomous().elliptic()
-    if system.time * operator.highest < _LEAST_STIFFNESS:
+    least = _LEAST_BESIDE_DATA if system.load.boundary_data else _LEAST_STIFFNESS
+    if system.time * operator.highest < least:
         raise NotApplicableError("the grid is too coarse or the time too short for a preconditioner to pay")
     dyadic = isinstance(operator, GridOperator) and all(axis.cells.bit_count() == 1 for axis in operator.axes)
     if dyadic and operator.has_modes and not (system.load.time_dependent or system.load.boundary_data):
@@ -127,6 +129,7 @@ class _Responses:
         self._peak = max(t.profile.response_bound(self._lowest) / t.profile.weight for t in self._terms)
         self._allowance = min(terms.allowance, LOOSEST * self._peak)
         self._digits = math.log(self._peak / self._allowance)
+        self._steepness = 2.5  # a little above that of e^{−Tλ}
 
     def cheapest(self) -> _Plan:
         """Start from (λ₁ + s)·T = log(1/ε)/4, which suits e^{−Tλ}, and double that while it pays.
@@ -164,13 +167,13 @@ class _Responses:
     def _plan(self, bottom: float, rival: _Plan | None = None) -> _Plan | None:
         """The circuit with λ₁ + s = `bottom`, unless a `rival` is as cheap.
 
-        If H proves too coarse for its polynomials, it is rebuilt.
+        If H proves too coarse for its polynomials, it is rebuilt, and later plans start from a finer one.
         """
         shift, tolerance = bottom - self._lowest, _FIT_SHARE * self._allowance
         spare = self._allowance - tolerance
-        slope = self._peak * 2.5 * (1 + bottom * self._time)  # a little above that of e^{−Tλ}, times `top`
-        error = spare / (slope * math.sqrt(bottom))
         while True:
+            slope = self._peak * self._steepness * (1 + bottom * self._time)  # times `top`
+            error = spare / (slope * math.sqrt(bottom))
             half = half_inverse(self._operator, error, shift)
             top = min(1 / (half.alpha * math.sqrt(bottom)), 1.0)
             responses = [partial(_response, term.profile, half.alpha, shift) for term in self._terms]
@@ -183,7 +186,7 @@ class _Responses:
             if max(moves) <= spare:
                 plan = self._applied(half, shift, fits, moves)
                 return None if rival and rival.cost <= plan.cost else plan
-            error = half.error * spare / (2 * max(moves))
+            self._steepness *= 2 * max(moves) / spare
 
     def _applied(self, half: Encoding, shift: float, fits: list[Polynomial], moves: list[float]) -> _Plan:
         pairs = [(fit, t.vector * t.profile.weight) for fit, t in zip(fits, self._terms, strict=True)]

@@ -7,7 +7,6 @@ program makes that peak least, and the degree with the least product of the two 
 
 import math
 from collections.abc import Callable, Sequence
-from itertools import takewhile
 
 import numpy as np
 from numpy.polynomial.chebyshev import chebval, chebvander
@@ -52,14 +51,22 @@ def cheapest_fits(
     """
     heights = [max(abs(function(_points(top, _CHECKS))).max() - tolerance, 0.0) for function in functions]
     lowest = float(np.dot(weights, heights))
+    steep = _STEEP * (lowest + tolerance * sum(weights))
     best, least, degree = None, math.inf, 2
+    hardest = 0  # the function that failed last is tried first, which spares the others at too low a degree
     while degree <= MOST_DEGREE and degree * lowest < min(least, ceiling):
-        attempts = (flattest(function, top, degree, tolerance) for function in functions)
-        fits = [fit for fit in takewhile(bool, attempts) if fit]
-        if len(fits) == len(functions):
+        found = {}
+        for k in dict.fromkeys([hardest, *range(len(functions))]):
+            fit = flattest(functions[k], top, degree, tolerance)
+            if fit is None or (weights[k] * fit.scale > _STEEP * steep and 2 * degree < MOST_DEGREE):
+                hardest = k
+                break
+            found[k] = fit
+        else:
+            fits = [found[k] for k in sorted(found)]
             scale = float(np.dot(weights, [fit.scale for fit in fits]))
             cost = (degree + 1) * scale
-            if cost > _STEP * least and scale < _STEEP * (lowest + tolerance * sum(weights)):
+            if cost > _STEP * least and scale < steep:
                 break
             if cost < least:
                 best, least = fits, cost
