@@ -11,10 +11,12 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 from qpde._errors import InputError
+from qpde._limits import CURVED_ENTRIES
 from qpde.compiler.choice import Choice, Compilation
 from qpde.compiler.table import METHODS
 from qpde.discretize.grids.bilinear import BilinearOperator
 from qpde.discretize.grids.differences import GridOperator
+from qpde.discretize.operator import Operator
 from qpde.discretize.systems import Steady, Transient
 from qpde.problems.changes import changed
 from qpde.problems.grid import Grid
@@ -28,6 +30,7 @@ _MANY_CX = 1_000_000
 """Below this count no method that makes queries wins by much."""
 _FILTERS = ("spectral", "splitting", "preconditioned", "resolvent")
 """The methods whose transforms are cheapest on a power of two of cells."""
+_LONG_TABLE = 1 << 12
 _COARSER = 1.1
 """A grid that is suggested has at most this many times fewer cells on an axis."""
 
@@ -96,6 +99,10 @@ def _candidates(problem: Problem, choice: Choice, cx: int) -> Iterator[tuple[dic
     cells = [_power_of_two(count) for count in domain.cells]
     if cells != list(domain.cells) and (method in _FILTERS or cx >= _MANY_CX):
         yield {"cells": cells}, [method] if method in _FILTERS else [*_FILTERS, "bpx"]
+    if cx >= _MANY_CX and _has_curved_table(operator):
+        while math.prod(count - 1 for count in cells) <= CURVED_ENTRIES:
+            cells = [2 * count for count in cells]
+        yield {"cells": cells}, ["preconditioned", "resolvent"]
     if method in (*_FILTERS, "bpx"):
         return
     if METHODS[method].general and operator.crossing and "scheme" in problem._tables:
@@ -106,6 +113,14 @@ def _candidates(problem: Problem, choice: Choice, cx: int) -> Iterator[tuple[dic
     planar = isinstance(operator, GridOperator) and domain.dimension == 2
     if planar and isinstance(system, Steady) and cx >= _MANY_CX:
         yield {"elements": "q1"} | ({"cells": cells} if cells != list(domain.cells) else {}), ["bpx"]
+
+
+def _has_curved_table(operator: Operator) -> bool:
+    """Whether each query reads the diffusion from a long table, which arithmetic replaces on a finer grid."""
+    if not isinstance(operator, GridOperator) or operator.box.size > CURVED_ENTRIES:
+        return False
+    tables = (a for a in operator.diffusion if len(a.axes) > 1 and a.box.count(a.axes) > _LONG_TABLE)
+    return any(None in a.resolution().cuts.values() for a in tables)
 
 
 def _power_of_two(cells: int) -> int:

@@ -50,3 +50,9 @@ def test_the_commands_give_flags_that_work(command, tmp_path):
     assert entry["line"] in output()
     better = json.loads(output("--json", *shlex.split(entry["line"].removeprefix("With ").split(" it ")[0])))
     assert (better["cx"], better["nearby"]) == (entry["cx"], None)
+
+
+def test_a_curved_table_is_dearer_than_arithmetic_on_a_finer_grid():
+    disc = "where((x - 0.5)^2 + (y - 0.5)^2 < 0.09, 10, 1)"
+    found = nearby(qpde.Poisson(qpde.Grid([128, 128]), source=1, diffusion=disc, method="factored"))
+    assert (found.settings, found.method) == ({"cells": [1024, 1024]}, "preconditioned")
