@@ -55,10 +55,11 @@ class Cut(NamedTuple):
     """Whether the data has a jump or a kink there."""
 
 
-def best_cut(probes: Probes) -> Cut | None:
+def best_cut(probes: Probes, tolerance: float = 0.0) -> Cut | None:
     """Where to halve the data: at a jump or a kink, or else in the middle of its panels.
 
-    None if its panels on several axes hold many of the nodes, as they do along a curved kink.
+    None if its panels on several axes hold many of the nodes, as they do along a curved kink. A kink does not
+    count if a short series follows it within the `tolerance`.
     """
     samples, choices = probes.samples, []
     share = sums.size(probes.rule) / samples.box.count(samples.axes)
@@ -73,7 +74,8 @@ def best_cut(probes: Probes) -> Cut | None:
         bends[near[:, 3:] - near[:, :-3] < 3] = np.nan  # these reach past an end of the axis
         beside = np.fmin(bends[:, :3].max(axis=1), bends[:, 6:].max(axis=1))
         across = np.fmax.reduce(bends[:, 3:6], axis=1)
-        sharp = cuts[across > 30 * beside + _ROUNDING * np.abs(values).max()]
+        negligible = _ROUNDING * np.abs(values).max() + 16 * tolerance / len(panels.range)
+        sharp = cuts[across > 30 * beside + negligible]
         among = sharp if len(sharp) else cuts
         choices.append((len(sharp), len(cuts), Cut(r, int(among[len(among) // 2]), len(sharp) > 0)))
     return max(choices)[2] if choices else None
