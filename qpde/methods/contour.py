@@ -30,9 +30,10 @@ from qpde.compiler.budget import Budget
 from qpde.compiler.construction import Construction, evolved
 from qpde.compiler.diffusion import LOOSEST
 from qpde.compiler.duhamel import Duhamel, superposition
-from qpde.compiler.moving_sides import MovingSides, moving_sides
+from qpde.compiler.moving_sides import ResolvedTerm, moving_sides
 from qpde.compiler.preconditioning import Preconditioned, for_load, with_shifts
 from qpde.compiler.resolved_sides import ResolvedSides
+from qpde.compiler.side_terms import SideTerms
 from qpde.discretize.field_forms import form_of
 from qpde.discretize.lifting import without_sides
 from qpde.discretize.norms import decay_factor
@@ -76,24 +77,24 @@ def construct(system: FirstOrder, budget: Budget) -> Construction:
     shift = 1 / system.time + max(-region.leftmost, 0.0)
     sides = moving_sides(system, budget, shift, region.lightest * (region.leftmost + shift))
     terms = _loaded(system, budget, region, sides)
-    driven = sides.terms if sides else []
+    driven = [(t.profile, t.resolved) for t in sides.terms if isinstance(t, ResolvedTerm)] if sides else []
     solves = _Solves(weak, region, system.time, terms, driven)
     state, made, spent = solves.summed()
     details = {"poles": made.form.copies, "degree": state.counts().queries, "condition": 1 / made.gap}
     norms = sectorial_bounds(system, weak, region, solves.sizes)
     built = evolved(system, terms.budget.spend(spent), state, made.core.alpha, details, norms=norms)
-    return built.noted(*made.form.notes)
+    return built.noted(*made.form.notes, *(sides.notes if sides else ()))
 
 
 def _stiffness(weak: WeakForm, operator: StencilOperator) -> float:
     return max(A.highest for A in weak.diffusion) / operator.capacity.peak()
 
 
-def _loaded(system: FirstOrder, budget: Budget, region: NumericalRange, sides: MovingSides | None) -> Duhamel:
+def _loaded(system: FirstOrder, budget: Budget, region: NumericalRange, sides: SideTerms | None) -> Duhamel:
     """The terms of Duhamel's sum times the capacity, but for those of any `sides`."""
     if sides:
         system = without_sides(system)
-        budget = sides.budget(system, budget)
+        budget = sides.budget(budget).spend(sides.timing)
     gain = region.stretch * max(decay_factor(system.time, region.leftmost), 1.0)
     history = budget.history(system, gain)
     excitations = (
