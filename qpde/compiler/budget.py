@@ -102,7 +102,6 @@ def budget_for(system: System, tolerance: float, scale: float | None = None) -> 
         )
         refusal = zero_data(without_index(data.key) for data in given if data and data is not ZERO)
         raise InputError(" ".join([str(refusal), *(n for n in history.notes if isinstance(n, Caution))]))
-    scale = min(
-        scale_of_data(system) if system.forcing.boundary_data else data_norm, data_norm, scale or math.inf
-    )
+    felt = scale_of_data(system) if system.forcing.boundary_data else system.data_scale(history)
+    scale = min(felt, data_norm, scale or math.inf)
     return Budget(max(tolerance, TIGHTEST_TOLERANCE * (data_norm / scale)), scale, data_norm, asked=tolerance)

@@ -1,6 +1,7 @@
 """Arithmetic in fewer qubits and more gates, for a budget of qubits that the cheapest filter exceeds."""
 
 from collections.abc import Callable
+from contextvars import copy_context
 
 from qpde.compiler.construction import Construction
 from qpde.polynomials._pieces import CX_A_QUBIT
@@ -17,9 +18,7 @@ def within(max_qubits: int | None, build: Callable[[], Construction]) -> Constru
     for price in _PRICES:
         if best.state.block.width <= max_qubits:
             break
-        token = CX_A_QUBIT.set(price)
-        try:
-            best = min(best, build(), key=lambda built: built.state.block.width)
-        finally:
-            CX_A_QUBIT.reset(token)
+        context = copy_context()
+        context.run(CX_A_QUBIT.set, price)
+        best = min(best, context.run(build), key=lambda built: built.state.block.width)
     return best

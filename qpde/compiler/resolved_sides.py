@@ -198,9 +198,8 @@ class ResolvedSides:
             terms.append(-narrow_product(half, self._strain(half.columns, loading)))
         if self._load_size and tested:
             vector = self.restricted(made, loading)
-            state, found = made.reduced.with_residual(
-                made.polynomial(inverse_error), vector, vector.alpha, True
-            )
+            polynomial = made.polynomial(inverse_error)
+            state, found = made.reduced.with_residual(polynomial, vector, vector.alpha, True)
             terms.append(state)
             register = (found, (1 + SHARE) * made.accuracy(inverse_error))
         elif self._load_size:

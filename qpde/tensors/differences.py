@@ -13,6 +13,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from qpde._arrays import Array, Indices, Reals
+from qpde._memo import memoized
 from qpde.tensors.panels import ORDER, SHORT, gauss
 from qpde.tensors.resolution import Resolution, refined
 from qpde.tensors.samples import Samples
@@ -94,6 +95,7 @@ def _matrices(length: int) -> tuple[Reals, Reals]:
     return np.asarray(to_series, dtype=float), np.asarray(taylor)
 
 
+@memoized
 def jumps(values: Samples, r: int) -> Indices:
     """The places on axis r just after each jump of the values, as far as some seeded lines show them."""
     if r not in values.axes:

@@ -82,7 +82,7 @@ def test_the_loss_of_two_axes_is_bounded_closely(monkeypatch):
 
 @pytest.mark.parametrize("axis", [Axis(9), Axis(9, 1, 0, N, D), Axis(15, 1, 0, P, P)])
 def test_a_transform_in_mixed_radix_loses_nothing(axis, monkeypatch):
-    monkeypatch.setattr(_any_order, "_WORTH_A_QUBIT", 0)
+    monkeypatch.setattr(_any_order, "_WORTH_A_QUBIT", 3)
     jet = Jet((axis,), unknowns([axis]), (1.0,), 0.5)
     for made in fourier_preconditioners(jet)[:2]:
         assert_preconditions(made, jet, 1.7)

@@ -253,10 +253,7 @@ class GramOperator(Gram):
 
 
 def _tabled(values: Samples) -> Samples:
-    """The values as one table if that is small, so that a long sum is evaluated only once.
-
-    A table counts as rough, so its products with other data must fit one too.
-    """
+    """The values as one small table, so that a long sum is evaluated once, if a product with it fits one."""
     if values.is_sampled or values.box.size > TABLE_ENTRIES:
         return values
     return Samples.of(values.table(), values.box, values.key)

@@ -28,6 +28,7 @@ from qpde.tensors.samples import Samples
 _SLIGHT = 0.1
 """An offset that adds terms, or a load where there was none, must reduce the data to this share."""
 _NEGLIGIBLE = 1e-3
+"""An offset below this share of moving data is only its tail, and is not worth the time of weighing it."""
 
 
 def offset_lift(system: Steady | Transient) -> Lift | None:
@@ -37,7 +38,7 @@ def offset_lift(system: Steady | Transient) -> Lift | None:
     for offsets in filter(any, candidates(system)):
         with suppress(InputError):  # as when the shifted data is too long a formula
             lift = less_constants(system, offsets)
-            if isinstance(system, Transient) and _is_negligible(lift, system):
+            if system.load.time_dependent and lift.norm < _NEGLIGIBLE * scale_of_data(system):
                 continue
             if (norm := norm_of_data(lift.system) / (norm_of_data(system) or 1.0)) > 1:
                 continue
@@ -46,11 +47,6 @@ def offset_lift(system: Steady | Transient) -> Lift | None:
             if norm <= most or scale_of_data(lift.system) <= most * (scale_of_data(system) or 1.0):
                 return lift
     return None
-
-
-def _is_negligible(lift: Lift, system: Transient) -> bool:
-    """Whether the offset is only the tail of data that moves, which would take long to weigh."""
-    return system.load.time_dependent and lift.norm < _NEGLIGIBLE * scale_of_data(system)
 
 
 def _is_driven(system: Steady | Transient) -> bool:

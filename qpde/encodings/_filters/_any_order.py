@@ -36,7 +36,8 @@ from qpde.primitives._trigonometric import modulation
 
 _WORTH_A_QUBIT = 40
 """The CX, for each bit of q, that a butterfly may take in place of one repetition and its qubit."""
-_GREATEST_RADIX = 31
+_GREATEST_RADIX = 61
+"""The gates of a greater stage would take seconds to find."""
 
 
 def band_on(line: Line, bits: int, start: int, free: int) -> Band:
@@ -47,23 +48,20 @@ def band_on(line: Line, bits: int, start: int, free: int) -> Band:
         return Band(line, bits, (*own, *mirror))
     width = line.odd_part.bit_length()
     missing = max(bits - (line.ring - width), 0)
-    if unitary_cx(width) <= _WORTH_A_QUBIT * width * missing:
-        return DividedBand(line, bits, (*own, *mirror), orders=(line.odd_part,))
-    orders = tuple(_factors(line.odd_part))
-    if bits == line.ring and len(orders) > 1 and orders[-1] <= _GREATEST_RADIX:
-        spare = range(mirror.stop, mirror.stop + _butterfly(orders).width - width)
-        return DividedBand(line, bits, (*own, *mirror), tuple(spare), orders)
+    for orders in ((line.odd_part,), _factors(line.odd_part) if bits == line.ring else ()):
+        cx = sum(unitary_cx(order.bit_length()) for order in orders)
+        if orders and max(orders) <= _GREATEST_RADIX and cx <= _WORTH_A_QUBIT * width * missing:
+            spare = range(mirror.stop, mirror.stop + _butterfly(orders).width - width)
+            return DividedBand(line, bits, (*own, *mirror), tuple(spare), orders)
     return DividedBand(line, bits, (*range(mirror.stop, mirror.stop + missing), *own, *mirror))
 
 
 @dataclass(frozen=True)
 class DividedBand(Band):
-    """A band on a ring whose size is no power of two. Its lowest `wires` may count repetitions.
-
-    Otherwise it has a butterfly in stages of these `orders`, if it needs one.
-    """
+    """A band on a ring whose size is no power of two. Its lowest `wires` may count repetitions."""
 
     orders: tuple[int, ...] = ()
+    """Without repetitions, the orders of the stages of its butterfly."""
 
     @property
     def repeats(self) -> int:
@@ -173,12 +171,12 @@ def _uniform(count: int) -> Block:
     return Composite("uniform", count.bit_length(), steps)
 
 
-def _factors(odd: int) -> list[int]:
+def _factors(odd: int) -> tuple[int, ...]:
     """The primes of an odd number up to `_GREATEST_RADIX`, and last what is left of it."""
     for prime in range(3, min(odd, _GREATEST_RADIX + 1), 2):
         if odd % prime == 0:
-            return [prime, *_factors(odd // prime)]
-    return [odd]
+            return (prime, *_factors(odd // prime))
+    return (odd,)
 
 
 @cache
@@ -198,10 +196,8 @@ def _butterfly(orders: tuple[int, ...]) -> Block:
     inner, rest = _butterfly(tuple(others)), order // first
     b, a = range(low), range(low, low + rest.bit_length())
     d, digits = a[::-1], range(a.stop)
-    steps = [
-        on(_division(len(digits), first, len(a), False), digits),
-        on(inner, range(low, low + inner.width)),
-    ]
+    steps = [on(_division(len(digits), first, len(a), False), digits)]
+    steps.append(on(inner, range(low, low + inner.width)))
     for (i, one), (k, other) in product(enumerate(b), enumerate(d)):
         steps.append(phase_if(-2 * pi * 2 ** (i + k) / order, [(one, 1), (other, 1)]))
     steps.append(on(_butterfly((first,)), b))

@@ -45,12 +45,11 @@ def by_arithmetic(
 
     The qubits that are `directed` turn as in `direction_by_arithmetic`, but without the spectrum's shift.
     """
-    core, is_logarithmic = _evaluated(wiring, responses, tolerance, directed, _LOGARITHMIC)
-    cores = [core]
+    core, is_logarithmic = _evaluated(wiring, responses, tolerance, directed, fixed=False)
     if is_logarithmic and not directed:
         with suppress(LimitError):  # a sum in fixed point may take too many bits
-            cores.append(_evaluated(wiring, responses, tolerance, directed, math.inf)[0])
-    return min(cores, key=_expense) if len(cores) > 1 else core
+            return min(core, _evaluated(wiring, responses, tolerance, (), fixed=True)[0], key=_expense)
+    return core
 
 
 def _expense(core: Core) -> float:
@@ -60,9 +59,9 @@ def _expense(core: Core) -> float:
 
 
 def _evaluated(
-    wiring: Wiring, responses: Sequence[Response], tolerance: float, directed: Sequence[int], longest: float
+    wiring: Wiring, responses: Sequence[Response], tolerance: float, directed: Sequence[int], fixed: bool
 ) -> tuple[Core, bool]:
-    """The diagonal, and whether it sums by logarithms, as it does past `longest` times their bits."""
+    """The diagonal, and whether it sums by logarithms. It does so for a long sum, unless that is `fixed`."""
     bounds = [max(float(response.bound(wiring.spectrum.lowest)), LEAST_PEAK) for response in responses]
     peaks = [HEADROOM * b if g.amplitude else 1.0 for g, b in zip(responses, bounds, strict=True)]
     angles = {
@@ -83,8 +82,8 @@ def _evaluated(
         functions = [angle for row in angles.values() for angle in row]
         probes = np.append(_probes(wiring), [value for g in responses for value in g.sharpest])
         absolute, relative = _precision(wiring, functions, probes, share / 2)
-        is_long = _is_rising(wiring) and _span(wiring) / absolute > relative**-longest
-        if is_logarithmic := bool(directed) or is_long:
+        is_long = _is_rising(wiring) and _span(wiring) / absolute > relative**-_LOGARITHMIC
+        if is_logarithmic := bool(directed) or (is_long and not fixed):
             tiny, error = absolute / len(wiring.bands), math.log1p(relative)
             if directed:
                 tiny, error = min(tiny, _negligible(wiring, share)), min(error, _RATIO_SHARE * share)
