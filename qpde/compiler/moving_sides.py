@@ -59,5 +59,6 @@ def moving_sides(
 
 def resolved_terms(system: FirstOrder, budget: Budget) -> Duhamel | None:
     """Duhamel's sum with a term for each of the `moving_sides`, if there are any."""
-    sides = moving_sides(system, budget, 1 / system.time)
-    return sides and sides.added_to(duhamel(sides.rest, sides.budget(budget)))
+    if (sides := moving_sides(system, budget, 1 / system.time)) is None:
+        return None
+    return sides.added_to(duhamel(sides.rest, sides.budget(budget)))
