@@ -212,8 +212,13 @@ class Program:
         return Program(problem or self.problem, self._choice._replace(construction=built), self._recipe)
 
     @cached_property
+    def _counts(self) -> Report:
+        """The report for a caller that does not need its success probability, which takes the most time."""
+        return report_of(self.problem, self._choice, self._max_qubits, sharp=False)
+
+    @cached_property
     def _corrected(self) -> Corrected:
-        report = self.cost()
+        report = self._counts
         tolerance = report.t_precision * max(report.rotations, 1)  # as an error of the amplitudes
         return corrected(self.encoding.block, _ROUNDING * tolerance, self._max_qubits)
 

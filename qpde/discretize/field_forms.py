@@ -67,9 +67,6 @@ class FieldForms(WeakForm):
             found.append(Garding(share, speed, -self.least_of(_merged([*own, *self._local]))))
         return found
 
-    def adjoint_terms(self, shift: Samples) -> LowerOrder:
-        raise NotApplicableError("the fields have no adjoint on one box")
-
     def solution_bound(self, load: Samples) -> float:
         """With the rest C of the operator, field k obeys (L_k + s)·y_k = b_k − ((C − s)·y)_k for any s."""
         rest, bounds = sum(term.coefficient.peak() for term in self._local), []

@@ -16,7 +16,9 @@ from functools import cached_property
 import numpy as np
 
 from qpde._arrays import Array, Reals
+from qpde._errors import NotApplicableError
 from qpde.discretize.lower_order import Term
+from qpde.discretize.time.profiles import Profile, Sustained
 from qpde.discretize.weak_form import WeakForm
 from qpde.tensors.samples import Samples
 
@@ -24,6 +26,8 @@ _ENERGY_STEP, _MASS_STEP = 1.08, 1.3
 """The ratios of the ends of an interval."""
 _FARTHEST = 1e8
 """Past this λT, a response to a profile has reached its limit."""
+_BETWEEN = 1.05
+"""The factor by which a function may rise between the points of the boundary."""
 _SPACING = 0.3
 """The distance between points of the boundary, in units of the length over which a response varies."""
 
@@ -70,6 +74,13 @@ class NumericalRange:
         above = np.maximum(np.add.outer(-self.heights, abs(shifts.imag)), 0.0)
         return np.asarray(np.hypot(across, above).min(axis=1) * self.masses)
 
+    def greatest_response(self, profile: Profile, time: float) -> float:
+        """A bound on ‖R(L)‖ for the response R to a profile up to the `time`."""
+        by_range = _BETWEEN * self.spectral_constant * float(abs(profile.response(self.boundary(time))).max())
+        if isinstance(profile, Sustained):
+            return by_range
+        return min(by_range, self.stretch * profile.response_bound(self.leftmost))
+
     def boundary(self, time: float) -> Array:
         """Points of the upper half of the boundary that resolve e^{−tλ} for all t up to the `time`."""
         near = self.lefts <= self.leftmost + _FARTHEST / time
@@ -84,6 +95,10 @@ class NumericalRange:
 def numerical_range(weak: WeakForm, capacity: Samples, time: float) -> NumericalRange:
     """The range, with intervals of the energy that are short beside 1/`time`."""
     lightest, heaviest = capacity.bounds()
+    if not capacity.is_real or lightest <= 0:
+        raise NotApplicableError(
+            "the coefficient of the time derivative is not positive, so nothing diffuses"
+        )
     unit, highest = lightest / time, max(A.highest for A in weak.diffusion)
     energies = _ends(weak.decay + unit, highest + unit, _ENERGY_STEP) - unit
     masses = _ends(lightest, heaviest, _MASS_STEP)
@@ -144,3 +159,8 @@ class Shifted:
 
     def inf_sup(self, least: float, shift: float) -> float:
         return float((self._forms / (self.region.energies + shift)).min())
+
+
+def advection_gain(forms: WeakForm | Shifted, least: float) -> float:
+    """The factor by which an advection may raise a solution above the `normalization` of `ResolvedSides`."""
+    return forms.response(least, 0.0) * math.sqrt(least)

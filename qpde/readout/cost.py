@@ -40,14 +40,14 @@ class ReadoutCost:
 
 
 def readout_cost(
-    quantity: Quantity, built: Construction, precision: float, max_qubits: int | None
+    quantity: Quantity, built: Construction, precision: float, max_qubits: int | None, success: float
 ) -> ReadoutCost:
     found, formula = probes(quantity, built)
     budgets = [max_qubits and max(max_qubits, probe.block.width) for probe in found]
     plain = [probe.block.counts(budget) for probe, budget in zip(found, budgets, strict=True)]
     rounds = [probe.grover.counts(budget).cx for probe, budget in zip(found, budgets, strict=True)]
     qubits, queries = max((counts.qubits for counts in plain), default=0), built.state.counts().queries
-    sizes = sensitivities(formula, len(found), 0.0 if built.clock else built.success_bound)
+    sizes = sensitivities(formula, len(found), 0.0 if built.clock else success)
     if sizes is None or sum(sizes) > 1e100 * precision:
         return ReadoutCost(len(found), qubits, None, None)
 

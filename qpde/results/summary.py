@@ -38,7 +38,7 @@ def summary_view(
     verbose: bool,
 ) -> Group:
     """The tables of a result. `weights` are the fields' shares of the successful runs."""
-    report, built = program.cost(), program._construction
+    report, built = program.cost() if verbose else program._counts, program._construction
     views = answer_views(_title(program), result, classical)
     if errors := _error_rows(result, program, comparison):
         views.append(

@@ -8,7 +8,6 @@ from qpde import PDE, Grid
 from qpde.discretize.build import discretize
 from qpde.discretize.field_forms import form_of
 from qpde.discretize.numerical_range import Shifted, numerical_range
-from qpde.discretize.sectorial_bounds import sectorial_bounds
 from qpde.solvers.preconditioners.poles import Wanted, fractions
 
 TIME = 0.2
@@ -56,14 +55,14 @@ def test_the_region_holds_the_numerical_range(seed):
 
 
 @pytest.mark.parametrize("seed", range(12))
-def test_the_bounds_on_the_solution_hold(seed):
-    system, weak, region = drawn(seed)
+def test_the_bound_on_the_solution_holds(seed):
+    system, _, region = drawn(seed)
     matrix, _, kept = on_unknowns(system)
     terms = system.excitations(system.history(1e-8))
     rates, modes = linalg.eig(matrix)
     parts = (t.profile.response(rates) * linalg.solve(modes, t.blocks[0].flat()[kept]) for t in terms)
-    least, greatest = sectorial_bounds(system, weak, region, [(t.profile, t.norm) for t in terms])
-    assert least <= linalg.norm(modes @ sum(parts)) <= greatest
+    greatest = sum(region.greatest_response(term.profile, system.time) * term.norm for term in terms)
+    assert linalg.norm(modes @ sum(parts)) <= greatest
 
 
 @pytest.mark.parametrize("tolerance", [1e-2, 1e-7])

@@ -5,15 +5,11 @@ import random
 import numpy as np
 import pytest
 from scipy import linalg
-from scipy.sparse.linalg import expm_multiply, spsolve
+from scipy.sparse.linalg import spsolve
 
-from qpde import PDE, Elasticity, Grid, Heat, Poisson
+from qpde import PDE, Elasticity, Grid, Poisson
 from qpde.discretize.build import discretize
 from qpde.discretize.norms import solution_bounds
-from qpde.discretize.sides.driven_bounds import by_last_load
-from qpde.discretize.symmetrizing import symmetrized
-from qpde.discretize.time.profiles import Piecewise, Sustained
-from qpde.reports.trials.diffusions import least_diffused
 from qpde.reports.trials.energy import least_energy
 from qpde.reports.trials.steady import by_duality, least_steady
 
@@ -86,60 +82,3 @@ def test_a_singular_operator_leaves_out_the_constants():
     system = discretize(Poisson(Grid([2**30]), diffusion="1 + x", boundary=sides))
     norm = np.sqrt(1 - 2 * np.log(2) ** 2)
     assert 0.98 * norm < by_duality(system.operator, system.vector) < norm
-
-
-PULSE = (0.01, 0.02)
-
-
-@pytest.mark.parametrize(
-    "equation",
-    [
-        "u_t = div((1 + x)*grad(u))",
-        "where(x < 0.37, 3, 1)*u_t = div(where(x < 0.37, 5, 1)*grad(u))",
-        "u_t = u_xx - 3*(1 + x)*u_x - u",
-    ],
-)
-@pytest.mark.parametrize(("kind", "initial"), [("dirichlet", 0), ("neumann", 0), ("dirichlet", "-x^2/3")])
-def test_a_pulse_on_a_side_keeps_most_of_its_norm(equation, kind, initial):
-    sides = {"left": {kind: f"{PULSE[0]} < t < {PULSE[1]}"}, "right": "neumann"}
-    small, large = (
-        discretize(PDE(Grid([cells]), equation, boundary=sides, initial=initial, time=0.05))
-        for cells in (100, 2**20)
-    )
-    matrix = small.operator.matrix().toarray()
-    driven = np.block([[-matrix, small.load(0.015).flat()[:, None]], [np.zeros((1, len(matrix) + 1))]])
-    heated = linalg.expm((PULSE[1] - PULSE[0]) * driven)[:-1, -1]
-    y = linalg.expm(-0.05 * matrix) @ small.initial.flat() + linalg.expm((PULSE[1] - 0.05) * matrix) @ heated
-    assert 0.8 < least_diffused(large) / linalg.norm(y) < 1
-
-
-@pytest.mark.parametrize("seed", range(8))
-def test_every_bound_on_a_diffusion_is_below_the_truth(seed):
-    rng = random.Random(seed)
-    problem = Heat(
-        Grid([25, 26]),
-        diffusion=rng.choice([1, "1 + x*y", "where(x < 0.37, 5, 1)", DISC, [[2, 0.5], [0.5, 1]]]),
-        boundary=rng.choice([HOT, FLUX, ROBIN | {"top": "neumann"}]),
-        initial=rng.choice([0, "sin(2*pi*x)", "-exp(-40*(x - 0.3)^2)"]),
-        source=rng.choice([0, "-9*x"]),
-        time=rng.choice([0.001, 0.02]),
-    )
-    system = discretize(problem)
-    matrix = system.operator.matrix().tocsc()
-    steady = spsolve(matrix, system.load().flat())
-    norm = linalg.norm(steady + expm_multiply(-system.time * matrix, system.initial.flat() - steady))
-    assert least_diffused(system) <= norm
-    assert solution_bounds(system).least <= norm
-
-
-@pytest.mark.parametrize("capacity", [1, "1 + x"])
-def test_the_last_load_bounds_a_thin_layer(capacity):
-    """A wall at 1 heats a half-space to erfc(x/(2√t)), whose squared norm is 2·(2 − √2)·√(t/π)."""
-    time = 1e-6
-    system = discretize(PDE(Grid([2**24]), f"({capacity})*u_t = u_xx", boundary=HOT, time=time))
-    inner = symmetrized(system)
-    step = Piecewise.constant(time)
-    size = np.sqrt(np.sqrt(time) / 2)  # the norm of (A + 1/t)⁻¹b = exp(−x/√t)
-    terms = [(Sustained(step.edges, step.series, 1 / time), 1.01 * size)]
-    bound = by_last_load(inner.operator, inner.load(time), terms, time)
-    assert 0.25 < bound / np.sqrt(2 * (2 - np.sqrt(2)) * np.sqrt(time / np.pi)) < 1

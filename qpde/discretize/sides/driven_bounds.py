@@ -40,18 +40,8 @@ def by_lowest_modes(system: Transient, operator: GridOperator, whole: History | 
     def on_modes(vector: Samples) -> Array:
         return project(vector * operator.nodes.root_mass, grid.weakest).ravel()
 
-    modes, error = modal_amplitudes(system, values, on_modes, whole)
-    return max(float(np.linalg.norm(modes)) - error, 0.0)
-
-
-def modal_amplitudes(
-    system: Transient, values: Reals, on_modes: Callable[[Samples], Array], whole: History | None = None
-) -> tuple[Array, float]:
-    """The final amplitudes of some modes with these eigenvalues, and their error from the fit in time."""
-    load, time = system.load, system.time
-    box = Box((range(len(values)),), (qubits_for(len(values)),))
-    projected = replace(load, assemble=lambda *when: Samples.of(on_modes(load.assemble(*when)), box))
-    history, start = whole or projected.history(time, 1e-3, system.operator.nodes), on_modes(system.initial)
+    load, time, start = system.load, system.time, on_modes(system.initial)
+    history = whole or projected_history(system, on_modes, len(values), 1e-3)
     terms: list[tuple[Profile, Array]] = [
         (g, on_modes(f) if whole else f.flat() * load.unit) for g, f in history.sources
     ]
@@ -65,7 +55,16 @@ def modal_amplitudes(
             modes = sum(turn.imag / omega * f for turn, f in turns) + np.cos(omega * time) * start
     else:
         modes = sum(g.response(values * load.unit) * f for g, f in [(Impulse(time), start), *terms])
-    return np.asarray(modes), system.leverage * history.error
+    return max(float(np.linalg.norm(modes)) - system.leverage * history.error, 0.0)
+
+
+def projected_history(
+    system: Transient, projection: Callable[[Samples], Array], count: int, tolerance: float
+) -> History:
+    """The history of the load's products with so many smooth functions, in which it has no spikes."""
+    load, box = system.load, Box((range(count),), (qubits_for(count),))
+    projected = replace(load, assemble=lambda *when: Samples.of(projection(load.assemble(*when)), box))
+    return projected.history(system.time, tolerance, system.operator.nodes)
 
 
 def by_resolvent(system: FirstOrder, operator: GridOperator, weight: Samples) -> float:

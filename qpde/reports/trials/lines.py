@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -15,6 +15,12 @@ from qpde.tensors.terms import Factor
 
 _CELLS_A_DEGREE = 3
 """A short piece has a lower degree, so that its polynomials stay independent on the nodes."""
+
+
+@cache
+def _integrals(degree: int) -> Reals:
+    """As columns, the series of the integrals from −1 of the Legendre polynomials below a degree."""
+    return np.asarray(legendre.legint(np.eye(degree), lbnd=-1))
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +68,7 @@ class PiecewiseTrials:
         columns = [np.ones((*np.shape(j), 1))]
         for start, cells, degree in zip(self.ends, np.diff(self.ends), self._degrees, strict=False):
             local = np.clip(2 * (j - start) / cells - 1, -1, 1)
-            integrals = legendre.legint(np.eye(degree), lbnd=-1, scl=cells / self.axis.cells / 2)
+            integrals = _integrals(degree) * (cells / self.axis.cells / 2)
             columns.append((legendre.legvander(local, degree) @ integrals).reshape(*np.shape(j), degree))
         return np.asarray(np.concatenate(columns, axis=-1) @ self._combinations)
 

@@ -24,9 +24,9 @@ from qpde.discretize.grids.gram import GramOperator, Part
 from qpde.discretize.grids.nodes import GridNodes
 from qpde.discretize.grids.shaped import ShapedOperator, ThreePoint
 from qpde.discretize.grids.shaped_nodes import ShapedNodes
-from qpde.discretize.operator import Elliptic, Operator
+from qpde.discretize.operator import Elliptic, Imaginary, Operator
 from qpde.discretize.staggered.sides import SeparateSides
-from qpde.discretize.stencils.operator import StencilOperator
+from qpde.discretize.stencils.operator import HyperbolicSystem, StencilOperator
 from qpde.discretize.stencils.stencil import Offset, Stencil, along
 from qpde.discretize.weighted import Divided
 from qpde.tensors.layout import kronecker
@@ -64,21 +64,27 @@ class Density(NamedTuple):
 
 
 class OperatorForms:
-    """The forms of K, where w⁻¹K is a diffusion, a tensor, a solid or a diffusing system, plus a `shift`.
+    """The forms of K, where w⁻¹K is an operator on a box plus a `shift`.
 
     Attributes:
-        weight: The capacity w.
+        weight: The capacity w, which is −i for Schrödinger's equation.
+        drives: The forms of the terms that have a factor in time.
+        diffuses: Whether the operator or a drive has a diffusion.
         fixed: 1 on the nodes of the Dirichlet parts of sides, and 0 elsewhere.
         grids: By field, its three-point diffusion, or one that is at least as stiff.
         stiffness: For each axis, the coefficients of second order whose jumps put a kink into a solution.
     """
 
-    def __init__(self, operator: Operator, shift: float = 0.0) -> None:
+    def __init__(self, operator: Operator, shift: float = 0.0, drives: Sequence[Operator] = ()) -> None:
         self.weight = Samples.full(1.0, operator.box)
+        self.drives = [OperatorForms(drive) for drive in drives]
         self._couplings: list[tuple[Stencil, Operator, int]] = []
         if isinstance(operator, Divided):
             self.weight = operator.symmetric.weight
             operator = operator.plain
+        elif isinstance(operator, Imaginary):
+            self.weight = self.weight * -1j
+            operator = operator.hamiltonian
         elif isinstance(operator, StencilOperator):
             self.weight = operator.capacity
             self._couplings = _couplings(operator)
@@ -92,8 +98,9 @@ class OperatorForms:
         self._strains = operator.strains if isinstance(operator, GramOperator) else ()
         self._corners = [corner[::-1] for corner in product((0, 1), repeat=len(self.axes))]
         moduli = [part.coefficient for strain in self._strains for part in strain]
-        diffusions = zip(*(grid.diffusion for grid in self.grids.values()), strict=True)
-        self.stiffness = [moduli or list(line) for line in diffusions]
+        grids = [grid for forms in (self, *self.drives) for grid in forms.grids.values()]
+        self.diffuses = bool(grids)
+        self.stiffness = [moduli or [grid.diffusion[r] for grid in grids] for r in range(len(self.axes))]
 
     @cached_property
     def resolution(self) -> Resolution:
@@ -102,18 +109,20 @@ class OperatorForms:
         data.append(self.fixed)
         for stencil, *_ in self._couplings:
             data += [stencil.diagonal, *stencil.links.values()]
-        return Resolution.union(values.resolution() for values in data)
+        return Resolution.union(
+            [*(values.resolution() for values in data), *(d.resolution for d in self.drives)]
+        )
 
     @property
     def reaction(self) -> float:
         """The least reaction of the field that has the most, with the shift."""
-        own = max(grid.volume.bounds()[0] for grid in self.grids.values())
-        return own + self._shift * self.weight.bounds()[0]
+        own = max((grid.volume.bounds()[0] for grid in self.grids.values()), default=0.0)
+        return own + self._shift * self.weight.map(np.abs).bounds()[0]
 
     def diffusion_range(self, r: int) -> tuple[float, float]:
         """The least and the greatest diffusion along an axis."""
         ends = [end for grid in self.grids.values() for end in grid.diffusion[r].bounds()]
-        return min(ends), max(ends)
+        return min(ends, default=0.0), max(ends, default=0.0)
 
     def links_along(self, r: int) -> list[Samples]:
         """The links of the terms of lower order that step along an axis."""
@@ -142,9 +151,9 @@ class OperatorForms:
         return terms
 
     def mass(self, points: Points) -> dict[Offset, Array]:
-        """The like for wφ."""
+        """The like for w̄φ."""
         weights = np.transpose([self._beside(part, points) for part in self.operator.parts_of(self.weight)])
-        return {self._corners[0]: weights[..., None] * np.eye(self.operator.components)}
+        return {self._corners[0]: weights.conj()[..., None] * np.eye(self.operator.components)}
 
     def energy(self, points: Points) -> Iterator[Density]:
         """The terms of ⟨φ, Lφ⟩ without any coupling, where an edge or a cell counts at its first node."""
@@ -180,6 +189,7 @@ class OperatorForms:
     def _of_lower_order(self, points: Points) -> Iterator[_Link]:
         """The sums, at the offset zero, and the links of the coupling."""
         dimension, zero = len(self.axes), self._corners[0]
+        one = Samples.full(1.0, self.operator.nodes.box)
         for k, grid in self.grids.items():
             yield _Link(zero, k, k, self._beside(grid.reaction, points))
         for stencil, owner, first in self._couplings:
@@ -187,6 +197,8 @@ class OperatorForms:
                 for row, part in enumerate(owner.parts_of(link), first):
                     if 0 <= (column := row + sum(offset[dimension:])) < self.operator.components:
                         values = self._beside(part, points)
+                        if not self.diffuses:  # the functions do not vanish on the Dirichlet sides
+                            values = values * self._beside(one, points, offset[:dimension])
                         yield from (_Link(place, row, column, values) for place in {zero, offset[:dimension]})
 
     @cached_property
@@ -233,8 +245,8 @@ def _on_box(diffusion: Elliptic) -> ThreePoint:
 
 def _couplings(operator: StencilOperator) -> list[tuple[Stencil, Operator, int]]:
     """The terms besides the diffusions, each with the operator on whose box it lies, and its first field."""
-    if type(operator) not in (StencilOperator, SeparateSides) or not operator.diffusion:
-        raise NotApplicableError("it needs a diffusion on a box")
+    if type(operator) not in (StencilOperator, SeparateSides, HyperbolicSystem) or operator.coupling.mask:
+        raise NotApplicableError("it needs differences on a box")
     alone = operator.alone if operator.own_nodes else []
     found = [(part.coupling, part, k) for k, part in [(0, operator), *enumerate(alone)]]
     steps = (

@@ -1,7 +1,7 @@
 """The trial functions of an operator on a box, and the rule by which sums over them are taken.
 
-They are products of one piecewise polynomial an axis, a few hundred at most on any grid. They vanish on the
-Dirichlet sides, but need not meet any other condition.
+They are products of one piecewise polynomial an axis, a few hundred at most on any grid. Beside a diffusion
+they vanish on the Dirichlet sides, but they need not meet any other condition.
 
 The sums come from Gauss's rule on the coefficients' panels, which keeps every node next to a side or a jump.
 Along a curve they are estimates, as all such sums are.
@@ -99,7 +99,10 @@ class TrialSpace:
         operator, blocks = self.forms.operator, []
         for k in range(operator.components):
             boxes = zip(self.lines, operator.nodes_of(k).box.ranges, strict=True)
-            block = kronecker([line.within(nodes) for line, nodes in boxes][::-1]).toarray()
+            kept = [
+                line.within(nodes) if self.forms.diffuses else np.eye(line.count) for line, nodes in boxes
+            ]
+            block = kronecker(kept[::-1]).toarray()
             blocks.append(block[:, 1:] if self.forms.singular else block)
         return np.asarray(linalg.block_diag(*blocks))
 
@@ -108,28 +111,29 @@ class TrialSpace:
         return np.asarray(linalg.solve_triangular(factor, self.admissible.T, trans="T").T)
 
 
-def trial_spaces(operator: Operator, shift: float = 0.0, smooth: bool = False) -> Iterator[TrialSpace]:
+def trial_spaces(
+    operator: Operator, shift: float = 0.0, drives: tuple[Operator, ...] = (), smooth: bool = False
+) -> Iterator[TrialSpace]:
     """The spaces that are small enough, for the operator plus a shift, by descending degree.
 
-    Those that are `smooth` have no kinks. A shift is for finding modes, which takes a high degree.
+    Those that are `smooth` have no kinks. A shift is for an evolution, which takes a high degree.
     """
     if operator.box.size < FEWEST_UNKNOWNS or operator.kernel:
         return
-    forms = _forms(operator, shift)
+    forms = _forms(operator, shift, drives)
     most = min(_MOST_FUNCTIONS, operator.box.size / _UNKNOWNS_A_FUNCTION)
+    axes = forms.axes if forms.diffuses else [axis.unconstrained() for axis in forms.axes]
     is_curved = forms.resolution.curved or list(forms.resolution.cuts.values()).count(None) > 1
     for degree in range(_HIGH_DEGREE if is_curved or shift else _DEGREE, _LEAST_DEGREE - 1, -1):
-        lines = [
-            PiecewiseTrials(a, () if smooth else _kinks(forms, r), degree) for r, a in enumerate(forms.axes)
-        ]
+        lines = [PiecewiseTrials(a, () if smooth else _kinks(forms, r), degree) for r, a in enumerate(axes)]
         space = TrialSpace(forms, lines)
         if operator.components < space.count <= most:
             yield space
 
 
 @memoized
-def _forms(operator: Operator, shift: float) -> OperatorForms:
-    return OperatorForms(operator, shift)
+def _forms(operator: Operator, shift: float, drives: tuple[Operator, ...]) -> OperatorForms:
+    return OperatorForms(operator, shift, drives)
 
 
 @memoized
@@ -139,7 +143,8 @@ def _kinks(forms: OperatorForms, r: int) -> set[int]:
     kinks = {node for a in _distinct([*forms.stiffness[r], forms.weight], r) for node in jumps(a, r).tolist()}
     for s, end in product(set(forms.fixed.axes) - {r}, (0, -1)):
         kinks.update(jumps(forms.fixed.at(s, forms.axes[s].nodes[end]), r).tolist())
-    weakest = forms.diffusion_range(r)[0]
+    if not (weakest := forms.diffusion_range(r)[0]):
+        return kinks
     rate = math.sqrt(max(forms.reaction, 0.0) / weakest)
     if links := forms.links_along(r):
         rate = max(rate, max(link.peak() for link in links) * axis.spacing / weakest)

@@ -18,7 +18,6 @@ from qpde.discretize.ellipticity import by_energy
 from qpde.discretize.grids.differences import GridOperator
 from qpde.discretize.grids.gram import GramOperator
 from qpde.discretize.grids.shaped import ShapedOperator, ThreePoint
-from qpde.discretize.norms import least_elliptic
 from qpde.discretize.operator import Elliptic, Operator
 from qpde.discretize.stencils.operator import StencilOperator
 from qpde.discretize.systems import Steady
@@ -27,8 +26,6 @@ from qpde.reports.trials.images import images_of
 from qpde.reports.trials.space import MARGIN
 from qpde.tensors.samples import Samples
 
-_CLOSE = 0.6
-"""A lower bound that reaches this share of an upper one is left as it is."""
 _MODAL_REACTION = 100
 """Up to this c·L²/a, the lowest modes of constant coefficients hold most of a boundary layer."""
 
@@ -40,8 +37,6 @@ def least_steady(system: Steady) -> float:
     if isinstance(operator, StencilOperator):
         return by_duality(operator, load)
     if not isinstance(operator, ThreePoint | GramOperator) or _has_wide_layers(operator):
-        return 0.0
-    if least_elliptic(operator, load) * (operator.gap or 0.0) >= _CLOSE * load.norm():
         return 0.0
     if isinstance(operator, ShapedOperator):
         return by_duality(operator, load)

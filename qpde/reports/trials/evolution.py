@@ -1,0 +1,220 @@
+"""A lower bound on ‖y(T)‖ for any linear evolution on a box, by duality.
+
+For w·y′ + K(t)·y = b and every function φ of space and time, integration by parts gives
+
+    ⟨w̄φ(T), y(T)⟩ = ℓ(φ) − ∫⟨r, y⟩dt,    ℓ(φ) = ⟨φ(0), w·y(0)⟩ + ∫⟨φ, b⟩dt,    r = K†φ − w̄φ′.
+
+The number ℓ(φ) takes only the data, and the spikes of boundary data do it no harm. So with any bound
+‖y(t)‖ ≤ Y(t), which `envelope` gives,
+
+    ‖y(T)‖ ≥ (|ℓ(φ)| − ∫‖r‖·Y dt)/‖wφ(T)‖.
+
+That is sharp if φ solves the adjoint equation r = 0 backward from y(T), as in the estimates by dual weighted
+residuals (Becker and Rannacher, Acta Numerica 10, 2001). Here φ is a spline in time whose coefficients are
+smooth trial functions. Least squares choose it, and the bound holds however well they do.
+
+A wave w·(y″ + σy′) + Ky = b has r = K†φ + w̄·(φ″ − σφ′), and the term ⟨φ, w·y′⟩ − ⟨φ′ − σφ, w·y⟩ at either end
+of the run. With φ(T) = 0 that term measures the displacement. With φ′(T) = σφ(T) it measures the velocity,
+which is part of the energy.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, cast
+
+import numpy as np
+import scipy
+from scipy import linalg, sparse
+
+from qpde._arrays import Array, Reals
+from qpde._errors import LimitError, NotApplicableError
+from qpde._memo import memoized
+from qpde.compiler.flow import factor_profile
+from qpde.discretize.companion import Companion, Reduced
+from qpde.discretize.lifting import lifts
+from qpde.discretize.sides.driven_bounds import projected_history
+from qpde.discretize.sides.interpolants import drives_of
+from qpde.discretize.systems import FirstOrder, SecondOrder, Transient
+from qpde.discretize.time.load import Load
+from qpde.discretize.time.profiles import Piecewise
+from qpde.problems.terms import Rate
+from qpde.reports.trials.envelope import envelope
+from qpde.reports.trials.images import Smoothest, images_of
+from qpde.reports.trials.space import MARGIN
+from qpde.tensors.samples import Samples
+
+if TYPE_CHECKING:
+    from scipy.interpolate import BSpline
+
+_DEGREE = 5
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(11)
+"""This rule is exact for a spline times a piece of a profile."""
+_ACCURACY = 1e-7
+"""The relative error of the profiles in time."""
+_MOST_FUNCTIONS = 64
+_STEPS, _MOST_STEPS = 24, 128
+"""The equal steps in time beside `_MOST_FUNCTIONS` in space, and their limit beside fewer."""
+_GRADING = 0.5
+"""Near the end a step is this share of the time that is left, as an adjoint diffusion decays from there."""
+_LEAST_SHARE = 1e-4
+"""Y is at least this share of its last value, so that the steps before any data have a weight."""
+_MOST_ROUNDS = 8
+_WORTHWHILE = 1.02
+"""The least squares are weighted anew while that raises the bound by this factor."""
+
+
+@memoized
+def least_evolved(system: Transient) -> float:
+    """The bound at the last time. It raises `InputError` for a system that has none."""
+    if isinstance(system, Reduced):
+        return least_evolved(_as_wave(system))
+    if isinstance(plain := system.unscaled, Transient) and plain.similarity:  # the energy holds √w·y′
+        return least_evolved(plain) / plain.similarity.scaling.peak()
+    if isinstance(system, SecondOrder) and system.damping.constant is None:
+        raise NotApplicableError("the damping varies")
+    operator, time = system.operator, system.time
+    shift = time ** (-2 if isinstance(system, SecondOrder) else -1)
+    images = images_of(operator, shift, *(drive.operator for drive in drives_of(system)))
+    steps = [step for step in lifts(system) if step.complete] if isinstance(system, FirstOrder) else []
+    lift = sum((operator.stack(list(step.at(time).values())) for step in steps), Samples(operator.box))
+    rest = cast(Transient, steps[-1].system) if steps else system
+    dual = _Dual(rest, lift, images.smoothest(_MOST_FUNCTIONS), shift)
+    return max(MARGIN * dual.best_bound() - sum(step.error for step in steps), 0.0)
+
+
+def _as_wave(system: Reduced) -> SecondOrder:
+    """Coupled waves in their form of second order, where no bound on their velocities is needed."""
+    operator, terms = system.operator, system.statement.terms if system.statement else ()
+    orders = {term.order for term in terms if isinstance(term, Rate)}
+    if not isinstance(operator, Companion) or orders != {2} or system.drives:
+        raise NotApplicableError("the waves have friction, or terms that depend on time")
+    spatial, unknowns = operator.spatial, system.unknowns[: system.shown]
+    initial = spatial.amplitudes([unknown.initial for unknown in unknowns])
+    velocity = spatial.amplitudes([unknown.velocity for unknown in unknowns])
+    load = Load(spatial.load, unknowns)
+    return SecondOrder(
+        spatial, unknowns, system.options, load, system.times, initial, velocity, Samples(spatial.box)
+    )
+
+
+def _knots(time: float, count: int, rate: float) -> Reals:
+    """The ends of at least `count` steps, of which the last resolve a decay at this rate."""
+    ages = [0.0]
+    while ages[-1] < time:
+        ages.append(ages[-1] + min(time / count, _GRADING * (ages[-1] + max(1 / rate, 1e-9 * time))))
+    return np.asarray(time * (1 - np.array(ages[::-1]) / ages[-1]))
+
+
+def _gauss(knots: Reals, profiles: Sequence[Piecewise]) -> tuple[Reals, Reals]:
+    """The times and the weights of Gauss's rule on the steps, which are cut at the edges of the profiles."""
+    edges = np.unique(np.concatenate([knots, *(profile.edges for profile in profiles)]))
+    halves = np.diff(edges)[:, None] / 2
+    return (edges[:-1, None] + halves * (1 + _NODES)).ravel(), (halves * _WEIGHTS).ravel()
+
+
+def _splines(system: Transient, knots: Reals) -> "BSpline":
+    """The basis in time, as one function with a value for each spline. A wave's meets its final condition."""
+    whole = np.pad(knots, _DEGREE, "edge")
+    basis = np.eye(len(whole) - _DEGREE - 1)
+    if isinstance(system, SecondOrder):
+        free = scipy.interpolate.BSpline(whole, basis, _DEGREE)
+        held = free(system.time)
+        if system.energy:
+            held = free(system.time, 1) - system.damping.peak() * held
+        basis = basis[:, :-1] - np.outer(basis[:, -1], held[:-1] / held[-1])
+    return scipy.interpolate.BSpline(whole, basis, _DEGREE)
+
+
+class _Dual:
+    """The functions φ = Σ c[i, a]·B_i(t)·φ_a, for the splines B_i and the `smooth` functions φ_a.
+
+    The solution is that of the `system` plus a `lift` at the last time. The images of the φ_a are those under
+    K + `shift`·w.
+    """
+
+    def __init__(self, system: Transient, lift: Samples, smooth: Smoothest, shift: float) -> None:
+        time, is_wave = system.time, isinstance(system, SecondOrder)
+        count = round(min(_STEPS * (_MOST_FUNCTIONS / smooth.count) ** 2, _MOST_STEPS))
+        self._knots = _knots(time, count, math.sqrt(smooth.rate) if is_wave else smooth.rate)
+        sizes = envelope(system, self._knots)
+        self._envelope = np.maximum(sizes, _LEAST_SHARE * sizes[-1])
+        self._gram = smooth.gram
+        splines = _splines(system, self._knots)
+        factors = [factor_profile(drive.factor, time, _ACCURACY)[0] for drive in drives_of(system)]
+        times, self._weights = _gauss(self._knots, factors)
+        self._steps = np.searchsorted(self._knots[1:-1], times)
+        values = splines(times)
+        if isinstance(system, SecondOrder):
+            damping = system.damping.peak()
+            self._last = splines(time, 0 if system.energy else 1)
+            rates = splines(times, 2) - damping * splines(times, 1)
+            data = [
+                (splines(0.0), system.velocity),
+                (damping * splines(0.0) - splines(0.0, 1), system.initial),
+            ]
+        else:
+            self._last = splines(time)
+            rates = -splines(times, 1)
+            data = [(splines(0.0), system.initial), (self._last, lift)]
+        parts = [rates - shift * values, values, *(factor(times)[:, None] * values for factor in factors)]
+        self._parts = [sparse.csr_array(part) for part in parts]  # the factors in time of the parts of r
+        self._data = sum(np.outer(in_time, smooth.overlaps(vector)) for in_time, vector in data)
+        history = projected_history(system, smooth.overlaps, smooth.count, _ACCURACY)
+        self._timing = history.error
+        for profile, vector in history.sources:
+            times, weights = _gauss(self._knots, [profile])
+            moments = (weights * profile(times)) @ splines(times)
+            self._data = self._data + np.outer(moments, system.load.unit * vector.flat())
+
+    def best_bound(self) -> float:
+        """For a guess s of the bound, the best φ with ℓ(φ) = 1 has the least ∫‖r‖·Y dt + s·‖wφ(T)‖.
+
+        Least squares approach that sum of norms if each square is divided by the norm that it last had.
+        """
+        lengths, best, guess = np.diff(self._knots), 0.0, self._envelope[-1]
+        weights, last = self._envelope**2 * self._knots[-1], (guess / 6) ** 2
+        for _ in range(_MOST_ROUNDS if self._data.any() else 0):
+            c = self._least_squares(weights, last)
+            errors = self._envelope * np.sqrt(lengths * self._squared_residuals(c))  # by Cauchy and Schwarz
+            final = self._last @ c
+            norm = math.sqrt(np.vdot(final, self._gram[0, :, 0] @ final).real)
+            value = abs(np.vdot(c, self._data)) - self._timing * np.linalg.norm(c, axis=1).max()
+            bound = float(value - errors.sum()) / norm
+            if best > 0 and bound < _WORTHWHILE * best:
+                return max(best, bound)
+            best = max(best, bound)
+            guess = max(bound, guess / 10) if bound > 0 else min(guess, abs(value) / norm) / 3
+            weights = self._envelope**2 * lengths / np.maximum(errors, errors.mean() / 1000)
+            last = guess / norm
+        return best
+
+    def _squared_residuals(self, c: Array) -> Reals:
+        """∫‖r‖²dt over each step."""
+        parts = np.hstack([part @ c for part in self._parts])
+        squares = ((parts.conj() @ self._gram.reshape(parts.shape[1], -1)) * parts).sum(axis=1).real
+        return np.bincount(self._steps, self._weights * squares)
+
+    def _least_squares(self, weights: Reals, last: float) -> Array:
+        """The c with the least Σ `weights`·∫‖r‖²dt + `last`·‖wφ(T)‖² − 2·Re ℓ(φ), summed over the steps.
+
+        Only splines that overlap are coupled, so the normal equations are banded.
+        """
+        splines, functions = self._data.shape
+        weighting = sparse.diags_array(self._weights * weights[self._steps])
+        in_time = np.array([[(a.T @ weighting @ b).toarray() for b in self._parts] for a in self._parts])
+        in_time[0, 0] += last * np.outer(self._last, self._last)
+        below = np.add.outer(np.arange(splines), np.arange(_DEGREE + 1))
+        bands = np.pad(in_time, [(0, 0), (0, 0), (0, _DEGREE), (0, 0)])[:, :, below, below[:, :1]]
+        blocks = np.einsum("pqid,pbqa->iadb", bands, self._gram, optimize=True).reshape(
+            splines, functions, -1
+        )
+        columns = np.zeros_like(blocks)  # each starts at the diagonal, as LAPACK stores them
+        for a in range(functions):
+            columns[:, a, : blocks.shape[2] - a] = blocks[:, a, a:]
+        try:
+            found = linalg.solveh_banded(
+                columns.reshape(self._data.size, -1).T, self._data.ravel(), lower=True
+            )
+        except linalg.LinAlgError:
+            raise LimitError("rounding leaves the least squares without a solution") from None
+        return np.asarray(found.reshape(splines, functions))
