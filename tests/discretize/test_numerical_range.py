@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import linalg
 
-from qpde import PDE, Grid
+from qpde import PDE, Grid, NotApplicableError
 from qpde.discretize.build import discretize
 from qpde.discretize.field_forms import form_of
 from qpde.discretize.numerical_range import Shifted, numerical_range
@@ -75,3 +75,9 @@ def test_partial_fractions_give_the_matrix_exponential(tolerance):
     assert linalg.norm(total - linalg.expm(-TIME * matrix), 2) <= region.spectral_constant * error
     assert error <= tolerance
     assert len(shifts) <= 32
+
+
+def test_a_wave_function_has_no_such_region():
+    operator = discretize(PDE(Grid([8]), "1j*u_t = -u_xx - 2j*x*u", initial="x", time=0.1)).operator
+    with pytest.raises(NotApplicableError, match="not positive"):
+        numerical_range(form_of(operator.plain), operator.capacity, 0.1)

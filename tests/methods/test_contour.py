@@ -111,7 +111,7 @@ def test_corners_in_a_vortex_cost_no_power_of_h():
     assert fine.method == finest.method == "contour"
     assert finest.cost().cx < 5 * fine.cost().cx < 2e7
     assert finest.encoding.alpha < 2 * fine.encoding.alpha < 40
-    assert 0 < finest._construction.success_bound < (0.33 / finest.encoding.alpha) ** 2
+    assert 0.7 < finest.cost().success_bound / (0.35 / finest.encoding.alpha) ** 2 < 1
 
 
 def test_a_counterflow_costs_no_power_of_h():
