@@ -104,7 +104,7 @@ class Ranking(Displayed):
             totals = [entry.runs, entry.sample_cx, *([entry.readout_cx] if self.precision else [])]
             figures = (report.qubits, report.cx, report.t, entry.relative)
             estimate = report.success_estimate
-            success = f"≈ {_short(estimate)}" if estimate else _short(report.success_bound)
+            success = f"estimate {_short(estimate)}" if estimate else _short(report.success_bound)
             rows.append((name, *map(_short, figures), success, *map(_short, totals)))
         header += [f"CX to ±{self.precision:g}"] if self.precision else []
         parts: list[RenderableType] = []

@@ -28,8 +28,8 @@ from qpde.reports.trials.evolution import least_evolved
 from qpde.reports.trials.space import FEWEST_UNKNOWNS
 from qpde.reports.trials.steady import by_duality, least_steady
 
-_CLOSE = 1 / 3
-"""A bound that reaches this share of the success probability needs nothing beside it."""
+_CLOSE, _SHARP = 1 / 3, 0.8
+"""A bound with the first share of the success needs no estimate, and with the second no duality in time."""
 _USELESS = 0.01
 """Below this share of an upper bound, an estimate is worth some seconds, and a small problem gets one too."""
 
@@ -37,12 +37,12 @@ _USELESS = 0.01
 def success_bound(built: Construction) -> float:
     system, least = built.system, built.norms.least
     operator = system.operator
-    is_large = operator.box.size >= FEWEST_UNKNOWNS and not loaded_walls(operator.nodes, system.unknowns)
-    if is_large and built.success_bound < _CLOSE * _greatest(built):
-        if isinstance(system, Steady):
+    if operator.box.size >= FEWEST_UNKNOWNS and not loaded_walls(operator.nodes, system.unknowns):
+        share = built.success_bound / _greatest(built)
+        if isinstance(system, Steady) and share < _CLOSE:
             with suppress(InputError):  # the formulas hold alone
                 least = max(least, least_steady(system))
-        elif isinstance(system, Transient) and _is_linear(system) and not system.ensemble:
+        elif isinstance(system, Transient) and share < _SHARP and _is_linear(system) and not system.ensemble:
             least = max(least, math.hypot(*(_least_at_end(system.until(time)) for time in system.times)))
     return replace(built, norms=built.norms._replace(least=least)).success_bound
 
@@ -69,7 +69,7 @@ def success_estimate(built: Construction, bound: float) -> float | None:
 
 def _greatest(built: Construction) -> float:
     """An upper bound on the success probability."""
-    return min(built.norms.greatest / built.state.alpha, 1.0) ** 2
+    return min(built.norms.greatest / built.state.alpha, 1.0) ** 2 or 1.0
 
 
 def _is_linear(system: System) -> bool:

@@ -126,3 +126,13 @@ def test_a_pulse_on_a_side_keeps_most_of_its_norm(equation, kind, initial):
     heated = linalg.expm((PULSE[1] - PULSE[0]) * driven)[:-1, -1]
     y = linalg.expm(-0.05 * matrix) @ small.initial.flat() + linalg.expm((PULSE[1] - 0.05) * matrix) @ heated
     assert 0.8 < least_evolved(large) / linalg.norm(y) < 1
+
+
+@pytest.mark.parametrize("size", [1e-30, 1e30])
+def test_the_bound_has_no_units_and_survives_a_total_decay(size):
+    plain, scaled, gone = (
+        discretize(Heat(Grid([1024]), diffusion="1 + x", initial=f"{level}*x", time=time))
+        for level, time in ((1, 0.1), (size, 0.1), (size, 90))
+    )
+    assert least_evolved(scaled) == pytest.approx(size * least_evolved(plain), rel=1e-6, abs=0)
+    assert least_evolved(gone) == 0

@@ -20,6 +20,7 @@ which is part of the energy.
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import TYPE_CHECKING, cast
 
 import numpy as np
@@ -27,7 +28,7 @@ import scipy
 from scipy import linalg, sparse
 
 from qpde._arrays import Array, Reals
-from qpde._errors import LimitError, NotApplicableError
+from qpde._errors import NotApplicableError
 from qpde._memo import memoized
 from qpde.compiler.flow import factor_profile
 from qpde.discretize.companion import Companion, Reduced
@@ -58,6 +59,8 @@ _GRADING = 0.5
 """Near the end a step is this share of the time that is left, as an adjoint diffusion decays from there."""
 _LEAST_SHARE = 1e-4
 """Y is at least this share of its last value, so that the steps before any data have a weight."""
+_FIRST_WEIGHT, _LEAST_GUESS = 0.03, 1e-12
+"""The first weight of ‖wφ(T)‖², and the share of Y(T) below which a bound would be rounding."""
 _MOST_ROUNDS = 8
 _WORTHWHILE = 1.02
 """The least squares are weighted anew while that raises the bound by this factor."""
@@ -171,22 +174,26 @@ class _Dual:
 
         Least squares approach that sum of norms if each square is divided by the norm that it last had.
         """
-        lengths, best, guess = np.diff(self._knots), 0.0, self._envelope[-1]
-        weights, last = self._envelope**2 * self._knots[-1], (guess / 6) ** 2
-        for _ in range(_MOST_ROUNDS if self._data.any() else 0):
-            c = self._least_squares(weights, last)
-            errors = self._envelope * np.sqrt(lengths * self._squared_residuals(c))  # by Cauchy and Schwarz
-            final = self._last @ c
-            norm = math.sqrt(np.vdot(final, self._gram[0, :, 0] @ final).real)
-            value = abs(np.vdot(c, self._data)) - self._timing * np.linalg.norm(c, axis=1).max()
-            bound = float(value - errors.sum()) / norm
-            if best > 0 and bound < _WORTHWHILE * best:
-                return max(best, bound)
-            best = max(best, bound)
-            guess = max(bound, guess / 10) if bound > 0 else min(guess, abs(value) / norm) / 3
-            weights = self._envelope**2 * lengths / np.maximum(errors, errors.mean() / 1000)
-            last = guess / norm
-        return best
+        best, unit = 0.0, float(self._envelope[-1]) or 1.0
+        sizes, lengths, guess = self._envelope / unit, np.diff(self._knots), 1.0
+        weights, last = sizes**2 * self._knots[-1], _FIRST_WEIGHT
+        with suppress(linalg.LinAlgError):  # rounding ends the search
+            for _ in range(_MOST_ROUNDS):
+                c = self._least_squares(weights, last) / unit
+                errors = sizes * np.sqrt(lengths * self._squared_residuals(c))  # by Cauchy and Schwarz
+                final = self._last @ c
+                norm = math.sqrt(np.vdot(final, self._gram[0, :, 0] @ final).real)
+                value = (abs(np.vdot(c, self._data)) - self._timing * np.linalg.norm(c, axis=1).max()) / unit
+                if not 0 < _LEAST_GUESS * norm < value:
+                    break
+                bound, before = float(value - errors.sum()) / norm, best
+                best = max(best, bound)
+                if best < _WORTHWHILE * before:
+                    break
+                guess = max(bound, guess / 10) if bound > 0 else min(guess, value / norm) / 3
+                weights = sizes**2 * lengths / np.maximum(errors, errors.mean() / 1000)
+                last = guess / norm
+        return best * unit
 
     def _squared_residuals(self, c: Array) -> Reals:
         """∫‖r‖²dt over each step."""
@@ -211,10 +218,5 @@ class _Dual:
         columns = np.zeros_like(blocks)  # each starts at the diagonal, as LAPACK stores them
         for a in range(functions):
             columns[:, a, : blocks.shape[2] - a] = blocks[:, a, a:]
-        try:
-            found = linalg.solveh_banded(
-                columns.reshape(self._data.size, -1).T, self._data.ravel(), lower=True
-            )
-        except linalg.LinAlgError:
-            raise LimitError("rounding leaves the least squares without a solution") from None
+        found = linalg.solveh_banded(columns.reshape(self._data.size, -1).T, self._data.ravel(), lower=True)
         return np.asarray(found.reshape(splines, functions))

@@ -121,6 +121,8 @@ def trial_spaces(
     if operator.box.size < FEWEST_UNKNOWNS or operator.kernel:
         return
     forms = _forms(operator, shift, drives)
+    if shift and any(a.curves for line in forms.stiffness for a in line):
+        return  # no polynomial has the kink of a mode along a curve
     most = min(_MOST_FUNCTIONS, operator.box.size / _UNKNOWNS_A_FUNCTION)
     axes = forms.axes if forms.diffuses else [axis.unconstrained() for axis in forms.axes]
     is_curved = forms.resolution.curved or list(forms.resolution.cuts.values()).count(None) > 1
