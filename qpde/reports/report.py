@@ -161,10 +161,8 @@ class Report(Displayed):
             row("T", "t", self.t, f"{corrected}, if each rotation is synthesized to {self.t_precision:.1e}"),
         ]
         if self.success_estimate:
-            bound = (
-                f"its bound is {at_least(self.success_bound)}" if self.success_bound else "it has no bound"
-            )
-            source = f"{SUCCESS}, from a rough classical solution; {bound}"
+            bound = at_least(self.success_bound) if self.success_bound else "unknown"
+            source = f"{SUCCESS}, from a rough classical solution; its bound is {bound}"
             rows.append(row("success", "success_estimate", self.success_estimate, source))
             return [*rows, row("CX / √success", "cost_estimate", self.cost_estimate, COST)]
         if self.cost_bound is None:
@@ -235,6 +233,12 @@ def report_of(
     synthesis = problem.tolerance * min(scale or 1.0, 1.0) / max(counts.rotations, 1)
     grid = chosen_grid(problem)
     grid = grid and grid.beside(choice, problem.tolerance, precision)
+    readout = {}
+    if precision:  # each observable is measured that well, or the norm if there is none
+        left = {name: shares.sampling for name, shares in grid.shares.items()} if grid else {}
+        for name, wanted in quantities(built, problem.observe or [Observable("norm", "norm")]).items():
+            width = left.get(name, precision)
+            readout[name] = readout_cost(wanted, built, width, max_qubits, estimate or success)
     return Report(
         equation=problem.equation,
         method=choice.method,
@@ -264,9 +268,7 @@ def report_of(
         details=dict(built.details),
         notes=(*all_notes(built), *_loading_note(counts), *(grid.notes(problem.tolerance) if grid else ())),
         precision=precision,
-        readout=_readout(problem, built, precision, max_qubits, grid, estimate or success)
-        if precision
-        else {},
+        readout=readout,
         relative_to=built.relative_to,
         labels=_labels(built) | ({"grid": "estimate"} if grid else {}),
         grid=grid,
@@ -278,20 +280,6 @@ def report_of(
 def t_count(counts: Counts, precision: float) -> int:
     """A model of the T gates: 3·log₂(1/`precision`) per rotation (Ross and Selinger, arXiv 1403.2975)."""
     return counts.exact_t + counts.rotations * math.ceil(3 * math.log2(1 / precision))
-
-
-def _readout(
-    problem: Problem,
-    built: Construction,
-    precision: float,
-    max_qubits: int | None,
-    grid: ChosenGrid | None,
-    success: float,
-) -> dict[str, ReadoutCost]:
-    """The cost of measuring each observable to `precision`, or the norm if there is no observable."""
-    wanted = quantities(built, problem.observe or [Observable("norm", "norm")])
-    left = {name: shares.sampling for name, shares in grid.shares.items()} if grid else {}
-    return {n: readout_cost(wanted[n], built, left.get(n, precision), max_qubits, success) for n in wanted}
 
 
 def _loading_note(counts: Counts) -> list[str]:

@@ -125,8 +125,8 @@ def _runs(system: Transient, effort: int) -> Iterator[Array]:
     sources = system.load.history(time, _ACCURACY / spike, operator.nodes).sources
     loads = system.load.unit * np.reshape([vector.flat() for _, vector in sources], (-1, len(start)))
     if isinstance(system, SecondOrder):
-        blocks = [[None, -sparse.eye_array(len(start))], [matrix, sparse.diags_array(system.damping.flat())]]
-        matrix = sparse.csr_array(sparse.block_array(blocks))
+        rates = sparse.vstack([-sparse.eye_array(len(start)), sparse.diags_array(system.damping.flat())])
+        matrix = sparse.csr_array(sparse.hstack([sparse.vstack([0 * matrix, matrix]), rates]))
         start = np.append(start, system.velocity.flat())
         loads = np.hstack([0 * loads, loads])
     drives = [drive.operator.matrix() for drive in drives_of(system)]
@@ -157,19 +157,13 @@ def _runs(system: Transient, effort: int) -> Iterator[Array]:
 
 def _norms(system: System, y: Array) -> Norms:
     """The norm of each field. For a wave's energy, the first field stands for all of them."""
-    operator = system.operator
     if isinstance(system, SecondOrder):
         y, velocity = np.split(y, 2)
         if system.energy:
-            shares = strains(
-                operator.elliptic(), Samples(operator.box), system.unknowns[0].boundary, system.time
-            )
-            strain = operator.elliptic().gradient() @ y + np.concatenate(
-                [s.amplitudes.flat() for s in shares]
-            )
+            operator = system.operator.elliptic()
+            shares = strains(operator, Samples(operator.box), system.unknowns[0].boundary, system.time)
+            strain = operator.gradient() @ y + np.concatenate([share.amplitudes.flat() for share in shares])
             first, *others = system.energy_fields(lambda block: 0, True)
-            return {first: math.hypot(np.linalg.norm(velocity), np.linalg.norm(strain))} | dict.fromkeys(
-                others, 0.0
-            )
-    parts = zip(system.fields().items(), operator.split(y), strict=False)
+            return {first: float(np.linalg.norm(np.append(velocity, strain)))} | dict.fromkeys(others, 0.0)
+    parts = zip(system.fields().items(), system.operator.split(y), strict=False)
     return {name: abs(field.scale) * float(np.linalg.norm(part)) for (name, field), part in parts}

@@ -64,7 +64,8 @@ def success_estimate(built: Construction, bound: float) -> float | None:
             return None
         square += (norm / abs(field.scale)) ** 2
     estimate = min(square / built.state.alpha**2, greatest)
-    return float(estimate) if bound < _CLOSE * estimate else None
+    is_resolved = math.sqrt(square) > built.error * (built.scale or 0.0)  # else the error decides the success
+    return float(estimate) if is_resolved and bound < _CLOSE * estimate else None
 
 
 def _greatest(built: Construction) -> float:

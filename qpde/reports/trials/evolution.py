@@ -137,7 +137,8 @@ class _Dual:
 
     def __init__(self, system: Transient, lift: Samples, smooth: Smoothest, shift: float) -> None:
         time, is_wave = system.time, isinstance(system, SecondOrder)
-        count = round(min(_STEPS * (_MOST_FUNCTIONS / smooth.count) ** 2, _MOST_STEPS))
+        functions = smooth.coefficients.shape[1]
+        count = round(min(_STEPS * (_MOST_FUNCTIONS / functions) ** 2, _MOST_STEPS))
         self._knots = _knots(time, count, math.sqrt(smooth.rate) if is_wave else smooth.rate)
         sizes = envelope(system, self._knots)
         self._envelope = np.maximum(sizes, _LEAST_SHARE * sizes[-1])
@@ -151,18 +152,16 @@ class _Dual:
             damping = system.damping.peak()
             self._last = splines(time, 0 if system.energy else 1)
             rates = splines(times, 2) - damping * splines(times, 1)
-            data = [
-                (splines(0.0), system.velocity),
-                (damping * splines(0.0) - splines(0.0, 1), system.initial),
-            ]
+            start, slope = splines(0.0), splines(0.0, 1)
+            data = [(start, system.velocity), (damping * start - slope, system.initial)]
         else:
             self._last = splines(time)
             rates = -splines(times, 1)
             data = [(splines(0.0), system.initial), (self._last, lift)]
         parts = [rates - shift * values, values, *(factor(times)[:, None] * values for factor in factors)]
         self._parts = [sparse.csr_array(part) for part in parts]  # the factors in time of the parts of r
-        self._data = sum(np.outer(in_time, smooth.overlaps(vector)) for in_time, vector in data)
-        history = projected_history(system, smooth.overlaps, smooth.count, _ACCURACY)
+        self._data: Array = np.sum([np.outer(g, smooth.overlaps(vector)) for g, vector in data], axis=0)
+        history = projected_history(system, smooth.overlaps, functions, _ACCURACY)
         self._timing = history.error
         for profile, vector in history.sources:
             times, weights = _gauss(self._knots, [profile])
@@ -199,7 +198,7 @@ class _Dual:
         """∫‖r‖²dt over each step."""
         parts = np.hstack([part @ c for part in self._parts])
         squares = ((parts.conj() @ self._gram.reshape(parts.shape[1], -1)) * parts).sum(axis=1).real
-        return np.bincount(self._steps, self._weights * squares)
+        return np.bincount(self._steps, self._weights * squares).astype(float)
 
     def _least_squares(self, weights: Reals, last: float) -> Array:
         """The c with the least Σ `weights`·∫‖r‖²dt + `last`·‖wφ(T)‖² − 2·Re ℓ(φ), summed over the steps.

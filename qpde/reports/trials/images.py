@@ -49,10 +49,6 @@ class Smoothest(NamedTuple):
     gram: Array
     rate: float
 
-    @property
-    def count(self) -> int:
-        return int(self.coefficients.shape[1])
-
     def overlaps(self, vector: Samples) -> Array:
         """⟨φ, w·vector⟩ for each combination."""
         return np.asarray(self.space.overlaps(vector) @ self.coefficients.conj())
@@ -79,7 +75,7 @@ class Images:
         """At most so many combinations, whose images are the least beside their own norms."""
         masses = [_gram(self._weighted(places) @ self.orthonormal) for places in self._slabs()]
         squares, vectors = np.linalg.eigh(np.sum(masses, axis=0))
-        count = min(most, np.count_nonzero(squares > _LIGHTEST * squares[-1]))
+        count = min(most, int(np.count_nonzero(squares > _LIGHTEST * squares[-1])))
         coefficients = self.orthonormal @ vectors[:, -count:]
         gram = linalg.block_diag(
             np.zeros((count, count)), *(_gram(rows @ coefficients) for rows in self._bounds)

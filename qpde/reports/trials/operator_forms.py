@@ -109,9 +109,8 @@ class OperatorForms:
         data.append(self.fixed)
         for stencil, *_ in self._couplings:
             data += [stencil.diagonal, *stencil.links.values()]
-        return Resolution.union(
-            [*(values.resolution() for values in data), *(d.resolution for d in self.drives)]
-        )
+        own = [values.resolution() for values in data]
+        return Resolution.union([*own, *(drive.resolution for drive in self.drives)])
 
     @property
     def reaction(self) -> float:
@@ -245,7 +244,8 @@ def _on_box(diffusion: Elliptic) -> ThreePoint:
 
 def _couplings(operator: StencilOperator) -> list[tuple[Stencil, Operator, int]]:
     """The terms besides the diffusions, each with the operator on whose box it lies, and its first field."""
-    if type(operator) not in (StencilOperator, SeparateSides, HyperbolicSystem) or operator.coupling.mask:
+    is_cut = isinstance(operator.nodes, ShapedNodes) and (operator.nodes.cut or operator.nodes.polynomial)
+    if type(operator) not in (StencilOperator, SeparateSides, HyperbolicSystem) or is_cut:
         raise NotApplicableError("it needs differences on a box")
     alone = operator.alone if operator.own_nodes else []
     found = [(part.coupling, part, k) for k, part in [(0, operator), *enumerate(alone)]]

@@ -99,9 +99,7 @@ class TrialSpace:
         operator, blocks = self.forms.operator, []
         for k in range(operator.components):
             boxes = zip(self.lines, operator.nodes_of(k).box.ranges, strict=True)
-            kept = [
-                line.within(nodes) if self.forms.diffuses else np.eye(line.count) for line, nodes in boxes
-            ]
+            kept = [line.within(nodes if self.forms.diffuses else line.axis.nodes) for line, nodes in boxes]
             block = kronecker(kept[::-1]).toarray()
             blocks.append(block[:, 1:] if self.forms.singular else block)
         return np.asarray(linalg.block_diag(*blocks))

@@ -34,8 +34,8 @@ _MODAL_REACTION = 100
 def least_steady(system: Steady) -> float:
     """The better of the two bounds, or 0 where formulas are about as good."""
     operator, load = system.operator, system.vector
-    if isinstance(operator, StencilOperator):
-        return by_duality(operator, load)
+    if isinstance(operator, StencilOperator):  # a transport may have a kernel, which rounding would magnify
+        return by_duality(operator, load) if operator.diffusion else 0.0
     if not isinstance(operator, ThreePoint | GramOperator) or _has_wide_layers(operator):
         return 0.0
     if isinstance(operator, ShapedOperator):
