@@ -182,10 +182,6 @@ class WeakForm:
         norm = self.response(least, shift)
         return 1 / min(bound.energy(1.0, 0.0, norm, shift) for bound in self.inequalities)
 
-    def adjoint_terms(self, shift: Samples) -> LowerOrder:
-        """The terms of the adjoint of B plus a shift."""
-        return by_parts(self.stencil.plus(shift).adjoint, self.axes)
-
     @memoized
     def solution_bound(self, load: Samples) -> float:
         """A lower bound on ‖y‖/‖b‖ for Ly = b.

@@ -15,7 +15,6 @@ in which no part grows as a power of 1/h, even where sides disagree at a corner.
 (λ + s) times the response, since that acts on (A + sm)⁻¹b, a vector of ordinary size.
 """
 
-import math
 from collections.abc import Sequence
 from functools import reduce
 from operator import add
@@ -35,9 +34,8 @@ from qpde.compiler.preconditioning import Preconditioned, with_shifts
 from qpde.compiler.resolved_sides import ResolvedSides
 from qpde.discretize.field_forms import form_of
 from qpde.discretize.lifting import without_sides
-from qpde.discretize.norms import decay_factor
-from qpde.discretize.numerical_range import NumericalRange, Shifted, numerical_range
-from qpde.discretize.sectorial_bounds import sectorial_bounds
+from qpde.discretize.norms import NormBounds, decay_factor
+from qpde.discretize.numerical_range import NumericalRange, Shifted, advection_gain, numerical_range
 from qpde.discretize.stencils.operator import StencilOperator
 from qpde.discretize.systems import FirstOrder
 from qpde.discretize.time.profiles import Profile, Sustained
@@ -78,7 +76,7 @@ def construct(system: FirstOrder, budget: Budget) -> Construction:
     solves = _Solves(weak, region, system.time, terms, driven)
     state, made, spent = solves.summed()
     details = {"poles": made.form.copies, "degree": state.counts().queries, "condition": 1 / made.gap}
-    norms = sectorial_bounds(system, weak, region, solves.sizes)
+    norms = NormBounds(0.0, sum(region.greatest_response(g, system.time) * size for g, size in solves.sizes))
     built = evolved(system, terms.budget.spend(spent), state, made.core.alpha, details, norms=norms)
     return built.noted(*made.form.notes)
 
@@ -124,7 +122,7 @@ class _Solves:
         if sides:
             shift = sides[0][0].shift
             real = Shifted(weak, region, np.array([shift]))
-            gain = real.response(real.least, 0.0) * math.sqrt(real.least)  # 1 without an advection
+            gain = advection_gain(real, real.least)  # 1 without an advection
             self.sizes += [(profile, gain * side.normalization) for profile, side in sides]
             factors += [points + shift] * len(sides)
         wanted = [

@@ -24,8 +24,6 @@ For an eigenproblem the method is phase estimation of the resolvent; see `compil
 """
 
 import math
-from contextlib import suppress
-from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -39,9 +37,7 @@ from qpde.compiler.moving_sides import resolved_terms
 from qpde.compiler.preconditioning import half_inverse
 from qpde.compiler.spectrum import by_preconditioned_inverse
 from qpde.discretize.grids.differences import GridOperator
-from qpde.discretize.norms import diffusion_bounds
 from qpde.discretize.operator import Elliptic
-from qpde.discretize.sides.driven_bounds import by_last_load
 from qpde.discretize.stencils.drift import without_drift
 from qpde.discretize.systems import Eigenproblem, FirstOrder
 from qpde.discretize.time.profiles import Profile
@@ -57,8 +53,6 @@ _LEAST_STIFFNESS = 3e4
 """Below this T·λ_max, `auto` leaves the method out, as the gradient's polynomial takes far fewer gates."""
 _CLEARANCE = 0.1
 """The share of its range by which a shifted reaction should stay above zero."""
-_WEAK = 1e-3
-"""A bound on the solution below this share of the normalization is worth another attempt."""
 _SHIFTS = 5
 """The most shifts that are tried. Each doubles λ₁ + s."""
 _LEAST_BOTTOM = 1 / 32
@@ -103,19 +97,10 @@ def _require_a_chance(system: FirstOrder | Eigenproblem) -> None:
 
 def _decay(system: FirstOrder, budget: Budget) -> Construction:
     operator = without_drift(system.autonomous().elliptic())
-    resolved = resolved_terms(system, budget)
-    terms = resolved or Decay(system, budget, operator.decay).terms()
+    terms = resolved_terms(system, budget) or Decay(system, budget, operator.decay).terms()
     plan = _Responses(operator, terms, system.time).cheapest()
     details = {"degree": plan.degree, "shift": plan.shift, **terms.details}
-    built = evolved(system, terms.settled(plan.errors), plan.state, plan.half.alpha, details)
-    if not resolved or built.norms.least >= _WEAK * plan.state.alpha:
-        return built
-    bounds = [built.norms.least]
-    with suppress(LimitError):  # each bound holds alone
-        bounds.append(diffusion_bounds(operator, system.initial, budget.history(system), system.time).least)
-        sizes = [(term.profile, term.vector.alpha) for term in terms.summands]
-        bounds.append(by_last_load(operator, system.load(system.time), sizes, system.time))
-    return replace(built, norms=built.norms._replace(least=max(bounds)))
+    return evolved(system, terms.settled(plan.errors), plan.state, plan.half.alpha, details)
 
 
 class _Responses:

@@ -1,27 +1,22 @@
 """Bounds on the norm of an evolution that boundary data or a varying source drives, found without a solve."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
-from qpde._arrays import Array, Reals
+from qpde._arrays import Array
 from qpde.discretize.grids.differences import GridOperator
 from qpde.discretize.grids.solution_bound import lowest_eigenvalues, project
-from qpde.discretize.operator import Elliptic
 from qpde.discretize.systems import FirstOrder, SecondOrder, Transient
 from qpde.discretize.time.history import History
 from qpde.discretize.time.load import Load
-from qpde.discretize.time.profiles import Impulse, Piecewise, Profile, Sustained
-from qpde.discretize.weighted import Weighted
+from qpde.discretize.time.profiles import Impulse, Piecewise, Profile
 from qpde.tensors.box import Box, qubits_for
 from qpde.tensors.samples import Samples
 
 _RATES = 512
-_FASTEST = 1e6
-"""Past this λT, a response to a profile has reached its limit, and differences from that are rounding."""
-_SHIFT_STEP = 16
 _MARGIN = 0.01
 """The share of a profile's peak that covers its fit, and the eigenvalues between those that are tried."""
 
@@ -102,39 +97,6 @@ def _least_resolved(operator: GridOperator, weight: Samples, shift: float, vecto
     grid = operator.coefficients
     shifted = GridOperator(replace(grid, volume=grid.volume + weight * shift))
     return math.sqrt(weight.bounds()[0]) * shifted.solution_bound(vector) * vector.norm()
-
-
-def by_last_load(
-    operator: Elliptic, load: Samples, terms: Sequence[tuple[Profile, float]], time: float
-) -> float:
-    """A bound on ‖y(T)‖ for y′ + Ay = b from the `load` b(T), whatever came before it.
-
-    For A ≥ 0, the matrix A(A + s)⁻¹ is a contraction. So ‖y‖ ≥ ‖(A + s)⁻¹b‖ − ‖y′‖/s for any s > 0. For
-    boundary data the first term is the layer at its side, whose norm falls more slowly than 1/s.
-    The `terms` of Duhamel's sum, each with a bound on its vector's norm, bound ‖y′‖.
-    """
-    plain, weight = operator, Samples.full(1.0, operator.box)
-    if isinstance(operator, Weighted):
-        plain, weight = operator.plain, operator.weight
-    if not isinstance(plain, GridOperator) or operator.decay < 0 or load.is_zero:
-        return 0.0
-    rates = np.geomspace(operator.decay + _MARGIN / time, min(operator.highest, _FASTEST / time), _RATES)
-    speed = sum(size * _rate_of_change(profile, rates) for profile, size in terms)
-    best, shift = 0.0, _SHIFT_STEP * speed / sum(profile.weight * size for profile, size in terms)
-    while 0 < shift < operator.highest:
-        bound = _least_resolved(plain, weight, shift, load * weight.sqrt()) - speed / shift
-        if best and bound < best:
-            break
-        best = max(best, bound)
-        shift *= _SHIFT_STEP
-    return best
-
-
-def _rate_of_change(profile: Profile, rates: Reals) -> float:
-    """The greatest |g(T) − λ·R(λ)| for the response R, with a margin for the rates between those given."""
-    last = 0.0 if isinstance(profile, Impulse) else float(profile(np.array([profile.time]))[0])
-    factor = rates + profile.shift if isinstance(profile, Sustained) else 1.0
-    return 1.1 * float(abs(last * factor - rates * profile.response(rates)).max())
 
 
 def by_maximum_principle(system: FirstOrder, operator: GridOperator) -> float:
