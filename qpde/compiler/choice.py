@@ -10,7 +10,8 @@ from qpde._errors import InputError, NotApplicableError
 from qpde._notes import Caution
 from qpde.compiler.budget import budget_for
 from qpde.compiler.construction import Construction
-from qpde.compiler.prospects import has_a_chance
+from qpde.compiler.narrowing import within
+from qpde.compiler.prospects import has_a_chance, is_kept_narrow
 from qpde.compiler.table import METHODS, construct, methods_for
 from qpde.compiler.time_change import autonomous, in_own_time
 from qpde.discretize.build import system_of
@@ -62,7 +63,8 @@ class Compilation:
         return other
 
     def build(self, method: str) -> Construction:
-        built = construct(method, self._autonomous or self.system, self._tolerance, self._scale)
+        system = self._autonomous or self.system
+        built = within(self._max_qubits, lambda: construct(method, system, self._tolerance, self._scale))
         if self._autonomous and isinstance(self.system, Transient):
             built = in_own_time(built, self.system, self._statement)
         built = built.noted(*self.system.remarks)
@@ -139,4 +141,6 @@ class Compilation:
         best, reason = cheapest({name: built.state for name, built in found.items()}, costs)
         if len(found) == 1 and any(not METHODS[name].wide for name in spared):
             reason = "the cheapest; a model of the others' costs rules them out"
+        if any(is_kept_narrow(METHODS[name], self.system, found[best]) for name in spared):
+            reason += "; a preconditioned method was not tried, as it is slow to simulate, and may cost less"
         return Choice(best, found[best], reason, self.system)

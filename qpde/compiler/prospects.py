@@ -23,6 +23,9 @@ _SPIKE = 16
 """A load counts as a spike if the solution that it could cause is so many times that which it does."""
 _WIDE_CX = 8000
 """Below this many CX, a `wide` method has too little to save to be worth compiling."""
+_TRANSFORMS, _BESIDE_DATA = 5, 10
+"""A `wide` diffusion on several axes costs at least the first times log²(1/ε) Fourier transforms, of which a
+filter has two. Boundary data raises that by the second."""
 _TABLE_QUBITS = 12
 """On a grid with more qubits, a method that `tabulates` takes many minutes to simulate too."""
 _GENERAL_QUBITS, _GENERAL_GATES = 5, 10
@@ -37,6 +40,10 @@ def has_a_chance(method: Method, system: System, tolerance: float, best: Constru
         return sum(system.operator.nodes.box.qubits) <= _TABLE_QUBITS and seconds(best.state) > QUICK
     qubits, cx = system.operator.box.qubits, best.state.counts().cx
     if method.wide:
+        if isinstance(system, FirstOrder) and len(qubits) > 1 and "filter" in best.details:
+            floor = _TRANSFORMS * math.log(tolerance) ** 2 * sum(count**2 for count in qubits)
+            if cx <= floor * (_BESIDE_DATA if system.load.boundary_data else 1) * best.success_bound**0.5:
+                return False
         width, gates = sum(qubits) + max(qubits) + len(qubits), _WIDE_CX // 4
         if not isinstance(system.operator, Elliptic) and (isinstance(system, Steady) or method.takes_drift):
             width += _GENERAL_QUBITS
@@ -51,6 +58,13 @@ def has_a_chance(method: Method, system: System, tolerance: float, best: Constru
     time = seconds(best.state)
     shortest = seconds_of([Piece(sum(qubits) + 2, math.ceil(floor))])
     return time > QUICK and shortest <= min(PRACTICAL, time / SOONER)
+
+
+def is_kept_narrow(method: Method, system: System, best: Construction) -> bool:
+    """Whether a method without a chance may yet be cheaper, and was only left out as slow to simulate."""
+    operator = system.operator
+    diffuses = type(operator.nodes) is GridNodes and operator.is_real and bool(operator.diffusion_part)
+    return method.wide and diffuses and best.state.counts().cx > _WIDE_CX and seconds(best.state) <= PRACTICAL
 
 
 def _has_spike(system: System) -> bool:

@@ -69,13 +69,12 @@ _PROFILES = 0.01
 
 
 def construct(system: FirstOrder | SecondOrder, budget: Budget) -> Construction:
-    gain = RULE_GAIN if budget.history(system).sources else 1.0
     if isinstance(system, SecondOrder):
-        return _wave(system, budget, gain)
+        return _wave(system, budget)
     if not isinstance(flow := system.operator, Imaginary):
         raise NotApplicableError("it splits only Schrödinger's equation and a wave's energy")
     spectrum, values = Spectrum.kinetic(flow.hamiltonian)
-    terms = duhamel(system, budget, gain)
+    terms = duhamel(system, budget, _gain(system, budget))
     contents = [PowerSpectrum.of(term.data, spectrum) for term in terms.summands]
     potential = Potential(values, spectrum.lines)
     parts = SplitOperator(
@@ -89,11 +88,16 @@ def construct(system: FirstOrder | SecondOrder, budget: Budget) -> Construction:
     return _cheaper(system, terms, parts, cells > _FINE_AXIS or potential.sampled)
 
 
-def _wave(system: SecondOrder, budget: Budget, gain: float) -> Construction:
+def _gain(system: Transient, budget: Budget) -> float:
+    """The factor by which the quadrature of a source may magnify an error in its vector."""
+    return RULE_GAIN if budget.history(system).sources else 1.0
+
+
+def _wave(system: SecondOrder, budget: Budget) -> Construction:
     spectrum, reaction = Spectrum.kinetic(operator := system.conservative("energy"))
     chain = (*range(len(spectrum.lines)), VELOCITY, *([] if reaction.is_zero else [MASS]))
     layout, mass = Staggered(operator, spectrum, chain), Potential(reaction.map(np.sqrt), spectrum.lines)
-    terms = duhamel(system, budget, gain, BlockLayout(layout.space(), layout.offset))
+    terms = duhamel(system, budget, _gain(system, budget), BlockLayout(layout.space(), layout.offset))
     contents = [layout.power_spectrum(term.excitation.blocks) for term in terms.without_addend()[0].summands]
     parts = KleinGordon(
         system.time, system.options, operator, layout.spectrum, mass, layout.space(), contents, layout

@@ -1,5 +1,7 @@
 import pytest
-from discrete import constructions
+from checks import assert_counts_match, sparsely
+from discrete import constructions, load_of, operator_of
+from scipy import linalg
 
 import qpde
 from qpde import Grid, Heat
@@ -40,3 +42,21 @@ def test_auto_on_a_wave_takes_the_cheapest_of_all_methods(keys, output):
     problem = qpde.Wave(Grid([6]), initial="x*(1 - x)", output=output, tolerance=1e-2, **keys)
     found = constructions(problem)
     assert qpde.compile(problem).method == min(found, key=lambda name: found[name].expense(None))
+
+
+def test_a_budget_of_qubits_narrows_the_arithmetic():
+    problem = qpde.Poisson(Grid([16, 16]), source="exp(x) + y", filter="arithmetic", tolerance=0.01)
+    usual = qpde.compile(problem, "spectral").encoding
+    narrow = qpde.compile(problem, "spectral", max_qubits=usual.block.width - 1).encoding
+    exact = linalg.solve(operator_of(problem).matrix().toarray(), load_of(problem).flat())
+    assert narrow.block.width < usual.block.width
+    assert linalg.norm(sparsely(narrow) - exact) <= 0.01 * linalg.norm(exact)
+    assert_counts_match(narrow.block)
+
+
+def test_auto_says_that_it_left_out_a_method_that_is_slow_to_simulate():
+    keys = {"time": 0.1, "velocity": ["4*y - 2", "2 - 4*x"], "boundary": {"left": {"dirichlet": 1}}}
+    problem = Heat(Grid([16, 16]), **keys)
+    program, found = qpde.compile(problem), constructions(problem)
+    assert found["contour"].expense(None) < found[program.method].expense(None)
+    assert "a preconditioned method was not tried" in program.cost().reason

@@ -20,7 +20,7 @@ from qpde.discretize.time.pulses import (
     unsettled_note,
 )
 from qpde.tensors.box import Box
-from qpde.tensors.samples import Samples
+from qpde.tensors.samples import Samples, gram_matrix
 from qpde.tensors.sums import SMALL_TABLE
 
 FORMULA_STEPS, _TABLE_STEPS = 4096, 256
@@ -165,7 +165,7 @@ def _principal_axes(vectors: Sequence[Samples]) -> tuple[Reals, Reals, Reals]:
         left, norms, _ = linalg.svd(_real_rows(np.array([v.flat() for v in vectors])), full_matrices=False)
         shares = norms / norms.max()
     else:
-        squares, left = linalg.eigh(np.real([v.inners(vectors) for v in vectors]))
+        squares, left = linalg.eigh(gram_matrix(vectors).real)
         norms, shares = np.sqrt(abs(squares)), squares / squares.max()
     kept = shares > _ROUNDING
     return norms[kept], left[:, kept], (left * norms)[:, ~kept & (shares > _ROUNDING / 50)]
