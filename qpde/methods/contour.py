@@ -15,9 +15,8 @@ in which no part grows as a power of 1/h, even where sides disagree at a corner.
 (λ + s) times the response, since that acts on (A + sm)⁻¹b, a vector of ordinary size.
 """
 
-import math
 from collections.abc import Sequence
-from functools import reduce
+from functools import partial, reduce
 from operator import add
 from typing import NamedTuple
 
@@ -30,14 +29,14 @@ from qpde.compiler.budget import Budget
 from qpde.compiler.construction import Construction, evolved
 from qpde.compiler.diffusion import LOOSEST
 from qpde.compiler.duhamel import Duhamel, superposition
-from qpde.compiler.moving_sides import MovingSides, moving_sides
-from qpde.compiler.preconditioning import Preconditioned, with_shifts
+from qpde.compiler.moving_sides import ResolvedTerm, moving_sides
+from qpde.compiler.preconditioning import Preconditioned, for_load, with_shifts
 from qpde.compiler.resolved_sides import ResolvedSides
+from qpde.compiler.side_terms import SideTerms
 from qpde.discretize.field_forms import form_of
 from qpde.discretize.lifting import without_sides
-from qpde.discretize.norms import decay_factor
-from qpde.discretize.numerical_range import NumericalRange, Shifted, numerical_range
-from qpde.discretize.sectorial_bounds import sectorial_bounds
+from qpde.discretize.norms import NormBounds, decay_factor
+from qpde.discretize.numerical_range import NumericalRange, Shifted, advection_gain, numerical_range
 from qpde.discretize.stencils.operator import StencilOperator
 from qpde.discretize.systems import FirstOrder
 from qpde.discretize.time.profiles import Profile, Sustained
@@ -52,8 +51,9 @@ from qpde.tensors.box import qubits_for
 
 _FIT_SHARE, _INVERSE_SHARE = 0.7, 0.2
 """The shares of the error that the loading leaves. The rest is for the vectors of the boundary data."""
-_LEAST_STIFFNESS = 500
-"""Below this T·λ_max, `auto` leaves the method out, as the general solvers take far fewer gates."""
+_LEAST_STIFFNESS, _LEAST_BESIDE_DATA = 500, 80
+"""Below this T·λ_max, `auto` leaves the method out, as the general solvers take fewer gates. The second holds
+beside boundary data, for which those may pay a power of 1/h."""
 
 
 class _Part(NamedTuple):
@@ -68,30 +68,31 @@ def construct(system: FirstOrder, budget: Budget) -> Construction:
     if not isinstance(operator, StencilOperator):
         raise NotApplicableError("it is for diffusions with an advection or with several fields")
     weak = form_of(operator.plain)
-    if system.options.method == "auto" and system.time * _stiffness(weak, operator) < _LEAST_STIFFNESS:
+    least = _LEAST_BESIDE_DATA if system.load.boundary_data else _LEAST_STIFFNESS
+    if system.options.method == "auto" and system.time * _stiffness(weak, operator) < least:
         raise NotApplicableError("the grid is too coarse or the time too short for a preconditioner to pay")
     region = numerical_range(weak, operator.capacity, system.time)
     shift = 1 / system.time + max(-region.leftmost, 0.0)
     sides = moving_sides(system, budget, shift, region.lightest * (region.leftmost + shift))
     terms = _loaded(system, budget, region, sides)
-    driven = sides.terms if sides else []
+    driven = [(t.profile, t.resolved) for t in sides.terms if isinstance(t, ResolvedTerm)] if sides else []
     solves = _Solves(weak, region, system.time, terms, driven)
     state, made, spent = solves.summed()
     details = {"poles": made.form.copies, "degree": state.counts().queries, "condition": 1 / made.gap}
-    norms = sectorial_bounds(system, weak, region, solves.sizes)
+    norms = NormBounds(0.0, sum(region.greatest_response(g, system.time) * size for g, size in solves.sizes))
     built = evolved(system, terms.budget.spend(spent), state, made.core.alpha, details, norms=norms)
-    return built.noted(*made.form.notes)
+    return built.noted(*made.form.notes, *(sides.notes if sides else ()))
 
 
 def _stiffness(weak: WeakForm, operator: StencilOperator) -> float:
     return max(A.highest for A in weak.diffusion) / operator.capacity.peak()
 
 
-def _loaded(system: FirstOrder, budget: Budget, region: NumericalRange, sides: MovingSides | None) -> Duhamel:
+def _loaded(system: FirstOrder, budget: Budget, region: NumericalRange, sides: SideTerms | None) -> Duhamel:
     """The terms of Duhamel's sum times the capacity, but for those of any `sides`."""
     if sides:
         system = without_sides(system)
-        budget = sides.budget(system, budget)
+        budget = sides.budget(budget).spend(sides.timing)
     gain = region.stretch * max(decay_factor(system.time, region.leftmost), 1.0)
     history = budget.history(system, gain)
     excitations = (
@@ -124,7 +125,7 @@ class _Solves:
         if sides:
             shift = sides[0][0].shift
             real = Shifted(weak, region, np.array([shift]))
-            gain = real.response(real.least, 0.0) * math.sqrt(real.least)  # 1 without an advection
+            gain = advection_gain(real, real.least)  # 1 without an advection
             self.sizes += [(profile, gain * side.normalization) for profile, side in sides]
             factors += [points + shift] * len(sides)
         wanted = [
@@ -151,12 +152,7 @@ class _Solves:
     def summed(self) -> tuple[Encoding, Preconditioned, float]:
         """The solution, the operator that its inverse queries, and its error."""
         allowed = _INVERSE_SHARE * self._allowed
-        error = allowed / self._load_size(None)
-        while True:
-            made = with_shifts(self._forms, error)
-            error = min(error, allowed / self._load_size(made))
-            if made.form.error <= error / 2:
-                break
+        made, error = for_load(partial(with_shifts, self._forms), self._load_size, allowed)
         restriction, addends = made.preconditioner.frame.H, []
         parts = [_Part(narrow_product(restriction, load), weights) for load, weights in self._loads]
         spent = self._fit_error + allowed

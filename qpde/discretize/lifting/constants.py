@@ -27,6 +27,8 @@ from qpde.tensors.samples import Samples
 
 _SLIGHT = 0.1
 """An offset that adds terms, or a load where there was none, must reduce the data to this share."""
+_NEGLIGIBLE = 1e-3
+"""An offset below this share of moving data is only its tail, and is not worth the time of weighing it."""
 
 
 def offset_lift(system: Steady | Transient) -> Lift | None:
@@ -36,6 +38,8 @@ def offset_lift(system: Steady | Transient) -> Lift | None:
     for offsets in filter(any, candidates(system)):
         with suppress(InputError):  # as when the shifted data is too long a formula
             lift = less_constants(system, offsets)
+            if system.load.time_dependent and lift.norm < _NEGLIGIBLE * scale_of_data(system):
+                continue
             if (norm := norm_of_data(lift.system) / (norm_of_data(system) or 1.0)) > 1:
                 continue
             costly = is_nonlinear(system) or (_is_driven(lift.system) and not _is_driven(system))
