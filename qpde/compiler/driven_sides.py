@@ -23,18 +23,18 @@ import numpy as np
 from qpde._errors import NotApplicableError
 from qpde._memo import memoized
 from qpde.compiler.budget import HISTORY_SHARE
-from qpde.compiler.side_terms import SideTerm
-from qpde.compiler.weak_splits import held_and_fluxes, pieces, spatial_parts, weak_split
-from qpde.discretize.companion import Reduced
+from qpde.compiler.side_terms import SideTerm, as_pieces
+from qpde.discretize.companion import Reduced, spatial_parts
 from qpde.discretize.convergence.pointwise import factor_range
 from qpde.discretize.grids.shaped import three_point_operator
-from qpde.discretize.lifting.lift import without_sides, without_sources
+from qpde.discretize.lifting.lift import held_and_fluxes, without_sides, without_sources
 from qpde.discretize.sides.interpolants import motions
 from qpde.discretize.stencils.operator import Interaction, StencilOperator
 from qpde.discretize.stencils.stencil import Stencil
 from qpde.discretize.systems import Drive, FirstOrder
 from qpde.discretize.time.history import Source
 from qpde.discretize.time.profiles import Piecewise, composed
+from qpde.discretize.weak_load import weak_split
 from qpde.encodings._encoding import Encoding, identity
 from qpde.encodings._loading import load
 from qpde.problems.data import Data
@@ -44,6 +44,8 @@ from qpde.tensors.samples import Samples
 
 _LOADING = 0.01
 """The error of the loaded g, times T‖L‖, may be this share of g."""
+_SLOWEST = 1e-300
+"""With this rate a lift reaches across the domain, as it should without a diffusion."""
 
 
 def greatest_growth(parts: Sequence[Drive], time: float) -> float:
@@ -105,27 +107,20 @@ def _split(system: FirstOrder, time: float) -> tuple[Samples, float]:
     parts, lower, lifts, size = spatial_parts(system), _lower_order(system), [], 0.0
     nodes, ranges = parts[0].nodes, [factor_range(factor, system.time) for factor, _ in lower]
     for k, unknown in enumerate(system.unknowns):
-        own = (
-            (ends, part.diffusion[k]) for ends, part in zip(ranges, parts, strict=True) if k in part.diffusion
-        )
-        products = [np.outer(ends, [a.bounds() for a in A.diffusion]) for ends, A in own]
+        own = zip(ranges, (part.diffusion.get(k) for part in parts), strict=True)
+        products = [np.outer(ends, [a.bounds() for a in A.diffusion]) for ends, A in own if A]
         least, greatest = sum(map(np.min, products)), sum(map(np.max, products))
         capacity = parts[0].part_of(parts[0].capacity, k).constant
         if not isinstance(capacity, float) or capacity <= 0 or (products and least <= 0):
-            raise NotApplicableError(
-                "it needs a positive constant capacity, and a diffusion that stays positive"
-            )
+            raise NotApplicableError("it needs a constant capacity, and a diffusion that stays positive")
         weakest = Diffusion(Data.of(float(least) or 1.0, "data.diffusion"))
         operator = three_point_operator(nodes, unknown.boundary, [weakest], Reaction(), steady=False)
-        lift, strain, source = weak_split(
-            system, operator, k, capacity / system.time if least else 1e-300, time
-        )
+        rate = capacity / system.time if products else _SLOWEST
+        lift, strain, source = weak_split(system, operator, k, rate, time)
         lifts.append(sum((term for part in lift for term in part.terms), Samples(nodes.box)))
         if products:
-            size += sum(part.size for part in source) / capacity
-            size += SideTerm.once(pieces(strain)).size * math.sqrt(
-                greatest / least / capacity / (2 * system.time)
-            )
+            size += SideTerm.once(as_pieces(strain)).size * math.sqrt(greatest / least * rate / 2) / capacity
+            size += SideTerm.once(as_pieces(source)).size / capacity
     g = parts[0].stack(lifts, "The boundary data")
     for (_, part), ends in zip(lower, ranges, strict=True):
         links = part.stencil.terms()

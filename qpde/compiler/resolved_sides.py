@@ -177,6 +177,9 @@ class ResolvedSides:
         solved = self._strain_size / math.sqrt(self._least) + self._load_size / self._least
         return (self.lift_size + solved) * _unscaled(self.system, self.shift).scaling.peak()
 
+    def encoded(self, tolerance: float) -> Encoding:
+        return self.resolved(tolerance).state
+
     def resolved(self, tolerance: float, tested: bool = False) -> Resolved:
         """The vector, to a `tolerance` relative to its `normalization`, which each of its parts holds.
 

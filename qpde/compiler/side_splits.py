@@ -4,7 +4,7 @@ In each of them ĝ meets the Dirichlet data, and has differences whose squared n
 on the unknowns is g. Transport has r = b − Lg, which consists of those differences.
 
 Schrödinger's equation has L = (A + B)/m and the load b/m, with m = −i and any complex potential B. It takes
-g = (A + s)⁻¹b from `weak_splits`, and r = (s − B)g/m. So do several fields that B couples node by node, and
+g = (A + s)⁻¹b from an inverse, and r = (s − B)g/m. So do several fields that B couples node by node, and
 waves among them, whose r lies in the equation of the velocity. So does a system with a `Symbol` that depends
 on time.
 
@@ -19,7 +19,7 @@ profile γ. For the displacement φ is ∫γ dt, so that the displacement is v. 
 tensor does not take ℓ on its rows. There g is (A + s)⁻¹b, with ℓ = 0 and b₀ = sg.
 """
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -29,26 +29,29 @@ import numpy as np
 
 from qpde._errors import LimitError, NotApplicableError
 from qpde._memo import memoized
-from qpde.compiler.side_terms import Piece, SideTerm, SideTerms
-from qpde.compiler.weak_splits import held_and_fluxes, pieces, resolved, spatial_parts, weak_split
-from qpde.discretize.companion import Companion, Reduced
+from qpde.compiler.resolved_sides import ResolvedSides
+from qpde.compiler.side_terms import Piece, SideTerm, SideTerms, as_pieces
+from qpde.compiler.waves import ResolvedByWaves
+from qpde.discretize.companion import Companion, Reduced, spatial_parts
 from qpde.discretize.grids.faces import faces_of
 from qpde.discretize.grids.gram import GramOperator
 from qpde.discretize.grids.nodes import GridNodes
-from qpde.discretize.lifting.lift import without_sides, without_sources
+from qpde.discretize.lifting.lift import held_and_fluxes, without_sides, without_sources
 from qpde.discretize.operator import Elliptic, Imaginary
 from qpde.discretize.sides.graded import graded_lift
-from qpde.discretize.sides.interpolants import Motion, motions
+from qpde.discretize.sides.interpolants import Motion, homogeneous, motions
 from qpde.discretize.sides.profiles import Sides, cancelled, step_toward
 from qpde.discretize.solids.on_grids import GridSolid
 from qpde.discretize.stencils.operator import StencilOperator
 from qpde.discretize.strain import VELOCITY, strain_blocks, strains
 from qpde.discretize.symbol import symbol_of
-from qpde.discretize.systems import FirstOrder, SecondOrder, Transient
+from qpde.discretize.systems import FirstOrder, SecondOrder, Steady, Transient
 from qpde.discretize.time.compression import factor_profile
+from qpde.discretize.time.load import Load
 from qpde.discretize.time.profiles import Measure, Piecewise, composed
+from qpde.discretize.weak_load import weak_split
 from qpde.discretize.weighted import Weighted, unweighted
-from qpde.problems.terms import Advection, Rate, Reaction
+from qpde.problems.terms import Advection, Rate, Reaction, Unknown
 from qpde.tensors.extension import continued
 from qpde.tensors.samples import Samples
 
@@ -112,10 +115,10 @@ def _scalar_terms(system: SecondOrder, move: Motion, flux: bool = False) -> Iter
     """
     lift, strain, source = weak_split(system, system.operator.elliptic(), 0, system.time**-2, move.time)
     rate = move.fit.derivative() if system.energy else move.fit
-    yield SideTerm(rate.differential(), pieces(lift, -1.0))
+    yield SideTerm(rate.differential(), as_pieces(lift, -1.0))
     profile = move.fit.differential() if system.energy and flux else rate
-    yield SideTerm(profile, [*pieces(strain), *pieces(lift, system.damping * -1.0)])
-    yield SideTerm(move.fit if system.energy else move.fit.integral(), pieces(source))
+    yield SideTerm(profile, [*as_pieces(strain), *as_pieces(lift, system.damping * -1.0)])
+    yield SideTerm(move.fit if system.energy else move.fit.integral(), as_pieces(source))
     if system.energy and not flux:
         if any(part.size for part in source):
             raise NotApplicableError("the split leaves a reaction out of the strain")
@@ -136,7 +139,7 @@ def _jump_term(system: SecondOrder, move: Motion) -> SideTerm:
 
 def _solid_terms(system: SecondOrder, move: Motion) -> Iterator[SideTerm]:
     """The terms for the displacement of a solid, or of a wave in an anisotropic medium."""
-    g = resolved(system, _to_invert(system), system.unknowns, system.time**-2, move.time)
+    g = _resolved(system, _to_invert(system), system.unknowns, system.time**-2, move.time)
     one = Samples.full(1.0, system.operator.box)
     yield SideTerm(move.fit.differential(), [Piece(VELOCITY, g, one * -1.0)])
     yield SideTerm(move.fit, [Piece(VELOCITY, g, system.damping * -1.0)])
@@ -161,7 +164,7 @@ def _resolved_terms(system: FirstOrder, move: Motion, flux: bool = False) -> Ite
     operator, one = system.operator, Samples.full(1.0, system.operator.nodes.box)
     rate, tolerance = system.time ** (-2 if isinstance(system, Reduced) else -1), move.error / 10
     if isinstance(operator, Imaginary):
-        g = resolved(system, operator.hamiltonian, system.unknowns, rate, move.time)
+        g = _resolved(system, operator.hamiltonian, system.unknowns, rate, move.time)
         yield SideTerm(move.fit.differential(), [Piece(0, g, one * -1.0)])
         yield SideTerm(move.fit, [Piece(0, g, one * (1j * g.shift))])
         return
@@ -176,7 +179,7 @@ def _resolved_terms(system: FirstOrder, move: Motion, flux: bool = False) -> Ite
     factors = [Piecewise.constant(system.time)]
     factors += (factor_profile(drive.factor, system.time, tolerance)[0] for drive in system.drives)
     for k, A in {k: A for part in parts for k, A in part.diffusion.items()}.items():
-        g, profile = resolved(system, A, system.unknowns[k : k + 1], rate, move.time), move.fit
+        g, profile = _resolved(system, A, system.unknowns[k : k + 1], rate, move.time), move.fit
         owns = [part.diffusion.get(k) for part in parts]
         shares = np.array([own.diffusion[0].peak() if own else 0.0 for own in owns]) / A.diffusion[0].peak()
         if flux:
@@ -192,6 +195,17 @@ def _resolved_terms(system: FirstOrder, move: Motion, flux: bool = False) -> Ite
                 scale *= system.time if row in velocities else 1.0
                 remainder.append(Piece(velocities.get(row, row), g, values * scale))
             yield SideTerm(composed(np.multiply, [profile, factor], tolerance)[0], remainder)
+
+
+def _resolved(
+    system: Transient, operator: Elliptic, unknowns: Sequence[Unknown], rate: float, time: float
+) -> ResolvedSides:
+    """(A + s)⁻¹b, where s raises the spectrum to the `rate` of the run. With s = 0 one term drops out."""
+    steady = Steady(operator, tuple(unknowns), system.options, Load(operator.load, tuple(unknowns)))
+    if type(operator.nodes) is not GridNodes:
+        return ResolvedByWaves(steady, rate, time)
+    shift = (0.0 if operator.decay >= rate else rate) + max(-operator.least_reaction, 0.0)
+    return ResolvedSides(steady, shift, time, unweighted(operator)[0].load(homogeneous(unknowns), time))
 
 
 def _transport_terms(system: FirstOrder, move: Motion) -> Iterator[SideTerm]:

@@ -21,9 +21,10 @@ from qpde._errors import LimitError, NotApplicableError
 from qpde.compiler.budget import SHARE, Budget
 from qpde.compiler.duhamel import BlockLayout, Duhamel, Summand
 from qpde.compiler.lifted import TIMING
-from qpde.compiler.resolved_sides import loaded_sum
+from qpde.compiler.resolved_sides import ResolvedSides, loaded_sum
 from qpde.discretize.lifting import norm_of_data
 from qpde.discretize.norms import NormBounds, solution_bounds
+from qpde.discretize.sides.weak_sides import Part
 from qpde.discretize.systems import Excitation, Transient
 from qpde.discretize.time.profiles import Piecewise
 from qpde.discretize.weak_load import size_of
@@ -41,15 +42,6 @@ Forward = Callable[[Samples], Samples]
 """A change to the variables in which a flow runs."""
 
 
-@dataclass(frozen=True)
-class Resolved:
-    """A vector (A + `shift`)⁻¹b, which is `encoded` to an error relative to its `normalization`."""
-
-    shift: float
-    normalization: float
-    encoded: Callable[[float], Encoding]
-
-
 class Piece(NamedTuple):
     """A `vector` in one `block` of the state, times a `coefficient` that gates apply.
 
@@ -57,17 +49,17 @@ class Piece(NamedTuple):
     """
 
     block: int
-    vector: Sequence[Samples] | Resolved
+    vector: Sequence[Samples] | ResolvedSides
     coefficient: Samples
 
     @property
     def size(self) -> float:
         vector = self.vector
-        norm = vector.normalization if isinstance(vector, Resolved) else size_of(vector)
+        norm = vector.normalization if isinstance(vector, ResolvedSides) else size_of(vector)
         return norm * self.coefficient.peak()
 
     def forwarded(self, forward: Forward) -> "Piece":
-        if isinstance(self.vector, Resolved):
+        if isinstance(self.vector, ResolvedSides):
             raise NotApplicableError("an inverse gives no vector in the flow's variables")
         return self._replace(vector=[forward(part).named(part.key) for part in self.vector])
 
@@ -75,17 +67,21 @@ class Piece(NamedTuple):
         """The piece, to an error relative to its `size`."""
         vector, coefficient = self.vector, self.coefficient
         own = relative / (2 + relative) if coefficient.axes else relative
-        state = vector.encoded(own) if isinstance(vector, Resolved) else loaded_sum(vector, own)
+        state = vector.encoded(own) if isinstance(vector, ResolvedSides) else loaded_sum(vector, own)
         if coefficient.constant is not None:
             return state * coefficient.constant
         return multiplication(coefficient, own * coefficient.peak()) @ state
+
+
+def as_pieces(parts: Sequence[Part], factor: float | Samples = 1.0) -> list[Piece]:
+    return [Piece(part.block, part.terms, part.coefficient * factor) for part in parts]
 
 
 def _tabled(pieces: list[Piece]) -> list[Piece]:
     """On a small grid the pieces are one table, which needs no qubits for a sum and has its true norm."""
     box, table = pieces[0].coefficient.box, np.zeros(())
     for _, vector, coefficient in pieces:
-        if isinstance(vector, Resolved) or box.size > _TABLED:
+        if isinstance(vector, ResolvedSides) or box.size > _TABLED:
             return pieces
         table = table + sum(part.dense() for part in vector) * coefficient.table()
     whole = Samples.of(table, box, "The boundary data")

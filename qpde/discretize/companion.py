@@ -7,12 +7,14 @@ and the field's own equation, times T, is that of w. A result does not show w.
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import cast
 
 import numpy as np
 
 from qpde._arrays import Array
 from qpde._errors import NotApplicableError
 from qpde.discretize.fields import Field
+from qpde.discretize.grids.shaped import ThreePoint
 from qpde.discretize.operator import Elliptic
 from qpde.discretize.stencils.operator import Interaction, StencilOperator
 from qpde.discretize.stencils.stencil import Stencil, diffusion_stencil
@@ -103,6 +105,17 @@ class Companion(StencilOperator):
         small = min(1 / (self.time * math.sqrt(self.spatial.stencil.size / 2) or 1.0), 1.0)
         levels = [1.0 if k >= self.spatial.components else small for k in range(self.components)]
         return [self.stack([Samples.full(level, self.nodes.box) for level in levels], self.cause)]
+
+
+def spatial_parts(system: FirstOrder) -> list[StencilOperator]:
+    """The terms in space that are steady, and then those of each drive."""
+    whole = (system.operator, *(drive.operator for drive in system.drives))
+    parts = [part.spatial if isinstance(part, Companion) else part for part in whole]
+    if isinstance(steady := parts[0], ThreePoint):
+        parts[0] = StencilOperator(steady.nodes, 1, [], "", {0: steady})
+    if not isinstance(parts[0], StencilOperator) or parts[0].own_nodes:
+        raise NotApplicableError("it needs three-point differences between fields that share their nodes")
+    return cast(list[StencilOperator], parts)
 
 
 def require_reducible(statement: Statement) -> None:

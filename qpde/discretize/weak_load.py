@@ -15,16 +15,24 @@ import numpy as np
 
 from qpde.discretize.field_forms import field_grids, weak_form
 from qpde.discretize.grids.coefficients import Coefficients
+from qpde.discretize.grids.differences import GridOperator
 from qpde.discretize.grids.gram import GramOperator, cell_mode
 from qpde.discretize.grids.nodes import GridNodes
+from qpde.discretize.grids.shaped import ShapedOperator
 from qpde.discretize.grids.spikes import as_divergence, split_spikes
+from qpde.discretize.lifting.lift import is_energy
 from qpde.discretize.lower_order import LowerOrder, Term
-from qpde.discretize.operator import Operator
+from qpde.discretize.operator import Elliptic, Operator
 from qpde.discretize.sides.graded import graded_lift
+from qpde.discretize.sides.interpolants import homogeneous
 from qpde.discretize.sides.profiles import Sides, cancelled, edge_beside
+from qpde.discretize.sides.weak_sides import Part, WeakSides, weak_sides
 from qpde.discretize.solids.solution_bound import mode_rates
 from qpde.discretize.stencils.operator import StencilOperator
 from qpde.discretize.stencils.stencil import reindexed
+from qpde.discretize.strain import MASS, VELOCITY
+from qpde.discretize.systems import FirstOrder, Transient
+from qpde.discretize.weighted import unweighted
 from qpde.problems.boundary import grounded
 from qpde.problems.terms import Unknown
 from qpde.tensors.differences import difference
@@ -107,6 +115,29 @@ class WeakLoad:
         for term in terms:
             if row + term.step == column:
                 yield term._replace(coefficient=self._operator.parts_of(term.coefficient)[row])
+
+
+def weak_split(system: Transient, operator: Elliptic, k: int, rate: float, time: float) -> WeakSides:
+    """The weak form of field k's Dirichlet data at a time, or else of its fluxes. They act for 1/`rate`."""
+    (plain, weight), unknown = unweighted(operator), system.unknowns[k]
+    if type(plain) is not GridOperator:
+        diffusion = FirstOrder(operator, (unknown,), system.options, system.load, (1 / rate,), system.initial)
+        split = weak_sides(diffusion, time)
+        if isinstance(plain, ShapedOperator) and not plain.nodes.cut and is_energy(system):
+            opening = {MASS: 1.0} | {r: plain.opening(r) for r in range(len(plain.axes))}
+            strain = [p._replace(coefficient=p.coefficient * opening[p.block]) for p in split.strain]
+            return split._replace(strain=strain)  # G† ignores a closed edge, but the state would hold it
+        return split
+    weak = WeakLoad(plain, [unknown], weight * rate, time, plain.load(homogeneous([unknown]), time))
+    if weak.slopes:
+        lift = weak.lift.get((0, 0), [])
+        strain = [Part(r, parts, plain.diffusion[r].sqrt()) for (r, _), parts in weak.slopes.items()]
+        strain.append(Part(MASS, [g * plain.reaction.sqrt() for g in lift], Samples.full(1.0, plain.box)))
+        return WeakSides([Part(VELOCITY, lift, weight.sqrt())], strain, [])
+    fluxes = ((r, parts, plain.diffusion[r]) for (r, _), parts in weak.fluxes.items())
+    strain = [Part(r, parts, a.map(lambda values: -(values**-0.5))) for r, parts, a in fluxes]
+    source = Part(VELOCITY, weak.sources.get((0, 0), []), weight.map(lambda values: values**-0.5))
+    return WeakSides([], strain, [source])
 
 
 def stiffest_grids(operator: Operator) -> list[Coefficients]:

@@ -18,7 +18,7 @@ in which no part grows as a power of 1/h, even where sides disagree at a corner.
 from collections.abc import Sequence
 from functools import partial, reduce
 from operator import add
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -29,7 +29,7 @@ from qpde.compiler.budget import Budget
 from qpde.compiler.construction import Construction, evolved
 from qpde.compiler.diffusion import LOOSEST
 from qpde.compiler.duhamel import Duhamel, superposition
-from qpde.compiler.moving_sides import ResolvedTerm, moving_sides
+from qpde.compiler.moving_sides import moving_sides
 from qpde.compiler.preconditioning import Preconditioned, for_load, with_shifts
 from qpde.compiler.resolved_sides import ResolvedSides
 from qpde.compiler.side_terms import SideTerms
@@ -39,7 +39,7 @@ from qpde.discretize.norms import NormBounds, decay_factor
 from qpde.discretize.numerical_range import NumericalRange, Shifted, advection_gain, numerical_range
 from qpde.discretize.stencils.operator import StencilOperator
 from qpde.discretize.systems import FirstOrder
-from qpde.discretize.time.profiles import Profile, Sustained
+from qpde.discretize.time.profiles import Piecewise, Profile
 from qpde.discretize.weak_form import WeakForm
 from qpde.encodings._arrangement import kron
 from qpde.encodings._encoding import Encoding, identity, narrow_product
@@ -75,7 +75,7 @@ def construct(system: FirstOrder, budget: Budget) -> Construction:
     shift = 1 / system.time + max(-region.leftmost, 0.0)
     sides = moving_sides(system, budget, shift, region.lightest * (region.leftmost + shift))
     terms = _loaded(system, budget, region, sides)
-    driven = [(t.profile, t.resolved) for t in sides.terms if isinstance(t, ResolvedTerm)] if sides else []
+    driven = [(t.profile, cast(ResolvedSides, t.pieces[0].vector)) for t in sides.terms] if sides else []
     solves = _Solves(weak, region, system.time, terms, driven)
     state, made, spent = solves.summed()
     details = {"poles": made.form.copies, "degree": state.counts().queries, "condition": 1 / made.gap}
@@ -115,7 +115,7 @@ class _Solves:
         region: NumericalRange,
         time: float,
         terms: Duhamel,
-        sides: Sequence[tuple[Sustained, ResolvedSides]],
+        sides: Sequence[tuple[Piecewise, ResolvedSides]],
     ) -> None:
         self.sizes: list[tuple[Profile, float]] = [
             (term.profile, term.vector.alpha / region.lightest) for term in terms.summands
@@ -123,7 +123,7 @@ class _Solves:
         points = region.boundary(time)
         factors = [np.ones(len(points))] * len(self.sizes)
         if sides:
-            shift = sides[0][0].shift
+            shift = sides[0][1].shift
             real = Shifted(weak, region, np.array([shift]))
             gain = advection_gain(real, real.least)  # 1 without an advection
             self.sizes += [(profile, gain * side.normalization) for profile, side in sides]
@@ -145,7 +145,7 @@ class _Solves:
         weights = [w * profile.weight for w, (profile, _) in zip(fit.weights, self.sizes, strict=True)]
         self._loads = [(term.vector, w) for term, w in zip(terms.summands, weights, strict=False)]
         self._sides = [
-            (side, w, w * (profile.shift - fit.shifts))
+            (side, w, w * (side.shift - fit.shifts))
             for (profile, side), w in zip(sides, weights[len(self._loads) :], strict=True)
         ]
 

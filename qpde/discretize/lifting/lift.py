@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, TypeGuard, TypeVar
 from qpde._memo import memoized
 from qpde.discretize.meshes.mass import as_assembled
 from qpde.discretize.sides.interpolants import homogeneous
-from qpde.discretize.sides.offsets import minus
+from qpde.discretize.sides.offsets import minus, with_sides
 from qpde.discretize.systems import FirstOrder, SecondOrder, Steady, System, Transient
 from qpde.discretize.time.profiles import Piecewise
 from qpde.problems.terms import ONE, Unknown
@@ -68,6 +68,13 @@ def without_sides(system: Affine) -> Affine:
 
 def without_sources(system: Affine) -> Affine:
     return with_data(system, tuple(replace(unknown, source=None) for unknown in system.unknowns))
+
+
+def held_and_fluxes(system: Affine) -> tuple[Affine, Affine]:
+    """The system with its Dirichlet data alone, and the one with its fluxes and its sources."""
+    held = (with_sides(u, lambda side: replace(side.insulated(), robin=side.robin)) for u in system.unknowns)
+    fluxes = (with_sides(u, lambda side: side.grounded()) for u in system.unknowns)
+    return without_sources(with_data(system, tuple(held))), with_data(system, tuple(fluxes))
 
 
 def is_nonlinear(system: System) -> TypeGuard[FirstOrder]:
