@@ -4,6 +4,7 @@ import pytest
 import skfem
 from discrete import constructions
 from scipy import linalg
+from skfem.models import poisson
 
 import qpde
 from qpde.encodings import diagonal, encode, simulate
@@ -128,3 +129,15 @@ def test_vtu_and_plots_hold_the_dirichlet_nodes(tmp_path, domain):
     assert len(np.unique(read.cells[0].data)) == len(read.points)
     if not isinstance(domain, qpde.Grid):
         assert np.allclose(result.plot(tmp_path / "u.png").axes[0].collections[0].get_clim(), (-2, 2))
+
+
+@pytest.mark.parametrize("reaction", [-4, 8])
+@pytest.mark.parametrize("method", ["factored", "direct"])
+def test_a_steady_reaction_keeps_its_consistent_mass(method, reaction):
+    rod = skfem.MeshLine(np.linspace(0, 1, 6) ** 1.3)
+    basis = skfem.Basis(rod, skfem.ElementLineP1())
+    stiffness, mass = (form.assemble(basis).toarray()[1:-1] for form in (poisson.laplace, poisson.mass))
+    exact = np.linalg.solve((stiffness + reaction * mass)[:, 1:-1], mass.sum(axis=1))
+    problem = qpde.Poisson(qpde.Mesh(rod), reaction=reaction, source=1, mass_matrix="consistent")
+    result = qpde.run(qpde.compile(problem, method=method, tolerance=1e-3))
+    np.testing.assert_allclose(result.fields["u"], exact, rtol=3e-3)

@@ -133,7 +133,7 @@ class AssembledOperator(Elliptic):
 
     @property
     def least_reaction(self) -> float:
-        return self._least_reaction
+        return self._floor
 
     @abstractmethod
     def factors(self, shift: float) -> list[sparse.csr_array]:

@@ -126,7 +126,7 @@ class MeshOperator(AssembledOperator):
 
     @cached_property
     def _network(self) -> Network:
-        diagonal = self._robin + self._lumping * self._lumped_reaction(self.least_reaction)
+        diagonal = self._robin + self._lumping * self._lumped_reaction(self._least_reaction)
         matrix = dominant_minorant(self._cells, self._conduction(), len(diagonal)) + sparse.diags_array(
             diagonal
         )
@@ -141,10 +141,10 @@ class MeshOperator(AssembledOperator):
         return max(shape, self._by_paths())
 
     def _local(self, shift: float) -> list[Reals]:
-        """The element matrices of K − shift·M."""
-        reaction = (self._reaction - shift)[:, None, None]
-        blocks = zip(self._elements, self._conduction(), self._masses, strict=True)
-        return [conduction + reaction[block.span] * mass for block, conduction, mass in blocks]
+        """The element matrices of K − shift·M, for the M of the amplitudes. A steady problem's is lumped."""
+        own = self._masses if self.nodes.consistent else map(lump, self._masses)
+        blocks = zip(self._elements, self._conduction(), self._masses, own, strict=True)
+        return [K + self._reaction[block.span, None, None] * mass - shift * M for block, K, mass, M in blocks]
 
     def _is_floating(self) -> bool:
         """Whether nothing fixes the level of u. In a mesh of several pieces, that is refused for any."""

@@ -92,7 +92,8 @@ class MatrixOperator(AssembledOperator):
         return (*super().notes, *self._mass_notes)
 
     def factors(self, shift: float) -> list[sparse.csr_array]:
-        matrix = self._stiffness + (self.least_reaction - shift) * self._mass
+        own = self._mass if self.consistent else sparse.diags_array(self.nodes.weights)
+        matrix = sparse.csr_array(self._stiffness + self._least_reaction * self._mass - shift * own)
         if (excess := surplus(matrix)).min() < 0:
             raise NotApplicableError(
                 f"K is not diagonally dominant in row {excess.argmin()}, so without its elements it has no "
