@@ -19,7 +19,7 @@ from qpde.discretize.systems import FirstOrder, SecondOrder, Steady, System
 from qpde.solvers.cheapest import PRACTICAL, QUICK, SOONER, seconds, seconds_of
 
 _CX_A_QUBIT = 4
-_SPIKE = 16
+_SPIKE = 5
 """A load counts as a spike if the solution that it could cause is so many times that which it does."""
 _WIDE_CX = 8000
 """Below this many CX, a `wide` method has too little to save to be worth compiling."""

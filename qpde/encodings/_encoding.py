@@ -52,7 +52,7 @@ class Encoding(Tree):
     alpha: float
     rows: Space
     columns: Space
-    _matrix: Callable[[], Array] = field(repr=False)
+    _matrix: Callable[[], Array | sparse.coo_array] = field(repr=False)
     error: float = 0.0
     _hermitian: bool = False
     _children: tuple[Encoding, ...] = ()
@@ -83,7 +83,8 @@ class Encoding(Tree):
         """The dense matrix A, computed classically for comparison. `simulate` gives what the circuit does."""
         if math.prod(self.shape) > 4 * _limits.TABLE_ENTRIES:
             raise LimitError(f"a dense matrix of shape {self.shape} is too large; use a smaller size")
-        return np.asarray(self._matrix()).reshape(self.shape)
+        entries = self._matrix()
+        return np.asarray(entries.toarray() if sparse.issparse(entries) else entries).reshape(self.shape)
 
     def circuit(self, basis: Basis = "cx", max_qubits: int | None = None) -> QuantumCircuit:
         """U as a Qiskit circuit; see `Block.circuit`."""

@@ -15,7 +15,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from scipy import sparse
 
-from qpde._arrays import Array, Indices, Reals
+from qpde._arrays import Indices, Reals
 from qpde.blocks.block import Block, Opening, Step, Target, on
 from qpde.blocks.elementary import H, holds, when
 from qpde.discretize.meshes.gram import ROUNDING, surplus
@@ -111,14 +111,12 @@ class _Walk(Block):
         columns = Lines.plain(len(self._sites), self._low).space(leaks=not self._renumbered)
         return Encoding(self, float(self._norms.max()), interval(1 << self._side), columns, self._matrix)
 
-    def _matrix(self) -> Array:
+    def _matrix(self) -> sparse.coo_array:
         side, label, node = np.nonzero(self._weights)
         weights = self._weights[side, label, node]
         rows = (self._sites[node] - side * self._offsets[label]) % (1 << self._low) | label << self._low
         values = np.sign(weights) * np.sqrt(abs(weights) / self._masses[node])
-        return np.asarray(
-            sparse.coo_array((values, (rows, node)), (1 << self._side, len(self._sites))).toarray()
-        )
+        return sparse.coo_array((values, (rows, node)), (1 << self._side, len(self._sites)))
 
     def _walk(self) -> list[Step]:
         low, top, size = self._low, self._side, 1 << self._low

@@ -42,7 +42,7 @@ def sparse_access(matrix: sparse.csr_array | sparse.coo_array, hermitian: bool =
     location = _to_rows(entries)
     block = _SparseAccess(entries, location)
     columns = location.columns.space(leaks=len(np.unique(entries.row)) < entries.shape[0])
-    return Encoding(block, block.alpha, location.rows.space(), columns, entries.toarray, _hermitian=hermitian)
+    return Encoding(block, block.alpha, location.rows.space(), columns, entries.copy, _hermitian=hermitian)
 
 
 def factor_access(factor: sparse.csr_array) -> Encoding:
@@ -55,9 +55,9 @@ def factor_access(factor: sparse.csr_array) -> Encoding:
         return sparse_access(factor)
     block, rows = _SparseAccess(entries, location, seals=True), location.rows.space()
 
-    def matrix() -> Array:
+    def matrix() -> sparse.coo_array:
         places = location.path()[-1] % rows.size, entries.col
-        return np.asarray(sparse.coo_array((entries.data, places), (rows.size, entries.shape[1])).toarray())
+        return sparse.coo_array((entries.data, places), (rows.size, entries.shape[1]))
 
     return Encoding(block, block.alpha, rows, location.columns.space(), matrix)
 

@@ -1,8 +1,8 @@
 """The method `weak_form` is `factored` for boundary data that no smooth function meets, beside a geometry.
 
-It takes a steady problem or a diffusion with a symmetric operator and no negative reaction: beside a radius,
-with sides that are held in part, in a tabulated shape or on a mesh. The queries are those of `factored`. But
-where the sides disagree, the amplitude of success falls only as 1/log(1/h), and not as h^3/2.
+It takes a symmetric steady problem or diffusion: beside a radius, with sides that are held in part, in a
+tabulated shape or on a mesh. The queries are those of `factored`. But the amplitude of success falls only as
+1/log(1/h), and not as h^3/2 for a value or as h^1/2 for a flux.
 
 The load of the data is written as b = Ag − G†ℓ + b₀, with A = G†G; see `discretize.sides.weak_sides`. A
 function R(A) takes G†ℓ to the odd function x·R(x²) of the singular values of G, applied to ℓ (Li, §2.2.4):
@@ -11,7 +11,7 @@ function R(A) takes G†ℓ to the odd function x·R(x²) of the singular values
     first order   y(T) = −∫γ′(s)·e^{−(T−s)A} ds·g + R(A)·(b₀ − G†ℓ),    R(λ) = ∫γ(s)·e^{−(T−s)λ} ds
 
 for data with the profile γ, whose `differential` is γ′. The even and the odd polynomials share one run of
-queries, as those of a wave do.
+queries, as those of a wave do. A negative reaction shifts λ, and only a diffusion may have one.
 """
 
 import math
@@ -30,13 +30,14 @@ from qpde.compiler.side_terms import Piece, SideTerm, SideTerms
 from qpde.compiler.waves import stacked
 from qpde.discretize.lifting import without_sides
 from qpde.discretize.sides.interpolants import motions
-from qpde.discretize.sides.weak_sides import Part, diffusion_with_geometry, weak_sides
+from qpde.discretize.sides.weak_sides import Part, WeakSides, diffusion_with_geometry, floor, weak_sides
 from qpde.discretize.strain import VELOCITY
 from qpde.discretize.systems import FirstOrder, Steady
 from qpde.discretize.time.profiles import Piecewise
 from qpde.encodings._encoding import Encoding
+from qpde.encodings._operators._assembled import encoded_rows
 from qpde.encodings._operators._dynamics import DIFFUSION_SENSITIVITY
-from qpde.encodings._operators._elliptic import strain_factor
+from qpde.encodings._operators._elliptic import factor
 from qpde.encodings._qsvt import selected_sum
 from qpde.encodings._scattering import scattered
 from qpde.polynomials import Polynomial, inverse, inverse_square
@@ -52,26 +53,34 @@ _RATES = 1024
 
 
 def construct(system: Steady | FirstOrder, budget: Budget) -> Construction:
-    diffusion_with_geometry(system.operator.elliptic())
+    operator = system.operator
+    diffusion_with_geometry(operator.elliptic())
     if not system.load.boundary_data:
         raise NotApplicableError("it is made for boundary data, and without any `factored` does the same")
-    if isinstance(system, Steady):
-        return _inverse(inversion(system, budget))
-    return until_settled(_decay, system, budget)
+    if isinstance(system, FirstOrder):
+        return until_settled(_decay, system, budget)
+    if floor(operator.elliptic()):
+        raise NotApplicableError("a steady strain needs a reaction that is nowhere negative")
+    rest = without_sides(system).load()
+    if mean := operator.imbalance(system.load()):
+        rest -= operator.nodes.root_mass * mean
+    sides = _with_source(weak_sides(system, 0.0, encoded_rows), rest)
+    return _inverse(inversion(system, budget), sides)
 
 
-def _inverse(linear: Inversion) -> Construction:
+def _with_source(sides: WeakSides, source: Samples) -> WeakSides:
+    own = Part(VELOCITY, [] if source.is_zero else [source], Samples.full(1.0, source.box))
+    return sides._replace(source=[*sides.source, own])
+
+
+def _inverse(linear: Inversion, sides: WeakSides) -> Construction:
     """The tolerance is relative to the solution, so each error counts against its lower bound."""
     system, operator, root = linear.system, linear.operator, math.sqrt(linear.gap)
-    parts = weak_sides(system, 0.0)
-    rest = without_sides(system).load() - operator.nodes.root_mass * operator.imbalance(system.load())
-    own = Part(VELOCITY, [] if rest.is_zero else [rest], Samples.full(1.0, operator.box))
-    once = Piecewise.constant(1.0)
-    lift, strain, source = (_term(once, each) for each in (parts.lift, parts.strain, [*parts.source, own]))
+    lift, strain, source = map(side_term, sides)
     size = lift.size + strain.size / root + source.size / linear.gap
     allowed = linear.tolerance * linear.least_norm / size
     relative = SHARE * allowed / _SENSITIVITY
-    gradient, distortion = strain_factor(operator, relative, linear.gap)
+    gradient, distortion = factor(operator, relative, linear.gap)
     layout, alpha = stacked(system, gradient), gradient.alpha
 
     def loaded(term: SideTerm) -> Encoding:
@@ -92,37 +101,46 @@ def _inverse(linear: Inversion) -> Construction:
 
 def _decay(system: FirstOrder, budget: Budget) -> Construction:
     operator, moves = system.autonomous().elliptic(), motions(system)
+    shift = floor(operator)
     even: list[SideTerm] = []
     odd: list[SideTerm] = []
     for move in moves:
-        lift, strain, source = weak_sides(system, move.time)
-        even += [_term(move.fit.differential(), lift, -1.0), _term(move.fit, source)]
-        odd.append(_term(move.fit, strain, _strain_unit(move.fit)))
+        lift, strain, source = weak_sides(system, move.time, encoded_rows)
+        even += [side_term(lift, move.fit.differential(), -1.0), side_term(source, move.fit)]
+        odd.append(side_term(strain, move.fit, _strain_unit(move.fit)))
     even, odd = ([term for term in terms if term.size] for terms in (even, odd))
     is_moving = any(data.time_dependent for data in system.load.boundary_data)
     sides = SideTerms(without_sides(system), [*even, *odd], moves[0].error if is_moving else 0.0)
     if not sides.terms:
         raise NotApplicableError("the boundary data makes no load")
 
-    flow = Decay(system, sides.budget(budget), 0.0)
-    gradient, distortion = strain_factor(operator, flow.allowed_distortion, 1 / system.time)
+    flow = Decay(system, sides.budget(budget), shift)
+    gradient, distortion = flow.gradient()
     layout = stacked(system, gradient)
-    left = flow.budget.drifted(DIFFUSION_SENSITIVITY * distortion)
-    rest = duhamel(sides.rest, left, layout=BlockLayout(layout.space, lambda _: layout.offset(VELOCITY)))
-    whole = sides.added_to(rest, layout=layout)
+    left = flow.budget.drifted(flow.gain * DIFFUSION_SENSITIVITY * distortion)
+    rest = duhamel(sides.rest, left, flow.gain, BlockLayout(layout.space, lambda _: layout.offset(VELOCITY)))
+    whole = sides.added_to(rest, flow.gain, layout)
 
     signal = Signal(gradient, gradient.alpha**2, np.square, gaussian, distortion)
     profiles = [term.profile for term in whole.summands[: len(whole.summands) - len(odd)]]
     scaled = [flow.polynomial(signal, profile, whole.allowance) for profile in profiles]
-    scaled += [(_strain_response(t.profile, gradient.alpha, whole.allowance), t.profile.weight) for t in odd]
+    scaled += [_strain_response(t.profile, gradient.alpha, flow, whole.allowance) for t in odd]
     terms = [(p, term.vector * size) for (p, size), term in zip(scaled, whole.summands, strict=True)]
     details = {"degree": max(polynomial.degree for polynomial, _ in terms), **whole.details}
     spent = whole.settled(polynomial.error * size for polynomial, size in scaled)
-    return evolved(system, spent, _filtered(gradient, terms), gradient.alpha, details, norms=sides.norms)
+    return evolved(
+        system,
+        spent,
+        _filtered(gradient, terms),
+        gradient.alpha,
+        details,
+        norms=None if shift else sides.norms,
+    )
 
 
-def _term(profile: Piecewise, parts: Sequence[Part], factor: float = 1.0) -> SideTerm:
-    return SideTerm(profile, [Piece(part.block, part.terms, part.coefficient * factor) for part in parts])
+def side_term(parts: Sequence[Part], profile: Piecewise | None = None, factor: float = 1.0) -> SideTerm:
+    pieces = [Piece(part.block, part.terms, part.coefficient * factor) for part in parts]
+    return SideTerm(profile or Piecewise.constant(1.0), pieces)
 
 
 def _strain_unit(profile: Piecewise) -> float:
@@ -131,24 +149,27 @@ def _strain_unit(profile: Piecewise) -> float:
     return math.sqrt(weights @ values**2 / 2) / profile.weight
 
 
-def _strain_response(profile: Piecewise, alpha: float, tolerance: float) -> Polynomial:
-    """An odd polynomial for √λ·R(λ) at λ = (αx)², over the bound of `_strain_unit`.
+def _strain_response(
+    profile: Piecewise, alpha: float, flow: Decay, allowed: float
+) -> tuple[Polynomial, float]:
+    """An odd polynomial for √λ·R(λ + c) at λ = (αx)², for the flow's shift c, and its factor.
 
     That function is ∫γ(T − s)·s^-½·f(x, α²s) ds for f(x, τ) = √τ·x·e^{−τx²}. The tail of the Chebyshev series
     of f telescopes to √τ/2 times one coefficient of e^{−τx²}. These fall, so that the tail is below that of
     e^{−τx²} from √(2τ) degrees earlier.
     """
-    bound, tau = _strain_unit(profile) * profile.weight, alpha**2 * profile.time
+    size, tolerance = profile.weight * flow.gain, allowed / flow.gain
+    bound, tau = _strain_unit(profile) * size, alpha**2 * profile.time
 
     def response(x: Array) -> Array:
-        return np.asarray(alpha * x * profile.response(np.square(alpha * x)) / bound)
+        return np.asarray(alpha * x * profile.response(np.square(alpha * x) + flow.shift) / bound)
 
-    reach = 2 * profile.peak * math.sqrt(profile.time) / bound
+    reach = 2 * flow.gain * profile.peak * math.sqrt(profile.time) / bound
     degree = gaussian(tau, tolerance / reach / 2.5).degree + math.ceil(math.sqrt(2 * tau)) + 3
     roots = np.geomspace(1e-3 * min(alpha, profile.time**-0.5), alpha, _RATES)
     lower = np.append(0.0, roots[:-1])  # the bound on R falls with λ
-    height = max(root * profile.response_bound(low**2) for root, low in zip(roots, lower, strict=True))
-    return truncated_polynomial(response, degree, tolerance, min(height / bound, 1.0), 1)
+    height = max(roots * [profile.response_bound(low**2 + flow.shift) for low in lower])
+    return truncated_polynomial(response, degree, tolerance, min(height / bound, 1.0), 1), size
 
 
 def _filtered(gradient: Encoding, terms: Sequence[tuple[Polynomial, Encoding]]) -> Encoding:

@@ -235,3 +235,10 @@ def test_a_huge_disk_takes_no_table():
     assert counts.cx / counts.queries < 5e5
     with pytest.raises(qpde.InputError, match="polynomial inequalities"):
         qpde.compile(qpde.Poisson(disk(2**20, inside="y < sin(x)"), source=1))
+
+
+def test_cut_cells_that_all_have_one_volume_keep_it():
+    grid = Grid([3, 3], inside="(x - 0.5)^2 + (y - 0.5)^2 > 0.05")
+    system = discretize(qpde.Poisson(grid, boundary={"default": {"dirichlet": 2}, "wall": "neumann"}))
+    solution = np.linalg.solve(system.operator.matrix().toarray(), system.vector.flat())
+    np.testing.assert_allclose(system.values(solution)["u"], 2)

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 import skfem
 
-from qpde import Grid, Heat, Mesh, Poisson
+from qpde import Elasticity, Grid, Heat, Mesh, Poisson
 from qpde.discretize.build import discretize
-from qpde.discretize.sides.weak_sides import weak_sides
-from qpde.discretize.strain import MASS
+from qpde.discretize.sides.weak_sides import diffusion_with_geometry, floor, sparse_factor, weak_sides
 from qpde.discretize.symmetrizing import symmetrized
+from qpde.encodings._operators._assembled import encoded_rows
 
 
 def held(where, value, rest="neumann"):
@@ -19,7 +19,30 @@ def cylinder(n, inner=0.0):
     return Grid([n, n], origin=[inner, 0], coordinates="cylindrical")
 
 
+def square(n, jitter=0.0):
+    mesh = skfem.MeshTri().refined(n.bit_length() - 1)
+    points, inner = mesh.p.copy(), mesh.interior_nodes()
+    points[:, inner] += np.random.default_rng(0).uniform(-jitter, jitter, (2, len(inner))) / n
+    return Mesh(skfem.MeshTri(points, mesh.t), boundaries={"left": "x < 1e-9", "right": "x > 1 - 1e-9"})
+
+
+def pierced(n):
+    return Grid([n, n], inside="(x - 0.5)^2 + (y - 0.5)^2 > 0.05")
+
+
+COOLED = {"default": "neumann", "left": {"neumann": "1 + y"}, "right": {"robin": 5, "flux": 2}}
+PULLED = {"default": "neumann", "left": "dirichlet", "right": {"neumann": [1, 0.5]}}
 PROBLEMS = {
+    "heated": lambda n: Poisson(square(n, 0.2), boundary=COOLED),
+    "layers": lambda n: Poisson(square(n), diffusion="where(y < 0.5, 1, 3)", boundary=COOLED),
+    "hole": lambda n: Poisson(pierced(n), boundary={"wall": {"neumann": "x"}, "top": {"dirichlet": 1}}),
+    "pores": lambda n: Poisson(
+        pierced(n), reaction=1, boundary={"default": "periodic", "wall": {"neumann": 1}}
+    ),
+    "pulled": lambda n: Elasticity(square(n, 0.2), boundary=PULLED),
+    "moved": lambda n: Elasticity(pierced(n), boundary={"wall": {"dirichlet": [1, "x"]}}),
+    "growing": lambda n: Heat(Grid([n, n]), reaction=-3, boundary={"top": held("x < 0.6", 1)}, time=1),
+    "breeding": lambda n: Heat(square(n), reaction="-x", boundary={"left": {"dirichlet": 1}}, time=1),
     "lid": lambda n: Poisson(cylinder(n), boundary={"top": {"dirichlet": 1}}),
     "cooled": lambda n: Heat(
         cylinder(n),
@@ -66,16 +89,18 @@ def values(part):
 
 
 @pytest.mark.parametrize("name", PROBLEMS)
-def test_the_parts_make_up_the_load(name):
+@pytest.mark.parametrize("rows", [None, encoded_rows])
+def test_the_parts_make_up_the_load(name, rows):
     system = symmetrized(discretize(PROBLEMS[name](11)))
-    operator, ((lift,), strain, (source,)) = system.operator, weak_sides(system, 0.0)
-    gradient, plain = operator.gradient(), getattr(operator, "plain", operator)
-    starts = np.cumsum([0, *(a.box.size for a in getattr(plain, "diffusion", []))])
-    rows = np.zeros(gradient.shape[0])
-    for part in strain:
-        start = starts[-1 if part.block == MASS else part.block]
-        rows[start : start + part.coefficient.box.size] += values(part)
-    found = operator.matrix() @ values(lift) - gradient.T @ rows + values(source)
+    operator, plain = system.operator, diffusion_with_geometry(system.operator)
+    rows = encoded_rows if floor(plain) else rows
+    (lift,), strain, (source,) = weak_sides(system, 0.0, rows)
+    factor, boxes = sparse_factor(plain, rows)
+    blocks = [
+        sum((values(p) for p in strain if p.block == k), np.zeros(box.size)) for k, box in boxes.items()
+    ]
+    divergence = source.coefficient.flat() * (factor.T @ np.concatenate(blocks))
+    found = operator.matrix() @ values(lift) - divergence + values(source)
     np.testing.assert_allclose(found, system.load().flat(), atol=1e-11)
 
 
@@ -83,3 +108,11 @@ def test_the_parts_make_up_the_load(name):
 def test_the_parts_grow_only_as_a_logarithm(name, fine):
     coarse, size = (weak_sides(discretize(PROBLEMS[name](n)), 0.0).resolved_size(1.0) for n in (16, fine))
     assert size < coarse * np.log2(fine) / 4
+
+
+@pytest.mark.parametrize("name", ["heated", "layers", "hole", "pores", "pulled", "moved"])
+def test_a_flux_or_a_solid_grows_only_as_a_logarithm(name):
+    """The load itself grows by a factor of 2 or of 8."""
+    systems = [discretize(PROBLEMS[name](n)) for n in (16, 64)]
+    coarse, fine = (weak_sides(system, 0.0, encoded_rows).resolved_size(1.0) for system in systems)
+    assert fine < 1.35 * coarse

@@ -154,7 +154,7 @@ class ShapedOperator(OnGrid):
             low = self._whole_edges(r, 0)
             opening = self.opening(r)
             pair = (low * opening,) * 2
-            if nodes.volume.axes or (nodes.radial and not r):
+            if nodes.volume.constant != 1 or (nodes.radial and not r):
                 inverse = nodes.volume.map(np.reciprocal)
                 scales = [
                     self._on_edges(inverse, r, k) if inverse.axes else inverse.on(low.box) for k in (0, 1)
@@ -204,8 +204,9 @@ class ShapedOperator(OnGrid):
         require_factor(self.reaction.key, self.least_reaction - shift, max(self.reaction.peak(), abs(shift)))
         return self.reaction - shift
 
-    def gradient(self) -> sparse.csr_array:
-        last = [] if self.reaction.is_zero else [sparse.diags_array(self.excess(0.0).sqrt().flat())]
+    def gradient(self, shift: float = 0.0) -> sparse.csr_array:
+        excess = self.excess(shift)
+        last = [] if excess.is_zero else [sparse.diags_array(excess.sqrt().flat())]
         return sparse.csr_array(sparse.vstack([self.edge_rows(), *last]))
 
     @cached_property

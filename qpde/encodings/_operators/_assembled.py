@@ -37,6 +37,11 @@ def assembled_factor(operator: AssembledOperator, tolerance: float, rate: float,
     return _with_mass(operator, _cheapest(operator, shift), tolerance, rate)
 
 
+def encoded_rows(operator: AssembledOperator, shift: float) -> sparse.csr_array:
+    """The matrix of `assembled_factor` with lumped mass, in the order that its circuit gives the rows."""
+    return sparse.csr_array(_cheapest(operator, shift)._matrix())
+
+
 def physical_factor(operator: AssembledOperator, tolerance: float, rate: float) -> Gradient:
     """The factor of A whose rows are the strain."""
     return _with_mass(operator, sparse_access(operator.strain_rows()), tolerance, rate)
