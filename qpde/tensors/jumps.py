@@ -70,9 +70,12 @@ def best_cut(probes: Probes, tolerance: float = 0.0) -> Cut | None:
             continue
         near = (cuts[:, None] + np.arange(-6, 6)).clip(panels.range[0], panels.range[-1])
         values = probes.lines(r, near.ravel()).reshape(*near.shape, -1)
-        left, across, right = np.abs(np.diff(values, 3, axis=1)).max(axis=2).reshape(-1, 3, 3).max(axis=2).T
+        bends = np.abs(np.diff(values, 3, axis=1)).max(axis=2)
+        bends[near[:, 3:] - near[:, :-3] < 3] = np.nan  # these reach past an end of the axis
+        beside = np.fmin(bends[:, :3].max(axis=1), bends[:, 6:].max(axis=1))
+        across = np.fmax.reduce(bends[:, 3:6], axis=1)
         negligible = _ROUNDING * np.abs(values).max() + 16 * tolerance / len(panels.range)
-        sharp = cuts[across > 30 * np.minimum(left, right) + negligible]
+        sharp = cuts[across > 30 * beside + negligible]
         among = sharp if len(sharp) else cuts
         choices.append((len(sharp), len(cuts), Cut(r, int(among[len(among) // 2]), len(sharp) > 0)))
     return max(choices)[2] if choices else None
