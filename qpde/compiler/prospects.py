@@ -9,12 +9,14 @@ import math
 
 from qpde.blocks.stages import Piece
 from qpde.compiler.construction import Construction
+from qpde.compiler.singular_values import singular_value_bound
 from qpde.compiler.table import Method
 from qpde.discretize.grids.nodes import GridNodes
 from qpde.discretize.lifting import lifts, norm_of_data, scale_of_data
 from qpde.discretize.norms import solution_bounds
 from qpde.discretize.operator import Elliptic
 from qpde.discretize.sides.interpolants import plain_operator
+from qpde.discretize.stencils.operator import StencilOperator
 from qpde.discretize.systems import FirstOrder, SecondOrder, Steady, System
 from qpde.solvers.cheapest import PRACTICAL, QUICK, SOONER, seconds, seconds_of
 
@@ -73,11 +75,13 @@ def _has_spike(system: System) -> bool:
         return False
     steps = lifts(system)
     varying = steps[0].system if steps and steps[0].offsets else system
-    if not varying.load.boundary_data or not isinstance(plain_operator(system.operator), Elliptic):
+    if not varying.load.boundary_data or not isinstance(
+        plain_operator(system.operator), Elliptic | StencilOperator
+    ):
         return False
     norm = norm_of_data(steps[-1].system if steps else system)
     if isinstance(varying, Steady):
-        return norm > _SPIKE * solution_bounds(varying).least * (varying.operator.elliptic().gap or math.inf)
+        return norm > _SPIKE * solution_bounds(varying).least * singular_value_bound(varying)[0]
     return norm > _SPIKE * scale_of_data(varying)
 
 

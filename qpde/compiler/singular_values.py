@@ -37,15 +37,18 @@ def norm_bound(operator: Operator) -> float:
     return max(operator.elliptic().highest, -operator.elliptic().lowest)
 
 
-def singular_value_bound(system: Steady) -> tuple[float, str]:
-    """A bound from a formula, or else an assumption, with the note that says which."""
+def singular_value_bound(system: Steady, sharp: bool = False) -> tuple[float, str]:
+    """A bound from a formula, or else an assumption, with the note that says which.
+
+    If it must be `sharp`, the assumption also replaces a loose bound for plain advection–diffusion.
+    """
     operator = system.operator
     if isinstance(operator, Elliptic) and operator.gap:
         return operator.gap, _proved(operator.gap, "its spectrum")
     if isinstance(operator, StencilOperator):
         with suppress(NotApplicableError):
             least, origin = _by_formula(operator)
-            if operator.advection or _LOOSE * least >= _assumed(system)[0]:
+            if (operator.advection and not sharp) or _LOOSE * least >= _assumed(system)[0]:
                 return least, _proved(least, origin)
     least, origin = _assumed(system)
     return least, Estimated(
@@ -98,16 +101,20 @@ def by_weak_form(system: Steady) -> tuple[float, str, float]:
     norm = weak.solution_bound(system.vector) * load
     with suppress(LimitError):  # a trial function needs sums over the stencil, which may be too rough
         norm = max(norm, solution_bounds(system).least)
-    garding = weak.coercivity, _proved(weak.coercivity, "Gårding's inequality"), norm
     try:
         least, note = singular_value_bound(system)
     except LimitError:
         if weak.coercivity <= 0:
             raise
-        return garding
-    least = min(least, load / norm)
-    is_better = least > weak.coercivity * (_LOOSE if isinstance(note, Estimated) else 1)
-    return (least, note, norm) if is_better else garding
+        least, note = 0.0, ""
+    return *with_coercivity(weak.coercivity, min(least, load / norm), note), norm
+
+
+def with_coercivity(coercivity: float, least: float, note: str) -> tuple[float, str]:
+    """A bound and its note, or else Gårding's if that is better, or not far below an assumption."""
+    if least > coercivity * (_LOOSE if isinstance(note, Estimated) else 1):
+        return least, note
+    return coercivity, _proved(coercivity, "Gårding's inequality")
 
 
 def encoded_operator(operator: Operator, allowed: float, assumed: bool) -> Encoding:

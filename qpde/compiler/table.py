@@ -68,8 +68,8 @@ _FLOWS: tuple[ProblemKind, ...] = (*_LINEAR, "ensemble")
 
 METHODS = {
     "factored": Method(("steady", *_LINEAR), symmetrizes=True, by_parts=True),
-    "weak_form": Method(("steady", "first order"), takes_dirichlet=True, strains=True),
     "direct": Method(("steady", "first order")),
+    "weak_form": Method(("steady", "first order"), takes_dirichlet=True, strains=True),
     "spectral": Method(("steady", *_LINEAR), takes_corners=True, queries="none", symmetrizes=True),
     "mixed": Method(("steady",), takes_dirichlet=True),
     "pseudoinverse": Method(("steady",), takes_dirichlet=True),

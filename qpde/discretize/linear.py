@@ -222,13 +222,14 @@ def stencil_operator(statement: Statement, terms: Sequence[Spatial]) -> StencilO
             interactions.append(Interaction(term.row, term.column, Stencil(nodes.axes, divergence, {})))
     causes = [*map(_coefficient, terms), *rates.values(), *(d for e in equations for d in e.impedances), ONE]
     alone = scheme if len(interactions) == len(unknowns) == 1 and not capacity else None
+    found = [schemes.get(part.stencil) for part in interactions]
     interactions = _on_free_nodes(nodes, interactions)
     if statement.kind == "steady":
         interactions += _pins(nodes, interactions, [k for k in range(len(unknowns)) if k not in diffusion])
     operator = StencilOperator(
         nodes, len(unknowns), interactions, without_index(causes[0].key), diffusion, capacity, alone
     )
-    operator.schemes = schemes
+    operator.schemes = {part.stencil: own for part, own in zip(interactions, found, strict=False) if own}
     if not alone and statement.kind == "steady":
         operator.singular = _only_constants(operator)
     return operator

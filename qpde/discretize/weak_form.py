@@ -45,6 +45,11 @@ class Garding(NamedTuple):
         rest = constant + max(self.growth + self.share * shift, 0.0) * norm**2
         return half + math.sqrt(half**2 + rest / self.share)
 
+    def least(self, energies: Reals) -> Reals:
+        """Lower bounds on Re⟨y, Ly⟩ for ‖y‖ = 1, if ‖y‖₀² is at least each of the energies."""
+        root = np.maximum(np.sqrt(energies), self.speed / self.share / 2)
+        return np.asarray(self.share * root**2 - self.speed * root - self.growth)
+
 
 @dataclass(frozen=True, eq=False)
 class WeakForm:
@@ -148,11 +153,7 @@ class WeakForm:
 
     def least_real(self, energies: Reals) -> Reals:
         """Lower bounds on Re⟨y, Ly⟩ for ‖y‖ = 1, if ‖y‖₀² is at least each of the energies."""
-        bounds = []
-        for share, speed, growth in self.inequalities:
-            root = np.maximum(np.sqrt(energies), speed / share / 2)
-            bounds.append(share * root**2 - speed * root - growth)
-        return np.asarray(np.max(bounds, axis=0))
+        return np.asarray(np.max([bound.least(energies) for bound in self.inequalities], axis=0))
 
     def greatest_imaginary(self, energies: Reals) -> Reals:
         """Upper bounds on |Im⟨y, Ly⟩| for ‖y‖ = 1, if ‖y‖₀² is at most each of the energies."""

@@ -1,6 +1,6 @@
 """The method `weak_form` is `factored` for boundary data that no smooth function meets, beside a geometry.
 
-It takes a symmetric steady problem or diffusion: beside a radius, with sides that are held in part, in a
+It takes a steady problem or a symmetric diffusion: beside a radius, with sides that are held in part, in a
 tabulated shape or on a mesh. The queries are those of `factored`. But the amplitude of success falls only as
 1/log(1/h), and not as h^3/2 for a value or as h^1/2 for a flux.
 
@@ -11,7 +11,10 @@ function R(A) takes G†ℓ to the odd function x·R(x²) of the singular values
     first order   y(T) = −∫γ′(s)·e^{−(T−s)A} ds·g + R(A)·(b₀ − G†ℓ),    R(λ) = ∫γ(s)·e^{−(T−s)λ} ds
 
 for data with the profile γ, whose `differential` is γ′. The even and the odd polynomials share one run of
-queries, as those of a wave do. A negative reaction shifts λ, and only a diffusion may have one.
+queries, as those of a wave do. A negative reaction shifts λ.
+
+A steady problem with a wind, a tensor, several fields or a negative reaction has no such polynomials. It
+takes the inverse of `compiler.mixed_inverse`, whose queries grow as 1/h too.
 """
 
 import math
@@ -21,16 +24,24 @@ import numpy as np
 
 from qpde._arrays import Array
 from qpde._errors import NotApplicableError
+from qpde._notes import Estimated
 from qpde.compiler.budget import SHARE, Budget
 from qpde.compiler.construction import Construction, evolved
 from qpde.compiler.diffusion import Decay, Signal, until_settled
 from qpde.compiler.duhamel import BlockLayout, duhamel
 from qpde.compiler.inversion import Inversion, inversion
-from qpde.compiler.side_terms import Piece, SideTerm, SideTerms
+from qpde.compiler.mixed_inverse import MixedInverse, side_term
+from qpde.compiler.residual import Residual
+from qpde.compiler.side_terms import SideTerm, SideTerms
+from qpde.compiler.singular_values import norm_bound, singular_value_bound, with_coercivity
 from qpde.compiler.waves import stacked
+from qpde.discretize.garding import LowerTerms
 from qpde.discretize.lifting import without_sides
+from qpde.discretize.norms import NormBounds, solution_bounds
 from qpde.discretize.sides.interpolants import motions
+from qpde.discretize.sides.weak_fields import diffusions_of, weak_fields
 from qpde.discretize.sides.weak_sides import Part, WeakSides, diffusion_with_geometry, floor, weak_sides
+from qpde.discretize.stencils.operator import StencilOperator
 from qpde.discretize.strain import VELOCITY
 from qpde.discretize.systems import FirstOrder, Steady
 from qpde.discretize.time.profiles import Piecewise
@@ -54,23 +65,47 @@ _RATES = 1024
 
 def construct(system: Steady | FirstOrder, budget: Budget) -> Construction:
     operator = system.operator
-    diffusion_with_geometry(operator.elliptic())
+    if isinstance(operator, StencilOperator) and isinstance(system, Steady):
+        diffusions_of(operator)
+    else:
+        diffusion_with_geometry(operator.elliptic())
     if not system.load.boundary_data:
         raise NotApplicableError("it is made for boundary data, and without any `factored` does the same")
     if isinstance(system, FirstOrder):
         return until_settled(_decay, system, budget)
-    if floor(operator.elliptic()):
-        raise NotApplicableError("a steady strain needs a reaction that is nowhere negative")
     rest = without_sides(system).load()
     if mean := operator.imbalance(system.load()):
         rest -= operator.nodes.root_mass * mean
+    if isinstance(operator, StencilOperator):
+        fields = zip(weak_fields(system, operator, 0.0), operator.parts_of(rest), strict=True)
+        return _by_mixed_form(system, [_with_source(*pair) for pair in fields], budget)
     sides = _with_source(weak_sides(system, 0.0, encoded_rows), rest)
+    if floor(operator.elliptic()):
+        return _by_mixed_form(system, [sides], budget)
     return _inverse(inversion(system, budget), sides)
 
 
 def _with_source(sides: WeakSides, source: Samples) -> WeakSides:
     own = Part(VELOCITY, [] if source.is_zero else [source], Samples.full(1.0, source.box))
     return sides._replace(source=[*sides.source, own])
+
+
+def _by_mixed_form(system: Steady, sides: Sequence[WeakSides], budget: Budget) -> Construction:
+    """If the least singular value is only assumed, a residual register tests that."""
+    operator, b, norm = system.operator, system.vector, solution_bounds(system).least
+    least, note = singular_value_bound(system, sharp=True)
+    terms = LowerTerms(operator, least)
+    least, note = with_coercivity(terms.coercivity, least, note)
+    found = MixedInverse(terms, sides, Samples(operator.box), least)
+    state, alpha, details, register = found.solved(
+        budget.tolerance * norm / found.normalization, isinstance(note, Estimated)
+    )
+    residual = Residual(*register, "condition_number", norm_bound(operator) / least) if register else None
+    fields, norms = system.fields(b.is_real and operator.is_real), NormBounds(norm, found.normalization)
+    built = Construction(
+        system, state, fields, alpha, budget.tolerance, None, norms, details, (note, *operator.notes)
+    )
+    return built.tested_by(residual)
 
 
 def _inverse(linear: Inversion, sides: WeakSides) -> Construction:
@@ -136,11 +171,6 @@ def _decay(system: FirstOrder, budget: Budget) -> Construction:
         details,
         norms=None if shift else sides.norms,
     )
-
-
-def side_term(parts: Sequence[Part], profile: Piecewise | None = None, factor: float = 1.0) -> SideTerm:
-    pieces = [Piece(part.block, part.terms, part.coefficient * factor) for part in parts]
-    return SideTerm(profile or Piecewise.constant(1.0), pieces)
 
 
 def _strain_unit(profile: Piecewise) -> float:

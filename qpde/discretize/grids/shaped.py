@@ -71,7 +71,7 @@ class ShapedOperator(OnGrid):
         nodes = ShapedNodes(grid, self._boundary, self.nodes.averages, alone=self.nodes.staircase is None)
         return ShapedOperator(nodes, self._boundary, *self._terms, self._steady)
 
-    def _on_edges(self, values: Samples, r: int, side: int) -> Samples:
+    def on_edges(self, values: Samples, r: int, side: int) -> Samples:
         """The values at the low (0) or the high (1) end of each edge of axis r, or 0 at a Dirichlet side."""
         axis = self.axes[r]
         moved = values.along(r, lambda u, j: extended(u, j + side, axis.nodes, axis.periodic))
@@ -106,10 +106,10 @@ class ShapedOperator(OnGrid):
         opening = Samples.full(1.0, box)
         for cut in nodes.cuts:
             below, above = (Samples.of(faces, self.box) for faces in cut.faces[r])
-            shares = self._on_edges(above, r, 0).dense(), self._on_edges(below, r, 1).dense()
+            shares = self.on_edges(above, r, 0).dense(), self.on_edges(below, r, 1).dense()
             opening *= Samples.of(np.maximum(*shares), box)
         if nodes.fixed.terms:
-            ends = self._on_edges(nodes.fixed, r, 0) + self._on_edges(nodes.fixed, r, 1)
+            ends = self.on_edges(nodes.fixed, r, 0) + self.on_edges(nodes.fixed, r, 1)
             opening *= ends.map(lambda count: 1.0 * (count < 0.5))
         return opening
 
@@ -157,7 +157,7 @@ class ShapedOperator(OnGrid):
             if nodes.volume.constant != 1 or (nodes.radial and not r):
                 inverse = nodes.volume.map(np.reciprocal)
                 scales = [
-                    self._on_edges(inverse, r, k) if inverse.axes else inverse.on(low.box) for k in (0, 1)
+                    self.on_edges(inverse, r, k) if inverse.axes else inverse.on(low.box) for k in (0, 1)
                 ]
                 pair = low * opening * scales[0], self._whole_edges(r, 1) * opening * scales[1]
             found.append(pair)

@@ -75,10 +75,15 @@ class AdvectionScheme:
         It holds as Re⟨u, β·∇u⟩ ≥ −κ√q, where q = ⟨u, Au⟩ − min c is at least the diffusion's energy, and
         κ² = Σ_r max β_r²/min a. An edge counts twice if upwinding can read it from both of its nodes.
         """
-        square = sum(self._squared_speed(r) / a.bounds()[0] for r, a in enumerate(diffusion.diffusion))
-        kappa, least = math.sqrt(square), diffusion.coefficients.reaction.bounds()[0]
+        kappa, least = self.speed(diffusion), diffusion.coefficients.reaction.bounds()[0]
         root = max(math.sqrt(max(lowest - least, 0.0)), kappa / 2)
         return least + root * (root - kappa)
+
+    def speed(self, diffusion: ThreePoint) -> float:
+        """The κ of `dissipation_bound`."""
+        return math.sqrt(
+            sum(self._squared_speed(r) / a.bounds()[0] for r, a in enumerate(diffusion.diffusion))
+        )
 
     def _squared_speed(self, r: int) -> float:
         low, high = self.velocity[r].bounds()

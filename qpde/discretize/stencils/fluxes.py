@@ -88,14 +88,14 @@ class FluxScheme(AdvectionScheme):
         self._conservative = conservative
         self._faces = faces = faces_of(nodes)
         self.velocity = [faces.beside(beta, r, 1) * faces.free for r, beta in enumerate(edges)]
-        self._rates = {}
+        self.rates = {}
         for r, side in faces.ways:
             sign = 1.0 - 2 * side
             if peclet:
                 inward = edges[r] * (peclet[r] * sign).map(_fitted_share) * sign
             else:
                 inward = edges[r] * (sign / 2) if centered else positive_part(edges[r] * sign)
-            self._rates[r, side] = faces.beside(inward, r, side) * faces.area(r, side) * faces.free
+            self.rates[r, side] = faces.beside(inward, r, side) * faces.area(r, side) * faces.free
         diagonal = Samples(nodes.box, key="data.velocity")
         for r, end, condition in nodes.sides(boundary):
             if closing and condition.robin:
@@ -103,16 +103,17 @@ class FluxScheme(AdvectionScheme):
         self._wall = flux_wall(nodes, boundary, diffusion.diffusion) if diffusion else None
         if self._wall:
             diagonal += self._wall.peclet(self.velocity) * self._wall.sink * (1.0 if conservative else -1.0)
-        self.stencil = exchange(faces, self._rates, diagonal)
+        self.reaction = diagonal
+        self.stencil = exchange(faces, self.rates, diagonal)
 
     def gain(self, r: int, end: int) -> Samples:
         axis = self.nodes.axes[r]
         if (axis.low, axis.high)[end] == "dirichlet":
-            return self._rates[r, end] * at_end(self.nodes.axes, r, end)
+            return self.rates[r, end] * at_end(self.nodes.axes, r, end)
         return self.nodes.delta(r, end) * float(self._closing)
 
     def load(self, boundary: Conditions, time: float) -> Samples:
-        total = self._faces.inflow(self._rates, boundary, time)
+        total = self._faces.inflow(self.rates, boundary, time)
         if self._closing:
             total += self._faces.fluxes(boundary, time)
         if self._wall and not self._conservative:

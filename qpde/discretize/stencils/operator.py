@@ -25,7 +25,6 @@ from qpde.discretize.grids.nodes import GridNodes
 from qpde.discretize.grids.polynomial_shape import STAIRCASE
 from qpde.discretize.grids.sampling import at_end
 from qpde.discretize.grids.shaped import ThreePoint
-from qpde.discretize.meshes.eigenpairs import lowest_estimate
 from qpde.discretize.operator import Elliptic, Operator
 from qpde.discretize.stencils.advection import AdvectionScheme
 from qpde.discretize.stencils.characteristics import characteristics
@@ -145,6 +144,11 @@ class StencilOperator(Operator):
         return reduce(add, parts) if parts else Stencil(self.axes, Samples(self.box), {})
 
     @cached_property
+    def lower_order(self) -> Stencil:
+        """L less each field's `diffusion`, if there is no capacity."""
+        return self.coupling
+
+    @cached_property
     def stencil(self) -> Stencil:
         """L."""
         parts = [self._lifted(k, k, diffusion_stencil(part)) for k, part in self.diffusion.items()]
@@ -257,14 +261,7 @@ class StencilOperator(Operator):
         is_mixed = any(np.count_nonzero(offset[:dimension]) > 1 for offset in self.coupling.links)
         if not (is_mixed and self.coupling.volume) or self.box.size > SMALL_TABLE:
             return None
-        matrix = self.stencil.symmetric.matrix()
-        if not self.is_real:
-            matrix = sparse.block_array([[matrix.real, -matrix.imag], [matrix.imag, matrix.real]])
-        unit = sparse.eye_array(matrix.shape[0], format="csr")
-        for shift in self.stencil.size * np.geomspace(1e-8, 1, 9):
-            if found := lowest_estimate(sparse.csr_array(matrix + shift * unit), unit):
-                return float(found.value - found.residual - shift)
-        return None
+        return self.stencil.estimated_lowest()
 
     @property
     def notes(self) -> tuple[str, ...]:

@@ -21,7 +21,7 @@ from qpde.discretize.stencils.operator import Interaction, StencilOperator
 from qpde.discretize.stencils.stencil import Stencil
 from qpde.problems.boundary import WALL, Condition, PartlyFixed, grid_sides, side_name
 from qpde.problems.data import Data
-from qpde.problems.terms import Conditions, Derivative, Rate, Reaction, Statement, Term, Unknown
+from qpde.problems.terms import ONE, Conditions, Derivative, Rate, Reaction, Statement, Term, Unknown
 from qpde.tensors.samples import Samples
 
 
@@ -121,6 +121,25 @@ class SeparateWalls(SeparateFields):
             for i, j, c in self._between
         ]
         self._join(nodes, interactions)
+        self._given = statement, terms, single
+
+    @cached_property
+    def capacity(self) -> Samples:
+        return self.stack([part.capacity for part in self.alone], self.cause)
+
+    @cached_property
+    def plain(self) -> "SeparateWalls":
+        statement, spatial, single = self._given
+        terms = tuple(replace(t, coefficient=ONE) if isinstance(t, Rate) else t for t in statement.terms)
+        return (
+            self
+            if terms == statement.terms
+            else SeparateWalls(replace(statement, terms=terms), spatial, single)
+        )
+
+    @cached_property
+    def lower_order(self) -> Stencil:
+        return reduce(add, [self._lifted(k, k, A.coupling) for k, A in enumerate(self.alone)], self.coupling)
 
     def _coefficient(self, term: Term) -> Samples:
         """The c of a term c·v over the capacity, on the free nodes of its equation."""

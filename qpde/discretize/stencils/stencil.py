@@ -16,6 +16,7 @@ from qpde.discretize.grids.faces import Faces, Rates, Walls, faces_of
 from qpde.discretize.grids.sampling import line, unknowns
 from qpde.discretize.grids.shaped import ThreePoint
 from qpde.discretize.grids.shaped_nodes import ShapedNodes
+from qpde.discretize.meshes.eigenpairs import lowest_estimate
 from qpde.discretize.values import ROUNDING
 from qpde.tensors.samples import Samples
 
@@ -155,6 +156,17 @@ class Stencil:
             ends = any(step and (r in values.axes or self.axes[r].is_free) for r, step in enumerate(offset))
             total -= modulus * (inside(self.axes, offset) if ends else 1.0)
         return total.bounds()[0] - self._at_walls
+
+    def estimated_lowest(self) -> float | None:
+        """The least eigenvalue of (L + L†)/2 by a classical iteration, if that converges."""
+        matrix = self.symmetric.matrix()
+        if not self.is_real:
+            matrix = sparse.block_array([[matrix.real, -matrix.imag], [matrix.imag, matrix.real]])
+        unit = sparse.eye_array(matrix.shape[0], format="csr")
+        for shift in self.size * np.geomspace(1e-8, 1, 9):
+            if found := lowest_estimate(sparse.csr_array(matrix + shift * unit), unit):
+                return float(found.value - found.residual - shift)
+        return None
 
     def terms(self) -> dict[Offset, Samples]:
         """The coefficients on amplitudes, by offset."""
