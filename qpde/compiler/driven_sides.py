@@ -104,7 +104,8 @@ def less_lifts(flow: Flow, system: FirstOrder) -> tuple[Flow, Encoding | None]:
 
 def _split(system: FirstOrder, time: float) -> tuple[Samples, float]:
     """The lift g, and a bound on ‖b₀‖ + ‖ℓ‖/√(2T) for b − L(t)g."""
-    parts, lower, lifts, size = spatial_parts(system), _lower_order(system), [], 0.0
+    parts, lower, size = spatial_parts(system), _lower_order(system), 0.0
+    lifts: list[Samples] = []
     nodes, ranges = parts[0].nodes, [factor_range(factor, system.time) for factor, _ in lower]
     for k, unknown in enumerate(system.unknowns):
         own = zip(ranges, (part.diffusion.get(k) for part in parts), strict=True)

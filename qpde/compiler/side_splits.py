@@ -98,7 +98,8 @@ def _collected(
     """The terms of each motion of the `data`, and of any `fluxes` that are split in a way of their own."""
     terms: list[SideTerm] = []
     error = 0.0
-    for system, terms_of in [(data, split), *([(fluxes, partial(split, flux=True))] if fluxes else [])]:
+    for system in filter(None, (data, fluxes)):
+        terms_of = partial(split, flux=True) if system is fluxes else split
         given = [*system.load.boundary_data, *system.load.sources]
         for move in motions(system, system.by_parts, sourced=True) if given else ():
             terms += (term for term in terms_of(system, move) if term.size)

@@ -25,12 +25,12 @@ from qpde._arrays import Array
 from qpde._errors import InputError, LimitError
 from qpde._memo import memoized
 from qpde._notes import Caution
-from qpde.compiler.flow import factor_profile
 from qpde.discretize.build import system_of
 from qpde.discretize.companion import Reduced
 from qpde.discretize.sides.interpolants import drives_of
 from qpde.discretize.strain import strains
 from qpde.discretize.systems import SecondOrder, Steady, System, Transient
+from qpde.discretize.time.compression import factor_profile
 from qpde.problems.grid import Grid
 from qpde.tensors.samples import Samples
 

@@ -21,7 +21,6 @@ import numpy as np
 
 from qpde._arrays import Reals
 from qpde._errors import LimitError, NotApplicableError
-from qpde.compiler.flow import factor_profile
 from qpde.compiler.resolved_sides import ResolvedSides
 from qpde.compiler.side_splits import side_terms
 from qpde.discretize.field_forms import form_of
@@ -37,6 +36,7 @@ from qpde.discretize.sides.profiles import cancelled
 from qpde.discretize.sides.weak_sides import weak_sides
 from qpde.discretize.stencils.operator import StencilOperator
 from qpde.discretize.systems import Drive, FirstOrder, SecondOrder, Steady, Transient
+from qpde.discretize.time.compression import factor_profile
 from qpde.discretize.time.load import Load
 from qpde.discretize.time.profiles import Measure, Piecewise
 from qpde.discretize.values import ROUNDING

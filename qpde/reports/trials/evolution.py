@@ -30,12 +30,12 @@ from scipy import linalg, sparse
 from qpde._arrays import Array, Reals
 from qpde._errors import NotApplicableError
 from qpde._memo import memoized
-from qpde.compiler.flow import factor_profile
 from qpde.discretize.companion import Companion, Reduced
 from qpde.discretize.lifting import lifts
 from qpde.discretize.sides.driven_bounds import projected_history
 from qpde.discretize.sides.interpolants import drives_of
 from qpde.discretize.systems import FirstOrder, SecondOrder, Transient
+from qpde.discretize.time.compression import factor_profile
 from qpde.discretize.time.load import Load
 from qpde.discretize.time.profiles import Piecewise
 from qpde.problems.terms import Rate
