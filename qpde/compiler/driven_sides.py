@@ -23,7 +23,7 @@ import numpy as np
 from qpde._errors import NotApplicableError
 from qpde._memo import memoized
 from qpde.compiler.budget import HISTORY_SHARE
-from qpde.compiler.side_terms import SideTerm, as_pieces
+from qpde.compiler.mixed_inverse import side_term
 from qpde.discretize.companion import Reduced, spatial_parts
 from qpde.discretize.convergence.pointwise import factor_range
 from qpde.discretize.grids.shaped import three_point_operator
@@ -120,8 +120,8 @@ def _split(system: FirstOrder, time: float) -> tuple[Samples, float]:
         lift, strain, source = weak_split(system, operator, k, rate, time)
         lifts.append(sum((term for part in lift for term in part.terms), Samples(nodes.box)))
         if products:
-            size += SideTerm.once(as_pieces(strain)).size * math.sqrt(greatest / least * rate / 2) / capacity
-            size += SideTerm.once(as_pieces(source)).size / capacity
+            size += side_term(strain).size * math.sqrt(greatest / least * rate / 2) / capacity
+            size += side_term(source).size / capacity
     g = parts[0].stack(lifts, "The boundary data")
     for (_, part), ends in zip(lower, ranges, strict=True):
         links = part.stencil.terms()

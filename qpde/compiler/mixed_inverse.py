@@ -11,7 +11,8 @@ inequality bounds them whatever h is, and with them the normalization.
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from functools import cached_property
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -20,13 +21,17 @@ from qpde.blocks.block import Composite, on
 from qpde.blocks.elementary import SWAP
 from qpde.compiler.budget import SHARE
 from qpde.compiler.residual import Reduced, Register
+from qpde.compiler.resolved_sides import ResolvedSides
 from qpde.compiler.side_terms import Piece, SideTerm
 from qpde.discretize.garding import LowerTerms
-from qpde.discretize.sides.weak_sides import Part, WeakSides
+from qpde.discretize.sides.weak_fields import weak_fields
+from qpde.discretize.sides.weak_sides import Part, WeakSides, weak_sides
+from qpde.discretize.stencils.operator import StencilOperator
 from qpde.discretize.strain import row_offset
 from qpde.discretize.time.profiles import Piecewise
 from qpde.encodings._arrangement import block_diagonal
 from qpde.encodings._encoding import Encoding, identity, narrow_product
+from qpde.encodings._operators._assembled import encoded_rows
 from qpde.encodings._operators._elliptic import factor
 from qpde.encodings._operators._stencils import banded
 from qpde.encodings._qsvt import qsvt
@@ -88,9 +93,9 @@ class MixedInverse:
         gradient, low = _gradient(terms, relative / (gain * s))
         matrix = saddle_point(gradient * s)
         nodes = part_of(matrix.columns, gradient.columns, 0)
-        if not terms.stencil:
-            matrix -= nodes.H @ nodes * (s**2 * terms.floors[0])
-        elif corner := banded(terms.stencil.plus(self._shift), relative / (gain * s**2)):
+        if not terms.stencil and (level := terms.floors[0] + self._shift.peak()):
+            matrix -= nodes.H @ nodes * (s**2 * level)
+        elif terms.stencil and (corner := banded(terms.stencil.plus(self._shift), relative / (gain * s**2))):
             matrix -= nodes.H @ corner @ nodes * s**2
 
         def on_nodes(vectors: Sequence[SideTerm]) -> dict[int, Encoding]:
@@ -118,6 +123,26 @@ class MixedInverse:
             state += scattered(lifts, state.rows)._in_stage("loading")
         state = state._derived(error=tolerance * self.normalization, _notes=terms.notes)
         return Solution(state, matrix.alpha, {"degree": polynomial.degree, "condition": 1 / gap}, register)
+
+
+class ResolvedBesideGeometry(ResolvedSides):
+    """The vector (L + `shift`·m)⁻¹b for the capacity m, from the `MixedInverse`. It needs `least`."""
+
+    @cached_property
+    def _inverse(self) -> MixedInverse:
+        whole, least = self.system.operator, cast(float, self.least)
+        if isinstance(whole, StencilOperator):
+            sides = weak_fields(self.system, whole.plain, self.time)
+            return MixedInverse(LowerTerms(whole.plain, least), sides, whole.capacity * self.shift, least)
+        sides = [weak_sides(self.system, self.time, encoded_rows)]
+        return MixedInverse(LowerTerms(whole, least), sides, Samples.full(self.shift, whole.box), least)
+
+    @cached_property
+    def normalization(self) -> float:
+        return self._inverse.normalization
+
+    def encoded(self, tolerance: float) -> Encoding:
+        return self._inverse.solved(tolerance).state
 
 
 def _size(fields: Sequence[SideTerm]) -> float:

@@ -29,10 +29,11 @@ import numpy as np
 
 from qpde._errors import LimitError, NotApplicableError
 from qpde._memo import memoized
+from qpde.compiler.mixed_inverse import ResolvedBesideGeometry, side_term
 from qpde.compiler.resolved_sides import ResolvedSides
-from qpde.compiler.side_terms import Piece, SideTerm, SideTerms, as_pieces
-from qpde.compiler.waves import ResolvedByWaves
+from qpde.compiler.side_terms import Piece, SideTerm, SideTerms
 from qpde.discretize.companion import Companion, Reduced, spatial_parts
+from qpde.discretize.garding import LowerTerms
 from qpde.discretize.grids.faces import faces_of
 from qpde.discretize.grids.gram import GramOperator
 from qpde.discretize.grids.nodes import GridNodes
@@ -116,10 +117,10 @@ def _scalar_terms(system: SecondOrder, move: Motion, flux: bool = False) -> Iter
     """
     lift, strain, source = weak_split(system, system.operator.elliptic(), 0, system.time**-2, move.time)
     rate = move.fit.derivative() if system.energy else move.fit
-    yield SideTerm(rate.differential(), as_pieces(lift, -1.0))
-    profile = move.fit.differential() if system.energy and flux else rate
-    yield SideTerm(profile, [*as_pieces(strain), *as_pieces(lift, system.damping * -1.0)])
-    yield SideTerm(move.fit if system.energy else move.fit.integral(), as_pieces(source))
+    damped = [part._replace(coefficient=part.coefficient * system.damping * -1.0) for part in lift]
+    yield side_term(lift, rate.differential(), -1.0)
+    yield side_term([*strain, *damped], move.fit.differential() if system.energy and flux else rate)
+    yield side_term(source, move.fit if system.energy else move.fit.integral())
     if system.energy and not flux:
         if any(part.size for part in source):
             raise NotApplicableError("the split leaves a reaction out of the strain")
@@ -170,8 +171,10 @@ def _resolved_terms(system: FirstOrder, move: Motion, flux: bool = False) -> Ite
         yield SideTerm(move.fit, [Piece(0, g, one * (1j * g.shift))])
         return
     velocities = operator.velocities if isinstance(operator, Companion) else {}
-    if operator.is_real and not (velocities or system.drives):
-        raise NotApplicableError("the flow diffuses")
+    has_symbol = type(operator.nodes) is not GridNodes and symbol_of(system)  # then each field has its lift
+    if operator.is_real and not (velocities or system.drives or has_symbol):
+        yield from _diffusion_terms(system, move)
+        return
     parts = spatial_parts(system)
     if any(
         term.stencil.links or (term.inflow and not system.drives) for p in parts for term in p.interactions
@@ -198,14 +201,26 @@ def _resolved_terms(system: FirstOrder, move: Motion, flux: bool = False) -> Ite
             yield SideTerm(composed(np.multiply, [profile, factor], tolerance)[0], remainder)
 
 
+def _diffusion_terms(system: FirstOrder, move: Motion) -> Iterator[SideTerm]:
+    """The terms for m·y′ + Ly = γ(t)·b beside a geometry, with g = (L + sm)⁻¹b and r = sg."""
+    whole, rate = system.operator, 1 / system.time
+    if not isinstance(whole, StencilOperator) or (lightest := whole.capacity.bounds()[0]) <= 0:
+        raise NotApplicableError("the flow has no positive capacity beside terms of lower order")
+    lowest = max(LowerTerms(whole.plain, lightest * rate).coercivity, whole.plain.dissipation())
+    shift, one = max(rate - lowest / lightest, 0.0), Samples.full(1.0, whole.box)
+    g = ResolvedBesideGeometry(system, shift, move.time, least=lowest + shift * lightest)
+    yield SideTerm(move.fit.differential(), [Piece(0, g, one * -1.0)])
+    yield SideTerm(move.fit, [Piece(0, g, one * shift)])
+
+
 def _resolved(
     system: Transient, operator: Elliptic, unknowns: Sequence[Unknown], rate: float, time: float
 ) -> ResolvedSides:
     """(A + s)⁻¹b, where s raises the spectrum to the `rate` of the run. With s = 0 one term drops out."""
     steady = Steady(operator, tuple(unknowns), system.options, Load(operator.load, tuple(unknowns)))
-    if type(operator.nodes) is not GridNodes:
-        return ResolvedByWaves(steady, rate, time)
     shift = (0.0 if operator.decay >= rate else rate) + max(-operator.least_reaction, 0.0)
+    if type(operator.nodes) is not GridNodes:
+        return ResolvedBesideGeometry(steady, shift, time, least=operator.decay + shift)
     return ResolvedSides(steady, shift, time, unweighted(operator)[0].load(homogeneous(unknowns), time))
 
 

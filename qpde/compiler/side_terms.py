@@ -24,7 +24,6 @@ from qpde.compiler.lifted import TIMING
 from qpde.compiler.resolved_sides import ResolvedSides, loaded_sum
 from qpde.discretize.lifting import norm_of_data
 from qpde.discretize.norms import NormBounds, solution_bounds
-from qpde.discretize.sides.weak_sides import Part
 from qpde.discretize.systems import Excitation, Transient
 from qpde.discretize.time.profiles import Piecewise
 from qpde.discretize.weak_load import size_of
@@ -60,7 +59,7 @@ class Piece(NamedTuple):
 
     def forwarded(self, forward: Forward) -> "Piece":
         if isinstance(self.vector, ResolvedSides):
-            raise NotApplicableError("an inverse gives no vector in the flow's variables")
+            return self._replace(coefficient=forward(self.coefficient))  # a diffusion's change is diagonal
         return self._replace(vector=[forward(part).named(part.key) for part in self.vector])
 
     def encoded(self, relative: float) -> Encoding:
@@ -71,10 +70,6 @@ class Piece(NamedTuple):
         if coefficient.constant is not None:
             return state * coefficient.constant
         return multiplication(coefficient, own * coefficient.peak()) @ state
-
-
-def as_pieces(parts: Sequence[Part], factor: float | Samples = 1.0) -> list[Piece]:
-    return [Piece(part.block, part.terms, part.coefficient * factor) for part in parts]
 
 
 def _tabled(pieces: list[Piece]) -> list[Piece]:
@@ -94,11 +89,6 @@ class SideTerm:
 
     profile: Piecewise
     pieces: Sequence[Piece]
-
-    @staticmethod
-    def once(pieces: Sequence[Piece]) -> "SideTerm":
-        """The pieces as a plain vector, whose profile has the weight 1."""
-        return SideTerm(Piecewise.constant(1.0), pieces)
 
     @cached_property
     def _blocks(self) -> dict[int, list[Piece]]:
@@ -126,11 +116,6 @@ class SideTerm:
             block: combination([1.0] * len(pieces), [piece.encoded(relative) for piece in pieces])
             for block, pieces in self._blocks.items()
         }
-
-    def vector(self, relative: float, layout: BlockLayout) -> Encoding:
-        """The `encoded` blocks at their places in a state."""
-        blocks = {layout.offset(block): vector for block, vector in self.encoded(relative).items()}
-        return scattered(blocks, layout.space)._in_stage("loading")
 
 
 @dataclass(frozen=True)
@@ -168,6 +153,8 @@ class SideTerms:
         return Budget(tolerance, scale, self.data_norm, plain.spent, plain.wanted)
 
     def forwarded(self, forward: Forward) -> "SideTerms":
+        if any(p.coefficient.box != self.rest.operator.box for term in self.terms for p in term.pieces):
+            raise NotApplicableError("the inverse of one field gives no vector in the flow's variables")
         terms = [SideTerm(t.profile, [piece.forwarded(forward) for piece in t.pieces]) for t in self.terms]
         return replace(self, terms=terms)
 
@@ -186,10 +173,11 @@ class SideTerms:
         Without a `layout`, the blocks are the fields.
         """
         operator, allowed = self.rest.operator, SHARE * others.budget.allowed
-        blocks = layout or BlockLayout(of_box(operator.box), lambda k: operator.field(k).offset)
+        space, offset = layout or (of_box(operator.box), lambda k: operator.field(k).offset)
 
         def summand(term: SideTerm) -> Summand:
-            vector = term.vector(allowed / (gain * self.size), blocks)
+            blocks = term.encoded(allowed / (gain * self.size))
+            vector = scattered({offset(block): v for block, v in blocks.items()}, space)._in_stage("loading")
             excitation = Excitation(term.profile, {}, size=term.size / term.profile.weight)
             return Summand(excitation, replace(vector, _notes=(*vector._notes, *self.notes)))
 

@@ -12,7 +12,6 @@ Boundary data may come as `SideTerms`, which then take the place of its load.
 
 import math
 from dataclasses import replace
-from functools import cached_property
 from typing import cast
 
 import numpy as np
@@ -24,19 +23,16 @@ from qpde.blocks.elementary import S
 from qpde.compiler.budget import SHARE, Budget
 from qpde.compiler.construction import Construction, evolved
 from qpde.compiler.duhamel import BlockLayout, Duhamel, duhamel, superposition
-from qpde.compiler.resolved_sides import ResolvedSides
-from qpde.compiler.side_terms import SideTerm, SideTerms, as_pieces
-from qpde.discretize.sides.weak_sides import weak_sides
+from qpde.compiler.side_terms import SideTerms
 from qpde.discretize.strain import VELOCITY, row_offset
 from qpde.discretize.systems import Excitation, SecondOrder, System
-from qpde.discretize.time.profiles import Impulse, Piecewise, fitted
+from qpde.discretize.time.profiles import Impulse, Piecewise
 from qpde.encodings._arrangement import block_diagonal, dilation
 from qpde.encodings._encoding import Encoding, identity
 from qpde.encodings._loading import multiplication
 from qpde.encodings._operators._elliptic import factor, strain_factor
 from qpde.encodings._operators._stencils import Generator
 from qpde.encodings._qsvt import selected_sum
-from qpde.solvers.flows.frozen import first_block
 from qpde.solvers.flows.unitary import oscillation
 from qpde.solvers.unitary.evolution import wave_functions, wave_space
 from qpde.tensors.samples import Samples
@@ -121,35 +117,6 @@ def damped_wave(
     generator = Generator(-half, None, replace(_turned(gradient), error=0.0), dissipation)
     drift, layout = math.expm1(generator.error * system.time), stacked(system, gradient)
     return generator, wave_terms(system, budget.drifted(drift), layout, 1 + drift, sides), layout
-
-
-class ResolvedByWaves(ResolvedSides):
-    """The vector (A + μ²)⁻¹b for b = Ag − G†ℓ + b₀ beside a geometry, in about 1/(μh) queries.
-
-    That vector less g is the part on the nodes of (μ − Z)⁻¹·(b₀/μ − μg, ℓ), for Z = [[0, −G†], [G, 0]]. And
-    (μ − Z)⁻¹ = ∫e^{−μt}·e^{tZ} dt is the response of a wave to a profile that decays into the past.
-    """
-
-    @cached_property
-    def _terms(self) -> tuple[SideTerm, SideTerm]:
-        (lift, strain, source), root = weak_sides(self.system, self.time), math.sqrt(self.shift)
-        data = [*as_pieces(strain), *as_pieces(source, 1 / root), *as_pieces(lift, -root)]
-        return SideTerm.once(as_pieces(lift)), SideTerm.once(data)
-
-    @cached_property
-    def normalization(self) -> float:
-        return self._terms[0].size + self._terms[1].size / math.sqrt(self.shift)
-
-    def encoded(self, tolerance: float) -> Encoding:
-        """The end of the run, the fit, the phasor and the data each take a share, and G takes two."""
-        (g, data), root, share = self._terms, math.sqrt(self.shift), min(tolerance, 0.1) / 7
-        gradient, _ = strain_factor(self.system.operator.elliptic(), share, self.shift)
-        times = np.linspace(0, -math.log(share) / root, 65)
-        decay, _ = fitted(lambda t: np.exp(root * (t - times[-1]))[:, None], times, share, "boundary")
-        phasor = oscillation(decay.along(np.ones(1)), gradient.alpha, share)
-        wave = wave_functions(gradient, [phasor]) @ data.vector(share, stacked(self.system, gradient))
-        state = first_block(wave, gradient.columns) * phasor.scale
-        return state + g.encoded(share)[VELOCITY] if g.size else state
 
 
 def wave_entries(system: SecondOrder) -> sparse.csr_array:

@@ -121,7 +121,8 @@ def weak_split(system: Transient, operator: Elliptic, k: int, rate: float, time:
     """The weak form of field k's Dirichlet data at a time, or else of its fluxes. They act for 1/`rate`."""
     (plain, weight), unknown = unweighted(operator), system.unknowns[k]
     if type(plain) is not GridOperator:
-        diffusion = FirstOrder(operator, (unknown,), system.options, system.load, (1 / rate,), system.initial)
+        unknowns = system.unknowns if operator.components > 1 else (unknown,)
+        diffusion = FirstOrder(operator, unknowns, system.options, system.load, (1 / rate,), system.initial)
         split = weak_sides(diffusion, time)
         if isinstance(plain, ShapedOperator) and not plain.nodes.cut and is_energy(system):
             opening = {MASS: 1.0} | {r: plain.opening(r) for r in range(len(plain.axes))}

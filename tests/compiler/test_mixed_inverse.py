@@ -6,6 +6,7 @@ import skfem
 
 import qpde
 from qpde import PDE, Grid, Mesh, Poisson
+from qpde.compiler import by_parts
 from tests.checks import assert_counts_match
 
 SHELL = Grid([3], origin=[0.5], coordinates="spherical")
@@ -43,6 +44,23 @@ def test_an_indefinite_mesh_has_its_standing_wave():
     angle = np.arccos(1 - 20 / 128)
     exact = np.sin(angle * np.arange(1, 8)) / np.sin(8 * angle)
     np.testing.assert_allclose(qpde.run(program).fields["u"], exact, atol=0.002)
+    assert_counts_match(program.encoding.block)
+
+
+@pytest.mark.parametrize(
+    ("equation", "value"),
+    [
+        ("u_t = laplace(u) - 2*u_x", "1 + t"),
+        ("(1 + x)*u_t = laplace(u) - 2*u_x + 9*u", "where(t < 0.02, 1, 0)"),
+    ],
+)
+def test_a_diffusion_takes_the_inverse_by_parts(monkeypatch, equation, value):
+    monkeypatch.setattr(by_parts, "_gain", lambda *_: 1e9)
+    monkeypatch.setattr(by_parts, "_SIMULABLE", 0)
+    problem = PDE(SHELL, equation, initial="x", boundary={"left": {"dirichlet": value}}, time=0.05)
+    program = qpde.compile(problem, method="taylor", tolerance=0.02)
+    assert any(part.block.name == "saddle point" for part in program.encoding._all_parts())
+    assert qpde.run(program).errors["algorithm"] < 0.02
     assert_counts_match(program.encoding.block)
 
 
