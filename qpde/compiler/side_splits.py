@@ -52,6 +52,7 @@ from qpde.discretize.time.load import Load
 from qpde.discretize.time.profiles import Measure, Piecewise, composed
 from qpde.discretize.weak_load import weak_split
 from qpde.discretize.weighted import Weighted, unweighted
+from qpde.encodings._operators._assembled import encoded_rows
 from qpde.problems.terms import Advection, Rate, Reaction, Unknown
 from qpde.tensors.extension import continued
 from qpde.tensors.samples import Samples
@@ -110,12 +111,13 @@ def _collected(
 
 
 def _scalar_terms(system: SecondOrder, move: Motion, flux: bool = False) -> Iterator[SideTerm]:
-    """The terms of a wave's Dirichlet data, or of its fluxes, which have g = 0.
+    """The terms of a wave's Dirichlet data, or of its fluxes.
 
-    For the energy, the ℓ of Dirichlet data must be the strain of ĝ. That of a flux is no part of the strain,
-    and the last jump of the differential takes it off again.
+    For the energy, the ℓ of Dirichlet data must be the strain of ĝ. A flux has g = 0 and an ℓ that is no
+    part of the strain, which the last jump of the differential takes off again.
     """
-    lift, strain, source = weak_split(system, system.operator.elliptic(), 0, system.time**-2, move.time)
+    rows = None if system.energy else encoded_rows  # a displacement takes a mesh's cheapest factor
+    lift, strain, source = weak_split(system, system.operator.elliptic(), 0, system.time**-2, move.time, rows)
     rate = move.fit.derivative() if system.energy else move.fit
     damped = [part._replace(coefficient=part.coefficient * system.damping * -1.0) for part in lift]
     yield side_term(lift, rate.differential(), -1.0)
@@ -176,9 +178,8 @@ def _resolved_terms(system: FirstOrder, move: Motion, flux: bool = False) -> Ite
         yield from _diffusion_terms(system, move)
         return
     parts = spatial_parts(system)
-    if any(
-        term.stencil.links or (term.inflow and not system.drives) for p in parts for term in p.interactions
-    ):
+    terms = [term for part in parts for term in part.interactions]
+    if any(term.stencil.links or (term.inflow and not system.drives) for term in terms):
         raise NotApplicableError("the fields are not coupled node by node")
     factors = [Piecewise.constant(system.time)]
     factors += (factor_profile(drive.factor, system.time, tolerance)[0] for drive in system.drives)

@@ -89,7 +89,7 @@ def wave_terms(
 
 def undamped_wave(system: SecondOrder, budget: Budget, sides: SideTerms | None) -> Construction:
     """The wave by Hamiltonian simulation. Each term has its own function of G, in one run of queries."""
-    gradient, budget = wave_gradient(system, sides.budget(budget) if sides else budget)
+    gradient, budget = wave_gradient(system, sides.budget(budget) if sides else budget, system.energy)
     layout = stacked(system, gradient)
     terms = wave_terms(system, budget, layout, sides=sides)
     phasors = [oscillation(term.profile, gradient.alpha, terms.allowance) for term in terms.summands]
@@ -108,7 +108,7 @@ def damped_wave(
     if not system.energy:  # the integral's data has the damping's push besides
         pushed = system.time * (system.damping * system.initial).norm()
         budget = replace(budget, data_norm=budget.data_norm + pushed)
-    gradient, budget = wave_gradient(system, budget)
+    gradient, budget = wave_gradient(system, budget, system.energy or not sides)
     half, dissipation = system.damping.peak() / 2, None
     if half:
         allowed = SHARE * budget.relative / (2 * system.time)

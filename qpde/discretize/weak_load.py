@@ -26,7 +26,7 @@ from qpde.discretize.operator import Elliptic, Operator
 from qpde.discretize.sides.graded import graded_lift
 from qpde.discretize.sides.interpolants import homogeneous
 from qpde.discretize.sides.profiles import Sides, cancelled, edge_beside
-from qpde.discretize.sides.weak_sides import Part, WeakSides, weak_sides
+from qpde.discretize.sides.weak_sides import Part, Rows, WeakSides, weak_sides
 from qpde.discretize.solids.solution_bound import mode_rates
 from qpde.discretize.stencils.operator import StencilOperator
 from qpde.discretize.stencils.stencil import reindexed
@@ -117,13 +117,15 @@ class WeakLoad:
                 yield term._replace(coefficient=self._operator.parts_of(term.coefficient)[row])
 
 
-def weak_split(system: Transient, operator: Elliptic, k: int, rate: float, time: float) -> WeakSides:
+def weak_split(
+    system: Transient, operator: Elliptic, k: int, rate: float, time: float, rows: Rows | None = None
+) -> WeakSides:
     """The weak form of field k's Dirichlet data at a time, or else of its fluxes. They act for 1/`rate`."""
     (plain, weight), unknown = unweighted(operator), system.unknowns[k]
     if type(plain) is not GridOperator:
         unknowns = system.unknowns if operator.components > 1 else (unknown,)
         diffusion = FirstOrder(operator, unknowns, system.options, system.load, (1 / rate,), system.initial)
-        split = weak_sides(diffusion, time)
+        split = weak_sides(diffusion, time, rows)
         if isinstance(plain, ShapedOperator) and not plain.nodes.cut and is_energy(system):
             opening = {MASS: 1.0} | {r: plain.opening(r) for r in range(len(plain.axes))}
             strain = [p._replace(coefficient=p.coefficient * opening[p.block]) for p in split.strain]

@@ -61,9 +61,8 @@ def construct(system: FirstOrder | SecondOrder, budget: Budget) -> Construction:
 def _as_velocity(system: SecondOrder, budget: Budget, sides: SideTerms | None) -> Construction:
     """The displacement as the velocity of its own integral in time, which takes no further unknown."""
     generator, terms, _ = damped_wave(system, budget, sides)
-    flow = replace(
-        flow_of(system.time, generator, generator.error, terms), entries=partial(wave_entries, system)
-    )
+    entries = None if sides else partial(wave_entries, system)  # the sides may take other rows of G
+    flow = replace(flow_of(system.time, generator, generator.error, terms), entries=entries)
     name, solved = solve(flow, system.options.solver, "options.solver")
     details: Details = {"time_scale": 1.0, "shift_price": 1.0, "solver": name, **solved.details}
     norms = NormBounds(sides.norms.least if sides else 0.0, flow.data_norm + terms.budget.spent)

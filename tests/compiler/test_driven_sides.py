@@ -13,6 +13,7 @@ from qpde.compiler.budget import budget_for
 from qpde.compiler.driven_sides import less_lifts
 from qpde.compiler.flow import reduction
 from qpde.discretize.build import discretize
+from qpde.discretize.lifting import lifts
 from qpde.solvers.flows.frozen import homogeneous
 from tests.checks import assert_counts_match
 
@@ -73,3 +74,9 @@ def test_the_scale_of_the_data_is_that_of_the_solution_if_only_a_drive_diffuses(
         Grid([1024]), "u_t = 1e-4*(1 + t/100)*u_xx", boundary={"left": {"dirichlet": "1 + 1e-9*t"}}, time=100
     )
     assert 0.1 < budget_for(discretize(problem), 1e-3).scale < 0.5
+
+
+def test_a_wall_that_is_switched_off_takes_no_ramp():
+    """A dilation would pay for the ramp's slope of 2²⁶/T."""
+    wall = {"left": {"dirichlet": "where(t < 0.05, 1, 0)"}}
+    assert not lifts(discretize(PDE(Grid([1024]), "u_t = u_xx - x*t*u", boundary=wall, time=0.1)))

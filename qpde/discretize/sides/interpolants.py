@@ -30,6 +30,7 @@ from qpde.discretize.time.load import Load
 from qpde.discretize.time.profiles import Piecewise, fitted
 from qpde.discretize.weighted import Divided
 from qpde.problems.data import Data
+from qpde.problems.problem import TIGHTEST_TOLERANCE
 from qpde.problems.terms import ONE, Diffusion, Unknown
 from qpde.tensors.samples import Samples
 from qpde.tensors.sums import SMALL_TABLE
@@ -38,8 +39,6 @@ FIT = 1e-10
 """The relative error of the polynomial pieces that stand for a γ_k, so that it has a derivative."""
 _CROSSED = 1e-6
 """The least error of a cross approximation whose γ_k are smooth to that accuracy despite rounding."""
-_FINEST = 1e-12
-"""The least error that is asked of any γ_k."""
 _CANCELLED = 1e-12
 
 
@@ -84,13 +83,12 @@ def motions(system: Transient, accuracy: float = _CROSSED, sourced: bool = False
     They are held to the relative `accuracy`, as far as rounding allows.
     """
     nodes = system.operator.nodes
-    sides = Load(
-        system.operator.load, tuple(u if sourced else replace(u, source=None) for u in system.unknowns)
-    )
+    unknowns = tuple(u if sourced else replace(u, source=None) for u in system.unknowns)
+    sides = Load(system.operator.load, unknowns)
     if not sides.time_dependent:
         return [Motion(0.0, Piecewise.constant(system.time))]
     probes = system.load.probes(system.time, nodes).with_steps(FORMULA_STEPS)
-    functions, error = sides.time_functions(nodes), min(10 * FIT, max(accuracy, _FINEST))
+    functions, error = sides.time_functions(nodes), min(10 * FIT, max(accuracy, TIGHTEST_TOLERANCE))
     if functions is None:
         error = max(accuracy, _CROSSED)
         functions = sides.time_functions(nodes, system.time, error / 2)
