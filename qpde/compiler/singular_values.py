@@ -80,19 +80,36 @@ def _assumed(system: Steady) -> tuple[float, str]:
     """The least singular value to assume, and its origin.
 
     The first guess is the condition number d·N² for N cells across d dimensions, which stands for the value
-    4a/L² of a diffusion a on the length L. It is at most half of the upper bound ‖b‖/‖y‖.
+    4a/L² of a diffusion a on the length L, plus half the rate at which a flow flushes the box. It is at most
+    half of the upper bound ‖b‖/‖y‖.
     """
     size, nodes = norm_bound(system.operator), system.operator.nodes
     if condition := system.options.condition_number:
         return size / max(condition, 1.0), f"the condition number {condition:g}"
     if isinstance(nodes, GridNodes):
-        guess = size / sum(axis.cells**2 for axis in nodes.axes)
+        guess = size / sum(axis.cells**2 for axis in nodes.axes) + _flushing_rate(system.operator) / 2
     else:
         dimension = nodes.points().shape[1]
         guess = size / (dimension * (nodes.box.size ** (1 / dimension) + 1) ** 2)
     with suppress(LimitError):
         guess = min(guess, system.vector.norm() / (2 * solution_bounds(system).least))
     return guess, "a guess by the number of cells"
+
+
+def _flushing_rate(operator: Operator) -> float:
+    """The least |β|/L of several fields, if a wind carries each from a held side through the whole box."""
+    if not isinstance(operator, StencilOperator) or operator.components == 1:
+        return 0.0
+    rates = []
+    for own in operator.alone:
+        schemes, rate = operator.schemes | own.schemes, 0.0
+        for scheme in filter(None, (schemes.get(part.stencil) for part in own.interactions)):
+            for beta, axis in zip(scheme.velocity, own.nodes.axes, strict=True):
+                least, greatest = beta.bounds()
+                speeds = (least * (axis.low == "dirichlet"), -greatest * (axis.high == "dirichlet"))
+                rate = max(rate, max(speeds) / axis.length)
+        rates.append(rate)
+    return min(rates)
 
 
 def by_weak_form(system: Steady) -> tuple[float, str, float]:

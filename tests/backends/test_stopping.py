@@ -7,6 +7,7 @@ from qiskit_aer.primitives import SamplerV2
 import qpde
 from qpde import PDE, Grid
 from qpde.backends.export import manifest
+from qpde.compiler.singular_values import singular_value_bound
 from qpde.discretize.build import discretize
 from qpde.encodings import simulate
 
@@ -70,3 +71,12 @@ def test_a_resonance_of_the_grid_is_refused():
     )
     with pytest.raises(qpde.InputError, match="resonance"):
         qpde.solve(problem)
+
+
+def test_the_guess_for_a_counterflow_lies_just_below_its_least_singular_value():
+    hot = {"left": {"dirichlet": 350}, "right": "neumann"}
+    cold = {"left": "neumann", "right": {"dirichlet": 290}}
+    equations = "u_x = 2*(v - u) + 0.01*u_xx; -v_x = 2*(u - v) + 0.01*v_xx"
+    system = discretize(qpde.PDE(qpde.Grid([50]), equations, boundary={"u": hot, "v": cold}))
+    least = np.linalg.svd(system.operator.matrix().toarray(), compute_uv=False)[-1]
+    assert least / 3 < singular_value_bound(system)[0] < least
