@@ -10,6 +10,7 @@ import qpde
 from qpde import PDE, Elasticity, Grid, Mesh, Schrodinger, Transport, Wave
 from qpde.compiler.side_splits import side_terms
 from qpde.discretize.build import discretize
+from qpde.discretize.lifting import scale_of_data
 from qpde.discretize.symmetrizing import symmetrized
 from tests.checks import assert_counts_match
 
@@ -184,3 +185,9 @@ def test_a_tight_tolerance_takes_a_finer_fit_in_time(by_parts):
 def test_a_grid_that_is_quick_to_simulate_keeps_its_narrow_circuit():
     program = qpde.compile(Wave(Grid([16, 16]), speed="1 + x/2", boundary=SWAYING, time=0.5))
     assert not program._construction.system.by_parts
+
+
+def test_the_scale_of_a_piston_does_not_fall_with_the_spacing():
+    """It moves a region of about 0.6 by 0.5 by at most 1, and the fit in time is relative to that."""
+    piston = {"left": [{"where": "y < 0.6", "dirichlet": 1}, {"neumann": 0}]}
+    assert 0.05 < scale_of_data(discretize(Wave(HUGE, boundary=piston, time=0.5))) < 0.55

@@ -269,7 +269,9 @@ class ShapedOperator(OnGrid):
         if (load := self.load(unknowns, time)).is_zero:
             return 0.0
         if self._faces.free.constant != 1 or self.wall:
-            return self.least_response(load, rate)
+            is_fine = self.box.size > _NETWORK_NODES and not (self.nodes.cut or self.nodes.polynomial)
+            coarse = self._coarse.response(unknowns, time, rate) if is_fine else 0.0
+            return max(self.least_response(load, rate), coarse)  # on a fine grid that bound falls with h
         box = replace(self.coefficients, nodes=GridNodes(self.axes), volume=Samples.full(rate, self.box))
         return GridOperator(box).solution_bound(load) * load.norm()
 
