@@ -16,11 +16,15 @@ the diffusion, and from the contrast. Transport has ℓ = 0.
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
+from functools import reduce
+from itertools import product
+from operator import add, mul
 
 import numpy as np
 
-from qpde._errors import NotApplicableError
+from qpde._errors import LimitError, NotApplicableError
 from qpde._memo import memoized
 from qpde.compiler.budget import HISTORY_SHARE
 from qpde.compiler.mixed_inverse import side_term
@@ -44,6 +48,8 @@ from qpde.tensors.samples import Samples
 
 _LOADING = 0.01
 """The error of the loaded g, times T‖L‖, may be this share of g."""
+_KEPT = 1 / 16
+"""The share of the steady terms that the drives must leave, so that it damps the errors of their encoding."""
 _SLOWEST = 1e-300
 """With this rate a lift reaches across the domain, as it should without a diffusion."""
 
@@ -51,6 +57,24 @@ _SLOWEST = 1e-300
 def greatest_growth(parts: Sequence[Drive], time: float) -> float:
     """A bound on the Hermitian part of −Σ g(t)·D, which is convex in g."""
     return sum(max(-(D.stencil * end).lowest for end in factor_range(g, time)) for g, D in parts)
+
+
+def added_growth(system: FirstOrder, steady: float) -> tuple[float, float]:
+    """What the drives add to the `steady` part's growth, and the factor by which they may weaken a diffusion.
+
+    A drive that lowers a conductivity seems to grow as 1/h². It does not, while the whole stays positive.
+    """
+    alone, time = greatest_growth(system.drives, system.time), system.time
+    if alone * time <= 1 or isinstance(system, Reduced):
+        return alone, 1.0
+    with suppress(NotApplicableError, LimitError):  # the first bound holds alone
+        first, *parts = (part.stencil for part in spatial_parts(system))
+        corners = product(*(factor_range(drive.factor, time) for drive in system.drives))
+        sums = (reduce(add, map(mul, parts, ends), first * (1 - _KEPT)) for ends in corners)
+        together = max(-whole.lowest for whole in sums) + _KEPT * steady + math.ulp(first.size)
+        if (added := max(together - steady, 0.0)) < alone / 2:
+            return added, 1 / _KEPT
+    return alone, 1.0
 
 
 @memoized
@@ -92,8 +116,8 @@ def less_lifts(flow: Flow, system: FirstOrder) -> tuple[Flow, Encoding | None]:
         for factor, matrix in terms:
             vector = flow.square(matrix) @ g
             allowed = HISTORY_SHARE * flow.allowance / (profile.peak * factor.weight * vector.alpha)
-            product, error = composed(np.multiply, [profile, factor], allowed)
-            sources.append(Modulated(product, vector))
+            both, error = composed(np.multiply, [profile, factor], allowed)
+            sources.append(Modulated(both, vector))
             spent += gain(growth, flow.time) * error * vector.alpha / flow.data_norm
         first, last = profile(np.array([0.0, flow.time])).tolist()
         starts.append(g * -first if first else None)

@@ -12,7 +12,7 @@ from qpde._errors import NotApplicableError
 from qpde._memo import memoized
 from qpde.compiler.budget import SHARE, Budget
 from qpde.compiler.construction import Construction, Details, evolved
-from qpde.compiler.driven_sides import greatest_growth, greatest_norm, less_lifts
+from qpde.compiler.driven_sides import added_growth, greatest_norm, less_lifts
 from qpde.compiler.duhamel import Duhamel, superposition
 from qpde.compiler.side_splits import side_terms
 from qpde.compiler.side_terms import SideTerms
@@ -109,11 +109,14 @@ def reduction(system: FirstOrder | SecondOrder, budget: Budget, unitary: bool = 
 def _first_order(system: FirstOrder, budget: Budget, unitary: bool, sides: SideTerms | None) -> Reduction:
     time = system.time
     motion = dynamics(system.autonomous() if unitary else system.operator, time, unitary, not system.drives)
-    rise = greatest_growth(system.drives, time)
+    rise, weakening = added_growth(system, motion.growth)
     most = gain(motion.growth + rise, time)
     ceiling = most * motion.stretch * budget.data_norm
     allowed = SHARE * budget.allowed / ceiling / (1 + len(system.drives))
-    generator, drift, growth = motion.encode(allowed)
+    generator, drift, growth = motion.encode(allowed / weakening)
+    if weakening > 1:  # the drives may take away the steady part's decay
+        drift *= weakening
+        growth = max(growth, motion.growth)
     if unitary and not generator.is_unitary:
         raise NotApplicableError("a Neumann or Robin side lets the flow in or out, so it is not unitary")
     if generator.frequency and generator.hamiltonian and not unitary:

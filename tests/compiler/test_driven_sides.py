@@ -80,3 +80,17 @@ def test_a_wall_that_is_switched_off_takes_no_ramp():
     """A dilation would pay for the ramp's slope of 2²⁶/T."""
     wall = {"left": {"dirichlet": "where(t < 0.05, 1, 0)"}}
     assert not lifts(discretize(PDE(Grid([1024]), "u_t = u_xx - x*t*u", boundary=wall, time=0.1)))
+
+
+@pytest.mark.parametrize("conductivity", ["1 + x*sin(50*t)/2", "2 + x - x^2*cos(30*t)"])
+def test_a_conductivity_that_oscillates_but_stays_positive_does_not_grow(conductivity):
+    problem = PDE(Grid([16]), f"u_t = div(({conductivity})*grad(u))", initial="x", time=0.1)
+    system = discretize(problem)
+    flow = reduction(system, budget_for(system, 1e-3)).flow
+    assert flow.growth * flow.time < 0.1
+    for time in np.linspace(0, 0.1, 9):
+        matrix = flow.centre * np.eye(15) + flow.steady.matrix()
+        matrix = matrix + sum(g(np.array([time]))[0] * part.matrix() for g, part in flow.drives)
+        assert np.linalg.eigvalsh(matrix)[-1] <= flow.growth
+    result = qpde.run(qpde.compile(problem.replace(domain=Grid([4]), tolerance=1e-2), "taylor"))
+    assert result.errors["algorithm"] < 1e-2
