@@ -4,8 +4,8 @@ _QSVT = "by quantum singular value transformation (QSVT)"
 
 SUMMARIES = {
     "factored": f"a polynomial of the discrete gradient, {_QSVT}",
-    "weak_form": "polynomials of the discrete gradient that take boundary data as a strain",
     "direct": f"a polynomial of the discrete operator, {_QSVT}",
+    "weak_form": "polynomials of the discrete gradient that take boundary data as a strain",
     "spectral": "a factor on each mode, between quantum Fourier, sine or cosine transforms",
     "mixed": f"the inverse of the saddle-point system, {_QSVT}",
     "pseudoinverse": f"the pseudoinverse of the discrete gradient, {_QSVT}",
