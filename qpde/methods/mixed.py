@@ -22,6 +22,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from qpde._errors import LimitError
 from qpde.compiler.budget import Budget
 from qpde.compiler.construction import Construction
 from qpde.compiler.inversion import Inversion, inversion
@@ -36,6 +37,7 @@ from qpde.encodings._operators._elliptic import factor
 from qpde.encodings._qsvt import qsvt
 from qpde.encodings._scattering import scattered
 from qpde.polynomials import inverse
+from qpde.polynomials._chebyshev import LEAST_TOLERANCE
 from qpde.solvers.inverses.saddle import damping, saddle_point
 
 _SHARE = 0.1
@@ -107,7 +109,9 @@ def construct(system: Steady, budget: Budget) -> Construction:
     margin, potential = 1 / (1 + spent), linear.least_norm
     gap = min(_gap(scaled.rho * (1 - 2 * distortion)), 1.0) / matrix.alpha
     floor = margin * max(1 - spent, 0) * potential * math.hypot(1, least) * matrix.alpha / scaled.size
-    polynomial = inverse(gap, margin * (linear.tolerance - spent) / math.hypot(1, most), floor=floor)
+    if (accuracy := margin * (linear.tolerance - spent) / math.hypot(1, most)) < LEAST_TOLERANCE:
+        raise LimitError("the block p may be so large beside u that rounding exceeds the tolerance")
+    polynomial = inverse(gap, accuracy, floor=floor)
     state = qsvt(matrix, polynomial) @ scattered(pieces, matrix.columns)._in_stage("loading") / matrix.alpha
     if varying := {
         rows + row_offset(linear.operator, flux.strain.block): root for flux, root in roots if flux.root.axes
