@@ -28,6 +28,7 @@ from qpde._notes import Caution
 from qpde.discretize.build import system_of
 from qpde.discretize.companion import Reduced
 from qpde.discretize.sides.interpolants import drives_of
+from qpde.discretize.stencils.bending import Bending
 from qpde.discretize.strain import strains
 from qpde.discretize.systems import SecondOrder, Steady, System, Transient
 from qpde.discretize.time.compression import factor_profile
@@ -106,8 +107,9 @@ def _solved(system: System, effort: int) -> Norms:
         return _settled(_norms(system, y) for y in _runs(system, effort))
     assert isinstance(system, Steady)
     matrix, load = system.operator.matrix(), system.vector.flat()
-    shift = _KERNEL * abs(matrix).max() * sparse.eye_array(len(load))
-    return _norms(system, _factors(matrix + shift, load).solve(load))
+    if not isinstance(system.operator, Bending):  # the shift would rival a beam's least eigenvalue
+        matrix = matrix + _KERNEL * abs(matrix).max() * sparse.eye_array(len(load))
+    return _norms(system, _factors(matrix, load).solve(load))
 
 
 def _factors(matrix: sparse.csr_array, vector: Array) -> SuperLU:

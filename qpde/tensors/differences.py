@@ -17,6 +17,7 @@ from qpde._memo import memoized
 from qpde.tensors.panels import ORDER, SHORT, gauss
 from qpde.tensors.resolution import Resolution, refined
 from qpde.tensors.samples import Samples
+from qpde.tensors.sums import SMALL_TABLE
 from qpde.tensors.terms import Factor, Product, resolution_of
 
 _FEW = 1 << 10
@@ -29,24 +30,29 @@ _STEEP, _FAINT = 10, 1e-6
 """A jump is so many times the steps near it, and at least this share of the values."""
 
 
-def difference(values: Samples, axis: int, periodic: bool = False) -> Samples:
-    """v[j + 1] − v[j] along an axis. Unless the axis is periodic, the result has one entry fewer on it."""
+def difference(values: Samples, axis: int, periodic: bool = False, nested: bool = False) -> Samples:
+    """v[j + 1] − v[j] along an axis. Unless the axis is periodic, the result has one entry fewer on it.
+
+    A `nested` difference is one of up to four in a row. Then subtracting fails on shorter axes, and on long
+    ones the earlier differences leave larger jumps between the panels.
+    """
     line = values.box.ranges[axis]
     total = Samples(values.box if periodic else values.box.replace(axis, line[:-1]), key=values.key)
     parts = {term.part([axis]) for term in values.terms if axis in term.axes}
-    steps = {part: _of_part(Samples(values.box, (part,), values.key), axis, total) for part in parts}
+    steps = {part: _of_part(Samples(values.box, (part,), values.key), axis, total, nested) for part in parts}
     for term in (term for term in values.terms if axis in term.axes):
         others = (factor for factor in term.factors if axis not in factor.axes)
         total += Samples.product(others, total.box) * steps[term.part([axis])] * term.weight
     return total
 
 
-def _of_part(part: Samples, axis: int, zero: Samples) -> Samples:
+def _of_part(part: Samples, axis: int, zero: Samples, nested: bool) -> Samples:
     """The difference of a product whose factors all depend on the axis, on the box of `zero`."""
     (term,), line = part.terms, part.box.ranges[axis]
     panels: list[range] = []
     resolution = partial(resolution_of, term.factors, part.box)
-    if len(line) > _FEW:
+    negligible = _NEGLIGIBLE * (100 if nested and len(line) > SMALL_TABLE else 1)
+    if len(line) > (SHORT if nested else _FEW):
         known = resolution() if len(term.factors) == 1 else refined(term, term.axes, part.box, resolution())
         resolution = partial(Resolution.union, [known])
         if known.cuts.get(axis, ()) is not None:
@@ -66,7 +72,7 @@ def _of_part(part: Samples, axis: int, zero: Samples) -> Samples:
             coefficients, size = alone.get(panels[k]) or series(at, panels[k])
             local = np.clip((2 * (at[axis] - panels[k].start) + 1) / len(panels[k]) - 1, -2, 2)
             smooth = chebyshev.chebval(local, coefficients, tensor=False)
-            steps = np.where((nearest == k) & (abs(smooth - steps) <= _NEGLIGIBLE * size), smooth, steps)
+            steps = np.where((nearest == k) & (abs(smooth - steps) <= negligible * size), smooth, steps)
         return steps
 
     factor = Factor(term.axes, function, lambda: resolution().spread(axis, line), resolved=True)

@@ -4,14 +4,15 @@ Each g_k interpolates the data at one time t_k, and γ_k is 1 at t_k and 0 at th
 the sides of a mesh or a shape follow one function of time, g_k is a constant.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from operator import methodcaller
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
-from qpde._errors import NotApplicableError
+from qpde._errors import InputError, NotApplicableError
 from qpde.discretize.drives import insulate
 from qpde.discretize.fields import Nodes
 from qpde.discretize.grids.coefficients import Coefficients
@@ -22,7 +23,10 @@ from qpde.discretize.meshes.nodes import MeshNodes
 from qpde.discretize.operator import Imaginary, Operator
 from qpde.discretize.sides.offsets import with_lowered_sides, with_sides
 from qpde.discretize.sides.profiles import Sides, cancelled
+from qpde.discretize.sides.supports import SupportedSides, differenced, is_even
 from qpde.discretize.sides.wall_profiles import WallSides
+from qpde.discretize.stencils.bending import Bending
+from qpde.discretize.stencils.derivatives import Difference
 from qpde.discretize.stencils.operator import StencilOperator
 from qpde.discretize.systems import Drive, FirstOrder, SecondOrder, Steady, Transient
 from qpde.discretize.time.compression import FORMULA_STEPS, snapshots_for
@@ -107,7 +111,7 @@ def interpolants(system: Steady | Transient, times: Sequence[float], degree: int
         if len(levels) == len(times):
             return [_constant(system, each) for each in levels]
     sides = field_sides(system.operator, system.unknowns, _rate(system))
-    return [_interpolant(system, sides, time, degree) for time in times]
+    return [_interpolant(system, sides, (own.interpolant(t, degree) for own in sides), t) for t in times]
 
 
 def _has_unmet_sides(nodes: Nodes) -> bool:
@@ -167,18 +171,25 @@ def field_sides(operator: Operator, unknowns: Sequence[Unknown], rate: float) ->
         raise NotApplicableError("only fields that share the nodes of a grid are interpolated")
     kind = WallSides if isinstance(nodes, ShapedNodes) and nodes.polynomial else Sides
     grids = {} if _has_unmet_sides(nodes) else _diffusions(operator)
-    return [kind(nodes, unknown.boundary, grids.get(k), rate) for k, unknown in enumerate(unknowns)]
+    found = [kind(nodes, unknown.boundary, grids.get(k), rate) for k, unknown in enumerate(unknowns)]
+    if isinstance(plain := _by_terms(operator), StencilOperator):
+        for k, own in enumerate(found):
+            if any(plain.rigidities(k, r) for r in range(nodes.dimension)):
+                found[k] = SupportedSides(nodes, own.boundary, own.coefficients, rate, plain, k)
+    return found
 
 
 def _diffusions(operator: Operator) -> dict[int, Coefficients]:
     """The three-point diffusion of each field that has one."""
-    plain = plain_operator(operator)
+    plain = _by_terms(operator)
     parts = plain.diffusion if isinstance(plain, StencilOperator) else {0: plain}
     return {k: part.coefficients for k, part in parts.items() if isinstance(part, ThreePoint)}
 
 
-def _interpolant(system: Steady | Transient, sides: Sequence[Sides], time: float, degree: int) -> Interpolant:
-    """A term that depends on time sees no flux through the sides; see `discretize.drives`."""
+def _interpolant(
+    system: Steady | Transient, sides: Sequence[Sides], whole: Iterable[Samples], time: float
+) -> Interpolant:
+    """The interpolant with these values on all nodes. A term that depends on time sees insulated sides."""
     operator, unit = system.operator, system.load.unit
     parts = [drive.operator for drive in drives_of(system)]
     is_lazy = all(map(_is_lazy, (operator, *parts)))
@@ -189,7 +200,7 @@ def _interpolant(system: Steady | Transient, sides: Sequence[Sides], time: float
         )
     if not is_lazy and operator.box.size > SMALL_TABLE:
         raise NotApplicableError("the operator's action on a lift takes a table")
-    whole = [field.interpolant(time, degree) for field in sides]
+    whole = list(whole)
     fields = tuple(g.on(operator.nodes.box) for g in whole)
     terms = system.statement.terms if system.statement else ()
     insulated = insulate(system.unknowns, {term.column for term in terms if isinstance(term, Diffusion)})
@@ -206,7 +217,7 @@ def _leftover(
     operator: Operator, sides: Sequence[Sides], whole: Sequence[Samples], time: float
 ) -> tuple[Samples, bool]:
     """b − Lg for the values of g on all nodes, and whether the diffusions leave no spike in it."""
-    plain, nodes = plain_operator(operator), operator.nodes
+    plain, nodes = _by_terms(operator), operator.nodes
     leftovers = [field.leftover(g, time) for field, g in zip(sides, whole, strict=True)]
     complete = all(spikes.norm() <= inside.norm() for inside, spikes in leftovers)
     parts = [(inside + spikes) * nodes.root_mass for inside, spikes in leftovers]
@@ -216,11 +227,34 @@ def _leftover(
         for row, column, stencil, inflow in plain.interactions:
             if scheme := plain.schemes.get(stencil):
                 parts[row] += sides[column].advected(scheme, whole[column], time) * nodes.root_mass
+            elif isinstance(inflow, Difference):
+                parts[row] += differenced(inflow, sides[column], whole[column], time)
             else:
                 parts[row] -= stencil.diagonal * whole[column].on(nodes.box) * nodes.root_mass
                 parts[row] += inflow(sides[column].boundary, time) if inflow else 0.0
     load = operator.stack(parts, parts[0].key)
     return (load * factor if factor else load), complete
+
+
+def least_supported(system: Steady) -> float:
+    """A lower bound on ‖y‖ for a beam or a plate with data on its supports, and 0 for any other system.
+
+    Since A is symmetric, ⟨Aφ, y⟩ = ⟨Aφ, g⟩ + ⟨φ, b − Ag⟩ for any trial φ, and that sum has no large terms.
+    """
+    operator, zero = system.operator, homogeneous(system.unknowns)
+    if not (isinstance(operator, Bending) and system.load.boundary_data):
+        return 0.0
+    nodes, grounded = operator.nodes, replace(system, unknowns=zero)
+    least = 0.0
+    with suppress(InputError):  # as when the data has no value at a corner
+        (lift,) = interpolants(system, [0.0], 1)
+        g, rest = lift.fields[0] * nodes.root_mass, lift.load + system.load.assemble(zero, 0.0)
+        for trial in cast(SupportedSides, field_sides(operator, system.unknowns, 0.0)[0]).trials():
+            image = _interpolant(grounded, field_sides(operator, zero, 0.0), [trial], 0.0).load * -1.0
+            values = trial.on(nodes.box) * nodes.root_mass
+            overlap = abs(image.inner(g) + values.inner(rest)) - _CANCELLED * values.norm() * rest.norm()
+            least = max(least, overlap / (image.norm() or np.inf))
+    return least
 
 
 def plain_operator(operator: Operator) -> Operator:
@@ -230,14 +264,21 @@ def plain_operator(operator: Operator) -> Operator:
     return operator.plain if isinstance(operator, Divided) else operator
 
 
+def _by_terms(operator: Operator) -> Operator:
+    """The `plain_operator`, which for a beam or a plate on a box is its stencil."""
+    plain = plain_operator(operator)
+    return plain.whole if isinstance(plain, Bending) else plain
+
+
 def _is_lazy(operator: Operator) -> bool:
-    """Whether `Sides` knows its geometry and all its terms: diffusions, advections and reactions."""
-    plain, nodes = plain_operator(operator), operator.nodes
+    """Whether `Sides` knows its geometry and all its terms: diffusions, advections, reactions and bending."""
+    plain, nodes = _by_terms(operator), operator.nodes
     if isinstance(nodes, ShapedNodes) and (nodes.cut or nodes.fixed.terms):
         return False
     if type(plain) is not StencilOperator:
         return isinstance(plain, ThreePoint)
-    return all(part.stencil in plain.schemes or not part.stencil.links for part in plain.interactions)
+    linked = (part for part in plain.interactions if part.stencil.links)
+    return all(part.stencil in plain.schemes or is_even(part.inflow) for part in linked)
 
 
 def _by_matrix(

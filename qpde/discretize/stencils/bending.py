@@ -31,7 +31,7 @@ from qpde.discretize.stencils.derivatives import EQUAL, rigidity_of
 from qpde.discretize.stencils.operator import StencilOperator
 from qpde.discretize.stencils.plates import FourthOrder, Plate, ShapedBending, is_bending
 from qpde.problems.boundary import support
-from qpde.problems.terms import Conditions, Derivative, Diffusion, Rate, Reaction, Statement, Term
+from qpde.problems.terms import Conditions, Derivative, Diffusion, Rate, Reaction, Statement, Term, Unknown
 from qpde.tensors.samples import Samples
 
 
@@ -128,6 +128,9 @@ class Bending(FourthOrder):
         bent = self._range[0] * float((self._moduli * products).sum())
         bound = bent + self.least_reaction + (self.tension.decay if self.tension else 0.0)
         return bound, "The bounds come from uniform beams of the least and the greatest rigidity."
+
+    def response(self, unknowns: Sequence[Unknown], time: float, rate: float) -> float:
+        return self.whole.response(unknowns, time, rate)
 
     @property
     def gap(self) -> float | None:

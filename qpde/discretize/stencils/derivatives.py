@@ -20,12 +20,14 @@ from qpde.discretize.grids.averages import Cells
 from qpde.discretize.grids.axis import Axis
 from qpde.discretize.grids.laminates import coefficient_at_nodes
 from qpde.discretize.grids.nodes import GridNodes
-from qpde.discretize.grids.sampling import line, on_side
+from qpde.discretize.grids.sampling import on_side, unknowns
 from qpde.discretize.stencils.stencil import Offset, Stencil, reindexed
 from qpde.problems.boundary import grid_sides, support
 from qpde.problems.names import axis_name
 from qpde.problems.terms import Conditions, Derivative
+from qpde.tensors.resolution import Resolution
 from qpde.tensors.samples import Samples
+from qpde.tensors.terms import Factor
 
 EQUAL = 1e-12
 """Rigidities that differ by this share are the same."""
@@ -100,6 +102,7 @@ class _Line:
         By default those are the unknowns. A weight then means nothing where it reaches past them.
         """
         n, reach = self.model.cells, range(-self.order, self.order + 1)
+        ends = Resolution({r: frozenset([n // 2, self.axis.cells - n // 2])})  # sampling may miss a row there
         rows = np.array([n // 2] if self.axis.periodic else self.model.nodes)
         for p in reach if varies else [0]:
             matrix = (np.triu(np.tril(self.outer, p), p) if varies else self.outer) @ self.inner
@@ -110,7 +113,8 @@ class _Line:
                 weights = np.full(n + 1, 0.0 if columns else values[len(values) // 2])
                 weights[kept] = values
                 uniform = (weights[rows] == values[0]).all()
-                yield p, o, float(values[0]) if uniform else line(axes, r, partial(self._weight, weights))
+                factor = Factor((r,), partial(self._weight, weights), lambda: ends)
+                yield p, o, float(values[0]) if uniform else Samples.product([factor], unknowns(axes))
 
 
 class Difference:
@@ -123,8 +127,10 @@ class Difference:
         self.nodes, axes, data = nodes, nodes.axes, term.coefficient
         orders, varying = orders_of(term, len(axes)), data.axes(len(axes))
         self._lines, total = [], sum(map(sum, orders))
+        self.orders = [o if flux or r in varying else (0, sum(o)) for r, o in enumerate(orders)]
+        """The outer and the inner order along each axis. A constant coefficient stands outside."""
         for r, (axis, sides) in enumerate(zip(axes, grid_sides(boundary, len(axes)), strict=True)):
-            outer, inner = orders[r] if flux or r in varying else (0, sum(orders[r]))
+            outer, inner = self.orders[r]
             place = f"along {axis_name(r, len(axes))}"
             if outer > 2 and not axis.periodic:
                 raise NotApplicableError(
@@ -138,7 +144,7 @@ class Difference:
                 )
             self._lines.append(_Line(axis, outer, inner, [support(s) == "clamped" for s in sides], flux))
         self._axes = [a.unconstrained() if r in varying and orders[r][0] else a for r, a in enumerate(axes)]
-        self._coefficient = self._sampled(term, harmonic=flux and term.row == term.column)
+        self.coefficient = self._sampled(term, harmonic=flux and term.row == term.column)
         terms = self._terms([None] * len(axes))
         self.stencil = Stencil(axes, terms.pop((0,) * len(axes), Samples(nodes.box, key=data.key)), terms)
 
@@ -155,7 +161,7 @@ class Difference:
         return cells.averaged(data, values) if self.nodes.averages else values
 
     def _terms(self, columns: Sequence[range | None]) -> dict[Offset, Samples]:
-        c, axes = self._coefficient, self.nodes.axes
+        c, axes = self.coefficient, self.nodes.axes
         bands = (part.bands(axes, r, r in c.axes, columns[r]) for r, part in enumerate(self._lines))
         terms: dict[Offset, Samples] = {}
         for choice in product(*bands):
@@ -182,15 +188,22 @@ class Difference:
         terms = self._terms([range(part.model.cells + 1) for part in self._lines])
         return sum(terms.values(), Samples(self.nodes.box))
 
-    def load(self, boundary: Conditions, time: float) -> Samples:
-        """The Dirichlet data's share of b, on amplitudes. Where two sides meet, the first axis decides."""
-        total, models = Samples(self.nodes.box), [part.model for part in self._lines]
+    def __call__(self, boundary: Conditions, time: float) -> Samples:
+        """The Dirichlet data's share of b, on amplitudes."""
+        total = Samples(self.nodes.box)
         for r, end, side in self.nodes.sides(boundary):
-            if side.kind != "dirichlet" or side.value.constant == 0 or not self._lines[r].order:
-                continue
-            columns = [model.nodes if s < r else range(model.cells + 1) for s, model in enumerate(models)]
-            columns[r] = range(end * models[r].cells, end * models[r].cells + 1)
-            data = on_side(side.value, self.nodes._face(r, side.value), r, end, time)
-            for offset, weight in self._terms(columns).items():
-                total -= weight * self._moved(data, offset)
+            if side.kind == "dirichlet" and side.value.constant != 0 and self._lines[r].order:
+                data = on_side(side.value, self.nodes._face(r, side.value), r, end, time)
+                total += self.side_load(data, r, end)
         return total * self.nodes.root_mass
+
+    load = __call__
+
+    def side_load(self, data: Samples, r: int, end: int) -> Samples:
+        """The nodal load of values on one side. Where two sides meet, the first axis decides."""
+        total, models = Samples(self.nodes.box), [part.model for part in self._lines]
+        columns = [model.nodes if s < r else range(model.cells + 1) for s, model in enumerate(models)]
+        columns[r] = range(end * models[r].cells, end * models[r].cells + 1)
+        for offset, weight in self._terms(columns).items() if data.terms else ():
+            total -= weight * self._moved(data, offset)
+        return total

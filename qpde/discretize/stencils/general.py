@@ -249,9 +249,7 @@ class EquationParts:
                 yield Interaction(row, column, level)
                 yield Interaction(row, column, part.stencil + level * -1.0, part.load)
             else:
-                yield Interaction(
-                    row, column, part.stencil, part.load if any(term.orders + term.outer) else None
-                )
+                yield Interaction(row, column, part.stencil, part if any(term.orders + term.outer) else None)
             return
         for r, s in product(range(len(axes)), repeat=2):
             if term.matrix[r][s].constant != 0 and not (r == s and term is self._own and self._positive):

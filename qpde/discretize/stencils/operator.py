@@ -5,7 +5,7 @@ stencil with the offset j − i along it. One `Stencil` then holds the whole ope
 """
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, reduce
 from operator import add, mul
@@ -28,6 +28,7 @@ from qpde.discretize.grids.shaped import ThreePoint
 from qpde.discretize.operator import Elliptic, Operator
 from qpde.discretize.stencils.advection import AdvectionScheme
 from qpde.discretize.stencils.characteristics import characteristics
+from qpde.discretize.stencils.derivatives import Difference
 from qpde.discretize.stencils.stencil import Stencil, diffusion_stencil
 from qpde.problems.terms import ZERO, Conditions, Unknown
 from qpde.tensors.samples import Samples
@@ -203,6 +204,8 @@ class StencilOperator(Operator):
 
     def response(self, unknowns: Sequence[Unknown], time: float, rate: float) -> float:
         """Without diffusion, what flows in fills one cell after another, and so adds up in quadrature."""
+        if bent := math.hypot(*self._bent(unknowns, time, rate)):
+            return bent
         if self.diffusion:
             gain = self.inverse_capacity.peak() if self.inverse_capacity else 1.0
             return math.hypot(
@@ -212,6 +215,29 @@ class StencilOperator(Operator):
         return self.load(unknowns, time).norm() * (
             math.sqrt(cells / 2) / self.crossing if cells > 2 else 1 / rate
         )
+
+    def rigidities(self, k: int, r: int) -> list[Samples]:
+        """The coefficients D of field k's fourth derivatives along an axis, in its own equation."""
+        own = (term.inflow for term in self.interactions if term.row == term.column == k)
+        return [term.coefficient for term in own if isinstance(term, Difference) and sum(term.orders[r]) == 4]
+
+    def bending_width(self, k: int, r: int, rate: float) -> float:
+        """(D/(rate + c))^¼ for the reaction c, which is how far a support bends a beam along an axis."""
+        springs = (term.stencil for term in self.alone[k].interactions if not term.stencil.links)
+        rate /= self.inverse_capacity.peak() if self.inverse_capacity else 1.0
+        rate += sum(spring.diagonal.map(np.abs).bounds()[0] for spring in springs)
+        return float(sum(map(Samples.peak, self.rigidities(k, r))) / rate) ** 0.25 if rate else math.inf
+
+    def _bent(self, unknowns: Sequence[Unknown], time: float, rate: float) -> Iterator[float]:
+        """The `response` to each support. A force deflects it as it does a cantilever of that width."""
+        for k, unknown in enumerate(unknowns):
+            for r, end, side in self.nodes.sides(unknown.boundary):
+                if rigidity := sum(map(Samples.peak, self.rigidities(k, r))):
+                    width = min(self.axes[r].length, self.bending_width(k, r, rate))
+                    tension = self.diffusion[k].diffusion[r].peak() if k in self.diffusion else 0.0
+                    stiffness = 1.0 if side.kind == "dirichlet" else 3 * rigidity / width**3 + tension / width
+                    data = self.nodes.boundary_data(side, r, end, time) * self.nodes.root_mass
+                    yield data.norm() * math.sqrt(width / (3 * self.axes[r].length)) / stiffness
 
     def elliptic(self) -> NoReturn:
         if not self.advection and (self.stencil * 1j).is_skew:
