@@ -11,6 +11,7 @@ from pathlib import Path
 import qpde
 from benchmarks._shared import command, show
 from qpde.backends.forecast import forecast
+from qpde.backends.stopping import first_attempt
 
 YARDSTICK = 'equation = "poisson"\ngrid.cells = [8]\ndata.source = 1'
 PROBLEMS = {
@@ -63,7 +64,7 @@ PROBLEMS = {
 
 def measured(path, unit):
     """The figures of one problem, and its ratio of times."""
-    program = qpde.compile(qpde.load(path))
+    program = first_attempt(qpde.compile(qpde.load(path)))
     expected = forecast(program._construction)
     start = time.perf_counter()
     qpde.run(program)
