@@ -4,7 +4,7 @@ import math
 
 from qpde.compiler.budget import SHARE, Budget
 from qpde.compiler.construction import Construction
-from qpde.discretize.norms import NormBounds
+from qpde.discretize.norms import NormBounds, solution_bounds
 from qpde.discretize.staggered.flow import SaddleOperator
 from qpde.discretize.systems import Steady
 from qpde.encodings._loading import load
@@ -23,14 +23,15 @@ def saddle_inverse(system: Steady, operator: SaddleOperator, budget: Budget) -> 
     fields = system.fields(system.vector.is_real)
     matrix = saddle_matrix(operator, SHARE * budget.tolerance * operator.gap)
     gap = operator.gap - matrix.error
-    pairs = zip(fields.values(), operator.loads(system.unknowns), strict=True)
+    pairs = zip(fields.values(), operator.own_parts(system.vector), strict=True)
     parts = {field.offset: b for field, b in pairs if not b.is_zero}
-    size = math.hypot(*(b.norm() for b in parts.values()))
-    norms = NormBounds(size / matrix.alpha, size / gap)
+    size = system.vector.norm()
+    norms = NormBounds(max(size / matrix.alpha, solution_bounds(system).least), size / gap)
     allowed = SHARE * budget.tolerance * gap * norms.least / math.sqrt(len(parts))
     vector = scattered({at: load(b, allowed) for at, b in parts.items()}, matrix.columns)
     budget = budget.spend(vector.error / (gap * norms.least) + matrix.error / gap)
-    polynomial = inverse(gap / matrix.alpha, budget.left / (1 + budget.spent))
+    floor = norms.least / size * matrix.alpha * (1 - budget.spent) / (1 + budget.spent)
+    polynomial = inverse(gap / matrix.alpha, budget.left / (1 + budget.spent), floor=floor)
     state = qsvt(matrix, polynomial) @ vector._in_stage("loading") / matrix.alpha
     details = {"degree": polynomial.degree, "condition": matrix.alpha / gap, **operator.details}
     return Construction(

@@ -19,11 +19,10 @@ profile γ. For the displacement φ is ∫γ dt, so that the displacement is v. 
 tensor does not take ℓ on its rows. There g is (A + s)⁻¹b, with ℓ = 0 and b₀ = sg.
 """
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
-from typing import cast
 
 import numpy as np
 
@@ -34,14 +33,12 @@ from qpde.compiler.resolved_sides import ResolvedSides
 from qpde.compiler.side_terms import Piece, SideTerm, SideTerms
 from qpde.discretize.companion import Companion, Reduced, spatial_parts
 from qpde.discretize.garding import LowerTerms
-from qpde.discretize.grids.faces import faces_of
 from qpde.discretize.grids.gram import GramOperator
 from qpde.discretize.grids.nodes import GridNodes
 from qpde.discretize.lifting.lift import held_and_fluxes, without_sides, without_sources
 from qpde.discretize.operator import Elliptic, Imaginary
-from qpde.discretize.sides.graded import graded_lift
+from qpde.discretize.sides.first_order import transport_split
 from qpde.discretize.sides.interpolants import Motion, homogeneous, motions
-from qpde.discretize.sides.profiles import Sides, cancelled, step_toward
 from qpde.discretize.solids.on_grids import GridSolid
 from qpde.discretize.stencils.operator import StencilOperator
 from qpde.discretize.strain import VELOCITY, strain_blocks, strains
@@ -53,8 +50,7 @@ from qpde.discretize.time.profiles import Measure, Piecewise, composed
 from qpde.discretize.weak_load import weak_split
 from qpde.discretize.weighted import Weighted, unweighted
 from qpde.encodings._operators._assembled import encoded_rows
-from qpde.problems.terms import Advection, Rate, Reaction, Unknown
-from qpde.tensors.extension import continued
+from qpde.problems.terms import Unknown
 from qpde.tensors.samples import Samples
 
 
@@ -226,40 +222,7 @@ def _resolved(
 
 
 def _transport_terms(system: FirstOrder, move: Motion) -> Iterator[SideTerm]:
-    """The terms of any advections and reactions between fields.
-
-    Their stencil reads a Dirichlet value as it reads any neighbour. So it takes ĝ to the sum of its links
-    times the steps of ĝ, plus its row sum times ĝ.
-    """
-    operator = system.operator
-    terms = system.statement.terms if system.statement else ()
-    advects = terms and all(isinstance(term, Rate | Advection | Reaction) for term in terms)
-    if not isinstance(operator, StencilOperator) or not advects:
-        raise NotApplicableError("the flow has derivatives other than an advection")
-    nodes, box, plain = operator.nodes, operator.box, operator.plain
-    own = [cast(GridNodes, operator.nodes_of(k)) for k in range(operator.components)]
-    if any(faces_of(each).free.constant != 1 or faces_of(each).mask for each in own):
-        raise NotApplicableError("the stencil does not read the data of a wall as that of a neighbour")
-    one, mobility = Samples.full(1.0, box), operator.capacity.map(np.reciprocal)
-
-    def placed(values: Samples, k: int) -> Samples:
-        amplitudes = (values.on(own[k].box) * own[k].root_mass).named("The boundary data")
-        return operator.placed(amplitudes, k) if operator.components > 1 else amplitudes
-
-    def taken(parts: Iterable[Samples], coefficient: Samples, k: int) -> Piece:
-        values = continued(coefficient.on(own[k].box), nodes.box).on(box)
-        return Piece(0, [placed(part, k) for part in parts], values * mobility * -1.0)
-
-    sides = (Sides(each, u.boundary, None, 0.0) for each, u in zip(own, system.unknowns, strict=True))
-    lifts = [list(graded_lift(each, move.time)) for each in sides]
-    remainder = [Piece(0, [operator.load(held_and_fluxes(system)[1].unknowns, move.time)], one)]
-    alone = ((k, k, term.stencil) for k, part in enumerate(plain.alone) for term in part.interactions)
-    for row, column, stencil in (*alone, *plain.between):
-        remainder.append(taken(lifts[column], cancelled(sum(stencil.links.values(), stencil.diagonal)), row))
-        for offset, link in stencil.links.items():
-            (r,) = np.flatnonzero(offset).tolist()
-            steps = map(partial(step_toward, own[row], r, offset[r]), lifts[column])
-            remainder.append(taken(steps, link, row))
-    lift = [placed(g, k) for k, parts in enumerate(lifts) for g in parts]
-    yield SideTerm(move.fit.differential(), [Piece(0, lift, one * -1.0)])
-    yield SideTerm(move.fit, remainder)
+    """The terms of any advections and reactions between fields."""
+    lift, remainder = transport_split(system, move.time)
+    yield SideTerm(move.fit.differential(), [Piece(0, lift, Samples.full(-1.0, system.operator.box))])
+    yield SideTerm(move.fit, [Piece(0, parts, coefficient) for parts, coefficient in remainder])

@@ -30,6 +30,8 @@ from qpde.discretize.sides.driven_bounds import (
 from qpde.discretize.sides.interpolants import homogeneous, plain_operator
 from qpde.discretize.solids.on_grids import GridSolid
 from qpde.discretize.solids.solution_bound import by_components
+from qpde.discretize.staggered.flow import SaddleOperator
+from qpde.discretize.staggered.solution_bound import least_flow
 from qpde.discretize.stencils.operator import HyperbolicSystem, StencilOperator
 from qpde.discretize.stencils.singular_values import least_singular_value, least_solution
 from qpde.discretize.symmetrizing import symmetrized
@@ -200,6 +202,8 @@ def solution_bounds(system: Steady | Transient) -> NormBounds:
     if system.load().is_zero:
         return NormBounds(0.0, 0.0)
     operator, load, greatest = system.operator, system.vector, math.inf
+    if isinstance(operator, SaddleOperator):
+        return NormBounds(least_flow(operator, load), load.norm() / operator.gap)
     if not isinstance(operator, StencilOperator):
         gap = operator.elliptic().gap
         return NormBounds(least_elliptic(operator.elliptic(), load), load.norm() / gap if gap else greatest)

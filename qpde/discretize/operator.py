@@ -142,6 +142,10 @@ class Operator(ABC):
         """The part of each field. It undoes `stack`."""
         return [self.part_of(vector, k) for k in range(self.components)]
 
+    def own_parts(self, vector: Samples) -> list[Samples]:
+        """The part of each field, on its own nodes."""
+        return [part.on(self.nodes_of(k).box) for k, part in enumerate(self.parts_of(vector))]
+
     def for_each(self, part: Samples) -> Samples:
         """One vector with the same values for every field."""
         return self.stack([part] * self.components, part.key)

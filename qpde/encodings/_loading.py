@@ -182,7 +182,8 @@ def _state(samples: Samples, tolerance: float) -> Form:
     if tolerance and 0 < len(samples.axes) <= _FOURIER_AXES and candidates.cost_over(8 * qubits):
         candidates.add(_fourier.states(samples, tolerance))
     if candidates.cost_over(12 * qubits * len(samples.terms)):
-        candidates.add(_products.sums(samples, tolerance, _state))
+        is_needed = not (candidates.best or samples.fits_table)
+        candidates.add(_products.sums(samples, tolerance, _state, is_needed))
     if candidates.wants_large_table():
         candidates.add(_table.states(samples, tolerance))
     return candidates.cheapest()

@@ -165,10 +165,10 @@ class Modes:
         squares -= sum(math.cos(j * angle - phase) ** 2 for j in halved) / 2
         return angle, phase, 1 / math.sqrt(axis.spacing * squares)
 
-    def function(self, k: int) -> Callable[[Array], Reals]:
-        """Mode k as a function of the node number, which need not be whole."""
+    def function(self, k: int, shift: float = 0.0) -> Callable[[Array], Reals]:
+        """Mode k as a function of the node number, which need not be whole, at a `shift` past the node."""
         angle, phase, amplitude = self._wave(k)
-        return lambda j: amplitude * np.cos(j * angle - phase)
+        return lambda j: amplitude * np.cos((j + shift) * angle - phase)
 
     def slope(self, k: int) -> Callable[[Array], Reals]:
         """(u_{j+1} − u_j)/h of mode k, in a form that loses no digits on a fine grid."""

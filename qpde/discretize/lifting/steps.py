@@ -5,6 +5,7 @@ from typing import TypeGuard
 from qpde._errors import NotApplicableError
 from qpde._memo import memoized
 from qpde.discretize.lifting.constants import less_constants, offset_lift
+from qpde.discretize.lifting.first_order import first_order_lift
 from qpde.discretize.lifting.lift import Lift, is_nonlinear
 from qpde.discretize.lifting.pivots import pivot_lift
 from qpde.discretize.lifting.profiles import curved_lift, profile_lift
@@ -23,10 +24,11 @@ def lifts(system: System) -> list[Lift]:
     if is_nonlinear(system):
         return [lift] if (lift := pivot_lift(system)) else []
     if not _is_liftable(system) or system.operator.box.size == 1:  # one value has no variation
-        return []
+        return [lift] if (lift := first_order_lift(system)) else []
     offset = offset_lift(system)
-    profile = profile_lift(offset.system if offset else system)
-    return [lift for lift in (offset, profile) if lift]
+    varying = offset.system if offset else system
+    profile = profile_lift(varying)
+    return [lift for lift in (offset, first_order_lift(varying, profile) or profile) if lift]
 
 
 def _wall_lift(system: Steady | Transient) -> Lift:

@@ -135,6 +135,12 @@ class SaddleOperator(StaggeredOperator):
         roots = {k: self.parts[k].nodes.root_mass for k in self.floating}
         return [self.placed(root * (1 / root.norm()), k) for k, root in roots.items()]
 
+    def normal_tractions(self, unknowns: Sequence[Unknown], k: int, time: float) -> list[tuple[int, Samples]]:
+        """The ends of axis k that have a traction along it, each with that data."""
+        own = self.parts[k].nodes
+        sides = (s for s in own.sides(unknowns[k].boundary) if s[0] == k and s[2].kind == "neumann")
+        return [(end, own.on_wall(s.value, k, end, time)) for _, end, s in sides if s.value.constant != 0]
+
     def loads(self, unknowns: Sequence[Unknown], time: float = 0.0) -> list[Samples]:
         """What quadrature leaves of the load in the kernel is taken away. A true defect is refused."""
         loads, grid = super().loads(unknowns, time), self._statement.domain

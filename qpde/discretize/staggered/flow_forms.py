@@ -76,10 +76,6 @@ class StressForm(SaddleOperator):
         """A normal traction is a force on the half cells of its side. A tangential one is data of τ."""
         sources = super()._sources(unknowns, time)
         for k, axis in enumerate(self.nodes.axes):
-            own = self._own[k]
-            for r, end, side in own.sides(unknowns[k].boundary):
-                if r == k and side.kind == "neumann" and side.value.constant != 0:
-                    sources[k] += (
-                        own.on_wall(side.value, r, end, time) * own.layer(r, end) * (2 / axis.spacing)
-                    )
+            for end, traction in self.normal_tractions(unknowns, k, time):
+                sources[k] += traction * self._own[k].layer(k, end) * (2 / axis.spacing)
         return sources

@@ -19,7 +19,6 @@ from scipy import sparse
 from qpde._arrays import Array, Indices, Reals
 from qpde._errors import NotApplicableError
 from qpde.discretize.fields import Field
-from qpde.discretize.grids.axis import Axis
 from qpde.discretize.grids.coefficients import extended
 from qpde.discretize.grids.nodes import GridNodes
 from qpde.discretize.operator import Operator
@@ -27,9 +26,9 @@ from qpde.discretize.staggered.nodes import FieldNodes
 from qpde.discretize.staggered.padding import embedding
 from qpde.problems.names import without_index
 from qpde.problems.terms import ZERO, Conditions, Unknown
+from qpde.tensors import extension
 from qpde.tensors.layout import kronecker
 from qpde.tensors.samples import Samples
-from qpde.tensors.terms import Factor
 
 RadialForm = Literal["slope", "divergence", "hoop"]
 
@@ -144,6 +143,18 @@ class StaggeredOperator(Operator):
         own += sparse.diags_array(diagonal)
         return sparse.csr_array(self.embedding @ own @ self.embedding.T)
 
+    def applied(self, values: Sequence[Samples]) -> list[Samples]:
+        """Each field's part of Ly without a table, for the y that has these nodal values."""
+        if any(part.weight for part in self.parts):
+            raise NotApplicableError("only a table holds the differences beside a wall")
+        images = [u * part.diagonal for u, part in zip(values, self.parts, strict=True)]
+        for row, column, r, coefficient in self.links:
+            to, u = self.parts[row], values[column]
+            slope = u.along(r, partial(_slope, to, self.parts[column], r))
+            slope = extension.extended(slope.on(u.box.replace(r, to.nodes.box.ranges[r])), to.nodes.box)
+            images[row] += slope * to.mobility * coefficient
+        return [part.nodes.weighed(image) for part, image in zip(self.parts, images, strict=True)]
+
     def by_part(self, values: Array) -> list[Array]:
         """Each field's entries of a vector on the fields' own nodes."""
         return np.split(values, np.cumsum([part.nodes.box.size for part in self.parts])[:-1])
@@ -161,7 +172,7 @@ class StaggeredOperator(Operator):
         values = [f * part.gain for f, part in zip(self._sources(unknowns, time), self.parts, strict=True)]
         for row, column, r, coefficient in self.links:
             to, of = self.parts[row], self.parts[column]
-            known = _derivative_of_data(to, of.nodes, unknowns[column].boundary, r, time)
+            known = _derivative_of_data(to, of, unknowns[column].boundary, r, time)
             values[row] -= known * (coefficient / of.scale)
         return [part.nodes.weighed(v * part.mobility) for v, part in zip(values, self.parts, strict=True)]
 
@@ -185,39 +196,39 @@ def _on_values(form: RadialForm, ratio: Reals) -> Reals:
     return {"slope": np.ones_like(ratio), "divergence": ratio, "hoop": ratio - 1}[form]
 
 
-def _derivative_of_data(row: Component, of: FieldNodes, boundary: Conditions, r: int, time: float) -> Samples:
-    """∂/∂x_r in the equation `row`, of a field that is zero on its nodes `of` and has its Dirichlet data."""
-    to = row.nodes
+def _derivative_of_data(
+    row: Component, column: Component, boundary: Conditions, r: int, time: float
+) -> Samples:
+    """∂/∂x_r in the equation `row`, of a field that is zero on its nodes and has its Dirichlet data."""
+    to, of = row.nodes, column.nodes
     total, axis = Samples(to.box), to.axes[r]
-
-    def factors(side: int) -> Samples:
-        """Those of the low (0) or the high (1) neighbours."""
-        if r or not to.radial or r not in to.staggered:
-            return Samples.full(1.0, to.box)
-        factor = Factor((0,), lambda j: _on_values(row.form, of.radius(j + side) / to.radius(j)))
-        return Samples.product([factor], to.box)
-
     for s, end, side in of.sides(boundary):
         if side.kind != "dirichlet" or side.value.constant == 0:
             continue
         on_side = s not in to.staggered and end * to.axes[s].cells in to.box.ranges[s]
         if s == r and (on_side or r in to.staggered):
             slope = (2 * end - 1) * (1 + on_side) / axis.spacing
-            total += to.on_wall(side.value, r, end, time) * to.layer(r, end) * factors(end) * slope
+            if r == 0 and to.radial and not on_side:
+                last = np.array(to.box.ranges[0][-end])
+                slope *= float(_on_values(row.form, of.radius(last + end) / to.radius(last)))
+            total += to.on_wall(side.value, r, end, time) * to.layer(r, end) * slope
         elif on_side:  # the derivative along the side
             values = of.on_wall(side.value, s, end, time)
-            term = _from_vertex if r in to.staggered else _from_midpoint
-            for k in (0, 1):
-                beside = values.along(r, partial(term, of.axes[r], k)).on(to.box)
-                total += beside * factors(k) * to.layer(s, end)
+            total += values.along(r, partial(_slope, row, column, r)).on(to.box) * to.layer(s, end)
     return total
 
 
-def _from_vertex(axis: Axis, side: int, u: Callable[[Indices], Array], j: Indices) -> Array:
-    """One vertex's term in the difference at midpoint j. A Dirichlet node has none."""
-    return np.asarray((2 * side - 1) * extended(u, j + side, axis.nodes, axis.periodic) / axis.spacing)
-
-
-def _from_midpoint(axis: Axis, side: int, u: Callable[[Indices], Array], j: Indices) -> Array:
-    """One midpoint's term in the difference at vertex j. A wall has none."""
-    return np.asarray((2 * side - 1) * extended(u, j + side - 1, axis.edges, axis.periodic) / axis.mass(j))
+def _slope(row: Component, column: Component, r: int, u: Callable[[Indices], Array], j: Indices) -> Array:
+    """∂u/∂x_r at the nodes j of the equation `row`, where u(·) is zero off the nodes of its `column`."""
+    of, is_back = column.nodes, r in column.nodes.staggered
+    axis, total = of.axes[r], np.zeros(())
+    for side in (0, 1):
+        beside = j + side - is_back
+        values = extended(u, beside, of.box.ranges[r], axis.periodic)
+        if r == 0 and of.radial:
+            ratio = of.radius(beside) / row.nodes.radius(j)
+            values = values * (
+                ratio * _on_values(column.form, 1 / ratio) if is_back else _on_values(row.form, ratio)
+            )
+        total = total + (2 * side - 1) * values
+    return np.asarray(total / (axis.mass(j) if is_back else axis.spacing))

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -51,18 +52,24 @@ def least_solution(operator: StencilOperator, load: Samples) -> float:
     """A lower bound on ‖u‖/‖b‖, from |⟨w, b⟩| = |⟨L†w, u⟩| ≤ ‖L†w‖‖u‖."""
     if operator.stencil.mask:
         return 1 / operator.stencil.size
-    gains = (abs(mode.inner(load)) / (image * load.norm()) for mode, image in _low_modes(operator))
-    return max(1 / operator.stencil.size, *gains)
+    modes = [*_low_modes(operator), *([] if operator.diffusion else _low_modes(operator, True))]
+    return max(1 / operator.stencil.size, *(abs(w.inner(load)) / (image * load.norm()) for w, image in modes))
 
 
 @memoized
-def _low_modes(operator: StencilOperator) -> list[tuple[Samples, float]]:
+def _low_modes(operator: StencilOperator, at_inflow: bool = False) -> list[tuple[Samples, float]]:
     """Smooth unit vectors w, each with a bound on ‖L†w‖ that covers cancellation.
 
-    They are the lowest mode of the Laplacian on the box, and a trial function that fits the geometry.
+    They are the lowest mode of the Laplacian on the box, and a trial function that fits the geometry. A mode
+    that is free `at_inflow` and zero on the other sides meets the conditions of the adjoint of a transport.
     """
+    ends = list(operator.nodes.axes)
+    for r, beta in enumerate(next((s.velocity for s in operator.schemes.values() if at_inflow), ())):
+        if not ends[r].periodic:
+            low, high = ("neumann" if (beta * sign).bounds()[0] >= 0 else "dirichlet" for sign in (1, -1))
+            ends[r] = replace(ends[r], low=low, high=high)
     axes, root_mass = operator.axes, operator.nodes.root_mass.on(operator.box)
-    lines = (line(axes, r, Modes(axis, 1.0).function(0)) for r, axis in enumerate(operator.nodes.axes))
+    lines = (line(axes, r, Modes(axis, 1.0).function(0)) for r, axis in enumerate(ends))
     modes = [math.prod(lines, start=Samples.full(operator.components**-0.5, operator.box))]
     if isinstance(diffusion := operator.diffusion_part, ShapedOperator) and (trial := diffusion.trial()):
         modes.append(trial.on(operator.box))

@@ -54,13 +54,13 @@ def diagonals(samples: Samples, tolerance: float, choose: Chooser) -> Iterator[F
     yield _product(replace(diagonal, error=error, _hermitian=real, _coefficients=()), forms, sampled)
 
 
-def sums(samples: Samples, tolerance: float, choose: Chooser) -> Iterator[Form]:
-    """A state or a diagonal as the sum of its terms, each in its own form. Their alphas add up."""
+def sums(samples: Samples, tolerance: float, choose: Chooser, needed: bool = False) -> Iterator[Form]:
+    """The sum of the terms, each in its own form, unless it is long and not `needed`. The alphas add up."""
     parts = samples.summands()
     if len(parts) == 1 or samples.box.dimension == 1:
         parts = [Samples(samples.box, (term,), samples.key) for term in samples.terms]
     parts = [part for part in parts if not part.is_zero]
-    if 1 < len(parts) <= _MOST_TERMS:
+    if len(parts) > 1 and (needed or len(parts) <= _MOST_TERMS):
         forms = [choose(part, tolerance / len(parts)) for part in parts]
         total = combination([1.0] * len(forms), [form.encoding for form in forms])
         cx = sum(_CONTROLLED * form.cx + 10 for form in forms)

@@ -20,6 +20,7 @@ from qpde.discretize.grids.gram import GramOperator
 from qpde.discretize.grids.shaped import ShapedOperator, ThreePoint
 from qpde.discretize.operator import Elliptic, Operator
 from qpde.discretize.stencils.operator import StencilOperator
+from qpde.discretize.stencils.singular_values import least_singular_value
 from qpde.discretize.systems import Steady
 from qpde.reports.trials.energy import least_energy
 from qpde.reports.trials.images import images_of
@@ -35,7 +36,10 @@ def least_steady(system: Steady) -> float:
     """The better of the two bounds, or 0 where formulas are about as good."""
     operator, load = system.operator, system.vector
     if isinstance(operator, StencilOperator):  # a transport may have a kernel, which rounding would magnify
-        return by_duality(operator, load) if operator.diffusion else 0.0
+        with suppress(NotApplicableError, LimitError):
+            if operator.diffusion or (not operator.singular and least_singular_value(operator)):
+                return by_duality(operator, load)
+        return 0.0
     if not isinstance(operator, ThreePoint | GramOperator) or _has_wide_layers(operator):
         return 0.0
     if isinstance(operator, ShapedOperator):
