@@ -33,7 +33,7 @@ class Method(NamedTuple):
             for the operator: for heat those take √τ queries against τ, and waves need no dilation.
         by_parts: It takes the boundary data of a flow that does not diffuse as `SideTerms`.
         by_name: It solves another discrete problem, and so does not compete with the others.
-        takes_dirichlet: It takes a diffusion's Dirichlet data as a gradient, so that only an offset is lifted.
+        takes_dirichlet: It takes a diffusion's Dirichlet data as a gradient, so only an offset is lifted.
         strains: It takes boundary data as a strain. So `auto` tries it only where a lift leaves a spike.
         takes_corners: It takes any boundary data at no loss, so that a lift must take up all of it or none.
         queries: Whether it makes "none" to the operator, "few" on any grid, or "many" on a fine one.

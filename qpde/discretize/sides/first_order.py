@@ -87,8 +87,7 @@ def flow_split(operator: SaddleOperator, unknowns: Sequence[Unknown]) -> tuple[S
     values = [g.on(part.nodes.box) * (1 / part.scale) for g, part in zip(lifts, operator.parts, strict=True)]
     loads = operator.loads([replace(unknown, source=None) for unknown in unknowns])
     remainder = map(_peeled, own, map(sub, loads, operator.applied(values)))
-    lift = map(FieldNodes.weighed, own, values)
-    return operator.stack(list(lift), "The lift"), operator.stack(list(remainder))
+    return operator.stack([*map(FieldNodes.weighed, own, values)], "The lift"), operator.stack([*remainder])
 
 
 def _peeled(nodes: FieldNodes, values: Samples) -> Samples:

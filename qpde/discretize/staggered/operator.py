@@ -196,13 +196,11 @@ def _on_values(form: RadialForm, ratio: Reals) -> Reals:
     return {"slope": np.ones_like(ratio), "divergence": ratio, "hoop": ratio - 1}[form]
 
 
-def _derivative_of_data(
-    row: Component, column: Component, boundary: Conditions, r: int, time: float
-) -> Samples:
+def _derivative_of_data(row: Component, column: Component, data: Conditions, r: int, time: float) -> Samples:
     """∂/∂x_r in the equation `row`, of a field that is zero on its nodes and has its Dirichlet data."""
     to, of = row.nodes, column.nodes
     total, axis = Samples(to.box), to.axes[r]
-    for s, end, side in of.sides(boundary):
+    for s, end, side in of.sides(data):
         if side.kind != "dirichlet" or side.value.constant == 0:
             continue
         on_side = s not in to.staggered and end * to.axes[s].cells in to.box.ranges[s]
@@ -227,8 +225,7 @@ def _slope(row: Component, column: Component, r: int, u: Callable[[Indices], Arr
         values = extended(u, beside, of.box.ranges[r], axis.periodic)
         if r == 0 and of.radial:
             ratio = of.radius(beside) / row.nodes.radius(j)
-            values = values * (
-                ratio * _on_values(column.form, 1 / ratio) if is_back else _on_values(row.form, ratio)
-            )
+            form = ratio * _on_values(column.form, 1 / ratio) if is_back else _on_values(row.form, ratio)
+            values = values * form
         total = total + (2 * side - 1) * values
     return np.asarray(total / (axis.mass(j) if is_back else axis.spacing))

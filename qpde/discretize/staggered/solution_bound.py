@@ -51,13 +51,10 @@ def _trials(operator: SaddleOperator, k: int, load: Samples) -> list[Samples]:
 
 
 def _modes(operator: SaddleOperator, k: int, r: int) -> tuple[list[Factor], Reals]:
-    """The low modes of field k along axis r, and their eigenvalues.
-
-    A field at the midpoints must vanish on a side where its derivative has a node.
-    """
+    """The low modes of field k along axis r, and their eigenvalues."""
     nodes = operator.parts[k].nodes
     axis, shift = nodes.axes[r], 0.5 * (r in nodes.staggered)
-    if shift and not axis.periodic:
+    if shift and not axis.periodic:  # the field must vanish on a side where its derivative has a node
         rows = [link.row for link in operator.links if (link.column, link.axis) == (k, r)]
         line = max((operator.parts[row].nodes.box.ranges[r] for row in rows), key=len, default=())
         low, high = ("dirichlet" if end in line else "neumann" for end in (0, axis.cells))
