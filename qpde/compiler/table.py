@@ -20,6 +20,7 @@ from qpde.compiler.lifted import with_lifting
 from qpde.compiler.nodal_values import require_costly_weight, with_nodal_values
 from qpde.compiler.snapshots import with_snapshots
 from qpde.discretize.lifting import Lift, lifts
+from qpde.discretize.stencils.bending import Bending
 from qpde.discretize.systems import Steady, System, Transient
 from qpde.problems.terms import ProblemKind
 
@@ -116,7 +117,8 @@ def construct(method: str, system: System, tolerance: float, scale: float = math
 def _takes(method: Method, step: Lift) -> bool:
     if step.at_wall or any(step.offsets):
         return True
-    as_gradient = method.takes_dirichlet and step.system.operator.diffusion_part
+    diffusion = step.system.operator.diffusion_part
+    as_gradient = method.takes_dirichlet and diffusion and not isinstance(diffusion, Bending)
     return not as_gradient and (step.complete or not method.takes_corners)
 
 

@@ -27,7 +27,7 @@ from qpde.discretize.sides.driven_bounds import (
     by_resolvent,
     least_driven,
 )
-from qpde.discretize.sides.interpolants import homogeneous, plain_operator
+from qpde.discretize.sides.interpolants import homogeneous, least_supported, plain_operator
 from qpde.discretize.solids.on_grids import GridSolid
 from qpde.discretize.solids.solution_bound import by_components
 from qpde.discretize.staggered.flow import SaddleOperator
@@ -206,7 +206,8 @@ def solution_bounds(system: Steady | Transient) -> NormBounds:
         return NormBounds(least_flow(operator, load), load.norm() / operator.gap)
     if not isinstance(operator, StencilOperator):
         gap = operator.elliptic().gap
-        return NormBounds(least_elliptic(operator.elliptic(), load), load.norm() / gap if gap else greatest)
+        least = max(least_elliptic(operator.elliptic(), load), least_supported(system))
+        return NormBounds(least, load.norm() / gap if gap else greatest)
     with suppress(NotApplicableError, LimitError):  # each bound holds alone, and one may need a huge table
         greatest = load.norm() / least_singular_value(operator)[0]
     gain = 0.0

@@ -83,6 +83,14 @@ def test_the_estimate_of_a_cantilever_is_that_of_beam_theory():
     assert rough_norms(discretize(beam), True)["u"] == pytest.approx((33 / 140) ** 0.5, rel=1e-3)
 
 
+@pytest.mark.parametrize("method", ["factored", "mixed"])
+def test_the_lift_of_a_cantilever_leaves_something_to_solve_on_any_grid(method):
+    sides = {"left": {"clamped": 0.1}, "right": {"free": 3}}
+    beams = (PDE(Grid([cells]), "u_xxxx = 0", boundary=sides) for cells in (100, 2**30))
+    coarse, fine = (qpde.compile(beam, method).encoding.alpha for beam in beams)
+    assert fine == pytest.approx(coarse, rel=0.1)
+
+
 def test_a_spike_beside_the_last_node_is_summed_on_a_huge_grid():
     n = 2**20
     load = discretize(

@@ -60,14 +60,15 @@ class SupportedSides(Sides):
         return support(grid_sides(self.boundary, len(self.nodes.axes))[r][end])
 
     def _start(self, time: float, degree: int) -> Samples:
-        """The profiles of degree 1 are cubics where those can meet both ends, and otherwise quintics.
+        """The profiles of degree 1 are cubics for a value on a stiff beam, and otherwise quintics.
 
         Data with a third derivative has a centred slope of order h² at a clamped corner. Taking that off over
         a width ε leaves the loads h²·ε^-5/2 inside and (ε/h)^3/2 on the data's edge. So ε goes as h^7/8.
         """
         g, sides = super()._start(time, degree), list(self.nodes.sides(self.boundary))
         for r, end, side in (each for each in sides if support(each[2])):
-            powers = self._powers(r, end)[:2] if degree == 1 else (degree + 2, degree + 3)
+            is_cubic = degree == 1 and support(side) != "free"
+            powers = self._powers(r, end)[:2] if is_cubic else (max(degree, 2) + 2, max(degree, 2) + 3)
             if (lacking := _lacking(self, g, r, end, side, time)).terms:
                 g += self._polynomial(r, end, powers, [1.0, 0.0]) * lacking
         for r, end, side in sides if len(g.axes) > 1 else ():

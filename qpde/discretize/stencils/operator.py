@@ -229,7 +229,7 @@ class StencilOperator(Operator):
         return float(sum(map(Samples.peak, self.rigidities(k, r))) / rate) ** 0.25 if rate else math.inf
 
     def _bent(self, unknowns: Sequence[Unknown], time: float, rate: float) -> Iterator[float]:
-        """The `response` to each support. A force deflects it as it does a cantilever of that width."""
+        """A low estimate of the `response` to each support. A force acts as on a cantilever of that width."""
         for k, unknown in enumerate(unknowns):
             for r, end, side in self.nodes.sides(unknown.boundary):
                 if rigidity := sum(map(Samples.peak, self.rigidities(k, r))):
@@ -237,7 +237,7 @@ class StencilOperator(Operator):
                     tension = self.diffusion[k].diffusion[r].peak() if k in self.diffusion else 0.0
                     stiffness = 1.0 if side.kind == "dirichlet" else 3 * rigidity / width**3 + tension / width
                     data = self.nodes.boundary_data(side, r, end, time) * self.nodes.root_mass
-                    yield data.norm() * math.sqrt(width / (3 * self.axes[r].length)) / stiffness
+                    yield data.norm() * math.sqrt(width / (8 * self.axes[r].length)) / stiffness
 
     def elliptic(self) -> NoReturn:
         if not self.advection and (self.stencil * 1j).is_skew:
