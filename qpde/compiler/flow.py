@@ -19,7 +19,7 @@ from qpde.compiler.side_terms import SideTerms
 from qpde.compiler.waves import damped_wave, wave_entries
 from qpde.discretize.norms import NormBounds
 from qpde.discretize.operator import Operator
-from qpde.discretize.stencils.operator import HyperbolicSystem
+from qpde.discretize.stencils.hyperbolic import HyperbolicSystem
 from qpde.discretize.systems import Drive, FirstOrder, SecondOrder, Transient
 from qpde.discretize.time.compression import factor_profile
 from qpde.discretize.time.profiles import Impulse, Piecewise

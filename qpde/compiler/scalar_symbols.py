@@ -17,7 +17,7 @@ from qpde.compiler.budget import Budget
 from qpde.compiler.duhamel import Duhamel, superposition
 from qpde.discretize.fourier_symbol import FourierSymbol, stencil_symbol
 from qpde.discretize.grids.axis import Axis
-from qpde.discretize.stencils.operator import HyperbolicSystem
+from qpde.discretize.stencils.hyperbolic import HyperbolicSystem
 from qpde.discretize.systems import FirstOrder
 from qpde.discretize.time.profiles import Impulse, Profile
 from qpde.encodings._arrangement import kron

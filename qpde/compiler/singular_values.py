@@ -22,6 +22,7 @@ from qpde.discretize.values import ROUNDING
 from qpde.encodings._encoding import Encoding
 from qpde.encodings._operators._elliptic import centred
 from qpde.encodings._operators._stencils import banded
+from qpde.problems.terms import Derivative
 from qpde.solvers.cheapest import expense
 from qpde.tensors.samples import Samples
 from qpde.tensors.sums import SMALL_TABLE
@@ -80,14 +81,17 @@ def _assumed(system: Steady) -> tuple[float, str]:
     """The least singular value to assume, and its origin.
 
     The first guess is the condition number d·N² for N cells across d dimensions, which stands for the value
-    4a/L² of a diffusion a on the length L, plus half the rate at which a flow flushes the box. It is at most
-    half of the upper bound ‖b‖/‖y‖.
+    4a/L² of a diffusion a on the length L, plus half the rate at which a flow flushes the box. Each further
+    order of the equation adds a factor N/2. The value is at most half of the upper bound ‖b‖/‖y‖.
     """
     size, nodes = norm_bound(system.operator), system.operator.nodes
     if condition := system.options.condition_number:
         return size / max(condition, 1.0), f"the condition number {condition:g}"
     if isinstance(nodes, GridNodes):
-        guess = size / sum(axis.cells**2 for axis in nodes.axes) + _flushing_rate(system.operator) / 2
+        terms = system.statement.terms if system.statement else ()
+        order = max([2, *(sum(t.orders + t.outer) for t in terms if isinstance(t, Derivative))])
+        guess = size / sum(axis.cells**2 * (axis.cells / 2) ** (order - 2) for axis in nodes.axes)
+        guess += _flushing_rate(system.operator) / 2
     else:
         dimension = nodes.points().shape[1]
         guess = size / (dimension * (nodes.box.size ** (1 / dimension) + 1) ** 2)

@@ -37,7 +37,8 @@ from qpde.discretize.grids.gram import GramOperator
 from qpde.discretize.norms import NormBounds, decay_factor
 from qpde.discretize.operator import Imaginary
 from qpde.discretize.staggered.operator import StaggeredOperator
-from qpde.discretize.stencils.operator import HyperbolicSystem, StencilOperator
+from qpde.discretize.stencils.hyperbolic import HyperbolicSystem
+from qpde.discretize.stencils.operator import StencilOperator
 from qpde.discretize.systems import Excitation, FirstOrder, SecondOrder, Steady, Transient
 from qpde.discretize.time.profiles import Impulse
 from qpde.encodings._filters._coupled import Coupled, ModeFunction, spectral_norms

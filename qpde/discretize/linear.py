@@ -29,7 +29,8 @@ from qpde.discretize.staircase import staircase_operator
 from qpde.discretize.stencils.bending import bending
 from qpde.discretize.stencils.fluxes import advection_scheme
 from qpde.discretize.stencils.general import EquationParts, has_impedance, has_positive_diagonal, is_mixed
-from qpde.discretize.stencils.operator import HyperbolicSystem, Interaction, StencilOperator
+from qpde.discretize.stencils.hyperbolic import HyperbolicSystem
+from qpde.discretize.stencils.operator import Interaction, StencilOperator
 from qpde.discretize.stencils.plates import plates_among
 from qpde.discretize.stencils.separate import SeparateWalls, are_held_apart
 from qpde.discretize.stencils.stencil import Stencil, diffusion_stencil

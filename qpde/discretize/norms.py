@@ -32,7 +32,8 @@ from qpde.discretize.solids.on_grids import GridSolid
 from qpde.discretize.solids.solution_bound import by_components
 from qpde.discretize.staggered.flow import SaddleOperator
 from qpde.discretize.staggered.solution_bound import least_flow
-from qpde.discretize.stencils.operator import HyperbolicSystem, StencilOperator
+from qpde.discretize.stencils.hyperbolic import HyperbolicSystem
+from qpde.discretize.stencils.operator import StencilOperator
 from qpde.discretize.stencils.singular_values import least_singular_value, least_solution
 from qpde.discretize.symmetrizing import symmetrized
 from qpde.discretize.systems import FirstOrder, SecondOrder, Steady, Transient

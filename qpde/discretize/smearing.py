@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 from qpde._notes import Caution
 from qpde.discretize.grids.axis import Axis
-from qpde.discretize.stencils.operator import HyperbolicSystem, StencilOperator
+from qpde.discretize.stencils.hyperbolic import HyperbolicSystem
+from qpde.discretize.stencils.operator import StencilOperator
 from qpde.discretize.systems import FirstOrder, System
 
 _FELT, _GONE = 0.5, 10.0

@@ -7,7 +7,8 @@ from qpde._errors import NotApplicableError
 from qpde._notes import Notice
 from qpde.discretize.companion import Reduced
 from qpde.discretize.operator import Imaginary, Operator
-from qpde.discretize.stencils.operator import HyperbolicSystem, StencilOperator
+from qpde.discretize.stencils.hyperbolic import HyperbolicSystem
+from qpde.discretize.stencils.operator import StencilOperator
 from qpde.discretize.systems import Eigenproblem, FirstOrder, SecondOrder, System
 from qpde.problems.terms import Statement
 

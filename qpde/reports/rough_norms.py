@@ -28,6 +28,7 @@ from qpde._notes import Caution
 from qpde.discretize.build import system_of
 from qpde.discretize.companion import Reduced
 from qpde.discretize.sides.interpolants import drives_of
+from qpde.discretize.staggered.flow import SaddleOperator
 from qpde.discretize.stencils.bending import Bending
 from qpde.discretize.strain import strains
 from qpde.discretize.systems import SecondOrder, Steady, System, Transient
@@ -63,7 +64,11 @@ def rough_norms(system: Steady | Transient, patient: bool) -> Norms:
         raise LimitError("a consistent mass makes the matrix dense")
     if unknowns > sizes[1]:
         with suppress(InputError):
-            return _settled(_on_coarse_grids(system, [size for size in sizes if size < unknowns], effort))
+            coarser = [size for size in sizes if size < unknowns]
+            found = _on_coarse_grids(system, coarser, effort)
+            if isinstance(system.operator, SaddleOperator):
+                return _extrapolated(list(found), math.log(unknowns / coarser[-1], sizes[1] / sizes[0]))
+            return _settled(found)
     if unknowns > effort * sizes[-1]:
         raise LimitError("the coarse grids disagree, and the system itself is too large")
     return _solved(system, effort)
@@ -83,6 +88,21 @@ def _settled(refinements: Iterable[Norms]) -> Norms:
     if not change <= _FAIR:
         raise LimitError("the norm does not settle")
     return last
+
+
+def _extrapolated(refinements: list[Norms], steps: float) -> Norms:
+    """The norms so many refinements further, if each adds as much to their squares as the one before.
+
+    That is so for the pressure and the stress of a flow whose velocity jumps on a side: they grow as 1/r
+    toward the jump, and their squared norms as log(1/h).
+    """
+    squares = np.square([list(norms.values()) for norms in refinements[-3:]])
+    if len(squares) == 3:
+        before, last = np.diff(squares, axis=0)
+        if before.sum() > 0 and abs(last.sum() / before.sum() - 1) < _FAIR:
+            final = np.sqrt(squares[-1] + steps * np.maximum(last, 0.0))
+            return dict(zip(refinements[-1], final.tolist(), strict=True))
+    return _settled(refinements)
 
 
 def _on_coarse_grids(system: System, sizes: list[int], effort: int) -> Iterator[Norms]:

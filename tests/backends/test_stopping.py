@@ -80,3 +80,10 @@ def test_the_guess_for_a_counterflow_lies_just_below_its_least_singular_value():
     system = discretize(qpde.PDE(qpde.Grid([50]), equations, boundary={"u": hot, "v": cold}))
     least = np.linalg.svd(system.operator.matrix().toarray(), compute_uv=False)[-1]
     assert least / 3 < singular_value_bound(system)[0] < least
+
+
+@pytest.mark.parametrize("cells", [16, 128])
+def test_the_guess_for_a_beam_in_a_flow_follows_its_order(cells):
+    system = discretize(PDE(Grid([cells]), "u_xxxx + 5*u_x = x", boundary="hinged"))
+    least = np.linalg.svd(system.operator.matrix().toarray(), compute_uv=False)[-1]
+    assert least / 3 < singular_value_bound(system)[0] < least

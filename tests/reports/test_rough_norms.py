@@ -6,9 +6,11 @@ import numpy as np
 import pytest
 import skfem
 from discrete import solution_of
+from scipy import sparse
+from scipy.sparse.linalg import spsolve
 from scipy.special import jn_zeros
 
-from qpde import PDE, Grid, Heat, LimitError, Mesh, Poisson, Wave
+from qpde import PDE, Grid, Heat, LimitError, Mesh, Poisson, Stokes, Wave
 from qpde.discretize.build import discretize
 from qpde.reports.rough_norms import rough_norms
 
@@ -58,3 +60,11 @@ def test_a_mesh_with_several_profiles_is_taken_as_it_is():
 def test_a_layer_that_no_coarse_grid_resolves_has_no_estimate():
     with pytest.raises(LimitError):
         rough_norms(discretize(Heat(LINE, boundary={"left": {"dirichlet": 1}}, time=1e-12)), False)
+
+
+def test_the_norm_of_a_cavity_grows_with_the_logarithm_of_the_cells():
+    system = discretize(Stokes(Grid([128, 128]), boundary={"top": {"dirichlet": [1, 0]}}))
+    matrix = system.operator.matrix() + 1e-8 * sparse.eye_array(system.operator.box.size)
+    vorticity = system.values(spsolve(matrix.tocsc(), system.vector.flat()))["vorticity"]
+    norm = np.linalg.norm(np.ravel(vorticity, order="F") * system.operator.nodes_of(3).root_mass.flat())
+    assert rough_norms(system, False)["vorticity"] == pytest.approx(norm, rel=0.01)

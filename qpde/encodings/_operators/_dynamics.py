@@ -19,7 +19,8 @@ from qpde.discretize.grids.wide import narrowed
 from qpde.discretize.nonlinear.phase_space import Koopman, PhaseSpace
 from qpde.discretize.operator import Elliptic, Imaginary, Operator
 from qpde.discretize.staggered.operator import StaggeredOperator
-from qpde.discretize.stencils.operator import HyperbolicSystem, StencilOperator
+from qpde.discretize.stencils.hyperbolic import HyperbolicSystem
+from qpde.discretize.stencils.operator import StencilOperator
 from qpde.encodings._arrangement import kron
 from qpde.encodings._encoding import Encoding, identity
 from qpde.encodings._loading import multiplication

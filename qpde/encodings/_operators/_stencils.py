@@ -12,7 +12,7 @@ from qpde._arrays import Reals
 from qpde.blocks.block import Composite, around, on
 from qpde.blocks.elementary import X
 from qpde.discretize.grids.faces import Walls
-from qpde.discretize.stencils.operator import HyperbolicSystem
+from qpde.discretize.stencils.hyperbolic import HyperbolicSystem
 from qpde.discretize.stencils.stencil import Stencil
 from qpde.encodings._arrangement import block_diagonal, kron
 from qpde.encodings._encoding import Encoding, identity

@@ -26,7 +26,8 @@ from qpde.discretize.grids.shaped import ShapedOperator, ThreePoint
 from qpde.discretize.grids.shaped_nodes import ShapedNodes
 from qpde.discretize.operator import Elliptic, Imaginary, Operator
 from qpde.discretize.staggered.sides import SeparateSides
-from qpde.discretize.stencils.operator import HyperbolicSystem, StencilOperator
+from qpde.discretize.stencils.hyperbolic import HyperbolicSystem
+from qpde.discretize.stencils.operator import StencilOperator
 from qpde.discretize.stencils.stencil import Offset, Stencil, along
 from qpde.discretize.weighted import Divided
 from qpde.tensors.layout import kronecker
