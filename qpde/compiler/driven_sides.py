@@ -142,7 +142,9 @@ def _split(system: FirstOrder, time: float) -> tuple[Samples, float]:
         operator = three_point_operator(nodes, unknown.boundary, [weakest], Reaction(), steady=False)
         rate = capacity / system.time if products else _SLOWEST
         lift, strain, source = weak_split(system, operator, k, rate, time)
-        lifts.append(sum((term for part in lift for term in part.terms), Samples(nodes.box)))
+        lifts.append(
+            sum((term * part.coefficient for part in lift for term in part.terms), Samples(nodes.box))
+        )
         if products:
             size += side_term(strain).size * math.sqrt(greatest / least * rate / 2) / capacity
             size += side_term(source).size / capacity

@@ -5,7 +5,7 @@ regions are found without a table, by bisecting only the boxes that a curve may 
 """
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property, lru_cache, reduce
@@ -211,15 +211,30 @@ def _sides(polynomial: Monomials, boxes: _Boxes) -> Indices:
 
 def _boundary(polynomial: Monomials, cells: tuple[int, ...]) -> _Boxes:
     """Boxes that cover the curve φ = 0."""
-    reach, axes = np.array(cells) / 2, _axes(polynomial)
-    centres = reach[:, None]
+    grid = [range(count + 1) for count in cells]
+    return _bisected(grid, _axes(polynomial), lambda boxes: _sides(polynomial, boxes) == 0)
+
+
+def holds_throughout(
+    curves: Sequence[Curve], ranges: Sequence[range], test: Callable[[list[Indices]], Array]
+) -> bool:
+    """Whether bisection splits a box of nodes into boxes that pass a test of the curves' `_sides` on them."""
+    axes = sorted({r for curve in curves for r in curve.axes})
+    left = _bisected(ranges, axes, lambda boxes: ~test([_sides(c.polynomial, boxes) for c in curves]))
+    return not left.centres.size
+
+
+def _bisected(ranges: Sequence[range], axes: Sequence[int], is_kept: Callable[[_Boxes], Array]) -> _Boxes:
+    """The boxes that are kept when a box of nodes is halved again and again along some axes."""
+    reach = np.array([len(line) - 1 for line in ranges]) / 2
+    centres = (reach + [line.start for line in ranges])[:, None]
     while True:
-        centres = centres[:, _sides(polynomial, _Boxes(centres, reach)) == 0]
+        centres = centres[:, is_kept(_Boxes(centres, reach))]
         long = [r for r in axes if reach[r] > 1 / 2]
         if not long or not 0 < centres.shape[1] <= _BOXES:
             return _Boxes(centres, reach)
         for r in long:
-            step = np.eye(len(cells))[r] * reach / 2
+            step = np.eye(len(ranges))[r] * reach / 2
             centres = np.hstack([centres - step[:, None], centres + step[:, None]])
             reach = reach - step
 

@@ -171,7 +171,10 @@ class ShapedFaces(Faces):
 
     def known(self, r: int, side: int, boundary: Conditions, time: float) -> Samples:
         fixed = self._beyond(self.nodes.fixed_values(boundary, time), r, side)
-        sides = (super().known(r, side, boundary, time) + fixed) * self._before_wall(r, side)
+        sides = super().known(r, side, boundary, time)
+        if sides.terms:
+            sides *= self.nodes.opening(r, side).mask.on(self.box)
+        sides = (sides + fixed) * self._before_wall(r, side)
         if self.nodes.polynomial and self.nodes.robin is None and boundary[WALL].value.constant != 0:
             values = self.nodes.unconstrained().nodal(boundary[WALL].value, time)
             wall = values.along(r, lambda u, j: u(np.clip(j + 2 * side - 1, 0, self.axes[r].cells)))

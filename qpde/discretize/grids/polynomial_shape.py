@@ -27,9 +27,9 @@ from qpde.discretize.grids.curved import in_node_numbers
 from qpde.discretize.grids.sampling import line, unknowns
 from qpde.problems.data import Data
 from qpde.problems.expression import INEQUALITIES, Call, Expression
-from qpde.tensors.curves import MOST_AXES, Curve, Signs, regions
+from qpde.tensors.curves import MOST_AXES, Curve, Signs, holds_throughout, regions
 from qpde.tensors.inequalities import as_sign_tests
-from qpde.tensors.monomials import monomial, plus, scaled, slopes
+from qpde.tensors.monomials import monomial, plus, scaled, slopes, taylor
 from qpde.tensors.samples import Samples
 
 Truth = TypeVar("Truth")
@@ -99,6 +99,14 @@ class PolynomialShape:
             return Samples.full(float(self.holds(signs, _join)), box)
 
         return Samples.switched(self.curves, piece, box, "grid.inside")
+
+    def contains(self, ranges: Sequence[range]) -> bool:
+        """Whether all the nodes of a box are proved to be free."""
+
+        def join(every: bool, parts: list[Array]) -> Array:
+            return np.asarray(np.all(parts, axis=0) if every else np.any(parts, axis=0))
+
+        return holds_throughout(self.curves, ranges, lambda sides: self.holds([s > 0 for s in sides], join))
 
     def shifted(self, r: int, step: int) -> "PolynomialShape":
         """The nodes whose neighbour, a step further along axis r, is free."""
@@ -204,9 +212,12 @@ def _condition(node: Expression, axes: Sequence[Axis], true: bool) -> Curve | Ju
 
 
 def _wall(node: Expression, axes: Sequence[Axis], sign: int) -> Curve:
+    """The curve φ ≥ 0, or φ < 0 for the sign −1. A plane that excludes no node, as x ≥ 0, is no wall."""
     level = in_node_numbers(node, axes)
     places = np.ix_(*(np.linspace(0, axis.cells, 17) for axis in axes))
     if not 0 < (margin := float(slopes(level, places).max()) / 4) < math.inf:
         raise LimitError("it is constant")
-    excess = plus(scaled(level, sign / Fraction(margin)), {monomial(len(axes)): Fraction(-1)})
+    one = monomial(len(axes))
+    is_side = sign > 0 and max(map(sum, level)) == 1 and taylor(level, places)[one].min() > -1e-3 * margin
+    excess = plus(scaled(level, sign / Fraction(margin)), {one: Fraction(1 if is_side else -1)})
     return Curve.within(excess, tuple(axis.cells for axis in axes), _ROUNDING)

@@ -221,7 +221,7 @@ class ShapedOperator(OnGrid):
             return NetworkBounds(self.matrix(), nodes, self.least_reaction, self.singular, self._steady)
         coarse = self._coarse
         if nodes.polynomial and isinstance(network := coarse._bounds, NetworkBounds):
-            return CoarseBounds(self, nodes, partial(network.trial_on, nodes), coarse)
+            return CoarseBounds(self, nodes, partial(network.trial_on, nodes), coarse, network.stretch)
         return CoarseBounds(self, nodes, self._energy, coarse)
 
     def trial(self) -> Samples | None:

@@ -77,6 +77,11 @@ class NetworkBounds(AssembledOperator):
         y = Samples.product([factor], fine.box) * fine.root_mass
         return y, self._quotient / MARGIN * y.norm() ** 2
 
+    def stretch(self, shift: float) -> float:
+        """‖(A + shift)y‖/‖y‖ for the trial function y."""
+        image = self._stiffness @ (self._trial / (root := np.sqrt(self.nodes.weights))) / root
+        return float(np.linalg.norm(image + shift * self._trial) / np.linalg.norm(self._trial))
+
     def gain(self, load: Samples, shift: float) -> float:
         """A lower bound on ‖(A + shift)⁺b‖/‖b‖."""
         b = load.flat()[self._free]
@@ -86,7 +91,8 @@ class NetworkBounds(AssembledOperator):
 class CoarseBounds:
     """For a grid too fine to tabulate: the lowest eigenvalue of a `coarse` one, and one trial function.
 
-    `trial` gives that function's amplitudes y, and a bound on ⟨y, Ay⟩.
+    `trial` gives that function's amplitudes y, and a bound on ⟨y, Ay⟩. If it comes from the coarse grid, so
+    does its `stretch`.
     """
 
     def __init__(
@@ -95,7 +101,9 @@ class CoarseBounds:
         nodes: ShapedNodes,
         trial: Callable[[], tuple[Samples, float]],
         coarse: Elliptic,
+        stretch: Callable[[float], float] = lambda _: math.inf,
     ) -> None:
+        self._stretch = stretch
         self._operator, self._nodes, self._trial = operator, nodes, cache(trial)
         floor = min(operator.least_reaction, 0.0)
         self.lowest = floor + MARGIN * (coarse.lowest - floor)
@@ -111,7 +119,10 @@ class CoarseBounds:
             self.notes += STAIRCASE if nodes.staircase else (COMPUTED,)
 
     def gain(self, load: Samples, shift: float) -> float:
-        """A lower bound on ‖S⁺b‖/‖b‖ for S = A + shift: if S > 0, ‖S⁻¹b‖·‖b‖ ≥ |⟨b, y⟩|²/⟨y, Sy⟩."""
+        """A lower bound on ‖S⁺b‖/‖b‖ for S = A + shift: if S > 0, ‖S⁻¹b‖·‖b‖ ≥ |⟨b, y⟩|²/⟨y, Sy⟩.
+
+        That falls with h for the spike of boundary data, where ‖S⁻¹b‖ ≥ |⟨b, y⟩|/‖Sy‖ does not.
+        """
         operator, root = self._operator, self._nodes.root_mass
         top = max(operator.highest + shift, -self.lowest - shift)
         if operator.singular and not shift:
@@ -119,4 +130,6 @@ class CoarseBounds:
         if self.lowest + shift <= 0:
             return 1 / top
         y, energy = self._trial()
-        return max(abs(y.inner(load) / load.norm()) ** 2 / (energy + shift * y.norm() ** 2), 1 / top)
+        overlap = abs(y.inner(load) / load.norm())
+        by_image = MARGIN * overlap / (self._stretch(shift) * y.norm())
+        return max(overlap**2 / (energy + shift * y.norm() ** 2), by_image, 1 / top)

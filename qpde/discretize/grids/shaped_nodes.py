@@ -13,10 +13,12 @@ import scipy
 from qpde._arrays import Array, Indices, Reals
 from qpde._errors import InputError, LimitError
 from qpde._limits import CURVED_ENTRIES
+from qpde._memo import memoized
 from qpde.discretize.fields import Interpolation
 from qpde.discretize.grids.axis import Axis
 from qpde.discretize.grids.cuts import FluxCut, HeldPart, MixedWall, PlateCut
 from qpde.discretize.grids.nodes import GridNodes, geometry_of, grid_axes
+from qpde.discretize.grids.openings import Opening
 from qpde.discretize.grids.polynomial_shape import PolynomialShape
 from qpde.discretize.grids.sampling import at_end, on_side
 from qpde.discretize.grids.walls import MOST_NODES, Cut, DirichletCut
@@ -82,8 +84,6 @@ class ShapedNodes(GridNodes):
         self.grid, self.radial = grid, grid._radial
         self.geometry = geometry_of(grid, boundary)
         super().__init__(grid_axes(grid, boundary), averages=averages)
-        self.fixed = sum((part for *_, part in self._fixed_parts(boundary)), Samples(self.box))
-        self.free = self.fixed.map(lambda fixed: 1.0 * (fixed < 0.5))
         self.volume = Samples.full(1.0, self.box)
         self.cut: Cut | None = None
         self.dirichlet_cut: DirichletCut | None = None
@@ -93,9 +93,11 @@ class ShapedNodes(GridNodes):
         self.staircase: PolynomialShape | None = None
         self.robin: float | None = None
         if shape := grid._shape:
-            self._compute(shape, boundary[WALL], alone)
-            if not self.polynomial:
-                self._tabulate(shape, boundary[WALL])
+            self._compute(shape, boundary, alone)
+        self.fixed = sum((part for *_, part in self._fixed_parts(boundary)), Samples(self.box))
+        self.free = self.fixed.map(lambda fixed: 1.0 * (fixed < 0.5))
+        if shape and not self.polynomial:
+            self._tabulate(shape, boundary[WALL])
         self.listed = self.free
         share = (self.free * self.volume).map(lambda v: np.maximum(v, NEGLIGIBLE))
         within = self.polynomial.samples() if self.polynomial else 1.0
@@ -107,12 +109,14 @@ class ShapedNodes(GridNodes):
                 "and grid.lengths, or use more cells."
             )
 
-    def _compute(self, shape: Data, wall: Condition, alone: bool) -> None:
+    def _compute(self, shape: Data, boundary: Conditions, alone: bool) -> None:
         """Leave the shape to gates, if the grid is fine. The plainest problems do so sooner."""
+        wall = boundary[WALL]
         is_graded = alone and wall.kind == "dirichlet"
         robin = wall.robin.constant if wall.robin else 0.0
         wraps = any(axis.periodic for axis in self.axes)
-        is_plain = wall.value.constant == 0 and not self.fixed.terms and not wraps
+        has_parts = any(isinstance(side, PartlyFixed) for *_, side in self.sides(boundary))
+        is_plain = wall.value.constant == 0 and not has_parts and not wraps
         if self.box.size <= (CURVED_ENTRIES if is_graded and is_plain else MOST_NODES):
             return
         if type(wall) is not Condition or not isinstance(robin, float) or robin < 0:
@@ -151,6 +155,11 @@ class ShapedNodes(GridNodes):
         for r, end, side in super().sides(boundary):
             is_shared = side.kind == "dirichlet" and end * self.axes[r].cells in self.axes[r].nodes
             yield r, end, held_throughout(side) if is_shared else side
+
+    @memoized
+    def opening(self, r: int, end: int) -> Opening:
+        """The part of a side that a wall which gates compute leaves to that side's condition."""
+        return Opening(self.polynomial, self.unconstrained().box, r, end)
 
     def cell_element(self, j: Indices, power: float = 1) -> Reals:
         """The mean of the volume element over the cell of node j, to a power."""
@@ -208,6 +217,7 @@ class ShapedNodes(GridNodes):
         for r, end, side in self.sides(boundary):
             if isinstance(side, PartlyFixed):
                 part = on_side(side.fixed, self.axes, r, end) * at_end(self.axes, r, end) * left
+                part *= self.opening(r, end).mask.on(self.box)
                 yield r, end, side, part
                 left -= part
 

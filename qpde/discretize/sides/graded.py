@@ -4,10 +4,14 @@ No smooth function meets data d that jumps, at a corner or along a side. So spli
 at the distance δ_k = 16^k·h from the jumps, and let each fall to zero within about δ_k of the side. Each of
 these terms is a product, whose gradient has a norm of about 1. Where the jumps are small beside the rest of
 the data, as in the tails of a hot spot, fewer and wider parts have that norm.
+
+Beside a shape that gates compute, the terms end before they reach the wall, so that the operator acts on them
+as that of the box does. Where the wall meets the side, the data jumps to zero. Each d_k then keeps δ_k/2 away
+from that place, and has room for a depth of the order δ_k unless the wall is tangent to the side.
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import reduce
 from itertools import takewhile
 from operator import mul
@@ -16,6 +20,7 @@ import numpy as np
 
 from qpde._arrays import Array, Indices, Reals
 from qpde.discretize.grids.axis import Axis
+from qpde.discretize.grids.openings import Opening
 from qpde.discretize.grids.sampling import at_end, on_side
 from qpde.discretize.sides.profiles import Sides, compact
 from qpde.problems.boundary import Condition, PartlyFixed
@@ -28,6 +33,8 @@ from qpde.tensors.terms import Factor
 
 _RATIO = 16
 """The ratio of the δ_k. A part's norm grows as its fourth root, and their number falls as its logarithm."""
+_GAP = 0.5
+"""Beside a wall, χ_k is zero up to this share of δ_k."""
 
 
 def graded_lift(sides: Sides, time: float) -> Iterator[Samples]:
@@ -36,8 +43,10 @@ def graded_lift(sides: Sides, time: float) -> Iterator[Samples]:
         yield from graded_side(sides, r, end, time)
 
 
-def graded_side(sides: Sides, r: int, end: int, time: float) -> Iterator[Samples]:
-    """The terms for one side. On a side that is held in part, they vanish on the other parts."""
+def graded_side(
+    sides: Sides, r: int, end: int, time: float, opening: Opening | None = None
+) -> Iterator[Samples]:
+    """The terms for one side, or for its `opening`. They vanish on the parts of it that are not held."""
     if (side := _held(sides).get((r, end))) is None:
         return
     axes = sides.whole.axes
@@ -46,7 +55,8 @@ def graded_side(sides: Sides, r: int, end: int, time: float) -> Iterator[Samples
         robin = on_side(side.robin or ONE, axes, r, end)
         inverse = robin.map(lambda rho: 1 / np.where(rho == 0, 1, rho))
         data = compact(data) * compact(on_side(side.fixed, axes, r, end)) * inverse
-    yield from _graded(sides, r, end, data)
+    opening = opening or Opening(None, sides.whole.box, r, end)
+    yield from _graded(sides, opening, data * opening.mask.on(data.box))
 
 
 def _held(sides: Sides) -> dict[tuple[int, int], Condition]:
@@ -65,41 +75,58 @@ def _owned(sides: Sides, r: int, end: int) -> Samples:
     return owned
 
 
-def _graded(sides: Sides, r: int, end: int, data: Samples) -> Iterator[Samples]:
-    """The terms for one side.
-
-    Let χ_k rise from 0 at the jumps to 1 at the distance δ_k. Then d = Σ_k (χ_k − χ_{k+1})·d + χ_K·d, and
-    each difference of products over the axes is a sum of products.
-    """
+def _graded(sides: Sides, opening: Opening, data: Samples) -> Iterator[Samples]:
+    """The terms for one side. A part without room lives on the side's own nodes alone."""
     if data.is_zero:
         return
-    axes, reach = sides.nodes.axes, sides.reach(r, end, False)
+    r, end, axes = opening.r, opening.end, sides.nodes.axes
     breaks = {s: found for s in range(len(axes)) if s != r and len(found := _breaks(data, sides, s))}
     distance = min((axes[s].spacing / 2 for s in breaks), default=math.inf)
-    height = _height(data, breaks)
-    widest = height * min([reach * axes[r].spacing, *(axes[s].length for s in breaks)])
-
-    def cutoff(s: int, near: float, far: float = math.inf) -> Samples:
-        return _cutoff(data.box, s, breaks[s], near / axes[s].spacing, far / axes[s].spacing)
-
     rim = data * sides.profile(r, end, 1, 1)
     has_parts = any(isinstance(side, PartlyFixed) for side in _held(sides).values())
     for s in breaks:
-        corners = rim * cutoff(s, distance).map(lambda inside: 1 - inside, smooth=True)
+        inner = _cutoff(data.box, s, breaks[s], distance / axes[s].spacing, math.inf)
+        corners = rim * inner.map(lambda inside: 1 - inside, smooth=True)
         if has_parts:
             yield corners * compact(_owned(sides, r, end))
         elif s > r:
             yield corners
-        rim *= cutoff(s, distance)
+        rim *= inner
+    for part, depth in graded_parts(sides, opening, data, breaks):
+        yield part * sides.profile(r, end, max(depth, 1), 1)
+
+
+def graded_parts(
+    sides: Sides, opening: Opening, data: Samples, jumps: Mapping[int, Reals]
+) -> Iterator[tuple[Samples, int]]:
+    """The parts d_k of data that `jumps` at some places on each axis, with the cells over which each falls.
+
+    Let χ_k rise from 0 at the jumps to 1 at the distance δ_k. Then d = Σ_k (χ_k − χ_{k+1})·d + χ_K·d, and
+    each difference of products over the axes is a sum of products.
+    """
+    r, axes, reach = opening.r, sides.nodes.axes, sides.reach(opening.r, opening.end, False)
+    walls = {s: np.union1d(jumps.get(s, []), np.subtract(j, 0.5)) for s, j in opening.breaks.items()}
+    breaks = {**jumps, **walls}
+    distance = min((axes[s].spacing / 2 for s in breaks), default=math.inf)
+    height = 1.0 if walls else _height(data, breaks)
+    widest = height * min([reach * axes[r].spacing, *(axes[s].length for s in breaks)])
+
+    def cutoff(s: int, near: float, far: float = math.inf) -> Samples:
+        start = _GAP if s in walls else 0.0
+        return _cutoff(data.box, s, breaks[s], near / axes[s].spacing, far / axes[s].spacing, start)
+
+    def room() -> int:
+        return min(reach, opening.clearance(_GAP * distance if walls else 0.0))
+
     while distance < widest / math.sqrt(_RATIO):
         following = min(distance * _RATIO / height**2, widest / 2)
-        cells = min(math.ceil(math.sqrt(distance * following) / axes[r].spacing), reach)
+        cells = min(math.ceil(math.sqrt(distance * following) / axes[r].spacing), room())
         for s in breaks:
             others = (cutoff(t, distance if t > s else following) for t in breaks if t != s)
-            yield reduce(mul, others, cutoff(s, distance, following)) * data * sides.profile(r, end, cells, 1)
+            yield reduce(mul, others, cutoff(s, distance, following)) * data, cells
         distance = following
     rest = reduce(mul, (cutoff(s, distance) for s in breaks), data)
-    yield rest * sides.profile(r, end, _depth(rest, axes, r, reach), 1)
+    yield rest, room() and _depth(rest, axes, r, room())
 
 
 def _depth(data: Samples, axes: Sequence[Axis], r: int, reach: int) -> int:
@@ -129,16 +156,16 @@ def _height(data: Samples, breaks: dict[int, Reals]) -> float:
     return 2.0 ** round(math.log2(share))
 
 
-def _cutoff(box: Box, s: int, breaks: Reals, near: float, far: float) -> Samples:
-    """χ for the distance `near`, less χ for the distance `far`, both in cells of axis s."""
+def _cutoff(box: Box, s: int, breaks: Reals, near: float, far: float, start: float = 0.0) -> Samples:
+    """χ for the distance `near` less χ for `far`, both in cells of axis s. χ rises from the share `start`."""
 
     def function(j: Indices) -> Array:
         distance = abs(np.subtract.outer(j, breaks)).min(axis=-1)
-        return np.asarray(np.minimum(distance / near, 1) - np.minimum(distance / far, 1))
+        inner, outer = (np.clip((distance / step - start) / (1 - start), 0, 1) for step in (near, far))
+        return np.asarray(inner - outer)
 
-    kinks = np.add.outer(
-        breaks, [0, *(sign * step for sign in (-1, 1) for step in (near, far) if step < math.inf)]
-    )
+    steps = [share * step for share in (start, 1) for step in (near, far) if step < math.inf]
+    kinks = np.add.outer(breaks, [0, *steps, *np.negative(steps)])
     cuts = np.ceil(np.append(kinks, (breaks[1:] + breaks[:-1]) / 2)).astype(np.int64)
     resolution = Resolution({s: frozenset(cuts.tolist())})
     return Samples.product([Factor((s,), function, lambda: resolution, resolved=True)], box)

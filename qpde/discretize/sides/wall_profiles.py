@@ -9,6 +9,7 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import reduce
+from typing import cast
 
 import numpy as np
 from numpy.polynomial.polynomial import polyval
@@ -28,8 +29,6 @@ from qpde.tensors.monomials import Monomials, monomial, plus, times
 from qpde.tensors.samples import Samples
 from qpde.tensors.separation import axes_of
 
-_CLEARANCE = 2
-"""The cells between the end of a profile and the wall."""
 _STEEPEST = 1e3
 """A formula counts as singular if it changes by its own size within the box's length over this number."""
 _ROUGH = {*COMPARISONS, *STEPS, "mod", "delta", "abs", "min", "max", "angle", "atan2"}
@@ -71,12 +70,9 @@ class WallSides(Sides):
     @memoized
     def reach(self, r: int, end: int, layered: bool) -> int:
         """A profile ends before the wall. A side that the wall meets, or that lies outside, has none."""
-        shape, side = self._shape, end * self.nodes.axes[r].cells
-        if any(r not in curve.axes for curve in shape.curves) or shape.samples().at(r, side).is_zero:
-            return 0
-        gaps = (abs(cut - side) - _CLEARANCE for curve in shape.curves for cut in curve.cuts.get(r, ()))
-        reach = min([super().reach(r, end, layered), *gaps])
-        return 1 << reach.bit_length() - 1 if reach > 1 else 0
+        opening = cast(ShapedNodes, self.nodes).opening(r, end)
+        reach = min(super().reach(r, end, layered), opening.clearance())
+        return reach if reach > 1 and opening.mask.constant == 1 else 0
 
     def _start(self, time: float, degree: int) -> Samples:
         """Past degree 1, g has a further part that changes no data, so that it is not the solution."""

@@ -68,9 +68,9 @@ def weak_fields(system: System, operator: StencilOperator, time: float) -> list[
             boxes[row].source += nonzero([_advected(scheme, g) for g in boxes[column].terms])
         else:
             boxes[row].source += nonzero([g * stencil.diagonal * -1.0 for g in boxes[column].lift])
-    one = Samples.full(1.0, operator.nodes.box)
     return [
-        WeakSides([Part(VELOCITY, b.lift, one)], b.strain, [Part(VELOCITY, b.source, one)]) for b in boxes
+        WeakSides([Part(VELOCITY, b.lift, b.mask)], b.strain, [Part(VELOCITY, b.source, b.mask)])
+        for b in boxes
     ]
 
 

@@ -5,8 +5,8 @@ unknowns and ℓ is its strain (Li, §2.2.3). A flux through a side joins ℓ as
 where it ends in b₀. Where b grows as a power of 1/h, the norms of g, ℓ and b₀ grow at most as log(1/h), even
 if the data jumps.
 
-On a box with a radius or with sides that are held in part, ĝ is the `graded_lift`, which takes no table.
-Meshes, shapes and solids take the tables of a `Carrier`.
+On a box with a radius, with sides that are held in part or with a shape that gates compute, ĝ is the
+`graded_lift`, which takes no table. Meshes, tabulated shapes and solids take the tables of a `Carrier`.
 
 With a capacity w the operator is S·A·S, and its factor is G·S for S = w^-½. Then S⁻¹g and S·b₀ take the
 places of g and b₀.
@@ -34,7 +34,7 @@ from qpde.discretize.meshes.finite_elements import MeshOperator
 from qpde.discretize.meshes.mass import as_assembled
 from qpde.discretize.operator import Elliptic
 from qpde.discretize.sides.carrying import Carrier
-from qpde.discretize.sides.graded import graded_side
+from qpde.discretize.sides.graded import graded_parts, graded_side
 from qpde.discretize.sides.offsets import with_sides
 from qpde.discretize.sides.profiles import Sides, compact, edge_beside
 from qpde.discretize.solids.assembled import AssembledSolid
@@ -42,7 +42,7 @@ from qpde.discretize.stencils.stencil import reindexed
 from qpde.discretize.strain import MASS, VELOCITY, strains
 from qpde.discretize.systems import FirstOrder, Steady
 from qpde.discretize.weighted import Weighted
-from qpde.problems.boundary import Condition, PartlyFixed
+from qpde.problems.boundary import WALL, Condition, PartlyFixed
 from qpde.problems.terms import Conditions, Unknown
 from qpde.tensors.box import Box
 from qpde.tensors.differences import difference
@@ -88,8 +88,6 @@ def diffusion_with_geometry(operator: Elliptic) -> MeshOperator | ShapedOperator
     plain = operator.plain if isinstance(operator, Weighted) else operator
     if not isinstance(plain, MeshOperator | ShapedOperator | AssembledSolid):
         raise NotApplicableError("it needs a diffusion or a solid with a geometry, or on a mesh")
-    if isinstance(plain, ShapedOperator) and plain.nodes.polynomial:
-        raise NotApplicableError("it takes no shape that is too fine for a table")
     return plain
 
 
@@ -108,13 +106,16 @@ def weak_sides(system: Steady | FirstOrder, time: float, rows: Rows | None = Non
         raise NotApplicableError("the strain needs a reaction that is nowhere negative")
     weight = whole.weight if isinstance(whole, Weighted) else Samples.full(1.0, whole.box)
     rate = weight.bounds()[0] / system.time if system.time else 0.0
+    mask = Samples.full(1.0, whole.box)
     if isinstance(operator, ShapedOperator) and not operator.nodes.cut:
-        box = OnBox(operator, unknowns[0].boundary, rate, time)
-        lift, strain, source = box.lift, box.strain, box.source
+        box = OnBox(operator, unknowns[0].boundary, rate, time, crosses=operator.nodes.robin == 0)
+        lift, strain, source, mask = box.lift, box.strain, box.source, box.mask
     else:
         lift, strain, source = _tabulated(operator, unknowns, rate, time, rows)
     scaling = weight.map(lambda values: values**-0.5)
-    return WeakSides([Part(VELOCITY, lift, weight.sqrt())], strain, [Part(VELOCITY, source, scaling)])
+    return WeakSides(
+        [Part(VELOCITY, lift, weight.sqrt() * mask)], strain, [Part(VELOCITY, source, scaling * mask)]
+    )
 
 
 def _tabulated(
@@ -179,9 +180,18 @@ class OnBox:
 
     The reaction acts on g in b₀, and a Robin side takes ρg off its flux. So ℓ has entries among the rows of
     the reaction only for the edges that lead to a held part of a side.
+
+    The `mask` of a shape that gates compute multiplies g and b₀. The terms end before its wall, unless ĝ
+    `crosses` it. That is exact for a diffusion beside an insulated wall, whose G† ignores the edges outside.
     """
 
-    def __init__(self, operator: ShapedOperator, boundary: Conditions, rate: float, time: float) -> None:
+    def __init__(
+        self, operator: ShapedOperator, boundary: Conditions, rate: float, time: float, crosses: bool = False
+    ) -> None:
+        shape = operator.nodes.polynomial
+        if shape and boundary[WALL].value.constant != 0:
+            raise NotApplicableError("it takes no data on the wall of a shape that is too fine for a table")
+        self.mask = shape.samples() if shape else Samples.full(1.0, operator.box)
         sides = Sides(operator.nodes, boundary, operator.coefficients, rate)
         self._operator, self._nodes, self._sides = operator, operator.nodes, sides
         self._root_mass = self._nodes.mass_power(0.5)
@@ -191,7 +201,8 @@ class OnBox:
         conditions = list(self._nodes.sides(sides.boundary))
         self.terms = terms = list[Samples]()
         for r, end, side in conditions:
-            own = nonzero(list(graded_side(sides, r, end, time)))
+            opening = None if crosses else self._nodes.opening(r, end)
+            own = nonzero(list(graded_side(sides, r, end, time, opening)))
             off_side = 1.0 if side.kind == "dirichlet" else self._off(r, end * operator.axes[r].cells)
             self.lift.extend(nonzero([g.on(operator.box) * off_side * self._root_mass for g in own]))
             terms += own
@@ -225,7 +236,7 @@ class OnBox:
             for weight in self._closed(r, side) if steps else ():
                 drops = [reindexed(step, r, edge).on(operator.box) * (1 - 2 * side) for step in steps]
                 rows = nonzero([drop * weight for drop in drops])
-                self.strain.append(Part(MASS, rows, Samples.full(1.0, operator.box)))
+                self.strain.append(Part(MASS, rows, self.mask))
 
     def _closed(self, r: int, side: int) -> Iterator[Samples]:
         """The strain of a unit drop across the faces that a held part closes, one row of nodes at a time."""
@@ -248,22 +259,31 @@ class OnBox:
         """The flux through a side falls linearly to zero, within half of the axis.
 
         It cannot run along another side that is held in part. That corner stays in b₀, at a norm of about 1.
+        It can run along a wall that is parallel to the axis. Beside any other wall it falls in graded parts.
         """
         nodes, sides, axis = self._nodes, self._sides, self._nodes.axes[r]
-        node, reach = end * axis.cells, min(sides.reach(r, end, False), axis.cells // 2)
+        node, opening = end * axis.cells, nodes.opening(r, end)
         robin = self._operator.coefficients.robin[r][end]
         given = nodes.boundary_data(side, r, end, time) - compact(robin) * g.at(r, node).on(nodes.box)
         given = compact(given) * compact(nodes.fixed.at(r, node) * -1.0 + 1.0)
+        given *= opening.mask.on(nodes.box)
         carried = given
         for s, far, other in nodes.sides(sides.boundary):
             if s != r and isinstance(other, PartlyFixed):
                 carried *= self._off(s, far * nodes.axes[s].cells)
-        carried = carried if reach else Samples(nodes.box)
-        corners = compact(given - carried) * nodes.delta(r, end) * self._root_mass
-        self.source.extend(nonzero([corners]))
-        if carried.is_zero:
+        reach = min(sides.reach(r, end, False), opening.extrusion)
+        parts = [(carried, reach)] if reach else graded_parts(sides, opening, carried, {})
+        for flux, depth in [(compact(given - carried), 0), *parts] if not given.is_zero else ():
+            self._carry(r, end, flux, min(depth, axis.cells // 2))
+
+    def _carry(self, r: int, end: int, flux: Samples, reach: int) -> None:
+        """Carry a flux so many cells inward, where it ends in b₀."""
+        nodes, sides, axis = self._nodes, self._sides, self._nodes.axes[r]
+        if not reach:
+            self.source.extend(nonzero([flux * nodes.delta(r, end) * self._root_mass]))
             return
-        flow, root = carried * sides.side_element(r, end), self._root_edge_mass(r)
+        node = end * axis.cells
+        flow, root = flux * sides.side_element(r, end), self._root_edge_mass(r)
         falling = reindexed(sides.profile(r, end, reach, 1), r, lambda j: j + end).on(root.box)
         field = flow.on(root.box) * falling * sides.edge_element(r).on(root.box).map(np.reciprocal)
         coefficient = self._operator.diffusion[r].map(lambda a: a**-0.5)
