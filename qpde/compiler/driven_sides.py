@@ -12,15 +12,19 @@ A flux has that form. Dirichlet data γ(t)·b has it after the change of variabl
 of `weak_split`. The source of w is γ·(b − L(t)g) − γ′g, and the encoded L(t) itself acts on the loaded g. So
 the change is exact, and only bounds on ℓ and b₀ are needed. They come from the split for the least value of
 the diffusion, and from the contrast. Transport has ℓ = 0.
+
+A dilation has no impulses for a γ that jumps. A diffusion takes a ramp of the duration τ in place of each
+jump, centred on it, and forgets the difference as τ². So c grows as the tolerance to the power −½.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import reduce
 from itertools import product
 from operator import add, mul
+from typing import NamedTuple
 
 import numpy as np
 
@@ -31,11 +35,12 @@ from qpde.compiler.mixed_inverse import side_term
 from qpde.discretize.companion import Reduced, spatial_parts
 from qpde.discretize.convergence.pointwise import factor_range
 from qpde.discretize.grids.shaped import three_point_operator
-from qpde.discretize.lifting.lift import held_and_fluxes, without_sides, without_sources
-from qpde.discretize.sides.interpolants import motions
+from qpde.discretize.lifting.lift import held_and_fluxes, with_terms, without_sides, without_sources
+from qpde.discretize.sides.interpolants import Motion, motions
 from qpde.discretize.stencils.operator import Interaction, StencilOperator
 from qpde.discretize.stencils.stencil import Stencil
 from qpde.discretize.systems import Drive, FirstOrder
+from qpde.discretize.time.compression import factor_profile
 from qpde.discretize.time.history import Source
 from qpde.discretize.time.profiles import Piecewise, composed
 from qpde.discretize.weak_load import weak_split
@@ -46,6 +51,7 @@ from qpde.problems.terms import ONE, Diffusion, Reaction
 from qpde.solvers.flows.flow import Flow, Modulated, gain, total
 from qpde.tensors.samples import Samples
 
+_Ramps = tuple[Piecewise, float]
 _LOADING = 0.01
 """The error of the loaded g, times T‖L‖, may be this share of g."""
 _KEPT = 1 / 16
@@ -77,40 +83,88 @@ def added_growth(system: FirstOrder, steady: float) -> tuple[float, float]:
     return alone, 1.0
 
 
+class DrivenLifts(NamedTuple):
+    """The lifts γ(t)·g, c/T and a bound on ‖y‖. The ramps in the `system` have an estimated `error`."""
+
+    terms: list[Source]
+    force: float
+    greatest_norm: float
+    system: FirstOrder
+    error: float
+
+
 @memoized
-def _lifts(system: FirstOrder) -> tuple[list[Source], float]:
-    """The lifts γ(t)·g, and c/T. What a continuous γ misses of the data counts with the load's whole norm."""
+def driven_lifts(system: FirstOrder, allowed: float) -> DrivenLifts:
+    """The ramps may cause the `allowed` error. What a continuous γ misses counts with the load's norm."""
     whole, force = (
         sum(g.peak * f.norm() for g, f in each.history(system.by_parts).sources)
         for each in (system, without_sides(system))
     )
-    terms = []
+    terms: list[Source] = []
+    ramped, error = system, 0.0
     for part in held_and_fluxes(without_sources(system)):
-        for move in motions(part, system.by_parts) if part.load.boundary_data else ():
-            (g, size), rate = _split(part, move.time), move.fit.derivative()
-            force += move.fit.peak * (size + move.error * whole)
+        moves = motions(part, system.by_parts) if part.load.boundary_data else []
+        for move in moves:
+            fit, (g, size) = move.fit, _split(part, move.time)
+            if found := _ramps(part, move, g.norm(), size, allowed / len(moves)):
+                change, missed = found
+                fit, _ = composed(np.add, [fit, change], move.error * fit.peak / 10)
+                ramped = with_terms(ramped, list(_loads(part, move, change)))
+                error += missed
+            rate = fit.derivative()
+            force += fit.peak * (size + move.error * whole)
             if not g.is_zero:
-                force += (rate.peak + _LOADING * move.fit.peak / system.time) * g.norm()
-                force += abs(move.fit.jumps()).sum() * whole
-                terms.append(Source(rate.integral(move.fit(np.zeros(1))[0]), g))
-    return terms, force
-
-
-def greatest_norm(system: FirstOrder) -> float:
-    """A bound on ‖y‖ at all times."""
-    terms, force = _lifts(system)
+                force += (rate.peak + _LOADING * fit.peak / system.time) * g.norm()
+                force += abs(fit.jumps()).sum() * whole
+                terms.append(Source(rate.integral(fit(np.zeros(1))[0]), g))
     data = system.initial_norm + system.time * force + 2 * sum(g.peak * f.norm() for g, f in terms)
-    return gain(greatest_growth(_lower_order(system), system.time), system.time) * math.sqrt(math.e) * data
+    most = gain(greatest_growth(_lower_order(system), system.time), system.time)
+    return DrivenLifts(terms, force, most * math.sqrt(math.e) * data, ramped, error)
 
 
-def less_lifts(flow: Flow, system: FirstOrder) -> tuple[Flow, Encoding | None]:
+def _ramps(part: FirstOrder, move: Motion, lift: float, rest: float, allowed: float) -> _Ramps | None:
+    """What ramps add to γ, and an estimate of their error. `lift` is ‖g‖, and `rest` the size of b − Lg.
+
+    For a jump J, the addend has the mean 0 and the first moment Jτ²/24. After a time a, an impulse leaves
+    about ω‖g‖ for ω = max(1, T·rest/‖g‖)/a. Over the ramp that changes by the share τω, and as the drives do.
+    """
+    fit, time = move.fit, part.time
+    is_jump = abs(fit.jumps()) > 10 * move.error * fit.peak
+    diffusing = {k for operator in spatial_parts(part) for k in operator.diffusion}
+    if not lift or not is_jump.any() or len(diffusing) < len(part.unknowns):  # transport would keep √τ
+        return None
+    times, jumps = fit.edges[1:-1][is_jump], fit.jumps()[is_jump]
+    factors = [factor_profile(drive.factor, time, 1e-6)[0] for drive in part.drives]
+
+    def error(tau: float) -> float:
+        shares = tau * max(1.0, time * rest / lift) / (time - times)
+        steps = sum(abs(f(times + tau / 2) - f(times - tau / 2)) / f.peak for f in factors if f.peak)
+        return lift * float(abs(jumps) @ (shares * (shares / 24 + steps / 8)))
+
+    tau = float(np.diff([0.0, *times, time]).min()) / 2
+    while error(tau) > allowed:
+        tau *= 0.9
+    edges = np.add.outer(times, [-tau / 2, 0.0, tau / 2])
+    teeth = (np.array(series) * jump / 4 for jump in jumps for series in ([1, 1], [-1, 1], [0]))
+    return Piecewise(np.array([0.0, *edges.ravel(), time]), (np.zeros(1), *teeth)), error(tau)
+
+
+def _loads(system: FirstOrder, move: Motion, profile: Piecewise) -> Iterator[Source]:
+    """The load of a motion's data with another profile, through the steady terms and through each drive."""
+    yield Source(profile, system.operator.load(system.unknowns, move.time))
+    for factor, operator in system.drives:
+        own, _ = factor_profile(factor, system.time, move.error)
+        both, _ = composed(np.multiply, [profile, own], move.error * profile.peak * own.peak)
+        yield Source(both, operator.load(system.unknowns, move.time) * (1 / system.load.unit))
+
+
+def less_lifts(flow: Flow, lifts: DrivenLifts) -> tuple[Flow, Encoding | None]:
     """The flow of w with its `felt_force`, and the vector y − w at the end."""
     steady = total([flow.steady, identity(flow.space) * flow.centre if flow.centre else None])
     terms = [*flow.drives, *([Modulated(Piecewise.constant(flow.time), steady)] if steady else [])]
     sources, starts, ends = list(flow.sources), [flow.initial and flow.column(flow.initial)], []
-    growth, spent = max(flow.growth, greatest_growth(_lower_order(system), flow.time)), flow.spent
-    lifts, force = _lifts(system)
-    for profile, lift in lifts:
+    growth, spent = max(flow.growth, greatest_growth(_lower_order(lifts.system), flow.time)), flow.spent
+    for profile, lift in lifts.terms:
         g = flow.column(load(lift, _LOADING * lift.norm() / (1 + flow.time * flow.rate())))
         sources.append(Modulated(profile.derivative(), -g))
         for factor, matrix in terms:
@@ -122,7 +176,7 @@ def less_lifts(flow: Flow, system: FirstOrder) -> tuple[Flow, Encoding | None]:
         first, last = profile(np.array([0.0, flow.time])).tolist()
         starts.append(g * -first if first else None)
         ends.append(g * last if last else None)
-    lifted = replace(flow, initial=total(starts), growth=growth, spent=spent, felt_force=force)
+    lifted = replace(flow, initial=total(starts), growth=growth, spent=spent, felt_force=lifts.force)
     return replace(lifted, sources=tuple(term for term in sources if term.profile.peak)), total(ends)
 
 
@@ -142,18 +196,17 @@ def _split(system: FirstOrder, time: float) -> tuple[Samples, float]:
         operator = three_point_operator(nodes, unknown.boundary, [weakest], Reaction(), steady=False)
         rate = capacity / system.time if products else _SLOWEST
         lift, strain, source = weak_split(system, operator, k, rate, time)
-        lifts.append(
-            sum((term * part.coefficient for part in lift for term in part.terms), Samples(nodes.box))
-        )
+        lifts.append(sum((term for part in lift for term in part.terms), Samples(nodes.box)))
         if products:
             size += side_term(strain).size * math.sqrt(greatest / least * rate / 2) / capacity
             size += side_term(source).size / capacity
     g = parts[0].stack(lifts, "The boundary data")
+    inside = lift[0].coefficient.on(g.box) if lift else 1.0  # it is the mask of a shape that gates compute
     for (_, part), ends in zip(lower, ranges, strict=True):
         links = part.stencil.terms()
         on_amplitudes = Stencil(part.axes, links.pop((0,) * len(part.axes)), links)
-        size += max(map(abs, ends)) * (part.load(system.unknowns, time) - on_amplitudes(g)).norm()
-    return g, size
+        size += max(map(abs, ends)) * (part.load(system.unknowns, time) - on_amplitudes(g) * inside).norm()
+    return g * inside, size
 
 
 def _lower_order(system: FirstOrder) -> list[Drive]:

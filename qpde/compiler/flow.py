@@ -12,8 +12,9 @@ from qpde._errors import NotApplicableError
 from qpde._memo import memoized
 from qpde.compiler.budget import SHARE, Budget
 from qpde.compiler.construction import Construction, Details, evolved
-from qpde.compiler.driven_sides import added_growth, greatest_norm, less_lifts
+from qpde.compiler.driven_sides import added_growth, driven_lifts, less_lifts
 from qpde.compiler.duhamel import Duhamel, superposition
+from qpde.compiler.lifted import TIMING
 from qpde.compiler.side_splits import side_terms
 from qpde.compiler.side_terms import SideTerms
 from qpde.compiler.waves import damped_wave, wave_entries
@@ -32,6 +33,8 @@ from qpde.tensors.samples import Samples
 
 _FINISH = 0.05
 """The share of the tolerance for undoing a change of variables."""
+_RAMPS = 0.25
+"""The share of the tolerance for ramps in place of the jumps of boundary data."""
 
 
 @dataclass(frozen=True)
@@ -124,11 +127,15 @@ def _first_order(system: FirstOrder, budget: Budget, unitary: bool, sides: SideT
             generator.hamiltonian._derived() + identity(generator.hamiltonian.columns) * generator.frequency
         )
         generator = Generator(hamiltonian=whole)
-    is_lifted = bool(system.by_parts and system.drives)
-    share = min(greatest_norm(system) / ceiling, 1.0) if is_lifted else 1.0  # their errors act on y alone
+    lifts = (
+        driven_lifts(system, _RAMPS * budget.allowed / most) if system.by_parts and system.drives else None
+    )
+    share = min(lifts.greatest_norm / ceiling, 1.0) if lifts else 1.0  # their errors act on y alone
     drives, missed = _encoded_drives(system.drives, time, math.log1p(allowed / share))
     drift = (1 + drift) * (1 + share * math.expm1(missed)) - 1
     rest = sides.rest if sides else system
+    if lifts and lifts.error:
+        rest, budget = lifts.system, budget.spend(most * lifts.error)
     history = budget.history(rest, most * motion.stretch)
     back = motion.back(_FINISH * budget.allowed / (ceiling + budget.allowed)) if motion.back else None
     spent = (
@@ -153,11 +160,12 @@ def _first_order(system: FirstOrder, budget: Budget, unitary: bool, sides: SideT
     least *= len(system.fields()) == len(system.unknowns)  # velocities that are not shown may hold it all
     norms = NormBounds(max(least, 0.0), most * flow.data_norm + terms.budget.spent)
     finish = back._in_stage("variables").__matmul__ if back else None
-    if is_lifted and drives:
-        flow, lift = less_lifts(flow, system)
+    if lifts and drives:
+        flow, lift = less_lifts(flow, lifts)
         finish = lift.__add__ if lift else None
     details, notes = terms.details if unitary else {}, motion.notes
     notes += probes_for([drive.factor for drive in system.drives], time).notes
+    notes += (TIMING,) if lifts and lifts.error else ()
     if ensemble := system.ensemble:
         details = {"edge_mass_bound": ensemble.bound(time)}
         notes = ensemble.warnings(time, budget.tolerance, {}) + notes

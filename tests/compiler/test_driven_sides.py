@@ -10,7 +10,7 @@ import qpde
 from qpde import PDE, Grid
 from qpde.classical.transient import first_order
 from qpde.compiler.budget import budget_for
-from qpde.compiler.driven_sides import less_lifts
+from qpde.compiler.driven_sides import driven_lifts, less_lifts
 from qpde.compiler.flow import reduction
 from qpde.discretize.build import discretize
 from qpde.discretize.lifting import lifts
@@ -18,6 +18,7 @@ from qpde.solvers.flows.frozen import homogeneous
 from tests.checks import assert_counts_match
 
 HOT = {"left": {"dirichlet": 1}}
+SWITCHED = {"left": {"dirichlet": "where(t < 0.05, 1, 0)"}}
 MIXED = {"left": {"dirichlet": "cos(8*t)"}, "right": {"robin": 20, "flux": "where(t < 0.05, 9, -9)"}}
 CONDUCTION = "u_t = div((1 + 10*(1 + x)*t)*grad(u))"
 
@@ -28,13 +29,15 @@ CONDUCTION = "u_t = div((1 + 10*(1 + x)*t)*grad(u))"
         (Grid([6, 6]), "u_t + 5*sin(20*t)*u_y = laplace(u) + 20*x*t*u", HOT),
         (Grid([40]), "3*u_t = (1 + 5*t)*div((1 + x)*grad(u))", MIXED),
         (Grid([5, 5], coordinates="cylindrical"), CONDUCTION, {"top": {"dirichlet": 1}}),
+        (Grid([12]), "3*" + CONDUCTION, SWITCHED),
     ],
 )
 def test_the_constant_keeps_the_generator_within_its_bounds(grid, equation, boundary):
     """SciPy integrates the encoded matrices of the flow with its constant unknown."""
     system = discretize(PDE(grid, equation, boundary=boundary, initial="x", time=0.1))
-    plain = reduction(system, budget_for(system, 1e-3)).flow
-    lifted, addend = less_lifts(plain, replace(system, by_parts=1e-7))
+    terms = driven_lifts(replace(system, by_parts=1e-7), 1e-4)
+    plain = reduction(replace(terms.system, by_parts=0.0), budget_for(system, 1e-3)).flow
+    lifted, addend = less_lifts(plain, terms)
     flow = homogeneous(lifted)
     steady = flow.steady.matrix() if flow.steady else 0.0
     drives = [(profile, part.matrix()) for profile, part in flow.drives]
@@ -45,7 +48,7 @@ def test_the_constant_keeps_the_generator_within_its_bounds(grid, equation, boun
     values = [np.linalg.eigvalsh((generator(time) + generator(time).T) / 2) for time in (0, 0.04, 0.1)]
     assert flow.spectrum[0] <= np.min(values) <= np.max(values) <= flow.spectrum[1]
     start = flow.initial.matrix()[:, 0]
-    path = solve_ivp(lambda t, z: generator(t) @ z, (0, 0.1), start, "BDF", jac=generator, rtol=1e-5)
+    path = solve_ivp(lambda t, z: generator(t) @ z, (0, 0.1), start, "BDF", jac=generator, rtol=1e-6)
     found = system.values(path.y[: plain.space.size, -1] + addend.matrix()[:, 0])
     np.testing.assert_allclose(found["u"], first_order(system)["u"], atol=2e-4)
 
@@ -76,10 +79,26 @@ def test_the_scale_of_the_data_is_that_of_the_solution_if_only_a_drive_diffuses(
     assert 0.1 < budget_for(discretize(problem), 1e-3).scale < 0.5
 
 
-def test_a_wall_that_is_switched_off_takes_no_ramp():
-    """A dilation would pay for the ramp's slope of 2²⁶/T."""
-    wall = {"left": {"dirichlet": "where(t < 0.05, 1, 0)"}}
-    assert not lifts(discretize(PDE(Grid([1024]), "u_t = u_xx - x*t*u", boundary=wall, time=0.1)))
+def test_a_wall_that_is_switched_off_costs_no_power_of_the_spacing():
+    """A lift's own ramp has the slope 2²⁶/T, and the load takes the normalization 13,000."""
+    problem = PDE(Grid([1024]), "u_t = u_xx - x*t*u", boundary=SWITCHED, time=0.1)
+    assert not lifts(discretize(problem))
+    assert qpde.compile(problem)._construction.state.alpha < 130
+
+
+@pytest.mark.parametrize(
+    ("equation", "wall"),
+    [
+        ("3*u_t = div((1 + 30*x*t)*grad(u))", "where(t < 0.09, 1 + t, -1)"),
+        ("u_t + 5*(1 + t)*u_x = 0.05*u_xx", "where(t < 0.03, 0, 1)"),
+        ("u_t = div((1 + 5*x*where(t < 0.05, 0, 1))*grad(u))", "where(t < 0.05, 1, 0)"),
+    ],
+)
+def test_the_ramps_stay_within_the_estimate_of_their_error(equation, wall):
+    system = discretize(PDE(Grid([24]), equation, boundary={"left": {"dirichlet": wall}}, time=0.1))
+    ramped = driven_lifts(replace(system, by_parts=1e-7), 1e-3)
+    change = first_order(ramped.system)["u"] - first_order(system)["u"]
+    assert 1e-3 * ramped.error < np.linalg.norm(change) / np.sqrt(24) < ramped.error <= 1e-3
 
 
 @pytest.mark.parametrize("conductivity", ["1 + x*sin(50*t)/2", "2 + x - x^2*cos(30*t)"])

@@ -4,20 +4,23 @@ from functools import reduce
 
 import numpy as np
 import pytest
-from checks import assert_counts_match, sparsely
+from checks import assert_counts_match
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
 import qpde
 from qpde import PDE, Grid, Poisson
 from qpde._errors import NotApplicableError
+from qpde.backends.device import mps_amplitudes
 from qpde.discretize.build import discretize
+from qpde.discretize.norms import solution_bounds
 from qpde.discretize.sides.weak_fields import weak_fields
 from qpde.discretize.sides.weak_sides import weak_sides
 from qpde.discretize.strain import MASS
 
 HOLE = "(x - 0.5)^2 + (y - 0.5)^2 > 0.04"
 QUARTER = "x^2 + y^2 < 0.81"
+MPS = "matrix_product_state"
 HOT = {"left": {"dirichlet": 1}}
 DATA = {
     "left": {"dirichlet": "1 + y"},
@@ -64,12 +67,12 @@ def load_of(sides, operator, wall):
 @pytest.mark.parametrize(
     ("cells", "inside"),
     [
-        ([50, 64], HOLE),
+        ([30, 32], HOLE),
         ([96, 80], QUARTER),
         ([64, 64], "x < 0.5 or y < 0.4"),
         ([70, 64], "x^2 + (y - 0.4)^2 > 0.04 and x + y < 1.7 and y > x - 0.6"),
-        ([20, 20, 20], "x > 0.3 or y > 0.5 or z > 0.4"),
-        ([12, 12, 12], "(y - 0.5)^2 + (z - 0.5)^2 > 0.05"),
+        ([10, 10, 10], "x > 0.3 or y > 0.5 or z > 0.4"),
+        ([10, 10, 10], "(y - 0.5)^2 + (z - 0.5)^2 > 0.05"),
     ],
 )
 def test_the_parts_make_up_the_load_whatever_weight_the_wall_has(computed, cells, inside, wall):
@@ -89,3 +92,67 @@ def test_the_parts_make_up_the_load_of_a_wind(computed, wall):
     found = load_of(parts._replace(lift=[]), operator.diffusion[0], 1.0)
     found += operator.matrix() @ total(parts.lift, operator.box)
     np.testing.assert_allclose(found, system.load().flat(), atol=1e-9)
+
+
+@pytest.mark.parametrize("wall", ["dirichlet", "neumann"])
+def test_a_side_gives_its_data_only_inside_the_shape(computed, wall):
+    """The wall is at y = 0.4 + x, so that a free node lies beside the closed part of the side."""
+    system = discretize(Poisson(Grid([32, 32], inside="y < 0.4 + x"), boundary=HOT | {"wall": wall}))
+    assert system.load().dense()[0] == pytest.approx(32.0 * (np.arange(1, 32) <= 12))
+
+
+@pytest.mark.parametrize(("test", "loaded"), [("x >= 0", 28), ("x > 0", 0)])
+def test_a_plane_on_a_side_is_a_wall_only_if_it_excludes_the_side(computed, test, loaded):
+    system = discretize(Poisson(Grid([32, 32], inside=f"{test} and {QUARTER}"), source=1, boundary=HOT))
+    assert (system.load().flat() > 1).sum() == loaded
+
+
+def test_a_hot_side_beside_an_insulated_wall_on_aer(monkeypatch):
+    """The six free nodes are those with x < 0.6. The second column has no edge to the right."""
+    monkeypatch.setattr("qpde.discretize.grids.shaped_nodes.MOST_NODES", 8)
+    monkeypatch.setattr("qpde.discretize.grids.shaped._NETWORK_NODES", 9)
+    monkeypatch.setattr("qpde.discretize.grids.polynomial_shape._ROUNDING", 1 / 4)
+    sides = {"bottom": {"dirichlet": 1}, "wall": "neumann"}
+    program = qpde.compile(
+        Poisson(Grid([4, 4], inside="x < 0.6"), boundary=sides, tolerance=0.03), "weak_form"
+    )
+    matrix = sparse.kronsum(np.array([[2, -1], [-1, 1]]), 2 * np.eye(3) - np.eye(3, k=1) - np.eye(3, k=-1))
+    expected = np.linalg.solve(matrix.toarray(), [1, 1, 0, 0, 0, 0])
+    encoding = program.encoding
+    found = 4 * encoding.alpha * mps_amplitudes(encoding.circuit(), encoding.rows.indices()[:9], method=MPS)
+    assert found.reshape(3, 3) == pytest.approx(np.pad(expected.reshape(3, 2), ((0, 0), (0, 1))), abs=0.015)
+    assert_counts_match(encoding.block)
+
+
+@pytest.mark.parametrize(
+    ("equation", "inside", "sides", "most"),
+    [
+        ("laplace(u) = 0", HOLE, HOT, 3),
+        ("laplace(u) = 0", QUARTER, {"left": {"neumann": 1}}, 1.5),
+        ("u_tt = laplace(u)", QUARTER, HOT, 12),
+    ],
+)
+def test_the_normalization_has_no_power_of_the_spacing(equation, inside, sides, most):
+    """The load takes 10⁷ for a value, and 100 for a flux."""
+    time = {"time": 0.1} if "_t" in equation else {}
+    problem = PDE(Grid([2**20, 2**20], inside=inside), equation, boundary=sides, **time)
+    assert qpde.compile(problem).encoding.alpha < most
+
+
+def test_the_graded_parts_go_round_a_periodic_axis():
+    sides = {"default": "periodic", "top": "dirichlet", "bottom": {"dirichlet": 1}}
+    grid = Grid([2**20, 2**20], inside="(x - 0.2)^2 + y^2 > 0.01")
+    assert weak_sides(discretize(Poisson(grid, boundary=sides)), 0.0).resolved_size(1.0) < 20
+
+
+def test_the_bound_on_the_solution_does_not_fall_with_the_spacing():
+    problems = (Poisson(Grid([n, n], inside=HOLE), boundary=HOT) for n in (64, 2**20))
+    coarse, fine = map(discretize, problems)
+    norm = np.linalg.norm(spsolve(coarse.operator.matrix().tocsc(), coarse.load().flat()))
+    assert 0.4 * norm < solution_bounds(fine).least < norm
+
+
+def test_data_on_the_wall_is_refused(computed):
+    system = discretize(Poisson(Grid([32, 32], inside=HOLE), boundary={"wall": {"dirichlet": "x"}}))
+    with pytest.raises(NotApplicableError, match="no data on the wall"):
+        weak_sides(system, 0.0)

@@ -11,7 +11,6 @@ import numpy as np
 from qpde._memo import memoized
 from qpde.discretize.grids.polynomial_shape import PolynomialShape
 from qpde.tensors.box import Box
-from qpde.tensors.curves import holds_throughout
 from qpde.tensors.extension import window
 from qpde.tensors.samples import Samples
 
@@ -26,7 +25,8 @@ class Opening:
 
     def __init__(self, shape: PolynomialShape | None, box: Box, r: int, end: int) -> None:
         self._shape, self._box = shape, box
-        self.r, self.end = r, end
+        self.r, self.end, self._node = r, end, box.ranges[r][-end]
+        self._curves = shape.curves if shape else ()
         self.mask = Samples.full(1.0, box)
         self.breaks: dict[int, list[int]] = {}
         self._patches = [box.ranges]
@@ -34,10 +34,8 @@ class Opening:
             self._cut(shape)
 
     def _cut(self, shape: PolynomialShape) -> None:
-        box, node = self._box, self._box.ranges[self.r][-self.end]
-        section = shape.samples().on(box).at(self.r, node)
-        curves = [curve.at(self.r, node) for curve in shape.curves]
-        curves = [curve for curve in curves if curve.axes and curve.cuts]
+        box, section = self._box, shape.samples().on(self._box).at(self.r, self._node)
+        curves = [line for curve in shape.curves if (line := curve.at(self.r, self._node)).cuts]
         if any(len(curve.axes) > 1 for curve in curves):
             self.mask, self._patches = section, []
             return
@@ -56,33 +54,24 @@ class Opening:
 
     @memoized
     def clearance(self, gap: float = 0.0) -> int:
-        """The free cells behind the open nodes that lie a `gap` from the `breaks`, and behind their neighbours."""
+        """The free cells behind the open nodes at a `gap` from the `breaks`, and behind their neighbours."""
         if (shape := self._shape) is None:
             return self._deepest(lambda _: True)
 
         def shrunk(s: int, line: range) -> range:
-            breaks, cells = self.breaks.get(s, ()), math.floor(gap / shape.axes[s].spacing - 0.5)
-            return range(
-                line.start + cells * (line.start in breaks), line.stop - cells * (line.stop in breaks)
-            )
+            cells = math.floor(gap / shape.axes[s].spacing - 0.5)
+            low, high = (cells * (j in self.breaks.get(s, ())) for j in (line.start, line.stop))
+            return range(line.start + low, line.stop - high)
 
         patches = [[shrunk(s, line) for s, line in enumerate(patch)] for patch in self._patches]
-
-        def is_clear(depth: int) -> bool:
-            return all(shape.contains(self._slab(patch, depth)) for patch in patches if all(patch))
-
-        return self._deepest(is_clear) if patches else 0
+        left = [patch for patch in patches if all(patch)]
+        return len(left) and self._deepest(lambda n: all(shape.contains(self._slab(p, n)) for p in left))
 
     @cached_property
     def extrusion(self) -> int:
         """The cells over which the shape keeps the cross section that it has on the side."""
-        curves = [curve for curve in self._shape.curves if self.r in curve.axes] if self._shape else []
-
-        def is_prism(depth: int) -> bool:
-            slab = self._slab(self._box.ranges, depth)
-            return all(holds_throughout([curve], slab, lambda sides: sides[0] != 0) for curve in curves)
-
-        return self._deepest(is_prism)
+        cuts = [cut for curve in self._curves for cut in curve.cuts.get(self.r, ())]
+        return self._deepest(lambda depth: all(abs(cut - self._node) > depth + 1 for cut in cuts))
 
     def _deepest(self, holds: Callable[[int], bool]) -> int:
         """The greatest depth for which a test holds, or 0. A power of two has the shortest circuit."""

@@ -79,8 +79,8 @@ class NetworkBounds(AssembledOperator):
 
     def stretch(self, shift: float) -> float:
         """‖(A + shift)y‖/‖y‖ for the trial function y."""
-        image = self._stiffness @ (self._trial / (root := np.sqrt(self.nodes.weights))) / root
-        return float(np.linalg.norm(image + shift * self._trial) / np.linalg.norm(self._trial))
+        image = self.lumped_matrix @ self._trial + shift * self._trial
+        return float(np.linalg.norm(image) / np.linalg.norm(self._trial))
 
     def gain(self, load: Samples, shift: float) -> float:
         """A lower bound on ‖(A + shift)⁺b‖/‖b‖."""
@@ -91,8 +91,7 @@ class NetworkBounds(AssembledOperator):
 class CoarseBounds:
     """For a grid too fine to tabulate: the lowest eigenvalue of a `coarse` one, and one trial function.
 
-    `trial` gives that function's amplitudes y, and a bound on ⟨y, Ay⟩. If it comes from the coarse grid, so
-    does its `stretch`.
+    `trial` gives that function's amplitudes y, and a bound on ⟨y, Ay⟩. Its `stretch` is an estimate.
     """
 
     def __init__(

@@ -1,9 +1,12 @@
 """A lift, the sizes of data by which it is judged, and the changes that it makes to a system."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple, TypeGuard, TypeVar
+
+import numpy as np
 
 from qpde._memo import memoized
 from qpde.discretize.meshes.mass import as_assembled
@@ -97,6 +100,17 @@ def with_load(
     return replace(
         system, load=replace(plain, assemble=assemble, factors=(*plain.factors, ONE), profiles=profiles)
     )
+
+
+def with_terms(system: Affine, terms: Sequence[tuple[Piecewise, Samples]]) -> Affine:
+    """The system with a further load, which is the sum of some profiles times vectors."""
+    return with_load(system, partial(combination, terms), (*system.load.profiles, *(g for g, _ in terms)))
+
+
+def combination(terms: Iterable[tuple[Piecewise, Samples]], time: float) -> Samples:
+    """The sum of the vectors, each times its profile's value at a time."""
+    first, *others = (vector * float(profile(np.array([time]))[0]) for profile, vector in terms)
+    return sum(others, first)
 
 
 def with_start(system: Affine, values: Sequence[Samples], rates: Sequence[Samples] = ()) -> Affine:

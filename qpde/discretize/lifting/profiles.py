@@ -1,6 +1,6 @@
 """The lift by an interpolant of the boundary data, which moves in time if the data does."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 
@@ -12,11 +12,13 @@ from qpde.discretize.lifting.lift import (
     Lift,
     as_amplitudes,
     as_vector,
+    combination,
     is_energy,
     norm_of_data,
     scale_of_data,
     with_load,
     with_start,
+    with_terms,
     without_sides,
 )
 from qpde.discretize.sides.interpolants import FIT, Interpolant, Motion, drives_of, interpolants, motions
@@ -96,9 +98,6 @@ def _moving_lift(system: Transient, degree: int) -> Lift:
     if isinstance(system, SecondOrder) and not system.damping.is_zero:
         terms += [(rate, g * system.damping * -1.0) for rate, g in zip(rates, vectors, strict=True)]
 
-    def load(time: float) -> Samples:
-        return _combination(terms, time)
-
     def at(time: float) -> dict[str, Samples]:
         values = _fields(shapes, parts, time)
         if not is_energy(system):
@@ -108,7 +107,8 @@ def _moving_lift(system: Transient, degree: int) -> Lift:
         return {f"{system.unknowns[0].name}_t": velocity} | {s.name: s.amplitudes for s in found}
 
     moving = any(data.time_dependent for data in system.load.boundary_data) or bool(drives_of(system))
-    rest = with_load(without_sides(system), load, tuple(profile for profile, _ in terms) if moving else ())
+    rest = without_sides(system)
+    rest = with_terms(rest, terms) if moving else with_load(rest, lambda time: combination(terms, time))
     rest = with_start(rest, _fields(shapes, parts, 0.0), _fields(rates, parts, 0.0))
     errors = (_timing_error(system, move) * g.norm() for move, g in zip(moves, vectors, strict=True))
     return Lift(rest, at, (), all(part.complete for part in parts), sum(errors) if moving else 0.0)
@@ -135,10 +135,4 @@ def _timing_error(system: Transient, move: Motion) -> float:
 
 def _fields(profiles: Sequence[Piecewise], parts: Sequence[Interpolant], time: float) -> list[Samples]:
     by_field = zip(*(part.fields for part in parts), strict=True)
-    return [_combination(zip(profiles, values, strict=True), time) for values in by_field]
-
-
-def _combination(terms: Iterable[tuple[Piecewise, Samples]], time: float) -> Samples:
-    """The sum of the vectors, each times its profile's value at a time."""
-    first, *others = (vector * float(profile(np.array([time]))[0]) for profile, vector in terms)
-    return sum(others, first)
+    return [combination(zip(profiles, values, strict=True), time) for values in by_field]

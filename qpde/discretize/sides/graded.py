@@ -7,7 +7,9 @@ the data, as in the tails of a hot spot, fewer and wider parts have that norm.
 
 Beside a shape that gates compute, the terms end before they reach the wall, so that the operator acts on them
 as that of the box does. Where the wall meets the side, the data jumps to zero. Each d_k then keeps δ_k/2 away
-from that place, and has room for a depth of the order δ_k unless the wall is tangent to the side.
+from that place, and has room for a depth of the order δ_k unless the wall is tangent to the side. In 3D
+the two may meet along a curve, which no products follow. The function then lives on the side's nodes alone,
+and its gradient grows as h^-1/2.
 """
 
 import math
@@ -40,13 +42,12 @@ _GAP = 0.5
 def graded_lift(sides: Sides, time: float) -> Iterator[Samples]:
     """The terms of that function for the data at a time, as values on all nodes."""
     for r, end, _ in sides.nodes.sides(sides.boundary):
-        yield from graded_side(sides, r, end, time)
+        yield from graded_side(sides, Opening(None, sides.whole.box, r, end), time)
 
 
-def graded_side(
-    sides: Sides, r: int, end: int, time: float, opening: Opening | None = None
-) -> Iterator[Samples]:
-    """The terms for one side, or for its `opening`. They vanish on the parts of it that are not held."""
+def graded_side(sides: Sides, opening: Opening, time: float) -> Iterator[Samples]:
+    """The terms for the opening of one side. They vanish on the parts of it that are not held."""
+    r, end = opening.r, opening.end
     if (side := _held(sides).get((r, end))) is None:
         return
     axes = sides.whole.axes
@@ -55,7 +56,6 @@ def graded_side(
         robin = on_side(side.robin or ONE, axes, r, end)
         inverse = robin.map(lambda rho: 1 / np.where(rho == 0, 1, rho))
         data = compact(data) * compact(on_side(side.fixed, axes, r, end)) * inverse
-    opening = opening or Opening(None, sides.whole.box, r, end)
     yield from _graded(sides, opening, data * opening.mask.on(data.box))
 
 
@@ -80,10 +80,13 @@ def _graded(sides: Sides, opening: Opening, data: Samples) -> Iterator[Samples]:
     if data.is_zero:
         return
     r, end, axes = opening.r, opening.end, sides.nodes.axes
-    breaks = {s: found for s in range(len(axes)) if s != r and len(found := _breaks(data, sides, s))}
-    distance = min((axes[s].spacing / 2 for s in breaks), default=math.inf)
     rim = data * sides.profile(r, end, 1, 1)
     has_parts = any(isinstance(side, PartlyFixed) for side in _held(sides).values())
+    if opening.mask.curves:
+        yield rim * compact(_owned(sides, r, end)) if has_parts else rim
+        return
+    breaks = {s: found for s in range(len(axes)) if s != r and len(found := _breaks(data, sides, s))}
+    distance = min((axes[s].spacing / 2 for s in breaks), default=math.inf)
     for s in breaks:
         inner = _cutoff(data.box, s, breaks[s], distance / axes[s].spacing, math.inf)
         corners = rim * inner.map(lambda inside: 1 - inside, smooth=True)
@@ -112,8 +115,9 @@ def graded_parts(
     widest = height * min([reach * axes[r].spacing, *(axes[s].length for s in breaks)])
 
     def cutoff(s: int, near: float, far: float = math.inf) -> Samples:
-        start = _GAP if s in walls else 0.0
-        return _cutoff(data.box, s, breaks[s], near / axes[s].spacing, far / axes[s].spacing, start)
+        axis, start = axes[s], _GAP if s in walls else 0.0
+        images = np.add.outer([-axis.cells, 0, axis.cells] if axis.periodic else [0], breaks[s]).ravel()
+        return _cutoff(data.box, s, images, near / axis.spacing, far / axis.spacing, start)
 
     def room() -> int:
         return min(reach, opening.clearance(_GAP * distance if walls else 0.0))

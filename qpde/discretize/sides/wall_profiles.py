@@ -9,7 +9,6 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import reduce
-from typing import cast
 
 import numpy as np
 from numpy.polynomial.polynomial import polyval
@@ -25,6 +24,7 @@ from qpde.problems.boundary import WALL, Condition
 from qpde.problems.expression import COMPARISONS, STEPS, Call, Expression, subtrees
 from qpde.problems.terms import Unknown
 from qpde.tensors.curves import regions
+from qpde.tensors.differences import difference
 from qpde.tensors.monomials import Monomials, monomial, plus, times
 from qpde.tensors.samples import Samples
 from qpde.tensors.separation import axes_of
@@ -61,16 +61,17 @@ def no_wall_lift(reason: str) -> LimitError:
 class WallSides(Sides):
     """Its g meets the wall, and then the sides that the wall stays clear of. Other sides keep their spike."""
 
+    nodes: ShapedNodes
+
     @property
     def _shape(self) -> PolynomialShape:
-        assert isinstance(self.nodes, ShapedNodes)
         assert self.nodes.polynomial is not None
         return self.nodes.polynomial
 
     @memoized
     def reach(self, r: int, end: int, layered: bool) -> int:
         """A profile ends before the wall. A side that the wall meets, or that lies outside, has none."""
-        opening = cast(ShapedNodes, self.nodes).opening(r, end)
+        opening = self.nodes.opening(r, end)
         reach = min(super().reach(r, end, layered), opening.clearance())
         return reach if reach > 1 and opening.mask.constant == 1 else 0
 
@@ -97,7 +98,7 @@ class WallSides(Sides):
             raise no_wall_lift("it is no smooth formula: write one without cases, jumps or kinks")
         values = self.whole.nodal(data, time)
         for r in values.axes:
-            if _step(values, r).peak() * self.whole.axes[r].cells > _STEEPEST * values.peak():
+            if difference(values, r).peak() * self.whole.axes[r].cells > _STEEPEST * values.peak():
                 raise no_wall_lift("it is singular somewhere in the box: write a smooth formula")
         return values
 
@@ -136,11 +137,6 @@ def _levels(shape: PolynomialShape) -> Iterator[Monomials]:
     """The polynomials that vanish on the wall. The curves lie a margin inside it."""
     for curve in shape.curves:
         yield plus(curve.polynomial, {monomial(len(shape.axes)): curve.unit})
-
-
-def _step(values: Samples, r: int) -> Samples:
-    """The change to the next node along an axis."""
-    return values.along(r, lambda u, j: u(np.minimum(j + 1, values.box.ranges[r][-1])) - u(j))
 
 
 def _is_rough(node: Expression) -> bool:

@@ -27,6 +27,7 @@ from qpde._errors import NotApplicableError
 from qpde._memo import memoized
 from qpde.discretize.grids.faces import faces_of
 from qpde.discretize.grids.nodes import GridNodes
+from qpde.discretize.grids.openings import Opening
 from qpde.discretize.grids.sampling import line
 from qpde.discretize.grids.shaped import ShapedOperator
 from qpde.discretize.meshes.assembled import register
@@ -112,10 +113,8 @@ def weak_sides(system: Steady | FirstOrder, time: float, rows: Rows | None = Non
         lift, strain, source, mask = box.lift, box.strain, box.source, box.mask
     else:
         lift, strain, source = _tabulated(operator, unknowns, rate, time, rows)
-    scaling = weight.map(lambda values: values**-0.5)
-    return WeakSides(
-        [Part(VELOCITY, lift, weight.sqrt() * mask)], strain, [Part(VELOCITY, source, scaling * mask)]
-    )
+    scaling = weight.map(lambda values: values**-0.5) * mask
+    return WeakSides([Part(VELOCITY, lift, weight.sqrt() * mask)], strain, [Part(VELOCITY, source, scaling)])
 
 
 def _tabulated(
@@ -200,15 +199,17 @@ class OnBox:
         self.source: list[Samples] = []
         conditions = list(self._nodes.sides(sides.boundary))
         self.terms = terms = list[Samples]()
+        normals: dict[Samples, int] = {}  # a curved edge leaves only the side's own nodes, and one slope
         for r, end, side in conditions:
-            opening = None if crosses else self._nodes.opening(r, end)
-            own = nonzero(list(graded_side(sides, r, end, time, opening)))
+            opening = Opening(None, sides.whole.box, r, end) if crosses else self._nodes.opening(r, end)
+            own = nonzero(list(graded_side(sides, opening, time)))
             off_side = 1.0 if side.kind == "dirichlet" else self._off(r, end * operator.axes[r].cells)
             self.lift.extend(nonzero([g.on(operator.box) * off_side * self._root_mass for g in own]))
             terms += own
+            normals |= {g: r for g in own if side.kind == "dirichlet" and opening.mask.curves}
         self.source.extend(nonzero([g * operator.coefficients.volume * -1.0 for g in self.lift]))
         for r, axis in enumerate(operator.axes):
-            self._add_slopes(r, [difference(g, r, axis.periodic) for g in terms])
+            self._add_slopes(r, [difference(g, r, axis.periodic) for g in terms if normals.get(g, r) == r])
         whole = sum(terms, Samples(sides.whole.box))
         for r, end, side in conditions:
             if side.gives_flux:
