@@ -35,6 +35,7 @@ from qpde.compiler.mixed_inverse import side_term
 from qpde.discretize.companion import Reduced, spatial_parts
 from qpde.discretize.convergence.pointwise import factor_range
 from qpde.discretize.grids.shaped import three_point_operator
+from qpde.discretize.grids.shaped_nodes import ShapedNodes
 from qpde.discretize.lifting.lift import held_and_fluxes, with_terms, without_sides, without_sources
 from qpde.discretize.sides.interpolants import Motion, motions
 from qpde.discretize.stencils.operator import Interaction, StencilOperator
@@ -201,7 +202,8 @@ def _split(system: FirstOrder, time: float) -> tuple[Samples, float]:
             size += side_term(strain).size * math.sqrt(greatest / least * rate / 2) / capacity
             size += side_term(source).size / capacity
     g = parts[0].stack(lifts, "The boundary data")
-    inside = lift[0].coefficient.on(g.box) if lift else 1.0  # it is the mask of a shape that gates compute
+    shape = nodes.polynomial if isinstance(nodes, ShapedNodes) else None
+    inside = shape.samples().on(g.box) if shape else 1.0
     for (_, part), ends in zip(lower, ranges, strict=True):
         links = part.stencil.terms()
         on_amplitudes = Stencil(part.axes, links.pop((0,) * len(part.axes)), links)

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from checks import assert_counts_match
 from scipy import sparse
+from scipy.linalg import expm
 from scipy.sparse.linalg import spsolve
 
 import qpde
@@ -107,20 +108,25 @@ def test_a_plane_on_a_side_is_a_wall_only_if_it_excludes_the_side(computed, test
     assert (system.load().flat() > 1).sum() == loaded
 
 
-def test_a_hot_side_beside_an_insulated_wall_on_aer(monkeypatch):
-    """The six free nodes are those with x < 0.6. The second column has no edge to the right."""
+@pytest.mark.parametrize(
+    ("wall", "conductance", "time"), [("dirichlet", 2.5, 0), ({"robin": 3}, 0.75, 0), ("neumann", 0, 0.05)]
+)
+def test_a_hot_side_that_meets_a_wall_on_aer(monkeypatch, wall, conductance, time):
+    """Two columns of nodes are free, and the wall lies 0.4 spacings beyond the second."""
     monkeypatch.setattr("qpde.discretize.grids.shaped_nodes.MOST_NODES", 8)
     monkeypatch.setattr("qpde.discretize.grids.shaped._NETWORK_NODES", 9)
     monkeypatch.setattr("qpde.discretize.grids.polynomial_shape._ROUNDING", 1 / 4)
-    sides = {"bottom": {"dirichlet": 1}, "wall": "neumann"}
-    program = qpde.compile(
-        Poisson(Grid([4, 4], inside="x < 0.6"), boundary=sides, tolerance=0.03), "weak_form"
-    )
-    matrix = sparse.kronsum(np.array([[2, -1], [-1, 1]]), 2 * np.eye(3) - np.eye(3, k=1) - np.eye(3, k=-1))
-    expected = np.linalg.solve(matrix.toarray(), [1, 1, 0, 0, 0, 0])
-    encoding = program.encoding
+    along = 2 * np.eye(3) - np.eye(3, k=1) - np.eye(3, k=-1)
+    matrix = 16 * sparse.kronsum(np.array([[2, -1], [-1, 1 + conductance]]), along).toarray()
+    expected = np.linalg.solve(matrix, [16, 16, 0, 0, 0, 0])
+    grid, sides = Grid([4, 4], inside="x < 0.6"), {"bottom": {"dirichlet": 1}, "wall": wall}
+    problem = Poisson(grid, boundary=sides)
+    if time:
+        problem = qpde.Heat(grid, boundary=sides, time=time)
+        expected -= expm(-time * matrix) @ expected
+    encoding = qpde.compile(problem, "weak_form", tolerance=0.03).encoding
     found = 4 * encoding.alpha * mps_amplitudes(encoding.circuit(), encoding.rows.indices()[:9], method=MPS)
-    assert found.reshape(3, 3) == pytest.approx(np.pad(expected.reshape(3, 2), ((0, 0), (0, 1))), abs=0.015)
+    assert found.reshape(3, 3) == pytest.approx(np.pad(expected.reshape(3, 2), ((0, 0), (0, 1))), abs=0.005)
     assert_counts_match(encoding.block)
 
 
@@ -140,7 +146,7 @@ def test_the_normalization_has_no_power_of_the_spacing(equation, inside, sides, 
 
 
 def test_the_graded_parts_go_round_a_periodic_axis():
-    sides = {"default": "periodic", "top": "dirichlet", "bottom": {"dirichlet": 1}}
+    sides = {"default": "periodic", "wall": "dirichlet", "top": "dirichlet", "bottom": {"dirichlet": 1}}
     grid = Grid([2**20, 2**20], inside="(x - 0.2)^2 + y^2 > 0.01")
     assert weak_sides(discretize(Poisson(grid, boundary=sides)), 0.0).resolved_size(1.0) < 20
 

@@ -35,7 +35,7 @@ class Opening:
 
     def _cut(self, shape: PolynomialShape) -> None:
         box, section = self._box, shape.samples().on(self._box).at(self.r, self._node)
-        curves = [line for curve in shape.curves if (line := curve.at(self.r, self._node)).cuts]
+        curves = [trace for curve in shape.curves if (trace := curve.at(self.r, self._node)).cuts]
         if any(len(curve.axes) > 1 for curve in curves):
             self.mask, self._patches = section, []
             return

@@ -61,16 +61,16 @@ def no_wall_lift(reason: str) -> LimitError:
 class WallSides(Sides):
     """Its g meets the wall, and then the sides that the wall stays clear of. Other sides keep their spike."""
 
-    nodes: ShapedNodes
-
     @property
     def _shape(self) -> PolynomialShape:
+        assert isinstance(self.nodes, ShapedNodes)
         assert self.nodes.polynomial is not None
         return self.nodes.polynomial
 
     @memoized
     def reach(self, r: int, end: int, layered: bool) -> int:
         """A profile ends before the wall. A side that the wall meets, or that lies outside, has none."""
+        assert isinstance(self.nodes, ShapedNodes)
         opening = self.nodes.opening(r, end)
         reach = min(super().reach(r, end, layered), opening.clearance())
         return reach if reach > 1 and opening.mask.constant == 1 else 0
