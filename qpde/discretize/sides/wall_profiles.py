@@ -24,12 +24,11 @@ from qpde.problems.boundary import WALL, Condition
 from qpde.problems.expression import COMPARISONS, STEPS, Call, Expression, subtrees
 from qpde.problems.terms import Unknown
 from qpde.tensors.curves import regions
+from qpde.tensors.differences import difference
 from qpde.tensors.monomials import Monomials, monomial, plus, times
 from qpde.tensors.samples import Samples
 from qpde.tensors.separation import axes_of
 
-_CLEARANCE = 2
-"""The cells between the end of a profile and the wall."""
 _STEEPEST = 1e3
 """A formula counts as singular if it changes by its own size within the box's length over this number."""
 _ROUGH = {*COMPARISONS, *STEPS, "mod", "delta", "abs", "min", "max", "angle", "atan2"}
@@ -71,12 +70,10 @@ class WallSides(Sides):
     @memoized
     def reach(self, r: int, end: int, layered: bool) -> int:
         """A profile ends before the wall. A side that the wall meets, or that lies outside, has none."""
-        shape, side = self._shape, end * self.nodes.axes[r].cells
-        if any(r not in curve.axes for curve in shape.curves) or shape.samples().at(r, side).is_zero:
-            return 0
-        gaps = (abs(cut - side) - _CLEARANCE for curve in shape.curves for cut in curve.cuts.get(r, ()))
-        reach = min([super().reach(r, end, layered), *gaps])
-        return 1 << reach.bit_length() - 1 if reach > 1 else 0
+        assert isinstance(self.nodes, ShapedNodes)
+        opening = self.nodes.opening(r, end)
+        reach = min(super().reach(r, end, layered), opening.clearance())
+        return reach if reach > 1 and opening.mask.constant == 1 else 0
 
     def _start(self, time: float, degree: int) -> Samples:
         """Past degree 1, g has a further part that changes no data, so that it is not the solution."""
@@ -101,7 +98,7 @@ class WallSides(Sides):
             raise no_wall_lift("it is no smooth formula: write one without cases, jumps or kinks")
         values = self.whole.nodal(data, time)
         for r in values.axes:
-            if _step(values, r).peak() * self.whole.axes[r].cells > _STEEPEST * values.peak():
+            if difference(values, r).peak() * self.whole.axes[r].cells > _STEEPEST * values.peak():
                 raise no_wall_lift("it is singular somewhere in the box: write a smooth formula")
         return values
 
@@ -140,11 +137,6 @@ def _levels(shape: PolynomialShape) -> Iterator[Monomials]:
     """The polynomials that vanish on the wall. The curves lie a margin inside it."""
     for curve in shape.curves:
         yield plus(curve.polynomial, {monomial(len(shape.axes)): curve.unit})
-
-
-def _step(values: Samples, r: int) -> Samples:
-    """The change to the next node along an axis."""
-    return values.along(r, lambda u, j: u(np.minimum(j + 1, values.box.ranges[r][-1])) - u(j))
 
 
 def _is_rough(node: Expression) -> bool:
