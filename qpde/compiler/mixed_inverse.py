@@ -65,7 +65,7 @@ class MixedInverse:
         self._lifts = [side_term(own.lift) for own in sides]
         self._strains = [side_term(own.strain) for own in sides]
         self._sources = [
-            side_term([*own.source, *(part._replace(coefficient=c * -1.0) for part in own.lift)])
+            side_term([*own.source, *(part._replace(coefficient=-c) for part in own.lift)])
             for own, c in zip(sides, terms.operator.parts_of(shift), strict=True)
         ]
         scalings = np.geomspace(0.4, 2.5, 13) / math.sqrt(least)

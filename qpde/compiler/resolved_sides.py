@@ -140,7 +140,7 @@ class ResolvedSides:
         if has_factor(self._operator, self._shift):
             divided = self._times(fluxes, lambda a: a.map(lambda values: -(values**-0.5)))
             return [*self._times(slopes, Samples.sqrt), *divided], []
-        return [], [*_plain(fluxes), *self._times(slopes, lambda a: a * -1.0)]
+        return [], [*_plain(fluxes), *self._times(slopes, lambda a: -a)]
 
     @cached_property
     def _strain_size(self) -> float:

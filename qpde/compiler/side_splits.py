@@ -141,8 +141,8 @@ def _solid_terms(system: SecondOrder, move: Motion) -> Iterator[SideTerm]:
     """The terms for the displacement of a solid, or of a wave in an anisotropic medium."""
     g = _resolved(system, _to_invert(system), system.unknowns, system.time**-2, move.time)
     one = Samples.full(1.0, system.operator.box)
-    yield SideTerm(move.fit.differential(), [Piece(VELOCITY, g, one * -1.0)])
-    yield SideTerm(move.fit, [Piece(VELOCITY, g, system.damping * -1.0)])
+    yield SideTerm(move.fit.differential(), [Piece(VELOCITY, g, -one)])
+    yield SideTerm(move.fit, [Piece(VELOCITY, g, -system.damping)])
     yield SideTerm(move.fit.integral(), [Piece(VELOCITY, g, one * g.shift)])
 
 
@@ -165,7 +165,7 @@ def _resolved_terms(system: FirstOrder, move: Motion, flux: bool = False) -> Ite
     rate, tolerance = system.time ** (-2 if isinstance(system, Reduced) else -1), move.error / 10
     if isinstance(operator, Imaginary):
         g = _resolved(system, operator.hamiltonian, system.unknowns, rate, move.time)
-        yield SideTerm(move.fit.differential(), [Piece(0, g, one * -1.0)])
+        yield SideTerm(move.fit.differential(), [Piece(0, g, -one)])
         yield SideTerm(move.fit, [Piece(0, g, one * (1j * g.shift))])
         return
     velocities = operator.velocities if isinstance(operator, Companion) else {}
@@ -185,7 +185,7 @@ def _resolved_terms(system: FirstOrder, move: Motion, flux: bool = False) -> Ite
         shares = np.array([own.diffusion[0].peak() if own else 0.0 for own in owns]) / A.diffusion[0].peak()
         if flux:
             profile, _ = composed(lambda q, *f, d=shares: q / (d @ f), [profile, *factors], tolerance)
-        yield SideTerm(profile.differential(), [Piece(k, g, one * -1.0)])
+        yield SideTerm(profile.differential(), [Piece(k, g, -one)])
         for part, own, share, factor in zip(parts, owns, shares.tolist(), factors, strict=True):
             rows = {k: (A.coefficients.volume + g.shift) * share - (own.coefficients.volume if own else 0.0)}
             for term in (term for term in part.interactions if term.column == k):
@@ -206,7 +206,7 @@ def _diffusion_terms(system: FirstOrder, move: Motion) -> Iterator[SideTerm]:
     lowest = max(LowerTerms(whole.plain, lightest * rate).coercivity, whole.plain.dissipation())
     shift, one = max(rate - lowest / lightest, 0.0), Samples.full(1.0, whole.box)
     g = ResolvedBesideGeometry(system, shift, move.time, least=lowest + shift * lightest)
-    yield SideTerm(move.fit.differential(), [Piece(0, g, one * -1.0)])
+    yield SideTerm(move.fit.differential(), [Piece(0, g, -one)])
     yield SideTerm(move.fit, [Piece(0, g, one * shift)])
 
 

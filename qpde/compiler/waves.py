@@ -112,7 +112,7 @@ def damped_wave(
     half, dissipation = system.damping.peak() / 2, None
     if half:
         allowed = SHARE * budget.relative / (2 * system.time)
-        centred = multiplication((system.damping * -1.0 + half).named("data.damping"), allowed)
+        centred = multiplication((-system.damping + half).named("data.damping"), allowed)
         dissipation = block_diagonal([centred, identity(gradient.rows) * half])
     generator = Generator(-half, None, replace(_turned(gradient), error=0.0), dissipation)
     drift, layout = math.expm1(generator.error * system.time), stacked(system, gradient)

@@ -79,7 +79,7 @@ def slopes_and_sums(stencil: Stencil, axes: Sequence[Axis]) -> tuple[list[Term],
             r = int(np.flatnonzero(moves)[0])
             axis, end = axes[r], int(moves[r] > 0)
             if (axis.low, axis.high)[end] in FREE and not link.at(r, axis.nodes[-end]).is_zero:
-                link *= at_end(stencil.axes, r, end) * -1.0 + 1.0
+                link *= 1.0 - at_end(stencil.axes, r, end)
             slope = link * (moves[r] * axis.spacing)
             if (axis.low, axis.high)[1 - end] in FREE:  # half a cell's mass
                 slope *= line(stencil.axes, r, partial(_root_share, axis))

@@ -288,6 +288,6 @@ def _with_adjoint_sides(grid: Coefficients, adjoint: Stencil) -> tuple[Coefficie
     for first, second in sides:
         total = robin[first.axis][first.end] + first.coefficient + second.coefficient
         robin[first.axis][first.end] = positive_part(total)
-        traces.append(first._replace(coefficient=positive_part(total * -1.0)))
+        traces.append(first._replace(coefficient=positive_part(-total)))
     changed = replace(grid, robin=tuple((low, high) for low, high in robin))
     return changed, LowerOrder(slopes, [Term(values)], traces), [second for _, second in sides]

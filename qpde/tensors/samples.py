@@ -225,8 +225,14 @@ class Samples:
     __radd__ = __add__
     __rmul__ = __mul__
 
+    def __neg__(self) -> "Samples":
+        return self * -1.0
+
     def __sub__(self, other: "Samples | complex") -> "Samples":
-        return self + other * -1.0
+        return self + -other
+
+    def __rsub__(self, other: float) -> "Samples":
+        return -self + other
 
     def map(self, function: Callable[[Array], Array], smooth: bool = False) -> "Samples":
         """An elementwise function of the values, as a single factor. A `smooth` one needs no new panels."""

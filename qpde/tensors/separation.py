@@ -76,7 +76,7 @@ class Separation:
             case Call("+", (first, *rest)):
                 return sum(map(self, rest), self(first))
             case Call("neg", (argument,)):
-                return self(argument) * -1.0
+                return -self(argument)
             case Call("*", factors):
                 return self._product([self(factor) for factor in factors])
             case Call("and", conditions) if all(map(is_condition, conditions)):

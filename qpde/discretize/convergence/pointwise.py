@@ -62,5 +62,5 @@ def _growth(stencil: Stencil) -> float:
     total = (diagonal if diagonal.is_real else diagonal.map(np.real, smooth=True)) * -1.0
     for values in stencil.links.values():
         is_negative = values.is_real and values.bounds()[1] <= 0
-        total += values * -1.0 if is_negative else values.map(np.abs, smooth=True)
+        total += -values if is_negative else values.map(np.abs, smooth=True)
     return total.bounds()[1] + math.ulp(stencil.size)

@@ -68,7 +68,7 @@ class Faces:
         axis = self.axes[r]
         area = Samples.full(1 / axis.spacing, self.box)
         if (axis.low, axis.high)[side] in FREE:
-            area *= at_end(self.axes, r, side) * -1.0 + 1.0
+            area *= 1.0 - at_end(self.axes, r, side)
         if (axis.low, axis.high)[1 - side] in FREE:  # half a cell's mass
             area *= at_end(self.axes, r, 1 - side) + 1.0
         return area
@@ -161,13 +161,13 @@ class ShapedFaces(Faces):
     def at_staircase(self, rates: Rates) -> Walls:
         if self.nodes.robin is None:
             return {}
-        return {self._outside(*way): rate * -1.0 for way, rate in rates.items()}
+        return {self._outside(*way): -rate for way, rate in rates.items()}
 
     @memoized
     def _outside(self, r: int, side: int) -> Samples:
         """1 where the neighbour beyond a face lies outside the staircase, and 0 elsewhere."""
         assert self.nodes.polynomial is not None
-        return self.nodes.polynomial.shifted(r, 2 * side - 1).samples() * -1.0 + 1.0
+        return 1.0 - self.nodes.polynomial.shifted(r, 2 * side - 1).samples()
 
     def known(self, r: int, side: int, boundary: Conditions, time: float) -> Samples:
         fixed = self._beyond(self.nodes.fixed_values(boundary, time), r, side)

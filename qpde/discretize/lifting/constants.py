@@ -58,9 +58,9 @@ def less_constants(system: Steady | Transient, offsets: tuple[complex, ...]) -> 
     unknowns = tuple(map(with_lowered_sides, system.unknowns, offsets))
     if loaded_walls(system.operator.nodes, unknowns):
         raise no_wall_lift("another constant would leave data on it")
-    operator, load = system.operator, system.operator.on_constants(offsets) * -1.0
+    operator, load = system.operator, -system.operator.on_constants(offsets)
     drives = system.drives if isinstance(system, FirstOrder) else ()
-    driven = [(g, vector) for g, part in drives if not (vector := part.on_constants(offsets) * -1.0).is_zero]
+    driven = [(g, vector) for g, part in drives if not (vector := -part.on_constants(offsets)).is_zero]
     levels = [Samples.full(c, operator.nodes_of(k).box, "The lift") for k, c in enumerate(offsets)]
     if is_nonlinear(system):
         rest = cast(Steady | Transient, system_of(expanded(system, offsets)))

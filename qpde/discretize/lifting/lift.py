@@ -117,11 +117,11 @@ def with_start(system: Affine, values: Sequence[Samples], rates: Sequence[Sample
     """The system with the nodal `values` of g(0) taken off its initial data, and `rates` off a velocity."""
     if not isinstance(system, Transient):
         return system
-    changes: dict[str, Any] = {"initial": _sum(system.initial, as_vector(system, values) * -1.0)}
+    changes: dict[str, Any] = {"initial": _sum(system.initial, -as_vector(system, values))}
     if isinstance(system, SecondOrder):
         changes["lowered"] = values[0] + (system.lowered or 0.0)
         if rates:
-            changes["velocity"] = _sum(system.velocity, as_vector(system, rates) * -1.0)
+            changes["velocity"] = _sum(system.velocity, -as_vector(system, rates))
     return replace(system, **changes)
 
 

@@ -64,7 +64,7 @@ class PhaseSpace(StencilOperator):
         centered, diagonal = self.centered, self.centered.diagonal
         for r in range(len(self.axes)):
             diagonal += (centered.link(r, -1).map(np.abs) + centered.link(r, 1).map(np.abs)).merged()
-        links = {o: positive_part(c * -1.0) * -2.0 for o, c in centered.links.items()}
+        links = {o: positive_part(-c) * -2.0 for o, c in centered.links.items()}
         return replace(centered, diagonal=diagonal, links=links)
 
     @cached_property
@@ -87,7 +87,7 @@ class PhaseSpace(StencilOperator):
             values = (b + shifted(b, self.axes, along(self.axes, r, step))) * (step / 4)
         else:
             values = faces.beside(self.edges[r], r, side) * (step / 2)
-        return values * faces.area(r, side) * (faces.closed(r, side) * -1.0 + 1.0) * faces.free
+        return values * faces.area(r, side) * (1.0 - faces.closed(r, side)) * faces.free
 
 
 class Koopman(StencilOperator):
@@ -105,9 +105,9 @@ class Koopman(StencilOperator):
         self.diffuses = bool(noise)
         nodes, centered = space.nodes, not space.upwind
         if space.is_box:
-            self.single = AdvectionScheme(nodes, boundary, [b * -1.0 for b in space.flow], centered).stencil
+            self.single = AdvectionScheme(nodes, boundary, [-b for b in space.flow], centered).stencil
         else:
-            edges = [b * -1.0 for b in space.edges]
+            edges = [-b for b in space.edges]
             self.single = FluxScheme(nodes, boundary, edges, centered).stencil
         for r, diffusivity in noise.items():
             step = along(space.axes, r, 1)
@@ -124,9 +124,7 @@ class Koopman(StencilOperator):
 
 def diffusivities(nodes: GridNodes, terms: Sequence[Term]) -> dict[int, Samples]:
     """The nodal a_r = σ_r²/2 of the terms −∂_r²(a_r·ρ), by axis."""
-    found = {
-        t.outer.index(2): nodes.averaged(t.coefficient) * -1.0 for t in terms if isinstance(t, Derivative)
-    }
+    found = {t.outer.index(2): -nodes.averaged(t.coefficient) for t in terms if isinstance(t, Derivative)}
     for values in found.values():
         if not values.is_real or values.bounds()[0] < -ROUNDING * values.peak():
             raise InputError(f"{values.key}: the noise cannot be complex. Give a real σ.")

@@ -148,7 +148,7 @@ def _constant(system: Steady | Transient, levels: Sequence[complex]) -> Interpol
     operator = system.operator
     fields = (Samples.full(level, operator.nodes_of(k).box, "The lift") for k, level in enumerate(levels))
     driven = (part.on_constants(levels) * (-1 / system.load.unit) for _, part in drives_of(system))
-    return Interpolant(tuple(fields), operator.on_constants(levels) * -1.0, True, tuple(driven))
+    return Interpolant(tuple(fields), -operator.on_constants(levels), True, tuple(driven))
 
 
 def drives_of(system: Steady | Transient) -> tuple[Drive, ...]:
@@ -250,7 +250,7 @@ def least_supported(system: Steady) -> float:
         (lift,) = interpolants(system, [0.0], 1)
         g, rest = lift.fields[0] * nodes.root_mass, lift.load + system.load.assemble(zero, 0.0)
         for trial in cast(SupportedSides, field_sides(operator, system.unknowns, 0.0)[0]).trials():
-            image = _interpolant(grounded, field_sides(operator, zero, 0.0), [trial], 0.0).load * -1.0
+            image = -_interpolant(grounded, field_sides(operator, zero, 0.0), [trial], 0.0).load
             values = trial.on(nodes.box) * nodes.root_mass
             overlap = abs(image.inner(g) + values.inner(rest)) - _CANCELLED * values.norm() * rest.norm()
             least = max(least, overlap / (image.norm() or np.inf))

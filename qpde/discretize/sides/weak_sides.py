@@ -243,7 +243,7 @@ class OnBox:
         """The strain of a unit drop across the faces that a held part closes, one row of nodes at a time."""
         operator, faces = self._operator, faces_of(self._nodes)
         rate = faces.conductances(operator.diffusion)[r, side]
-        left = self._nodes.fixed * -1.0 + 1.0
+        left = 1.0 - self._nodes.fixed
         for s, end, condition in self._nodes.sides(self._sides.boundary):
             row = abs(end * operator.axes[s].cells - (s == r))
             if not isinstance(condition, PartlyFixed) or row not in operator.box.ranges[s]:
@@ -266,7 +266,7 @@ class OnBox:
         node, opening = end * axis.cells, nodes.opening(r, end)
         robin = self._operator.coefficients.robin[r][end]
         given = nodes.boundary_data(side, r, end, time) - compact(robin) * g.at(r, node).on(nodes.box)
-        given = compact(given) * compact(nodes.fixed.at(r, node) * -1.0 + 1.0)
+        given = compact(given) * compact(1.0 - nodes.fixed.at(r, node))
         given *= opening.mask.on(nodes.box)
         carried = given
         for s, far, other in nodes.sides(sides.boundary):

@@ -96,7 +96,7 @@ class SeparateSides(SeparateFields):
     def load(self, unknowns: Sequence[Unknown], time: float = 0.0) -> Samples:
         parts = [A.load([u], time) for A, u in zip(self.alone, unknowns, strict=True)]
         known = [dirichlet_values(self.nodes.axes, unknown.boundary, time) for unknown in unknowns]
-        return self.with_coupling([part * -1.0 for part in parts], known) * -1.0
+        return -self.with_coupling([part * -1.0 for part in parts], known)
 
     def on_constants(self, levels: Sequence[complex]) -> Samples:
         alone = [part.on_constants(levels[k:]) for k, part in enumerate(self.alone)]

@@ -39,7 +39,7 @@ class AdvectionScheme:
         self._gains: dict[tuple[int, int], Samples] = {}
         axes, diagonal, links = nodes.axes, Samples(nodes.box, key="data.velocity"), {}
         for r, (beta, sides) in enumerate(zip(velocity, grid_sides(boundary, len(axes)), strict=True)):
-            inward = positive_part(beta), positive_part(beta * -1.0)  # at the low and at the high side
+            inward = positive_part(beta), positive_part(-beta)  # at the low and at the high side
             for end, side in enumerate(sides):
                 step, here = 2 * end - 1, at_end(axes, r, end)
                 reach = beta * (-step / 2) if centered else inward[end]

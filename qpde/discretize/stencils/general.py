@@ -303,4 +303,4 @@ class EquationParts:
 
 
 def _negated(part: Difference | TensorEntry, boundary: Conditions, time: float) -> Samples:
-    return part.load(boundary, time) * -1.0
+    return -part.load(boundary, time)

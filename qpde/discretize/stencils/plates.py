@@ -75,7 +75,7 @@ class Plate:
         self._rates, self.clamping = {}, Samples(nodes.box)
         for way, rate in rates.items():
             self._rates[way] = rate * self.rigidity * self._moment(boundary, *way) * nodes.free
-            self.clamping += self._rates[way] * (self._faces.ratio(*way) * -1.0 + 1.0)
+            self.clamping += self._rates[way] * (1.0 - self._faces.ratio(*way))
         bent = self.curvature @ (self.curvature * self.rigidity)
         self.stencil = bent.plus(self.clamping)
 

@@ -217,7 +217,7 @@ def exchange(faces: Faces, rates: Rates, diagonal: Samples | None = None) -> Ste
     """The stencil of `diagonal`·u + Σ rate·(u − u_far) over the faces, without their Dirichlet data."""
     diagonal, links = diagonal or Samples(faces.box), {}
     for (r, side), rate in rates.items():
-        diagonal += rate * (faces.ratio(r, side) * -1.0 + 1.0)
+        diagonal += rate * (1.0 - faces.ratio(r, side))
         links[along(faces.axes, r, 2 * side - 1)] = rate * (faces.closed(r, side) - 1.0)
     walls = faces.at_staircase(rates)
     return Stencil(faces.axes, diagonal, links, volume=faces.volume, mask=faces.mask, walls=walls)
@@ -231,7 +231,7 @@ def diffusion_stencil(operator: ThreePoint) -> Stencil:
         along(faces.axes, r, 2 * side - 1): rate * (faces.closed(r, side) - 1.0) * faces.free
         for (r, side), rate in rates.items()
     }
-    diagonal = sum((values * -1.0 for values in links.values()), operator.reaction)
+    diagonal = sum((-values for values in links.values()), operator.reaction)
     walls = dict(faces.at_staircase(rates))
     if isinstance(nodes := operator.nodes, ShapedNodes) and nodes.staircase and nodes.robin:
         for r, side in faces.ways:
@@ -271,9 +271,7 @@ def inside(axes: Sequence[Axis], offset: Offset) -> Samples | float:
 
     steps = enumerate(zip(axes, offset, strict=True))
     masks = [
-        line(axes, r, partial(outside, a, step)) * -1.0 + 1.0
-        for r, (a, step) in steps
-        if step and not a.periodic
+        1.0 - line(axes, r, partial(outside, a, step)) for r, (a, step) in steps if step and not a.periodic
     ]
     return reduce(mul, masks) if masks else 1.0
 

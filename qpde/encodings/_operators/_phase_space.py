@@ -97,7 +97,7 @@ def _diffusion_along(space: PhaseSpace, r: int, d: Samples, tolerance: float) ->
 
     def matrix() -> Array:
         links = {along(space.axes, r, step): space.centered.link(r, step).map(np.abs) for step in (-1, 1)}
-        bands = Stencil(space.axes, reduce(add, links.values()) * -1.0 + 2 * peak, links)
+        bands = Stencil(space.axes, -reduce(add, links.values()) + 2 * peak, links)
         return np.asarray(bands.matrix().toarray())
 
     block = Composite("upwinding", width, around(spread, [on(middle.block, range(width))]))

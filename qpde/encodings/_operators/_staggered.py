@@ -224,7 +224,7 @@ def wave_generator(operator: StaggeredOperator, tolerance: float) -> Generator:
     if loss.is_zero:
         return Generator(hamiltonian=hamiltonian)
     middle = sum(loss.bounds()) / 2
-    rest = loss * -1.0 + middle
+    rest = -loss + middle
     return Generator(
         -middle, None, hamiltonian, None if rest.is_zero else multiplication(rest, tolerance / 2)
     )
