@@ -4,8 +4,8 @@ import math
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from functools import cache, cached_property
-from itertools import chain
+from functools import cache, cached_property, partial
+from itertools import chain, groupby
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -41,8 +41,10 @@ _STANDARD = {
     "tdg": gates.TdgGate,
     "reset": Reset,
 }
-_SHARED_RUN = 256
-"""A shorter run of instructions is copied wherever it occurs."""
+_SHARED_RUN = 48
+"""A shorter run of instructions is written out wherever it occurs."""
+_LEAST_COPY, _MOST_COPY = 200, 1 << 16
+"""Qiskit copies a repeated part of so many instructions whole."""
 
 
 def classify_angles(angles: Any) -> tuple[Any, Any]:
@@ -102,29 +104,34 @@ class Placed(NamedTuple):
 
 
 class Runs:
-    """A sequence of instructions that holds each long run once, however often the run is repeated."""
+    """A sequence of instructions as a tree, which holds each long part once however often it is repeated."""
 
-    __slots__ = ("_runs",)
+    __slots__ = ("_length", "parts")
 
-    def __init__(self, parts: Iterable["list[Placed] | Runs"]) -> None:
-        self._runs: list[list[Placed]] = [[]]
-        for part in parts:
-            for run in part._runs if isinstance(part, Runs) else [part]:
-                if len(run) < _SHARED_RUN:
-                    self._runs[-1] += run
-                else:
-                    self._runs += [run, []]
+    def __init__(self, parts: "list[list[Placed] | Runs]", length: int) -> None:
+        self._length = length
+        self.parts: list[list[Placed] | Runs] = []
+        for is_short, group in groupby(parts, lambda part: len(part) < _SHARED_RUN):
+            alike = list(group)
+            self.parts += [list(chain(*alike))] if is_short else alike
 
     @staticmethod
     def of(parts: "list[list[Placed] | Runs]") -> "list[Placed] | Runs":
         """The parts in turn, as a plain list if they are short together."""
-        return list(chain(*parts)) if sum(map(len, parts)) < _SHARED_RUN else Runs(parts)
+        if len(parts) == 1:
+            return parts[0]
+        length = sum(map(len, parts))
+        return list(chain(*parts)) if length < _SHARED_RUN else Runs(parts, length)
 
     def __iter__(self) -> Iterator[Placed]:
-        return chain.from_iterable(self._runs)
+        return chain.from_iterable(self._lists())
+
+    def _lists(self) -> Iterator[list[Placed]]:
+        for part in self.parts:
+            yield from part._lists() if isinstance(part, Runs) else [part]
 
     def __len__(self) -> int:
-        return sum(map(len, self._runs))
+        return self._length
 
 
 class Flat(NamedTuple):
@@ -147,11 +154,45 @@ class Flat(NamedTuple):
 
     def placed_in(self, circuit: QuantumCircuit) -> QuantumCircuit:
         """An empty circuit of the right width, once it has been given the instructions and the phase."""
+        _Writer(circuit).write(self.instructions)
         circuit.global_phase = self.phase
-        bits = list(circuit.qubits)
-        for instruction in map(cache(lambda placed: _instruction(placed, bits, circuit)), self.instructions):
-            circuit._append(instruction)  # Qiskit's documented fast path for checked instructions
         return circuit
+
+
+class _Writer:
+    """Appends instructions to a circuit, and converts each distinct one once.
+
+    A long part that repeats becomes a circuit of its own, which Qiskit copies three times as fast as it takes
+    single gates. Each copy also takes about the time of a gate for each qubit.
+    """
+
+    def __init__(self, circuit: QuantumCircuit) -> None:
+        self._circuit = circuit
+        self._instruction = cache(partial(_instruction, circuit, list(circuit.qubits)))
+        self._seen: set[int] = set()
+        self._lists: dict[int, list[CircuitInstruction]] = {}
+        self._copies: dict[int, QuantumCircuit] = {}
+
+    def write(self, part: list[Placed] | Runs) -> None:
+        circuit, key = self._circuit, id(part)
+        if key in self._seen and _LEAST_COPY + circuit.num_qubits <= len(part) <= _MOST_COPY:
+            if key not in self._copies:
+                self._copies[key] = _extend(circuit.copy_empty_like(), map(self._instruction, part))
+            circuit.compose(self._copies[key], inplace=True, copy=False)
+        elif isinstance(part, Runs):
+            for inner in part.parts:
+                self.write(inner)
+        else:
+            if key not in self._lists:
+                self._lists[key] = list(map(self._instruction, part))
+            _extend(circuit, self._lists[key])
+        self._seen.add(key)
+
+
+def _extend(circuit: QuantumCircuit, instructions: Iterable[CircuitInstruction]) -> QuantumCircuit:
+    for instruction in instructions:
+        circuit._append(instruction)  # Qiskit's documented fast path for checked instructions
+    return circuit
 
 
 def outcomes(qubits: int) -> ClassicalRegister:
@@ -159,17 +200,26 @@ def outcomes(qubits: int) -> ClassicalRegister:
     return ClassicalRegister(qubits, "outcome")
 
 
-def _instruction(placed: Placed, bits: list[Qubit], circuit: QuantumCircuit) -> CircuitInstruction:
+@cache
+def _blank_u() -> CircuitInstruction:
+    """An instruction whose angles can be replaced. One that is made from a `UGate` would keep that gate's."""
+    circuit = QuantumCircuit(1)
+    circuit.u(0, 0, 0, 0)
+    return circuit.data[0]
+
+
+def _instruction(circuit: QuantumCircuit, bits: list[Qubit], placed: Placed) -> CircuitInstruction:
     """Qiskit's instruction. The first measurement gives the circuit a classical bit for each qubit."""
-    operation, qubits = placed.operation, [bits[q] for q in placed.qubits]
-    name = operation.name
-    if name not in ("measure", "cz_if"):
-        return CircuitInstruction(operation.gate, qubits)
+    operation, wires = placed.operation, [bits[q] for q in placed.qubits]
+    if operation.name == "u":  # most gates are these, and a new `UGate` takes several times as long
+        return _blank_u().replace(qubits=wires, params=operation.parameters)
+    if operation.name not in ("measure", "cz_if"):
+        return CircuitInstruction(operation.gate, wires)
     if not circuit.num_clbits:
         circuit.add_register(outcomes(len(bits)))
     outcome = circuit.clbits[placed.qubits[0]]
-    if name == "measure":
-        return CircuitInstruction(Measure(), qubits, [outcome])
-    body = QuantumCircuit(qubits[1:], [outcome], name="correction")
+    if operation.name == "measure":
+        return CircuitInstruction(Measure(), wires, [outcome])
+    body = QuantumCircuit(wires[1:], [outcome], name="correction")
     body.cz(0, 1)
-    return CircuitInstruction(IfElseOp((outcome, 1), body), qubits[1:], [outcome])
+    return CircuitInstruction(IfElseOp((outcome, 1), body), wires[1:], [outcome])
