@@ -94,7 +94,7 @@ def solve(
 def _from_bounds(compiler: Compiler, program: Program) -> Program:
     """A program for the solution's norm, if bounds that need no run confine that well enough."""
     built = program._construction
-    least, greatest = built.norms
+    least, greatest = built.norms.least, built.norms.greatest
     if (
         built.offsets
         or len(built.by_time(built.fields)) > 1

@@ -18,6 +18,7 @@ from scipy.optimize import linprog
 from qpde._arrays import Reals
 from qpde._errors import InputError
 from qpde.compiler.construction import Construction
+from qpde.discretize.norms import NormBounds
 from qpde.encodings._encoding import Encoding
 from qpde.encodings._qsvt import qsvt
 from qpde.encodings._space import POINT
@@ -69,9 +70,7 @@ def _bounded(built: Construction, greatest: float) -> Construction:
     if greatest < built.norms.least:
         raise InputError(f"amplify: the norm is at least {built.norms.least:.6g}; give an upper bound on it")
     note = f"The error bound holds only if the solution's norm is at most {greatest:.6g}, as given."
-    return replace(built, norms=built.norms._replace(greatest=min(greatest, built.norms.greatest))).noted(
-        note
-    )
+    return replace(built, norms=built.norms & NormBounds(greatest=greatest)).noted(note)
 
 
 def _transformed(state: Encoding, line: Polynomial) -> Encoding:

@@ -120,7 +120,7 @@ class Construction:
         greatest = math.hypot(self.norms.greatest, residual.register.unit * residual.allowed)
         assumed = {"assumed_condition": residual.value} if residual.option == "condition_number" else {}
         details = {**self.details, **assumed, "allowed_residual": residual.allowed}
-        return replace(self, norms=self.norms._replace(greatest=greatest), details=details, residual=residual)
+        return replace(self, norms=NormBounds(self.norms.least, greatest), details=details, residual=residual)
 
     def expense(self, max_qubits: int | None) -> float:
         """CX/√success times the norm of the first field, which is unknown but the same for every method."""
@@ -156,8 +156,6 @@ def evolved(
         if offset and isinstance(system, SecondOrder)
         else system.fields(real)
     )
-    least, greatest = zip(norm_bounds(system, history), norms or NormBounds(), strict=True)
-    bounds = NormBounds(max(least), min(greatest))
     return Construction(
         system,
         state,
@@ -165,7 +163,7 @@ def evolved(
         alpha,
         budget.error,
         budget.scale,
-        bounds,
+        norm_bounds(system, history) & (norms or NormBounds()),
         details,
         system.notes(budget.allowed) + history.notes,
     )

@@ -11,7 +11,7 @@ from qpde._arrays import Array
 from qpde.compiler.budget import HISTORY_SHARE, SHARE, Budget
 from qpde.compiler.construction import Construction, evolved
 from qpde.compiler.duhamel import Duhamel, duhamel
-from qpde.discretize.norms import decay_factor
+from qpde.discretize.norms import NormBounds, decay_factor
 from qpde.discretize.systems import FirstOrder
 from qpde.discretize.time.profiles import Impulse, Measure, Profile
 from qpde.encodings._encoding import Encoding
@@ -113,5 +113,4 @@ def until_settled(
     built = method(system.until(horizon), shorter)
     note = f"The solution has settled by t = {horizon:.4g}, so the circuit stops there."
     whole = evolved(system, budget.spend(built.error * scale), built.state, built.alpha, built.details)
-    least = max(whole.norms.least, built.norms.least - transient)
-    return replace(whole, norms=whole.norms._replace(least=least)).noted(note)
+    return replace(whole, norms=whole.norms & NormBounds(built.norms.least - transient)).noted(note)

@@ -56,8 +56,7 @@ def with_lifting(
         if not isinstance(system, Steady | Transient):
             return built
         is_weak = system.load.boundary_data if isinstance(system, Transient) else system.similarity
-        least = max(_bounds(system).least if is_weak else 0.0, built.norms.least)
-        return replace(built, norms=built.norms._replace(least=least))
+        return replace(built, norms=built.norms & NormBounds(_bounds(system).least)) if is_weak else built
     if not norm_of_data(rest := steps[-1].system):
         return _at_rest(system, _lift_at(steps, system.time))
     offsets = {u.name: level for u, level in zip(system.unknowns, steps[0].offsets, strict=False) if level}

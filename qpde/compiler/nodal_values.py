@@ -72,7 +72,7 @@ def with_nodal_values(
         built,
         state=narrow_product(way_back._in_stage(_STAGE), built.state),
         error=gain * built.error + size * root.error,
-        norms=built.norms._replace(greatest=gain * built.norms.greatest),
+        norms=NormBounds(built.norms.least, gain * built.norms.greatest),
     )
 
 

@@ -141,8 +141,8 @@ class SideTerms:
     @property
     def norms(self) -> NormBounds:
         """Bounds on the solution, by the triangle inequality with those of the rest."""
-        least, greatest = solution_bounds(self.rest)
-        return NormBounds(max(least - self.size, 0.0), greatest + self.size)
+        rest = solution_bounds(self.rest)
+        return NormBounds(max(rest.least - self.size, 0.0), rest.greatest + self.size)
 
     def budget(self, plain: Budget) -> Budget:
         """The budget for these terms and the rest, in place of that for the load with its spikes."""

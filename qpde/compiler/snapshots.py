@@ -52,7 +52,8 @@ def with_snapshots(
         error=max(built.error for built in builds),
         scale=math.hypot(*(built.scale or 0.0 for built in builds)),
         norms=NormBounds(
-            *(math.hypot(*side) for side in zip(*(built.norms for built in builds), strict=True))
+            lambda: math.hypot(*(built.norms.least for built in builds)),
+            math.hypot(*(built.norms.greatest for built in builds)),
         ),
         details={**final.details, "snapshots": len(times)},
     )

@@ -5,9 +5,10 @@ the solution's scale.
 """
 
 import math
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
-from typing import NamedTuple
+from functools import cached_property
 
 import numpy as np
 
@@ -50,11 +51,20 @@ _SMOOTH_CELLS = 1 << 20
 """Past this many cells an axis, differences of the data are mostly rounding."""
 
 
-class NormBounds(NamedTuple):
-    """least ≤ ‖y(T)‖ ≤ greatest."""
+class NormBounds:
+    """least ≤ ‖y(T)‖ ≤ greatest. A lower bound that takes long may be a function, to be called on demand."""
 
-    least: float = 0.0
-    greatest: float = math.inf
+    def __init__(self, least: float | Callable[[], float] = 0.0, greatest: float = math.inf) -> None:
+        self._least = least
+        self.greatest = greatest
+
+    @cached_property
+    def least(self) -> float:
+        return self._least() if callable(self._least) else self._least
+
+    def __and__(self, other: "NormBounds") -> "NormBounds":
+        """The bounds if both hold."""
+        return NormBounds(lambda: max(self.least, other.least), min(self.greatest, other.greatest))
 
 
 @memoized
@@ -63,7 +73,7 @@ def norm_bounds(system: Transient, history: History) -> NormBounds:
     operator, start, driven = system.operator, system.initial_norm, system.leverage * history.norm
     if isinstance(system, SecondOrder):
         if not system.energy:
-            return NormBounds(_least_displacement(system, history), start + driven)
+            return NormBounds(lambda: _least_displacement(system, history), start + driven)
         driven += math.hypot(*(block.norm() for block in system.final_strain.values()))
         return NormBounds(
             max(start * math.exp(-system.time * system.damping.peak()) - driven, 0.0), start + driven
@@ -104,12 +114,16 @@ def diffusion_bounds(operator: Elliptic, initial: Samples, history: History, tim
     gain = decay_factor(time, operator.decay)
     most_free, most_driven = gain * initial.norm(), max(gain, 1) * history.error
     most_driven += sum(g.response_bound(operator.decay) * f.norm() for g, f in history.sources)
-    free = _least_response(operator, initial, Impulse(time))
-    driven = sum(_least_response(operator, f, g) for g, f in history.sources) if history.steady else 0.0
-    if not history.steady and type(operator) is GridOperator and most_driven > most_free:
-        with suppress(LimitError):
-            driven = least_driven(operator, history, Samples.full(1.0, operator.box)) - history.error
-    return NormBounds(max(free - most_driven, driven - most_free, 0.0), most_free + most_driven)
+
+    def least() -> float:
+        free = _least_response(operator, initial, Impulse(time))
+        driven = sum(_least_response(operator, f, g) for g, f in history.sources) if history.steady else 0.0
+        if not history.steady and type(operator) is GridOperator and most_driven > most_free:
+            with suppress(LimitError):
+                driven = least_driven(operator, history, Samples.full(1.0, operator.box)) - history.error
+        return max(free - most_driven, driven - most_free, 0.0)
+
+    return NormBounds(least, most_free + most_driven)
 
 
 def _least_response(operator: Elliptic, data: Samples, profile: Profile) -> float:
@@ -198,8 +212,7 @@ def solution_bounds(system: Steady | Transient) -> NormBounds:
     if isinstance(system, FirstOrder) and (system.drives or system.nonlinearity):
         return NormBounds()
     if isinstance(system, Transient):
-        general, driven = norm_bounds(system, system.history(1e-4)), _driven_bounds(system)
-        return NormBounds(max(general.least, driven.least), min(general.greatest, driven.greatest))
+        return norm_bounds(system, system.history(1e-4)) & _driven_bounds(system)
     if system.load().is_zero:
         return NormBounds(0.0, 0.0)
     operator, load, greatest = system.operator, system.vector, math.inf

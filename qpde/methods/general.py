@@ -29,6 +29,7 @@ from qpde.compiler.budget import Budget
 from qpde.compiler.construction import Construction
 from qpde.compiler.flow import reduction
 from qpde.compiler.snapshots import snapshot_fields, with_snapshots
+from qpde.discretize.norms import NormBounds
 from qpde.discretize.systems import FirstOrder, SecondOrder
 from qpde.solvers.flows.choice import SOLVERS
 from qpde.solvers.flows.flow import gain
@@ -62,7 +63,7 @@ def snapshots(solver: str, system: FirstOrder | SecondOrder, budget: Budget) -> 
         fields=snapshot_fields(system, places),
         scale=built.scale and built.scale * math.sqrt(len(times)),
         details={**built.details, "snapshots": len(times)},
-        norms=built.norms._replace(
-            greatest=gain(flow.spectrum[1], flow.time) * flow.data_norm * math.sqrt(steps + 1)
+        norms=NormBounds(
+            built.norms.least, gain(flow.spectrum[1], flow.time) * flow.data_norm * math.sqrt(steps + 1)
         ),
     )

@@ -15,7 +15,7 @@ from qpde.discretize.grids.differences import GridOperator
 from qpde.discretize.grids.shaped import ShapedOperator
 from qpde.discretize.lifting import without_sides
 from qpde.discretize.meshes.finite_elements import MeshOperator
-from qpde.discretize.norms import solution_bounds
+from qpde.discretize.norms import NormBounds, solution_bounds
 from qpde.discretize.sides.driven_bounds import by_lowest_modes, over_resolvent
 from qpde.discretize.sides.interpolants import motions, plain_operator
 from qpde.discretize.sides.wall_profiles import loaded_walls
@@ -44,7 +44,7 @@ def success_bound(built: Construction) -> float:
                 least = max(least, least_steady(system))
         elif isinstance(system, Transient) and share < _SHARP and _is_linear(system) and not system.ensemble:
             least = max(least, math.hypot(*(_least_at_end(system.until(time)) for time in system.times)))
-    return replace(built, norms=built.norms._replace(least=least)).success_bound
+    return replace(built, norms=built.norms & NormBounds(least)).success_bound
 
 
 def success_estimate(built: Construction, bound: float) -> float | None:
