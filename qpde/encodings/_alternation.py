@@ -6,7 +6,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from qpde._arrays import Reals
-from qpde.blocks.block import Block, Composite, Control, Staged, Step, Target, moved, on, span, undo
+from qpde.blocks.block import Block, Composite, Control, Opening, Staged, Step, Target, moved, on, span, undo
 from qpde.blocks.counts import Counts, with_default_stage
 from qpde.blocks.elementary import GENERIC_ANGLE, H, Rotation, when
 from qpde.encodings._encoding import Encoding
@@ -28,37 +28,48 @@ class QuerySequence:
     holds the query U† before it, so that what cancels between that and the next U is left out.
     """
 
-    def __init__(self, encoding: Encoding, width: int, target: Target) -> None:
-        self.flag, self._target = encoding.block.width, target
+    def __init__(self, encoding: Encoding, width: int, work: float, opening: Opening | None) -> None:
+        self.flag = encoding.block.width
+        self.opening = opening
+        self._room = width + work
         query = Staged(encoding.block, QUERIES, query=True)
         self.forward = on(query, range(self.flag), frame=True)
-        self.rows = self._mark(encoding.rows, width, width, {})
-        self.columns_alone = self._mark(encoding.columns, width, width, {})
+        self.rows = self._mark(encoding.rows, width, {})
+        self.columns_alone = self._mark(encoding.columns, width, {})
         self.columns = [*undo([self.forward]), *self.columns_alone]
-        opening = encoding.block._opening(target)
         tested = {qubit for cube in encoding.columns._leaks for qubit, _ in cube}
         if opening and not opening.permuted & tested.union(range(encoding.columns.qubits, self.flag)):
             held = max(span(opening.rest) - self.flag, 0)
             wires = [*range(self.flag), *range(width, width + held)]
             rest = Staged(Composite(encoding.block.name, len(wires), opening.rest), QUERIES, query=True)
             known = {test: (wires[qubit], bit) for test, (qubit, bit) in opening.known.items()}
-            marks = self._mark(encoding.columns, width, width + held, known)
+            marks = self._mark(encoding.columns, width + held, known)
             self.columns = [on(rest.inverse(), wires, frame=True), *marks]
 
-    def pairs(self, count: int, rotation: Callable[[int], list[Step]]) -> list[Step]:
+    @staticmethod
+    def of(encoding: Encoding, width: int, target: Target) -> "QuerySequence":
+        """The sequence for a target. Counts and circuits share one, unless the query opens otherwise."""
+        memo, key = encoding.block._memo, (encoding, width, target.work, target.basis)
+        opening = encoding.block._opening(target)
+        if key not in memo or memo[key].opening != opening:
+            memo[key] = QuerySequence(encoding, width, target.work, opening)
+        sequence: QuerySequence = memo[key]
+        return sequence
+
+    def pairs(self, count: int, rotation: Callable[[int], list[Step]], outline: bool) -> list[Step]:
         """The steps of `count` pairs U†, U, with the rotations 1, 2, … about the rows and columns in turn."""
         rows, columns = undo(self.rows), undo(self.columns)
 
         def pair(place: int) -> list[Step]:
             return [*self.rows, *rotation(place), *rows, *self.columns, *rotation(place + 1), *columns]
 
-        if not self._target.outline or not count:
+        if not outline or not count:
             return [step for place in range(1, 2 * count, 2) for step in pair(place)]
         steps = pair(1)
         return [on(Composite("queries", span(steps), steps), range(span(steps)), times=count)]
 
-    def _mark(self, space: Space, width: int, free: int, known: dict[Cube, Control]) -> list[Step]:
-        steps = mark(space, self.flag, self.flag, free, self._target.work - (free - width), known)
+    def _mark(self, space: Space, free: int, known: dict[Cube, Control]) -> list[Step]:
+        steps = mark(space, self.flag, self.flag, free, self._room - free, known)
         wires = sorted({qubit for step in steps for qubit in step.qubits})
         block = Composite("projector", len(wires), moved(steps, wires.index))
         return [on(block, wires, frame=True)]
@@ -105,14 +116,14 @@ class Alternation(Block):
 
     def _rotation(self, place: int, target: Target, marked: bool = True) -> Step:
         """The rotation at a place. At either end no test is needed, as only the projector's range matters."""
-        angles = None if target.outline else self._angles[place] * (2 * marked - 1)
+        angles = None if target.outline else self._angles[place] if marked else -self._angles[place]
         return selected_rotation("rz", angles, self._selector, self._encoding.block.width, target)
 
     def _annotate(self, counts: Counts) -> Counts:
         return with_default_stage(counts, PROJECTORS)
 
     def _steps(self, target: Target) -> Sequence[Step]:
-        turns = QuerySequence(self._encoding, self.width, target)
+        turns = QuerySequence.of(self._encoding, self.width, target)
         shared = self._degree - (self._last is not None)
         rows = (turns.rows, undo(turns.rows))
 
@@ -122,7 +133,9 @@ class Alternation(Block):
         steps = [on(H, turns.flag, frame=True), self._rotation(0, target, marked=False)]
         if shared:
             steps.append(turns.forward._replace(frame=shared % 2 == 0))
-        steps += turns.pairs(max(shared - 1, 0) // 2, lambda place: [self._rotation(place, target)])
+        steps += turns.pairs(
+            max(shared - 1, 0) // 2, lambda place: [self._rotation(place, target)], target.outline
+        )
         if shared and shared % 2 == 0:
             steps += turn(rows, shared - 1) + undo([turns.forward])
         if self._last is not None:

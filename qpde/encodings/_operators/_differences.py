@@ -7,7 +7,7 @@ goes that way and alpha stays 2/h. A Dirichlet node is simply left out of the sp
 
 import math
 from collections.abc import Sequence
-from functools import reduce
+from functools import cached_property, reduce
 from itertools import accumulate
 from math import pi
 
@@ -146,12 +146,16 @@ class _Differences(Block):
         return self._walk([[] for _ in self._lines], self.width)
 
     def _opening(self, target: Target) -> Opening | None:
+        rungs = sum(len(register) - 1 for _, register in self._lines)
+        has_room = target.basis != "aer" and target.work >= rungs + len(self._label) + 1
+        return self._after_tests if has_room else None
+
+    @cached_property
+    def _after_tests(self) -> Opening:
         ladders, free = [], self.width
         for _, register in self._lines:
             ladders.append([(register[0], 0), *((free + rung, 1) for rung in range(len(register) - 1))])
             free += len(register) - 1
-        if target.basis == "aer" or target.work < free - self.width + len(self._label) + 1:
-            return None
         lines = zip(self._lines, ladders, strict=True)
         known = {frozenset(holds(register, 0)): ladder[-1] for (_, register), ladder in lines}
         return Opening(self._walk(ladders, free), known)

@@ -204,12 +204,12 @@ class Walk(Block):
         return with_default_stage(counts, PROJECTORS)
 
     def _steps(self, target: Target) -> Sequence[Step]:
-        turns = QuerySequence(self._encoding, self.width, target)
+        turns = QuerySequence.of(self._encoding, self.width, target)
         rotations = partial(self._rotations, target=target)
         first, last = (around(turns.columns_alone, rotations(place)) for place in (0, self._degree))
         queries = [
             turns.forward,
-            *turns.pairs(self._degree // 2 - 1, rotations),
+            *turns.pairs(self._degree // 2 - 1, rotations, target.outline),
             *around(turns.rows, rotations(self._degree - 1)),
             *undo([turns.forward]),
         ]
