@@ -60,6 +60,8 @@ def _outer_function(b: Array, size: int) -> Array:
 
 def transform(gamma: Array) -> Array:
     """The pair (a*, b) of a sequence, by a tree of products in O(d log² d)."""
+    if len(gamma) <= _BLOCK:
+        return _by_layers(gamma)
     pairs: Array = np.zeros((2, 1 << (len(gamma) - 1).bit_length(), 1), gamma.dtype)
     pairs[0], pairs[1, : len(gamma), 0] = 1, gamma
     pairs /= np.hypot(1, abs(pairs[1]))
@@ -71,6 +73,17 @@ def transform(gamma: Array) -> Array:
 def inverse_transform(a: Array, b: Array) -> Array:
     """The sequence γ whose transform is (a*, b), in O(d log² d). Stable if a* has no zero in the disk."""
     return _strip(np.array([a, b], dtype=complex))[0]
+
+
+def _by_layers(gamma: Array) -> Array:
+    """The transform of a short sequence, by the rotations of `_strip_layers` on the column (0, 1)."""
+    n = len(gamma)
+    a, b = np.zeros((2, 2 * n + 1), dtype=complex)
+    a[n] = 1
+    for k, ratio in enumerate(gamma.tolist()):
+        cosine = 1 / math.hypot(1, abs(ratio))
+        zrot(b, a, cosine, -ratio * cosine, n + 1, k, 1, 0, 1, True, True)
+    return np.array([a[n:0:-1].conj(), -b[n : 2 * n]])
 
 
 def _join(left: Array, right: Array) -> Array:
