@@ -133,18 +133,15 @@ def diagonal_filter(
 
     if form != "auto":
         return build(form, *(window(_TAIL) if form == "window" else whole))
-    found, narrow = [], window(_TAIL)
-    with suppress(LimitError):
-        found.append(build("table" if narrow[0] == whole[0] else "window", *narrow))
-    plain = all(line.odd_part < 16 for line in spectrum.lines)
-    if plain and sum(narrow[0]) < sum(whole[0]) <= 8:  # a flag can cost more than it saves
-        found.append(build("table", *whole))
-    if not found:
+    narrow = window(_TAIL)
+    try:
+        tabulated = build("table" if narrow[0] == whole[0] else "window", *narrow)
+    except LimitError:
         return build("arithmetic", *window(_TAIL / 2))
-    if min(map(_cost, found)) > layout.least_arithmetic:
+    if _cost(tabulated) > layout.least_arithmetic:
         with suppress(LimitError):
-            found.append(build("arithmetic", *window(_TAIL / 2)))
-    return min(found, key=_cost)
+            return min(tabulated, build("arithmetic", *window(_TAIL / 2)), key=_cost)
+    return tabulated
 
 
 def spectral_sum(
