@@ -4,7 +4,7 @@ A quantum state holds the amplitudes y = M^½u, where M is the mass matrix of th
 the Euclidean norm of y is the L² norm of u (Li, §1.5).
 """
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
@@ -29,7 +29,7 @@ class Interpolation(NamedTuple):
     known: complex = 0.0
 
 
-class Nodes(ABC):
+class Nodes:
     """Points with quadrature weights. Vectors list them by increasing register index.
 
     Attributes:

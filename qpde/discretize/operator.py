@@ -5,7 +5,7 @@ self-adjoint (Li, §2.1.3). Where it cannot do what a method asks, it raises `No
 reason.
 """
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Sequence
 from functools import cache, cached_property
 from typing import NoReturn, Self
@@ -29,7 +29,7 @@ _COMPATIBILITY = 1e-11
 """The share of a load that rounding may put into the kernel."""
 
 
-class Operator(ABC):
+class Operator:
     """A linear operator L on `components` fields, which share their `nodes` unless they have `own_nodes`.
 
     Several fields lie along one more axis of the `box`, whose register is above those of the nodes. The box

@@ -9,7 +9,7 @@ The vector y holds the amplitudes M^½u of all fields, L is an `Operator`, and b
 """
 
 import math
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -145,7 +145,7 @@ class Excitation(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Transient(System, ABC):
+class Transient(System):
     """A system that runs from `initial` at time 0 to each of its `times`."""
 
     load: Load

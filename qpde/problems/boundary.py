@@ -2,10 +2,11 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cache
 from typing import Literal, cast
 
 from qpde._errors import InputError
-from qpde.problems.checks import is_list, listed
+from qpde.problems.checks import is_list, is_table, listed
 from qpde.problems.data import Data
 from qpde.problems.grid import Grid
 from qpde.problems.names import axis_name, brief, choice, fold, folded, join, suggestion
@@ -37,9 +38,9 @@ class Condition:
         """The condition for a name, a table or a list of parts, written as in a problem file."""
         if isinstance(given, PartlyFixed | PartlyClamped):
             return given
-        if isinstance(given, list | tuple) and any(isinstance(part, Mapping) for part in given):
+        if isinstance(given, list | tuple) and any(is_table(part) for part in given):
             return _of_parts(given, key)
-        if isinstance(given, Mapping) and "where" in folded(given, key):
+        if is_table(given) and "where" in folded(given, key):
             return _of_parts([given], key)
         if isinstance(given, Condition):
             given = given._written()
@@ -48,7 +49,7 @@ class Condition:
         if isinstance(given, str) and given.strip().isalpha() and fold(given) != "robin":
             kind = cast(Kind, choice(given, key, (*KINDS, *SUPPORTS)))
             return cls(kind, Data.of(0, f"{key}.{kind}"))
-        table = folded(given, key, (*KINDS, *SUPPORTS, "flux")) if isinstance(given, Mapping) else {}
+        table = folded(given, key, (*KINDS, *SUPPORTS, "flux")) if is_table(given) else {}
         if len(table) == 1 and (name := next(iter(table))) in SUPPORTS:
             kind = "neumann" if name == "free" else "dirichlet"
             return Support(kind, Data.of(table[name], f"{key}.{name}"), name=name)
@@ -113,7 +114,7 @@ def _of_parts(given: Sequence[object], key: str) -> Condition:
     tests, parts = [], []
     for k, part in enumerate(given):
         place, last = f"{key}[{k}]", k == len(given) - 1
-        table = dict(folded(part, place)) if isinstance(part, Mapping) else {}
+        table = dict(folded(part, place)) if is_table(part) else {}
         if last and "where" in table:
             raise InputError(
                 f"{place}: the last part holds on the rest of the side, so it takes no `where`. End the list "
@@ -223,7 +224,7 @@ def _component(condition: object, k: int, count: int, key: str) -> object:
     """A vector's condition, or each of its parts, with entry k of every list of data."""
     if isinstance(condition, list | tuple):
         return [_component(part, k, count, key) for part in condition]
-    if isinstance(condition, Mapping):
+    if is_table(condition):
         return {kind: entry_of(data, k, count, join(key, str(kind))) for kind, data in condition.items()}
     return condition
 
@@ -310,7 +311,8 @@ def beside_wall(boundary: Mapping[str, Condition], shape: Data) -> dict[str, Con
     return sides
 
 
-def side_places(dimension: int) -> dict[str, tuple[int, int | None]]:
+@cache
+def side_places(dimension: int) -> Mapping[str, tuple[int, int | None]]:
     """Every name of an axis or a side, with its axis and its end: 0 low, 1 high, None both."""
     places: dict[str, tuple[int, int | None]] = {}
     for axis in range(dimension):

@@ -6,9 +6,9 @@ raises `InputError`. A string in place of a number is a constant formula, such a
 
 import cmath
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from numbers import Integral, Number
-from typing import Any, TypeVar
+from typing import Any, TypeGuard, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -29,6 +29,11 @@ def is_list(value: object) -> bool:
     if isinstance(value, np.ndarray):
         return value.ndim > 0
     return isinstance(value, Sequence) and not isinstance(value, str | bytes)
+
+
+def is_table(value: object) -> TypeGuard[Mapping[Any, Any]]:
+    """Whether it is a mapping. Python takes long to rule that out for a type, and most have no keys."""
+    return hasattr(value, "keys") and isinstance(value, Mapping)
 
 
 def listed(value: Any) -> Sequence[Any]:

@@ -22,7 +22,7 @@ from qpde._arrays import Array, Reals
 from qpde._errors import InputError, LimitError
 from qpde._limits import TABLE_ENTRIES
 from qpde.problems.boundary import side_places
-from qpde.problems.checks import listed, real
+from qpde.problems.checks import is_table, listed, real
 from qpde.problems.grid import Grid
 from qpde.problems.mesh import Mesh
 from qpde.problems.mesh_files import file_bytes
@@ -45,7 +45,7 @@ def _mapped(value: Any, path: Keys, change: Callable[[Any, Keys], object]) -> An
     """The value with each file and each `Tabulation` in it changed. It is the same object if it has none."""
     if isinstance(value, Tabulation):
         return change(value, path)
-    if isinstance(value, Mapping):
+    if is_table(value):
         if any(fold(str(k)) == "file" and isinstance(v, str | os.PathLike) for k, v in value.items()):
             return change(folded(value, ".".join(path)), path)
         table = {name: _mapped(part, (*path, str(name)), change) for name, part in value.items()}
@@ -140,7 +140,7 @@ def _extent(domain: Grid | Mesh) -> Extent:
 
 def _periodic(boundary: object, dimension: int) -> frozenset[int]:
     """The periodic axes, from conditions that have not been checked yet."""
-    given = boundary if isinstance(boundary, Mapping) else {"default": boundary}
+    given = boundary if is_table(boundary) else {"default": boundary}
     kinds = {fold(str(name)): fold(str(getattr(side, "kind", side))) for name, side in given.items()}
     named = {axis: kinds[name] for name, (axis, _) in side_places(dimension).items() if name in kinds}
     return frozenset(r for r in range(dimension) if named.get(r, kinds.get("default")) == "periodic")

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from qpde._errors import InputError
 from qpde.problems.boundary import Condition
-from qpde.problems.checks import is_list, listed
+from qpde.problems.checks import is_list, is_table, listed
 from qpde.problems.data import Data
 from qpde.problems.grid import Grid
 from qpde.problems.mesh import Mesh
@@ -68,7 +68,7 @@ class ByMaterial(NamedParts):
 
 def mesh_data(value: object, key: str) -> object:
     """The `Data` for a table by material or for a diffusion matrix. Any other value comes back as it is."""
-    if isinstance(value, Mapping):
+    if is_table(value):
         table = folded(value, key)
         parts = (Data.of(_tensor(part, join(key, name)), join(key, name)) for name, part in table.items())
         return ByMaterial(key, parts=tuple(parts), names=tuple(table))

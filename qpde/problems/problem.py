@@ -12,7 +12,7 @@ from qpde._arrays import Array
 from qpde._errors import InputError, LimitError
 from qpde.problems.boundary import Boundary, BoundaryLike, Condition, PartlyFixed, on_grid
 from qpde.problems.cells import locate
-from qpde.problems.checks import is_list, listed, positive, real
+from qpde.problems.checks import is_list, is_table, listed, positive, real
 from qpde.problems.data import Data, DataLike
 from qpde.problems.data_files import read_files
 from qpde.problems.exact import ByField, exact_solution
@@ -329,8 +329,10 @@ def _data_in(value: object) -> Iterator[Data]:
         yield value
     elif isinstance(value, Condition | Observable):
         yield from _data_in(vars(value))
-    elif isinstance(value, Mapping | tuple | list):
-        for part in value.values() if isinstance(value, Mapping) else value:
+    elif is_table(value):
+        yield from _data_in(list(value.values()))
+    elif isinstance(value, tuple | list):
+        for part in value:
             yield from _data_in(part)
 
 

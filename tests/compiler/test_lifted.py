@@ -8,6 +8,7 @@ import qpde
 from qpde import Grid, Heat, Matrices, Mesh, Observable, Poisson, Schrodinger, Transport, Wave
 from qpde.discretize.build import discretize
 from qpde.discretize.norms import solution_bounds
+from qpde.discretize.sides.offsets import candidates
 from tests.checks import assert_counts_match
 
 SQUARE = Mesh(skfem.MeshTri().refined(1), boundaries={"left": "x < 1e-9"})
@@ -155,6 +156,12 @@ def test_an_offset_that_would_only_add_a_load_is_left_alone():
         Grid([8]), boundary={"left": "neumann", "right": {"robin": 3}}, reaction=2, initial=1, time=0.05
     )
     assert not qpde.compile(fin, "direct")._construction.lifted
+
+
+@pytest.mark.parametrize(("side", "levels"), [("dirichlet", []), ("neumann", [(293,)])])
+def test_the_initial_level_is_no_offset_beside_a_side_that_is_held_at_zero(side, levels):
+    rod = Heat(Grid([8]), boundary={"left": side, "right": "neumann"}, initial=293, time=0.05)
+    assert list(candidates(discretize(rod))) == levels
 
 
 QUADRATIC = {

@@ -46,8 +46,7 @@ class OnGrid(Elliptic):
         (unknown,) = unknowns
         values = self.nodes.averaged(unknown.source or ZERO, time)
         for r, end, side in self.nodes.sides(unknown.boundary):
-            flux = self.nodes.boundary_data(side, r, end, time)
-            if not flux.terms:
+            if side.value.constant == 0 or not (flux := self.nodes.boundary_data(side, r, end, time)).terms:
                 continue
             if side.kind == "dirichlet":
                 axis = self.axes[r]

@@ -37,13 +37,19 @@ def candidates(system: Steady | Transient) -> Iterator[tuple[complex, ...]]:
     ]
     if any(sides):
         yield tuple(min(levels, key=abs, default=0.0) for levels in sides)
+    if len(sides) == 1 and not system.load.boundary_data and _is_held(system):
+        return  # any other level than 0 would put data on that side
     if isinstance(system, Transient):
         each = [system.operator.nodes_of(k) for k in range(len(system.unknowns))]
         starts = [(own.mass, own.nodal(u.initial)) for own, u in zip(each, system.unknowns, strict=True)]
         yield tuple(_round(m.inner(u) / m.sum()) if u.axes else u.constant or 0.0 for m, u in starts)
-    elif len(sides) == 1 and not sides[0] and not any(s.kind == "dirichlet" for s in _acting(system)):
+    elif len(sides) == 1 and not sides[0] and not _is_held(system):
         sink = system.operator.on_constants((1.0,))
         yield (_round(sink.inner(system.load()) / sink.norm() ** 2) if not sink.is_zero else 0.0,)
+
+
+def _is_held(system: System) -> bool:
+    return any(side.kind == "dirichlet" for side in _acting(system))
 
 
 def _acting(system: System) -> Iterable[Condition]:
