@@ -29,7 +29,7 @@ _CAVEAT = (
 
 @dataclass(frozen=True)
 class RankedMethod:
-    """The costs of one method. Those that need p are None if it has neither a bound nor an estimate.
+    """The costs of one method. Those that need a lower bound on p are None if there is no such bound.
 
     Attributes:
         report: One run of its circuit.
@@ -102,10 +102,8 @@ class Ranking(Displayed):
         for name, entry in self.methods.items():
             report = entry.report
             totals = [entry.runs, entry.sample_cx, *([entry.readout_cx] if self.precision else [])]
-            figures = (report.qubits, report.cx, report.t, entry.relative)
-            estimate = report.success_estimate
-            success = f"estimate {_short(estimate)}" if estimate else _short(report.success_bound)
-            rows.append((name, *map(_short, figures), success, *map(_short, totals)))
+            figures = (report.qubits, report.cx, report.t, entry.relative, report.success_bound)
+            rows.append((name, *map(_short, (*figures, *totals))))
         header += [f"CX to ±{self.precision:g}"] if self.precision else []
         parts: list[RenderableType] = []
         if rows:
@@ -155,8 +153,7 @@ def amplification_runs(success: float) -> int:
 
 
 def _entry(report: Report, relative: float) -> RankedMethod:
-    success = report.success_estimate or report.success_bound
-    runs = amplification_runs(success) if success else None
+    runs = amplification_runs(report.success_bound) if report.success_bound else None
     ways = [[way.cx for way in (cost.sampling, cost.amplitude) if way] for cost in report.readout.values()]
     readout = sum(map(min, ways)) if ways and all(ways) else None
     return RankedMethod(report, relative, runs, runs and runs * report.cx, readout)

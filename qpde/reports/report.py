@@ -20,7 +20,7 @@ from qpde.readout.accuracy import all_notes, bound_label
 from qpde.readout.cost import ReadoutCost, readout_cost
 from qpde.readout.kinds import quantities
 from qpde.reports.chosen_grid import ChosenGrid, chosen_grid
-from qpde.reports.success import success_bound, success_estimate
+from qpde.reports.success import success_bound
 from qpde.reports.tables import Cell, Displayed, at_least, at_most, number, spaced, table
 
 CX = "controlled-NOT gates on two qubits, the usual measure of cost"
@@ -35,7 +35,6 @@ _LABELS = {
     **dict.fromkeys(("normalization", "cx", "one_qubit", "toffoli", "stages", "precision"), "exact"),
     **dict.fromkeys(("rotations", "depth_bound"), "bound"),
     **dict.fromkeys(("t", "t_precision", "readout"), "model"),
-    **dict.fromkeys(("success_estimate", "cost_estimate"), "estimate"),
 }
 """The labels of the figures that do not depend on what is known of the data and the operator."""
 
@@ -68,8 +67,6 @@ class Report(Displayed):
         depth_bound: An upper bound on the depth.
         success_bound: A lower bound on the success probability p; 0 if none is known.
         cost_bound: An upper bound on CX/√p, the cost of a successful run after amplification.
-        success_estimate, cost_estimate: Estimates of p and of CX/√p, where the bound is under p/3. They
-            take the solution's norm from classical solutions on coarse grids, and are None if those disagree.
         stages: The counts of each stage of the circuit.
         details: Figures that belong to the method.
         notes: Sentences on where the bounds come from, how the data is loaded, and what was only sampled.
@@ -110,8 +107,6 @@ class Report(Displayed):
     relative_to: str
     labels: Mapping[str, str]
     grid: ChosenGrid | None = None
-    success_estimate: float | None = None
-    cost_estimate: float | None = None
 
     def as_dict(self) -> dict[str, Any]:
         """The report as `qpde estimate --json` prints it."""
@@ -160,11 +155,6 @@ class Report(Displayed):
             row("rotations", "rotations", at_most(self.rotations), "by arbitrary angles, included above"),
             row("T", "t", self.t, f"{corrected}, if each rotation is synthesized to {self.t_precision:.1e}"),
         ]
-        if self.success_estimate:
-            bound = at_least(self.success_bound) if self.success_bound else "unknown"
-            source = f"{SUCCESS}, from a rough classical solution; its bound is {bound}"
-            rows.append(row("success", "success_estimate", self.success_estimate, source))
-            return [*rows, row("CX / √success", "cost_estimate", self.cost_estimate, COST)]
         if self.cost_bound is None:
             return [*rows, ("success", "unknown", f"{SUCCESS}; there is no bound without solving")]
         rows.append(row("success", "success_bound", at_least(self.success_bound), SUCCESS))
@@ -227,7 +217,6 @@ def report_of(
     built = choice.construction
     counts = built.state.counts(max_qubits)
     success = success_bound(built) if sharp else built.success_bound
-    estimate = success_estimate(built, success) if sharp else None
     # The rotations' errors add up, and together may move the output by the tolerance.
     scale = (built.scale or built.norms.least) / built.state.alpha
     synthesis = problem.tolerance * min(scale or 1.0, 1.0) / max(counts.rotations, 1)
@@ -238,7 +227,7 @@ def report_of(
         left = {name: shares.sampling for name, shares in grid.shares.items()} if grid else {}
         for name, wanted in quantities(built, problem.observe or [Observable("norm", "norm")]).items():
             width = left.get(name, precision)
-            readout[name] = readout_cost(wanted, built, width, max_qubits, estimate or success)
+            readout[name] = readout_cost(wanted, built, width, max_qubits, success)
     return Report(
         equation=problem.equation,
         method=choice.method,
@@ -272,8 +261,6 @@ def report_of(
         relative_to=built.relative_to,
         labels=_labels(built) | ({"grid": "estimate"} if grid else {}),
         grid=grid,
-        success_estimate=estimate,
-        cost_estimate=counts.cx / math.sqrt(estimate) if estimate else None,
     )
 
 

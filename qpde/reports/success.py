@@ -1,7 +1,7 @@
-"""The report's bound on the success probability, and its estimate where that bound is weak.
+"""The report's bound on the success probability.
 
-A circuit is built from bounds that closed formulas give. Trial functions give sharper ones, and coarse grids
-an estimate. Both are near to a classical solve, and so only the report has them.
+A circuit is built from bounds that closed formulas give. Trial functions give sharper ones. They take
+a small projection of the operator, which is near to a classical solve, and so only the report has them.
 """
 
 import math
@@ -22,16 +22,12 @@ from qpde.discretize.sides.wall_profiles import loaded_walls
 from qpde.discretize.symmetrizing import symmetrized
 from qpde.discretize.systems import FirstOrder, Steady, System, Transient
 from qpde.discretize.weighted import Weighted
-from qpde.problems.names import split_snapshot
-from qpde.reports.rough_norms import rough_norms
 from qpde.reports.trials.evolution import least_evolved
 from qpde.reports.trials.space import FEWEST_UNKNOWNS
 from qpde.reports.trials.steady import by_duality, least_steady
 
 _CLOSE, _SHARP = 1 / 3, 0.8
-"""A bound with the first share of the success needs no estimate, and with the second no duality in time."""
-_USELESS = 0.01
-"""Below this share of an upper bound, an estimate is worth some seconds, and a small problem gets one too."""
+"""With these shares of the greatest success, a steady problem and an evolution need no trial functions."""
 
 
 def success_bound(built: Construction) -> float:
@@ -45,27 +41,6 @@ def success_bound(built: Construction) -> float:
         elif isinstance(system, Transient) and share < _SHARP and _is_linear(system) and not system.ensemble:
             least = max(least, math.hypot(*(_least_at_end(system.until(time)) for time in system.times)))
     return replace(built, norms=built.norms._replace(least=least)).success_bound
-
-
-def success_estimate(built: Construction, bound: float) -> float | None:
-    """The estimate, or None if the `bound` is close to the success probability or no estimate is found."""
-    system, greatest = built.system, _greatest(built)
-    share = _CLOSE if system.operator.box.size >= FEWEST_UNKNOWNS else _USELESS
-    if bound >= share * greatest or not (isinstance(system, Steady | Transient) and _is_linear(system)):
-        return None
-    square = 0.0
-    for name, field in built.fields.items():
-        try:
-            at_time = system.until(field.time) if isinstance(system, Transient) else system
-            norms = rough_norms(at_time, bound < _USELESS * greatest)
-        except InputError:
-            return None
-        if (norm := norms.get(split_snapshot(name)[0])) is None:  # as for the flux of a mixed method
-            return None
-        square += (norm / abs(field.scale)) ** 2
-    estimate = min(square / built.state.alpha**2, greatest)
-    is_resolved = math.sqrt(square) > built.error * (built.scale or 0.0)  # else the error decides the success
-    return float(estimate) if is_resolved and bound < _CLOSE * estimate else None
 
 
 def _greatest(built: Construction) -> float:

@@ -57,7 +57,7 @@ def _figures(program: Program, simulate: bool | None) -> dict[str, Any]:
     found = {key: getattr(report, key) for key in ("unknowns", "qubits", "queries", "cx", "t", "cost_bound")}
     if found["cost_bound"] == math.inf:
         found["cost_bound"] = None
-    found |= {"chosen": program.method, "cost_estimate": report.cost_estimate}
+    found["chosen"] = program.method
     if simulate is False:
         return found
     errors, reasons = {}, []

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_MARKERS = {"algorithm": "x", "derived": "+", "cost": "s", "cost_bound": "v", "cost_estimate": "d"}
+_MARKERS = {"algorithm": "x", "derived": "+", "cost": "s", "cost_bound": "v"}
 _ROUND = ("discretization", "refinement", "queries", "cx")
 _MOST_TICKS = 8
 
@@ -20,7 +20,7 @@ def draw(figure: "Figure", study: Curves) -> None:
     panels = {
         "relative error": study._errors,
         "queries": ["queries"],
-        "CX gates": ["cx", "cost", "cost_bound", "cost_estimate"],
+        "CX gates": ["cx", "cost", "cost_bound"],
     }
     curves = {label: found for label, names in panels.items() if (found := _curves(study, names))}
     curves = curves or {"CX gates": []}
@@ -40,7 +40,7 @@ def draw(figure: "Figure", study: Curves) -> None:
 
 
 def _curves(study: Curves, names: list[str]) -> list[tuple[str, str]]:
-    """The (method, figure) pairs to draw. The cost's bound and estimate yield to a measured cost."""
+    """The (method, figure) pairs to draw. The cost's bound shows only if a point has no measured cost."""
 
     def count(method: str, name: str) -> int:
         return len(_visible(study, method, name))
@@ -49,7 +49,7 @@ def _curves(study: Curves, names: list[str]) -> list[tuple[str, str]]:
         (method, name)
         for method in study._methods
         for name in names
-        if count(method, name) > (count(method, "cost") if name.startswith("cost_") else 0)
+        if count(method, name) > (count(method, "cost") if name == "cost_bound" else 0)
         and (method == study._methods[0] or not _is_shared(study, name))
     ]
 

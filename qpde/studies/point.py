@@ -13,7 +13,7 @@ Word = Annotated[str, StringConstraints(pattern=r"^[A-Za-z][\w ]{0,60}$")]
 
 CIRCUIT_ERRORS = ("algorithm", "derived")
 """The errors that need a simulation. All other kinds of error are between classical solutions."""
-COSTS = ("queries", "cx", "cost", "cost_bound", "cost_estimate")
+COSTS = ("queries", "cx", "cost", "cost_bound")
 ROUNDING = 1e-13
 """An error below this follows no law, and is left out of fits."""
 
@@ -28,7 +28,7 @@ class Point:
         value: The same as a number, if it is one. Under refinement it is h, the longest edge of a cell.
         status: "done"; "refused" past a limit or where the method does not apply; "failed" if a worker
             died or an error was not foreseen. Only failed points are tried again.
-        unknowns, qubits, queries, cx, t, cost_bound, cost_estimate: As in the `Report`.
+        unknowns, qubits, queries, cx, t, cost_bound: As in the `Report`.
         success, cost: The probability of a successful run, and CX/√success, from a simulation.
         errors: As in the `Result`. "algorithm" is the circuit's own. "discretization" is against the
             problem's `exact`, and "refinement" against the classical solution with half the spacing.
@@ -57,7 +57,6 @@ class Point:
     reason: str = ""
     seconds: NonNegativeFloat = 0.0
     fingerprint: str
-    cost_estimate: NonNegativeFloat | None = None
 
     @property
     def _place(self) -> tuple[str, str]:
@@ -97,8 +96,8 @@ class Curves:
 
     @cached_property
     def fits(self) -> dict[str, dict[str, Fit]]:
-        """The power laws by method, and then by "queries", "cx", "cost", "cost_bound", "cost_estimate" or a
-        kind of error. Each has its `exponent` and `factor`, the `last` slope, and its number of `points`.
+        """The power laws by method, and then by "queries", "cx", "cost", "cost_bound" or a kind of error.
+        Each has its `exponent` and `factor`, the `last` slope, and its number of `points`.
 
         A fit needs two positive values. The circuit's own error is fitted only against the tolerance.
         """

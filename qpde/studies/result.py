@@ -28,8 +28,8 @@ class Study(Curves, Displayed):
         variable: The x of the power laws: "h" under refinement, and else the parameter.
         points: One for each method and value, by method, from coarse to fine or by increasing value. Each has
             its `method`, the `chosen` one, its `label` and `value`, a `status` with its `reason`, the counts
-            `unknowns`, `qubits`, `queries`, `cx` and `t`, the `cost_bound` and `cost_estimate`, the measured
-            `success`, `cost`, `errors` and `readings` of observables, its `seconds`, and its `fingerprint`.
+            `unknowns`, `qubits`, `queries`, `cx` and `t`, the `cost_bound`, the measured `success`, `cost`,
+            `errors` and `readings` of observables, the `seconds` that it took, and its `fingerprint`.
     """
 
     @classmethod

@@ -14,7 +14,6 @@ _NAMES = {
     "queries": "queries",
     "cost": "CX/√success",
     "cost_bound": "CX/√success, bound",
-    "cost_estimate": "CX/√success, estimate",
     "discretization": "error against exact",
     "refinement": "error against h/2",
     "algorithm": "circuit's error",
@@ -62,7 +61,7 @@ def _points(study: Curves, method: str) -> Group:
         "qubits": lambda p: p.qubits,
         "queries": lambda p: p.queries or None,
         "CX": lambda p: p.cx,
-        "CX/√success": _cost,
+        "CX/√success": lambda p: p.cost if p.cost_bound is None or p.cost else f"≤ {number(p.cost_bound)}",
     }
     shown: list[tuple[str, list[Cell]]] = [(study.parameter, [p.label for p in points])]
     shown += [(name, found) for name, cell in columns.items() if any(found := [cell(p) for p in points])]
@@ -79,13 +78,6 @@ def _points(study: Curves, method: str) -> Group:
         reasons.setdefault(point.reason, []).append(point.label)
     views += [Text(number(f"At {', '.join(at)}: {why}"), "dim") for why, at in reasons.items() if why]
     return Group(*views)
-
-
-def _cost(point: Point) -> Cell:
-    """The measured cost, or else its estimate, or else its bound."""
-    if point.cost or not (point.cost_estimate or point.cost_bound):
-        return point.cost
-    return f"≈ {number(point.cost_estimate)}" if point.cost_estimate else f"≤ {number(point.cost_bound)}"
 
 
 def _reading(point: Point, name: str) -> Cell:

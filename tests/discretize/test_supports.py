@@ -10,7 +10,6 @@ from qpde import PDE, Grid
 from qpde.discretize.build import discretize
 from qpde.discretize.lifting import lifts, norm_of_data
 from qpde.discretize.sides.interpolants import interpolants, least_supported
-from qpde.reports.rough_norms import rough_norms
 from tests.checks import assert_counts_match
 
 PLATE = "laplace(laplace(u)) = 0"
@@ -76,11 +75,6 @@ def test_the_bound_on_the_solution_is_below_its_norm_and_stays_level(name):
 def test_the_slope_of_order_h_squared_at_a_clamped_corner_leaves_no_spike():
     (lift,) = interpolants(discretize(steady("clamped edge", 2**13)), [0.0], 1)
     assert lift.load.norm() < 400  # its limit is 254, and the spike alone has 5,000
-
-
-def test_the_estimate_of_a_cantilever_is_that_of_beam_theory():
-    beam = PDE(Grid([2**20]), "u_xxxx = 0", boundary={"left": "clamped", "right": {"free": 3}})
-    assert rough_norms(discretize(beam), True)["u"] == pytest.approx((33 / 140) ** 0.5, rel=1e-3)
 
 
 @pytest.mark.parametrize("method", ["factored", "mixed"])

@@ -1,4 +1,4 @@
-"""The success probability as the report gives it: a bound, and an estimate where that is weak."""
+"""The success probability as the report gives it."""
 
 import numpy as np
 import pytest
@@ -6,7 +6,7 @@ import skfem
 from scipy import linalg
 
 import qpde
-from qpde import Elasticity, Grid, Heat, Mesh, Transport
+from qpde import Grid, Heat, Mesh, Transport
 from qpde.discretize.build import discretize
 from qpde.discretize.lifting import lifts, norm_of_data, scale_of_data
 from qpde.reports.success import _least_at_end
@@ -52,30 +52,3 @@ def test_an_inflow_has_a_bound_near_its_success():
     """The front has filled 0.36 of the line, so the solution has the norm 0.6."""
     report = qpde.compile(Transport(Grid([2**30]), velocity=[1], boundary={"left": HOT}, time=0.36)).cost()
     assert 0.9 < report.success_bound / (0.6 / report.normalization) ** 2 < 1
-    assert report.success_estimate is report.cost_estimate is None
-
-
-def test_a_weak_bound_has_an_estimate_beside_it():
-    """The cantilever's displacement has the norm 3.61 on 32 × 32 cells."""
-    sides = {"left": "dirichlet", "right": {"neumann": [0, 1]}, "default": "neumann"}
-    report = qpde.compile(Elasticity(Grid([2**20] * 2), boundary=sides)).cost()
-    assert report.success_estimate == pytest.approx((3.61 / report.normalization) ** 2, rel=0.05)
-    assert report.cost_estimate == pytest.approx(report.cx / report.success_estimate**0.5)
-    assert 0 < report.success_bound < report.success_estimate
-    assert report.labels["success_estimate"] == report.labels["cost_estimate"] == "estimate"
-    row = next(line.split() for line in str(report).splitlines() if line.startswith(" success"))
-    assert (row[1], row[3]) == ("≈", "estimate;")
-
-
-def test_the_estimate_of_snapshots_is_the_success_of_a_run():
-    problem = Transport(Grid([8]), velocity=[1], boundary={"left": {"dirichlet": "t"}}, time=[0.2, 0.4])
-    program = qpde.compile(problem, "taylor")
-    assert program.cost().success_bound == 0
-    assert program.cost().success_estimate == pytest.approx(qpde.run(program).success, rel=0.03)
-
-
-def test_a_study_shows_the_estimate():
-    problem = Transport(Grid([8]), velocity=[1], boundary={"left": HOT}, time=0.3)
-    study = qpde.study(problem, cells=[8, 16], simulate=False)
-    assert all(point.cost_bound is None and point.cost_estimate > point.cx for point in study.points)
-    assert "≈" in str(study)
