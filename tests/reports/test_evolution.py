@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 from scipy import linalg
 
-from qpde import PDE, Grid, Heat, NotApplicableError, Schrodinger, Transport, Wave
+from qpde import PDE, Grid, Heat, Maxwell, Schrodinger, Transport, Wave
 from qpde.classical.reference import reference
 from qpde.discretize.build import discretize
 from qpde.discretize.systems import SecondOrder
-from qpde.reports.trials import space
+from qpde.reports.trials import choice, space
 from qpde.reports.trials.envelope import envelope
 from qpde.reports.trials.evolution import least_evolved
 
@@ -48,7 +48,7 @@ def drawn(seed):
 
 @pytest.mark.parametrize("seed", [0, 1, 3, *range(5, 14)])
 def test_every_bound_is_below_the_truth(seed, monkeypatch):
-    monkeypatch.setattr(space, "FEWEST_UNKNOWNS", 0)
+    monkeypatch.setattr(choice, "FEWEST_UNKNOWNS", 0)
     monkeypatch.setattr(space, "_UNKNOWNS_A_FUNCTION", 2)
     system = discretize(problem := drawn(seed))
     assert least_evolved(system) <= norm_of(system), problem
@@ -72,6 +72,10 @@ LINES = {
         grid, ["u_tt = u_xx + 5*(v - u)", "v_tt = 2*v_xx + 3*(u - v)"], boundary={"u": HOT, "v": {}}, time=0.7
     ),
     "complex potential": lambda grid: PDE(grid, "1j*u_t = -u_xx - 20j*x*u", initial="x*(1 - x)", time=0.03),
+    "absorbing layer": lambda grid: Wave(grid, initial="exp(-30*(x - 0.5)^2)", absorbing_layer=0.2, time=0.4),
+    "lossy light": lambda grid: Maxwell(
+        grid, permittivity="1 + x", conductivity="x", current=[0, 0, "sin(6*t)*x*(1 - x)"], time=0.7
+    ),
     "reaction in time": lambda grid: PDE(grid, "u_t = u_xx - 5*sin(9*t)*x*u", boundary=HOT, time=0.3),
 }
 SQUARES = {
@@ -137,7 +141,10 @@ def test_the_bound_has_no_units_and_survives_a_total_decay(size):
     assert least_evolved(gone) == 0
 
 
-def test_a_shape_has_no_trial_functions():
-    disk = Grid([32, 32], inside="(x - 0.5)^2 + (y - 0.5)^2 < 0.2")
-    with pytest.raises(NotApplicableError):
-        least_evolved(discretize(Transport(disk, velocity=[1, 0], initial=1, time=0.1)))
+@pytest.mark.parametrize(("sides", "share"), [(HOT, 0.7), ({"left": {"neumann": 1}}, 0.45)])
+def test_a_huge_grid_keeps_a_share_of_the_norm_beside_a_curved_material(sides, share):
+    disc = "where((x - 0.5)^2 + (y - 0.5)^2 < 0.09, 10, 1)"
+    small, huge = (
+        discretize(Heat(Grid([n, n]), diffusion=disc, boundary=sides, time=0.1)) for n in (24, 2**20)
+    )
+    assert share < least_evolved(huge) / norm_of(small) < 1

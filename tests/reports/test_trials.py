@@ -53,7 +53,7 @@ def drawn(rng):
 def test_every_steady_bound_is_below_the_truth(seed):
     system = discretize(problem := drawn(random.Random(seed)))
     y, operator = solution(system), system.operator
-    assert max(by_duality(operator, system.vector), least_steady(system)) <= linalg.norm(y), problem
+    assert max(by_duality(system), least_steady(system)) <= linalg.norm(y), problem
     assert 0 < solution_bounds(system).least <= linalg.norm(y), problem
     if not isinstance(problem, PDE) and operator.lowest > 0:
         assert 0 < least_energy(operator, system.vector) <= system.vector.flat() @ y, problem
@@ -81,4 +81,4 @@ def test_a_singular_operator_leaves_out_the_constants():
     sides = {"left": {"neumann": 1}, "right": {"neumann": -1}}
     system = discretize(Poisson(Grid([2**30]), diffusion="1 + x", boundary=sides))
     norm = np.sqrt(1 - 2 * np.log(2) ** 2)
-    assert 0.98 * norm < by_duality(system.operator, system.vector) < norm
+    assert 0.98 * norm < by_duality(system) < norm

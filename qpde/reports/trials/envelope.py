@@ -3,7 +3,8 @@
 A flow changes every norm at no more than a known rate, so Duhamel's sum bounds ‖y‖ by the sizes of the data.
 But the load γ(t)·b of boundary data is a spike. It is γ·(K + s)v for a vector v of ordinary size. So by parts
 in time it adds at most ‖v‖ times the sum of |γ(t)|, the variation of γ, and s·∫|γ|dt. For a wave, a force
-counts with the time for which it acts.
+counts with the time for which it acts. A damping σ that varies may hold a displacement y₀ while the rest
+moves, which by the energy of ∫y dt adds at most ½·T·⟨y₀, σy₀⟩ to the squared norm.
 
 Where the scheme is monotone, no value of v exceeds the Dirichlet data. Nor does any value of a diffusion or a
 transport, even if its terms depend on time or its data has many profiles.
@@ -15,7 +16,7 @@ from dataclasses import replace
 from functools import reduce
 from itertools import product
 from operator import add
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 
@@ -28,22 +29,27 @@ from qpde.discretize.grids.nodes import GridNodes
 from qpde.discretize.grids.shaped import ThreePoint
 from qpde.discretize.grids.shaped_nodes import ShapedNodes
 from qpde.discretize.lifting import without_sides
+from qpde.discretize.lifting.lift import without_sources
+from qpde.discretize.meshes.assembled import PointSet
 from qpde.discretize.norms import decay_factor
 from qpde.discretize.numerical_range import advection_gain
 from qpde.discretize.operator import Imaginary, Operator
 from qpde.discretize.sides.interpolants import drives_of, motions, plain_operator
 from qpde.discretize.sides.profiles import cancelled
+from qpde.discretize.sides.wall_profiles import loaded_walls
 from qpde.discretize.sides.weak_sides import weak_sides
+from qpde.discretize.staggered.operator import StaggeredOperator
 from qpde.discretize.stencils.operator import StencilOperator
 from qpde.discretize.systems import Drive, FirstOrder, SecondOrder, Steady, Transient
 from qpde.discretize.time.compression import factor_profile
 from qpde.discretize.time.load import Load
 from qpde.discretize.time.profiles import Measure, Piecewise
 from qpde.discretize.values import ROUNDING
-from qpde.discretize.weighted import Divided
 from qpde.problems.expression import is_complex
 from qpde.problems.terms import Advection, Diffusion, Rate, Reaction
+from qpde.reports.trials.terms import capacity_of
 from qpde.tensors.intervals import enclose
+from qpde.tensors.sums import SMALL_TABLE
 
 _ACCURACY = 1e-5
 _FEW_PROFILES = 6
@@ -69,20 +75,29 @@ def envelope(system: Transient, knots: Reals) -> Reals:
     """A bound on ‖y‖ in each step between the knots. It raises `NotApplicableError` if none is known."""
     flow = _flow(system)
     decay_factor(system.time, flow.rate)  # refuses a growth that leaves no digit
-    rest = without_sides(system) if system.load.boundary_data else system
-    history = rest.load.history(system.time, _ACCURACY, system.operator.nodes)
+    sizes = _impulses(without_sides(system) if system.load.boundary_data else system, knots)
+    sizes[0] += system.initial.norm()
+    if isinstance(system, SecondOrder):
+        sizes[0] += system.time * system.velocity.norm()
+    of_sides = _of_sides(system, flow, knots) if system.load.boundary_data else 0.0
+    if isinstance(system, SecondOrder) and system.damping.constant is None:
+        loss = system.damping * (system.time / 2)
+        sizes[0] += (system.initial * loss.sqrt()).norm()
+        of_sides *= 1 + math.sqrt(loss.peak())
+    return flow.sums(knots, sizes) + of_sides
+
+
+def _impulses(system: Transient, knots: Reals) -> Reals:
+    """∫‖b‖dt over each step, times the length of the run for a wave."""
+    history = system.load.history(system.time, _ACCURACY, system.operator.nodes)
     sizes = np.full(len(knots) - 1, history.error)
     for profile, vector in history.sources:
         sizes += vector.norm() * _integrals(profile, knots)
-    if isinstance(system, SecondOrder):
-        sizes[0] += system.velocity.norm()
-        sizes *= system.time
-    sizes[0] += system.initial.norm()
-    return flow.sums(knots, sizes) + (_of_sides(system, flow, knots) if system.load.boundary_data else 0.0)
+    return sizes * (system.time if isinstance(system, SecondOrder) else 1.0)
 
 
 def _of_sides(system: Transient, flow: _Flow, knots: Reals) -> Reals:
-    """The share of the boundary data, by the better of the maximum principle and the integration by parts."""
+    """The share of the boundary data, by the maximum principle, by parts, or on a small grid as a source."""
     operator, growth, level = system.operator, math.inf, _greatest_level(system)
     with suppress(LimitError):  # each bound holds alone
         growth = _growth_of_values(system) * system.time / _capacities(operator)[0] if level else math.inf
@@ -93,6 +108,8 @@ def _of_sides(system: Transient, flow: _Flow, knots: Reals) -> Reals:
     if not bounds or (functions and len(functions) <= _FEW_PROFILES):
         with suppress(NotApplicableError, LimitError):
             bounds.append(_by_parts(system, flow, knots, 0.0 if growth or drives_of(system) else level))
+    if operator.box.size <= SMALL_TABLE and not loaded_walls(operator.nodes, system.unknowns):
+        bounds.append(flow.sums(knots, _impulses(without_sources(system), knots)))
     if not bounds:
         raise NotApplicableError("nothing bounds the share of the boundary data")
     return np.asarray(np.min(bounds, axis=0))
@@ -110,9 +127,7 @@ def _integrals(profile: Piecewise, knots: Reals) -> Reals:
 
 def _capacities(operator: Operator) -> tuple[float, float]:
     """The least and the greatest modulus of w."""
-    if isinstance(operator, StencilOperator):
-        return operator.capacity.map(np.abs).bounds()
-    return operator.symmetric.weight.bounds() if isinstance(operator, Divided) else (1.0, 1.0)
+    return capacity_of(operator).map(np.abs).bounds()
 
 
 def _flow(system: Transient) -> _Flow:
@@ -142,6 +157,8 @@ def _dissipation(operator: Operator, factor: float = 1.0) -> float:
     """A lower bound on Re⟨y, |w|·Ly⟩/‖y‖², for a `factor` times the operator L = w⁻¹K."""
     if isinstance(operator, Imaginary):
         return 0.0
+    if isinstance(operator, StaggeredOperator):
+        return min(part.diagonal.bounds()[0] for part in operator.parts)
     if not isinstance(operator, StencilOperator):
         return plain_operator(operator).elliptic().decay
     if factor < 0 or not _has_positive_capacity(operator):
@@ -181,7 +198,7 @@ def _resolved(system: Transient, shift: float, time: float) -> tuple[float, floa
     """A bound on ‖(K + s)⁻¹b‖ for the boundary data at a time, and that s. It makes K + s ≥ `shift`."""
     plain = _without_capacity(system.operator)
     steady = Steady(plain, system.unknowns, system.options, Load(plain.load, system.unknowns))
-    if isinstance(plain.nodes, ShapedNodes):
+    if isinstance(plain.nodes, ShapedNodes | PointSet):
         return weak_sides(steady, time).resolved_size(shift), shift
     if not isinstance(plain, StencilOperator):
         shift += max(-plain.elliptic().least_reaction, 0.0)
@@ -234,7 +251,9 @@ def _growth_of_values(system: Transient) -> float:
 
 def _greatest_level(system: Transient) -> float:
     """The norm of a constant that exceeds all Dirichlet data, or 0 if no such constant is known."""
-    nodes, level = cast(GridNodes, system.operator.nodes), 0.0
+    nodes, level = system.operator.nodes, 0.0
+    if not isinstance(nodes, GridNodes):
+        return 0.0
     box = [(np.array(axis.origin), np.array(axis.origin + axis.length)) for axis in nodes.axes]
     for side in (side for unknown in system.unknowns for side in unknown.boundary.values()):
         if side.value.constant == 0:

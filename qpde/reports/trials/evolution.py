@@ -1,4 +1,4 @@
-"""A lower bound on ‖y(T)‖ for any linear evolution on a box, by duality.
+"""A lower bound on ‖y(T)‖ for any linear evolution, by duality.
 
 For w·y′ + K(t)·y = b and every function φ of space and time, integration by parts gives
 
@@ -15,7 +15,7 @@ smooth trial functions. Least squares choose it, and the bound holds however wel
 
 A wave w·(y″ + σy′) + Ky = b has r = K†φ + w̄·(φ″ − σφ′), and the term ⟨φ, w·y′⟩ − ⟨φ′ − σφ, w·y⟩ at either end
 of the run. With φ(T) = 0 that term measures the displacement. With φ′(T) = σφ(T) it measures the velocity,
-which is part of the energy.
+which is part of the energy. Where σ varies, φ′(T) = 0 instead, and ⟨σφ(T), w·y(T)⟩ counts as an error.
 """
 
 import math
@@ -28,20 +28,24 @@ import scipy
 from scipy import linalg, sparse
 
 from qpde._arrays import Array, Reals
-from qpde._errors import NotApplicableError
+from qpde._errors import InputError, NotApplicableError
 from qpde._memo import memoized
 from qpde.discretize.companion import Companion, Reduced
-from qpde.discretize.lifting import lifts
+from qpde.discretize.lifting import Lift, lifts
+from qpde.discretize.lifting.lift import is_energy
 from qpde.discretize.sides.driven_bounds import projected_history
-from qpde.discretize.sides.interpolants import drives_of
+from qpde.discretize.sides.interpolants import drives_of, plain_operator
+from qpde.discretize.stencils.plates import FourthOrder
 from qpde.discretize.systems import FirstOrder, SecondOrder, Transient
 from qpde.discretize.time.compression import factor_profile
 from qpde.discretize.time.load import Load
 from qpde.discretize.time.profiles import Piecewise
 from qpde.problems.terms import Rate
+from qpde.reports.trials.choice import images_of
 from qpde.reports.trials.envelope import envelope
-from qpde.reports.trials.images import Smoothest, images_of
-from qpde.reports.trials.space import MARGIN
+from qpde.reports.trials.images import MARGIN, Images
+from qpde.reports.trials.resolvent import by_resolvent
+from qpde.reports.trials.terms import Terms
 from qpde.tensors.samples import Samples
 
 if TYPE_CHECKING:
@@ -68,21 +72,35 @@ _WORTHWHILE = 1.02
 
 @memoized
 def least_evolved(system: Transient) -> float:
-    """The bound at the last time. It raises `InputError` for a system that has none."""
+    """The bound at the last time. It raises `InputError`, or is 0, for a system that has none."""
     if isinstance(system, Reduced):
         return least_evolved(_as_wave(system))
     if isinstance(plain := system.unscaled, Transient) and plain.similarity:  # the energy holds √w·y′
         return least_evolved(plain) / plain.similarity.scaling.peak()
-    if isinstance(system, SecondOrder) and system.damping.constant is None:
-        raise NotApplicableError("the damping varies")
     operator, time = system.operator, system.time
-    shift = time ** (-2 if isinstance(system, SecondOrder) else -1)
-    images = images_of(operator, shift, *(drive.operator for drive in drives_of(system)))
-    steps = [step for step in lifts(system) if step.complete] if isinstance(system, FirstOrder) else []
+    is_wave = isinstance(system, SecondOrder)
+    damping = system.damping if isinstance(system, SecondOrder) and system.damping.constant is None else None
+    drives = tuple(drive.operator for drive in drives_of(system))
+    steps = _useful_lifts(system)
     lift = sum((operator.stack(list(step.at(time).values())) for step in steps), Samples(operator.box))
     rest = cast(Transient, steps[-1].system) if steps else system
-    dual = _Dual(rest, lift, images.smoothest(_MOST_FUNCTIONS), shift)
-    return max(MARGIN * dual.best_bound() - sum(step.error for step in steps), 0.0)
+    terms = Terms(operator, time ** (-2 if is_wave else -1), drives, damping)
+    images, bounds = images_of(terms), [0.0]
+    with suppress(InputError):  # each bound holds alone
+        if images:
+            bound = _Dual(rest, lift, images, terms).best_bound()
+            bounds.append(MARGIN * bound - sum(step.error for step in steps))
+    with suppress(InputError):
+        if isinstance(system, FirstOrder) and operator.is_real and system.load.boundary_data and not drives:
+            bounds.append(by_resolvent(system, images))
+    return max(bounds)
+
+
+def _useful_lifts(system: Transient) -> list[Lift]:
+    """The lifts that leave no spike. A wave takes them only if `envelope` cannot bound its boundary data."""
+    steps = [] if is_energy(system) else [step for step in lifts(system) if step.complete or step.at_wall]
+    is_beam = isinstance(plain_operator(system.operator), FourthOrder)
+    return steps if isinstance(system, FirstOrder) or is_beam or any(step.at_wall for step in steps) else []
 
 
 def _as_wave(system: Reduced) -> SecondOrder:
@@ -123,7 +141,7 @@ def _splines(system: Transient, knots: Reals) -> "BSpline":
         free = scipy.interpolate.BSpline(whole, basis, _DEGREE)
         held = free(system.time)
         if system.energy:
-            held = free(system.time, 1) - system.damping.peak() * held
+            held = free(system.time, 1) - (system.damping.constant or 0.0) * held
         basis = basis[:, :-1] - np.outer(basis[:, -1], held[:-1] / held[-1])
     return scipy.interpolate.BSpline(whole, basis, _DEGREE)
 
@@ -131,15 +149,21 @@ def _splines(system: Transient, knots: Reals) -> "BSpline":
 class _Dual:
     """The functions φ = Σ c[i, a]·B_i(t)·φ_a, for the splines B_i and the `smooth` functions φ_a.
 
-    The solution is that of the `system` plus a `lift` at the last time. The images of the φ_a are those under
-    K + `shift`·w.
+    The solution is that of the `system` plus a `lift` at the last time.
     """
 
-    def __init__(self, system: Transient, lift: Samples, smooth: Smoothest, shift: float) -> None:
+    def __init__(self, system: Transient, lift: Samples, images: Images, terms: Terms) -> None:
         time, is_wave = system.time, isinstance(system, SecondOrder)
+        history = projected_history(system, images.overlaps, images.admissible.shape[1], _ACCURACY)
+        states = [system.initial, lift]
+        if isinstance(system, SecondOrder):
+            states += [system.velocity, system.initial * system.damping]
+        seeds = [*map(images.overlaps, states), *(system.load.unit * f.flat() for _, f in history.sources)]
+        smooth = images.subspace(_MOST_FUNCTIONS, np.array(seeds))
         functions = smooth.coefficients.shape[1]
         count = round(min(_STEPS * (_MOST_FUNCTIONS / functions) ** 2, _MOST_STEPS))
         self._knots = _knots(time, count, math.sqrt(smooth.rate) if is_wave else smooth.rate)
+        self._lengths = np.diff(self._knots)
         sizes = envelope(system, self._knots)
         self._envelope = np.maximum(sizes, _LEAST_SHARE * sizes[-1])
         self._gram = smooth.gram
@@ -147,26 +171,29 @@ class _Dual:
         factors = [factor_profile(drive.factor, time, _ACCURACY)[0] for drive in drives_of(system)]
         times, self._weights = _gauss(self._knots, factors)
         self._steps = np.searchsorted(self._knots[1:-1], times)
-        values = splines(times)
+        values, slopes = splines(times), splines(times, 1)
         if isinstance(system, SecondOrder):
-            damping = system.damping.peak()
-            self._last = splines(time, 0 if system.energy else 1)
-            rates = splines(times, 2) - damping * splines(times, 1)
-            start, slope = splines(0.0), splines(0.0, 1)
-            data = [(start, system.velocity), (damping * start - slope, system.initial)]
+            self._last = splines(time) if system.energy else -splines(time, 1)
+            rates = splines(times, 2) - (system.damping.constant or 0.0) * slopes
+            moments = [-splines(0.0, 1), self._last, splines(0.0), splines(0.0)]
         else:
             self._last = splines(time)
-            rates = -splines(times, 1)
-            data = [(splines(0.0), system.initial), (self._last, lift)]
-        parts = [rates - shift * values, values, *(factor(times)[:, None] * values for factor in factors)]
+            rates = -slopes
+            moments = [splines(0.0), self._last]
+        parts = [rates - terms.shift * values, values, *(g(times)[:, None] * values for g in factors)]
+        if terms.damping:  # its term at the last time counts as the residual of one more step
+            parts = [np.vstack([part, 0 * self._last]) for part in parts]
+            parts.append(np.vstack([-slopes, splines(time)]))
+            self._weights = np.append(self._weights, 1 / time)
+            self._steps = np.append(self._steps, len(self._lengths))
+            self._lengths = np.append(self._lengths, time)
+            self._envelope = np.append(self._envelope, self._envelope[-1])
         self._parts = [sparse.csr_array(part) for part in parts]  # the factors in time of the parts of r
-        self._data: Array = np.sum([np.outer(g, smooth.overlaps(vector)) for g, vector in data], axis=0)
-        history = projected_history(system, smooth.overlaps, functions, _ACCURACY)
-        self._timing = history.error
-        for profile, vector in history.sources:
+        for profile, _ in history.sources:
             times, weights = _gauss(self._knots, [profile])
-            moments = (weights * profile(times)) @ splines(times)
-            self._data = self._data + np.outer(moments, system.load.unit * vector.flat())
+            moments.append((weights * profile(times)) @ splines(times))
+        self._data: Array = np.transpose(moments) @ (seeds @ smooth.coefficients.conj())
+        self._timing = history.error
 
     def best_bound(self) -> float:
         """For a guess s of the bound, the best φ with ℓ(φ) = 1 has the least ∫‖r‖·Y dt + s·‖wφ(T)‖.
@@ -174,7 +201,7 @@ class _Dual:
         Least squares approach that sum of norms if each square is divided by the norm that it last had.
         """
         best, unit = 0.0, float(self._envelope[-1]) or 1.0
-        sizes, lengths, guess = self._envelope / unit, np.diff(self._knots), 1.0
+        sizes, lengths, guess = self._envelope / unit, self._lengths, 1.0
         weights, last = sizes**2 * self._knots[-1], _FIRST_WEIGHT
         with suppress(linalg.LinAlgError):  # rounding ends the search
             for _ in range(_MOST_ROUNDS):

@@ -5,150 +5,129 @@ norm grows as h^-½. So the combinations that count are those that meet all such
 has to be built into the functions.
 """
 
-import math
-from collections.abc import Iterator, Sequence
+from abc import ABC, abstractmethod
+from collections import deque
+from collections.abc import Iterator
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg
 
-from qpde._arrays import Array, Indices, Reals
-from qpde._errors import LimitError
-from qpde._memo import memoized
-from qpde.discretize.operator import Operator
-from qpde.discretize.stencils.stencil import Offset, along
-from qpde.reports.trials.operator_forms import OperatorForms
-from qpde.reports.trials.space import TrialSpace, trial_spaces
+from qpde._arrays import Array, Reals
 from qpde.tensors.samples import Samples
-from qpde.tensors.sums import size
 
-_MOST_ENTRIES = 1 << 23
-"""The limit on the values of all images at the nodes of the rule. So many take about a second."""
-_SLAB = 1 << 11
-_ROUNDING = 1e-14
+MARGIN = 0.99
+"""The factor on a bound that covers the error of Gauss's rule."""
+
 _CANCELLED = 1e-12
 """The share of their own squares that covers the rounding in a sum of products of images."""
 _LIGHTEST = 1e-10
 """A combination with less than this share of the greatest squared norm is mostly rounding."""
+_NOVEL = 1e-3
+"""A vector joins a basis if at least this share of it lies outside the span."""
 
-Places = Sequence[Indices]
-"""Some nodes of the rule, as one array of their positions in it for each axis."""
 
-
-class Smoothest(NamedTuple):
-    """Some combinations of the functions of a `space`, whose `coefficients` are columns.
+class Subspace(NamedTuple):
+    """Some orthonormal combinations of the functions of `Images`, whose `coefficients` are columns.
 
     Attributes:
-        gram: By p, a, q and b, the product of part p of combination a with part q of combination b. The parts
-            are w̄φ and the images under each operator.
+        gram: By p, a, q and b, the product of part p of combination a with part q of combination b.
         rate: The greatest ratio of the images' norm to ‖wφ‖.
     """
 
-    space: TrialSpace
     coefficients: Array
     gram: Array
     rate: float
 
-    def overlaps(self, vector: Samples) -> Array:
-        """⟨φ, w·vector⟩ for each combination."""
-        return np.asarray(self.space.overlaps(vector) @ self.coefficients.conj())
 
-
-class Images:
-    """The images of the functions of a `space`, under its operator and under each of its drives.
+class Images(ABC):
+    """Trial functions φ whose images are orthonormal. They are combinations of some plain functions.
 
     Attributes:
-        orthonormal: The coefficients of combinations whose images are orthonormal, as columns.
+        admissible: As columns, the combinations that may be used.
+        unsampled: For each operator, rows that bound what its part lacks, such as its rounding.
     """
 
-    def __init__(self, space: TrialSpace) -> None:
-        self.space = space
-        self._all_forms = [space.forms, *space.forms.drives]
-        self._bounds = [np.vstack(list(self._unsampled(forms))) for forms in self._all_forms]
-        factor: Array = np.vstack(self._bounds)
-        for places in self._slabs():
-            factor = _triangle(np.vstack([factor, *self._images(places)]))
-        self.orthonormal = space.orthonormalized(_triangle(factor @ space.admissible))
+    admissible: Reals
+    unsampled: list[Reals]
 
-    @memoized
-    def smoothest(self, most: int) -> Smoothest:
-        """At most so many combinations, whose images are the least beside their own norms."""
-        masses = [_gram(self._weighted(places) @ self.orthonormal) for places in self._slabs()]
-        squares, vectors = np.linalg.eigh(np.sum(masses, axis=0))
-        count = min(most, int(np.count_nonzero(squares > _LIGHTEST * squares[-1])))
-        coefficients = self.orthonormal @ vectors[:, -count:]
-        gram = linalg.block_diag(
-            np.zeros((count, count)), *(_gram(rows @ coefficients) for rows in self._bounds)
-        )
-        for places in self._slabs():
-            parts = [self._weighted(places), *self._images(places)]
-            gram = gram + _gram(np.hstack([part @ coefficients for part in parts]))
-        gram += _CANCELLED * np.diag(np.diag(gram))
-        shape = (1 + len(self._all_forms), count)
-        return Smoothest(self.space, coefficients, gram.reshape(*shape, *shape), squares[-count] ** -0.5)
+    @abstractmethod
+    def plain_overlaps(self, vector: Samples) -> Array:
+        """⟨φ, w·vector⟩ for each plain function."""
 
-    def _slabs(self) -> Iterator[Places]:
-        shape = [len(masses) for masses in self.space.masses]
-        for start in range(0, math.prod(shape), _SLAB):
-            yield np.unravel_index(np.arange(start, min(start + _SLAB, math.prod(shape))), shape)
+    @abstractmethod
+    def parts(self) -> Iterator[list[Array]]:
+        """For one set of nodes after another, the parts of the plain functions, which each have a column.
 
-    def _nodes(self, places: Places) -> list[Indices]:
-        return [self.space.rule[r].nodes[k] for r, k in enumerate(places)]
+        They are the amplitudes of w̄φ, of the image under each operator, and of σw̄φ if there is a damping σ.
+        """
 
-    def _images(self, places: Places) -> list[Array]:
-        return [self._amplitudes(places, forms.adjoint(self._nodes(places))) for forms in self._all_forms]
+    def overlaps(self, vector: Samples) -> Array:
+        """⟨φ, w·vector⟩ for each function."""
+        return np.asarray(self.plain_overlaps(vector) @ self._orthonormal.conj())
 
-    def _weighted(self, places: Places) -> Array:
-        return self._amplitudes(places, self.space.forms.mass(self._nodes(places)))
+    def least_solution(self, load: Samples) -> float:
+        """A lower bound on ‖y‖ for Ky = w·load, by Bessel's inequality."""
+        return MARGIN * float(linalg.norm(self.overlaps(load)))
 
-    def _amplitudes(self, places: Places, terms: dict[Offset, Array]) -> Array:
-        """A sum of repeated differences. The rows are nodes and fields, and the columns are functions."""
-        space, count = self.space, len(places[0])
-        roots = np.sqrt(np.prod([masses[k] for masses, k in zip(space.masses, places, strict=True)], axis=0))
-        weights = (
-            np.stack(list(terms.values()), axis=-1).reshape(count, -1, len(terms)) * roots[:, None, None]
-        )
-        tables = [table[k] for table, k in zip(space.differences, places, strict=True)]
-        return np.asarray(weights @ _repeated(tables, list(terms))).reshape(-1, space.count)
+    @cached_property
+    def _orthonormal(self) -> Array:
+        factor: Array = np.vstack(self.unsampled)
+        for _, *images in self.parts():
+            factor = triangle(np.vstack([factor, *images[: len(self.unsampled)]]))
+        return orthonormalized(self.admissible, triangle(factor @ self.admissible))
 
-    def _unsampled(self, forms: OperatorForms) -> Iterator[Reals]:
-        """Rows that bound what the sampled images lack: their rounding, and their spikes along curves."""
-        axes = forms.axes
-        links = [forms.diffusion_range(r)[1] / a.spacing**2 for r, a in enumerate(axes)]
-        terms = [link / axis.cells for link, axis in zip(links, axes, strict=True)]
-        terms += [link.peak() for r in range(len(axes)) for link in forms.links_along(r)]
-        noise = _ROUNDING * sum(terms) * math.sqrt(math.prod(axis.length for axis in axes))
-        yield noise * np.eye(self.space.count)
-        for curve in dict.fromkeys(curve for line in forms.stiffness for a in line for curve in a.curves):
-            points, nodes = curve.samples()
-            tables = [line.differences(j) for line, j in zip(self.space.lines, points, strict=True)]
-            root = math.sqrt(nodes * math.prod(axis.spacing for axis in axes))
-            for r, link in enumerate(links):
-                slopes = _triangle(_repeated(tables, [along(axes, r, 1)])[:, 0])
-                yield np.kron(np.eye(forms.operator.components), slopes) * (2 * link * root)
+    def subspace(self, most: int, seeds: Array) -> Subspace:
+        """At most so many combinations, for data whose `overlaps` are the rows of `seeds`."""
+        plain = self._orthonormal
+        pairs = ((weighted @ plain, image @ plain) for weighted, image, *_ in self.parts())
+        masses, inverse = np.sum([(gram(own), image.conj().T @ own) for own, image in pairs], axis=0)
+        squares, vectors = np.linalg.eigh(masses)
+        vectors = vectors[:, squares > _LIGHTEST * squares[-1]][:, ::-1]  # the smoothest come first
+        if vectors.shape[1] > most:
+            inverse = vectors.conj().T @ inverse @ vectors
+            vectors = vectors @ _reached(inverse, seeds @ vectors.conj(), most)
+        chosen, count = plain @ vectors, vectors.shape[1]
+        total = np.sum([gram(np.hstack([part @ chosen for part in parts])) for parts in self.parts()], axis=0)
+        total += _CANCELLED * np.diag(np.diag(total))
+        blocks = total.reshape(-1, count, len(total) // count, count)
+        for k, rows in enumerate(self.unsampled, start=1):
+            blocks[k, :, k] += gram(rows @ chosen)
+        return Subspace(vectors, blocks, np.linalg.eigvalsh(blocks[0, :, 0])[0] ** -0.5)
 
 
-def _gram(rows: Array) -> Array:
+def _reached(inverse: Array, seeds: Array, count: int) -> Array:
+    """So many orthonormal columns. Up to half span a Krylov space, and the first unit vectors give the rest.
+
+    That space grows from the `seeds` by the projected `inverse` of K† and by its adjoint. So it leaves out
+    the fields and the kernel that the data does not excite.
+    """
+    basis: Array = np.zeros((len(inverse), 0))
+    reached, units = deque(seeds), iter(np.eye(len(inverse)))
+    while basis.shape[1] < count:
+        is_reached = bool(reached) and 2 * basis.shape[1] < count
+        vector = reached.popleft() if is_reached else next(units)
+        new = vector - basis @ (basis.conj().T @ vector)
+        if linalg.norm(new) > _NOVEL * linalg.norm(vector):
+            new -= basis @ (basis.conj().T @ new)
+            basis = np.column_stack([basis, new / linalg.norm(new)])
+            reached += [inverse @ basis[:, -1], inverse.conj().T @ basis[:, -1]] if is_reached else []
+    return basis
+
+
+def orthonormalized(columns: Reals, factor: Array) -> Array:
+    """The orthonormal combinations of some columns whose Gram matrix is R†R.
+
+    R may be nearly singular. Then only a solve of RX = 1, and not of XR = 1, leaves RX close to 1.
+    """
+    return np.asarray(columns @ linalg.solve_triangular(factor, np.eye(len(factor))))
+
+
+def gram(rows: Array) -> Array:
     return np.asarray(rows.conj().T @ rows)
 
 
-def _triangle(rows: Array) -> Array:
+def triangle(rows: Array) -> Array:
     """The triangular R for which R†R is the Gram matrix of the columns."""
     return np.asarray(np.linalg.qr(rows, mode="r"))
-
-
-def _repeated(tables: Sequence[Reals], steps: Sequence[Offset]) -> Reals:
-    """The repeated differences of all products, by node, by entry of `steps` and by function."""
-    found = np.ones((len(tables[0]), len(steps), 1))
-    for table, own in zip(tables, np.transpose(steps), strict=True):
-        found = (found[..., None] * table[:, own, None]).reshape(*found.shape[:2], -1)
-    return found
-
-
-@memoized
-def images_of(operator: Operator, shift: float = 0.0, *drives: Operator) -> Images:
-    """The images of the richest space that takes little work."""
-    for space in trial_spaces(operator, shift, drives):
-        if operator.components * size(space.rule) * space.count <= _MOST_ENTRIES:
-            return Images(space)
-    raise LimitError("the coefficients have too many pieces for a few trial functions")

@@ -13,7 +13,7 @@ from qpde.discretize.grids.axis import Axis
 from qpde.tensors.resolution import Resolution
 from qpde.tensors.terms import Factor
 
-_CELLS_A_DEGREE = 3
+_CELLS_A_DEGREE, _FULL_DEGREE = 3, 5
 """A short piece has a lower degree, so that its polynomials stay independent on the nodes."""
 
 
@@ -42,7 +42,8 @@ class PiecewiseTrials:
 
     @cached_property
     def _degrees(self) -> list[int]:
-        return [int(np.clip(cells // _CELLS_A_DEGREE, 1, self.degree)) for cells in np.diff(self.ends)]
+        lengths = np.diff(self.ends).tolist()
+        return [min(max(n // _CELLS_A_DEGREE, _FULL_DEGREE), n, self.degree) for n in lengths]
 
     @cached_property
     def _combinations(self) -> Reals:

@@ -12,7 +12,7 @@ import math
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 from itertools import chain, product
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,12 +24,17 @@ from qpde.discretize.grids.gram import GramOperator, Part
 from qpde.discretize.grids.nodes import GridNodes
 from qpde.discretize.grids.shaped import ShapedOperator, ThreePoint
 from qpde.discretize.grids.shaped_nodes import ShapedNodes
-from qpde.discretize.operator import Elliptic, Imaginary, Operator
+from qpde.discretize.operator import Operator
+from qpde.discretize.sides.interpolants import plain_operator
+from qpde.discretize.staggered.flow_forms import StressForm, VorticityForm
+from qpde.discretize.staggered.nodes import FieldNodes
+from qpde.discretize.staggered.operator import StaggeredOperator
 from qpde.discretize.staggered.sides import SeparateSides
 from qpde.discretize.stencils.hyperbolic import HyperbolicSystem
 from qpde.discretize.stencils.operator import StencilOperator
 from qpde.discretize.stencils.stencil import Offset, Stencil, along
-from qpde.discretize.weighted import Divided
+from qpde.reports.trials.terms import Terms, capacity_of
+from qpde.tensors.curves import Curve
 from qpde.tensors.layout import kronecker
 from qpde.tensors.resolution import Resolution
 from qpde.tensors.samples import Samples
@@ -69,6 +74,7 @@ class OperatorForms:
 
     Attributes:
         weight: The capacity w, which is −i for Schrödinger's equation.
+        floating: The fields whose constants lie in the kernel.
         drives: The forms of the terms that have a factor in time.
         diffuses: Whether the operator or a drive has a diffusion.
         fixed: 1 on the nodes of the Dirichlet parts of sides, and 0 elsewhere.
@@ -76,26 +82,24 @@ class OperatorForms:
         stiffness: For each axis, the coefficients of second order whose jumps put a kink into a solution.
     """
 
-    def __init__(self, operator: Operator, shift: float = 0.0, drives: Sequence[Operator] = ()) -> None:
-        self.weight = Samples.full(1.0, operator.box)
-        self.drives = [OperatorForms(drive) for drive in drives]
-        self._couplings: list[tuple[Stencil, Operator, int]] = []
-        if isinstance(operator, Divided):
-            self.weight = operator.symmetric.weight
-            operator = operator.plain
-        elif isinstance(operator, Imaginary):
-            self.weight = self.weight * -1j
-            operator = operator.hamiltonian
-        elif isinstance(operator, StencilOperator):
-            self.weight = operator.capacity
-            self._couplings = _couplings(operator)
-        self.operator = operator
-        self.singular = operator.singular and not shift
-        self.grids = {k: part.coefficients for k, part in _diffusions(operator).items()}
-        self.axes = cast(GridNodes, operator.nodes).axes
+    def __init__(self, terms: Terms) -> None:
+        operator, shift = plain_operator(terms.operator), terms.shift
         nodes = operator.nodes
+        is_cut = isinstance(nodes, ShapedNodes) and (nodes.cut or nodes.polynomial)
+        if is_cut or not isinstance(nodes, GridNodes) or operator.kernel:
+            raise NotApplicableError("it needs a box, and no kernel besides the constants")
+        self.weight = capacity_of(terms.operator)
+        self.damping = terms.damping
+        self.drives = [OperatorForms(Terms(drive)) for drive in terms.drives]
+        self._couplings = _couplings(operator) if isinstance(operator, StencilOperator) else []
+        self.operator = operator
+        self.floating = [0] if operator.singular and not shift else []
+        if isinstance(operator, VorticityForm | StressForm):
+            self.floating = operator.floating
+        self.grids = {k: part.coefficients for k, part in _diffusions(operator).items()}
+        self.axes = nodes.axes
         self.fixed = nodes.fixed if isinstance(nodes, ShapedNodes) else Samples(nodes.box)
-        self._shift = shift
+        self.shift = shift
         self._strains = operator.strains if isinstance(operator, GramOperator) else ()
         self._corners = [corner[::-1] for corner in product((0, 1), repeat=len(self.axes))]
         moduli = [part.coefficient for strain in self._strains for part in strain]
@@ -107,17 +111,29 @@ class OperatorForms:
     def resolution(self) -> Resolution:
         """What it takes to resolve all the data of the operator."""
         data = [self.weight, *chain(*self.stiffness), *(grid.reaction for grid in self.grids.values())]
-        data.append(self.fixed)
+        data += filter(None, [self.fixed, self.damping])
         for stencil, *_ in self._couplings:
             data += [stencil.diagonal, *stencil.links.values()]
+        if isinstance(self.operator, StaggeredOperator):
+            data += [part.diagonal for part in self.operator.parts]
         own = [values.resolution() for values in data]
         return Resolution.union([*own, *(drive.resolution for drive in self.drives)])
+
+    @property
+    def is_rough(self) -> bool:
+        """Whether the data jumps along curves, or is a table along several axes."""
+        return self.resolution.curved or list(self.resolution.cuts.values()).count(None) > 1
+
+    @property
+    def curves(self) -> list[Curve]:
+        """The curves along which the coefficients of second order jump."""
+        return list(dict.fromkeys(curve for a in chain(*self.stiffness) for curve in a.curves))
 
     @property
     def reaction(self) -> float:
         """The least reaction of the field that has the most, with the shift."""
         own = max((grid.volume.bounds()[0] for grid in self.grids.values()), default=0.0)
-        return own + self._shift * self.weight.map(np.abs).bounds()[0]
+        return own + self.shift * self.weight.map(np.abs).bounds()[0]
 
     def diffusion_range(self, r: int) -> tuple[float, float]:
         """The least and the greatest diffusion along an axis."""
@@ -126,22 +142,24 @@ class OperatorForms:
 
     def links_along(self, r: int) -> list[Samples]:
         """The links of the terms of lower order that step along an axis."""
+        if isinstance(self.operator, StaggeredOperator):
+            return [Samples.full(self.operator.crossing, self.operator.box)]
         links = (item for stencil, *_ in self._couplings for item in stencil.links.items())
         return [link for offset, link in links if offset[r] and not link.is_zero]
 
     def adjoint(self, points: Points) -> dict[Offset, Array]:
         """The coefficient of each repeated difference in K†φ, as a matrix of the fields at each node."""
         operator, zero = self.operator, self._corners[0]
-        links = {zero: self.mass(points)[zero] * (self._shift if operator.is_real else complex(self._shift))}
+        shift = self.shift if operator.is_real else complex(self.shift)
+        links = {zero: self.diagonal(self.weight, points)[zero] * shift}
         second_order = self._of_strains(points) if self._strains else self._of_diffusions(points)
-        for offset, row, column, values in (*second_order, *self._of_lower_order(points)):
+        lower_order = chain(self._of_lower_order(points), self._of_staggered(points))
+        for offset, row, column, values in chain(second_order, lower_order):
             if offset not in links:
                 links[offset] = np.zeros_like(links[zero])
             links[offset][:, row, column] += values
-        boxes = (operator.nodes_of(k).box for k in range(operator.components))
-        is_unknown = np.transpose([self._beside(Samples.full(1.0, box), points) for box in boxes])
         is_pinned = self._beside(self.fixed, points)[:, None]
-        is_unknown = is_unknown * (1 - is_pinned)
+        is_unknown = self._presence(points) * (1 - is_pinned)
         penalty = _PENALTY * sum(abs(link) for offset, link in links.items() if any(offset))
         terms: dict[Offset, Array] = {zero: penalty * is_pinned[..., None]}
         for offset, link in links.items():
@@ -150,10 +168,20 @@ class OperatorForms:
                     terms[steps] = terms.get(steps, 0.0) + link * is_unknown[..., None]
         return terms
 
-    def mass(self, points: Points) -> dict[Offset, Array]:
-        """The like for w̄φ."""
-        weights = np.transpose([self._beside(part, points) for part in self.operator.parts_of(self.weight)])
-        return {self._corners[0]: weights.conj()[..., None] * np.eye(self.operator.components)}
+    def diagonal(self, values: Samples, points: Points) -> dict[Offset, Array]:
+        """The like for φ times the conjugate of some values."""
+        weights = np.transpose([self._beside(part, points) for part in self.operator.parts_of(values)])
+        weights = weights.conj() * self._presence(points)
+        return {self._corners[0]: weights[..., None] * np.eye(self.operator.components)}
+
+    def _presence(self, points: Points) -> Reals:
+        """By node and field, the root of the field's mass over that of the rule. It is 0 off its unknowns."""
+        found = []
+        for nodes in map(self.operator.nodes_of, range(self.operator.components)):
+            whole = nodes.staggered if isinstance(nodes, FieldNodes) else ()
+            ratio = math.prod(self.axes[r].spacing / self.axes[r].mass(points[r]) for r in whole)
+            found.append(self._beside(Samples.full(1.0, nodes.box), points) * np.sqrt(ratio))
+        return np.transpose(found)
 
     def energy(self, points: Points) -> Iterator[Density]:
         """The terms of ⟨φ, Lφ⟩ without any coupling, where an edge or a cell counts at its first node."""
@@ -201,6 +229,22 @@ class OperatorForms:
                             values = values * self._beside(one, points, offset[:dimension])
                         yield from (_Link(place, row, column, values) for place in {zero, offset[:dimension]})
 
+    def _of_staggered(self, points: Points) -> Iterator[_Link]:
+        """The same for a staggered operator, where the adjoint of a difference is minus the one back."""
+        if not isinstance(operator := self.operator, StaggeredOperator):
+            return
+        zero = self._corners[0]
+        for k, part in enumerate(operator.parts):
+            yield _Link(zero, k, k, self._beside(part.diagonal * part.mobility.map(np.reciprocal), points))
+        for (row, column, r, coefficient), side in product(operator.links, (0, 1)):
+            nodes = operator.parts[row].nodes
+            is_back = r in nodes.staggered
+            offset = along(self.axes, r, side - is_back)
+            width = self.axes[r].mass(points[r]) if is_back else self.axes[r].spacing
+            exists = self._beside(Samples.full(1.0, nodes.box), points, offset)
+            values = exists * (1 - 2 * side) * coefficient / width
+            yield from (_Link(place, column, row, values) for place in {zero, offset})
+
     @cached_property
     def _pairs(self) -> list[tuple[Part, Part]]:
         return [pair for strain in self._strains for pair in product(strain, strain)]
@@ -231,22 +275,18 @@ class OperatorForms:
 def _diffusions(operator: Operator) -> dict[int, ThreePoint]:
     if isinstance(operator, GramOperator):
         return dict.fromkeys(range(operator.components), operator.upper)
-    if isinstance(operator, StencilOperator):
-        return {k: _on_box(part) for k, part in operator.diffusion.items()}
-    return {0: _on_box(operator.elliptic())}
-
-
-def _on_box(diffusion: Elliptic) -> ThreePoint:
-    """The box may have a radius and sides that are held in part, but no shape."""
-    if isinstance(diffusion, ShapedOperator) and not (diffusion.nodes.cut or diffusion.nodes.polynomial):
-        return diffusion
-    return three_point(diffusion)
+    if isinstance(operator, StaggeredOperator):
+        is_plain = type(operator) in (StaggeredOperator, VorticityForm, StressForm)
+        if not is_plain or operator.is_radial or any(part.weight for part in operator.parts):
+            raise NotApplicableError("it needs staggered differences on a Cartesian box")
+        return {}
+    parts = operator.diffusion if isinstance(operator, StencilOperator) else {0: operator.elliptic()}
+    return {k: part if isinstance(part, ShapedOperator) else three_point(part) for k, part in parts.items()}
 
 
 def _couplings(operator: StencilOperator) -> list[tuple[Stencil, Operator, int]]:
     """The terms besides the diffusions, each with the operator on whose box it lies, and its first field."""
-    is_cut = isinstance(operator.nodes, ShapedNodes) and (operator.nodes.cut or operator.nodes.polynomial)
-    if type(operator) not in (StencilOperator, SeparateSides, HyperbolicSystem) or is_cut:
+    if type(operator) not in (StencilOperator, SeparateSides, HyperbolicSystem):
         raise NotApplicableError("it needs differences on a box")
     alone = operator.alone if operator.own_nodes else []
     found = [(part.coupling, part, k) for k, part in [(0, operator), *enumerate(alone)]]

@@ -20,7 +20,7 @@ from qpde._memo import memoized
 from qpde.discretize.grids.axis import FREE
 from qpde.discretize.grids.shaped_nodes import ShapedNodes
 from qpde.discretize.grids.solution_bound import overlaps
-from qpde.discretize.operator import Operator
+from qpde.discretize.staggered.flow import SaddleOperator
 from qpde.reports.trials.lines import PiecewiseTrials
 from qpde.reports.trials.operator_forms import OperatorForms
 from qpde.tensors.differences import jumps
@@ -29,15 +29,15 @@ from qpde.tensors.panels import Panels
 from qpde.tensors.samples import Samples
 from qpde.tensors.train import ProductRule
 
-MARGIN = 0.99
-"""The factor on a bound that covers the error of Gauss's rule."""
 FEWEST_UNKNOWNS = 1 << 9
-"""On a smaller grid a load has no tall spikes, and cheaper bounds serve."""
+"""On a smaller grid a load has no tall spikes, and cheaper bounds mostly serve."""
 
 _DEGREE = 6
 """The rule is exact for the square of such a polynomial times a linear coefficient."""
 _HIGH_DEGREE = 12
 """A polynomial spends four degrees on having no slope along a circle, and more on being close to a mode."""
+_PIECES = 4
+"""A line has room for so many pieces, which follow a narrow pulse."""
 _PANELS = 3
 """The panels of the rule on a piece of a high degree."""
 _LEAST_DEGREE = 3
@@ -86,12 +86,8 @@ class TrialSpace:
     def overlaps(self, vector: Samples) -> Array:
         """⟨wφ, vector⟩ for each function. The field changes slowest, and then the first axis."""
         operator, lines = self.forms.operator, [line.factors(r) for r, line in enumerate(self.lines)]
-        return np.ravel(
-            [
-                overlaps(part * operator.nodes.root_mass, lines)
-                for part in operator.parts_of(vector * self.forms.weight)
-            ]
-        )
+        parts = enumerate(operator.own_parts(vector * self.forms.weight))
+        return np.ravel([overlaps(part * operator.nodes_of(k).root_mass, lines) for k, part in parts])
 
     @cached_property
     def admissible(self) -> Reals:
@@ -101,30 +97,17 @@ class TrialSpace:
             boxes = zip(self.lines, operator.nodes_of(k).box.ranges, strict=True)
             kept = [line.within(nodes if self.forms.diffuses else line.axis.nodes) for line, nodes in boxes]
             block = kronecker(kept[::-1]).toarray()
-            blocks.append(block[:, 1:] if self.forms.singular else block)
+            blocks.append(block[:, 1:] if k in self.forms.floating else block)
         return np.asarray(linalg.block_diag(*blocks))
 
-    def orthonormalized(self, factor: Array) -> Array:
-        """The orthonormal combinations as columns, if those `admissible` have the Gram matrix R†R."""
-        return np.asarray(linalg.solve_triangular(factor, self.admissible.T, trans="T").T)
 
-
-def trial_spaces(
-    operator: Operator, shift: float = 0.0, drives: tuple[Operator, ...] = (), smooth: bool = False
-) -> Iterator[TrialSpace]:
-    """The spaces that are small enough, for the operator plus a shift, by descending degree.
-
-    Those that are `smooth` have no kinks. A shift is for an evolution, which takes a high degree.
-    """
-    if operator.box.size < FEWEST_UNKNOWNS or operator.kernel:
-        return
-    forms = _forms(operator, shift, drives)
-    if shift and any(a.curves for line in forms.stiffness for a in line):
-        return  # no polynomial has the kink of a mode along a curve
-    most = min(_MOST_FUNCTIONS, operator.box.size / _UNKNOWNS_A_FUNCTION)
+def trial_spaces(forms: OperatorForms, smooth: bool = False) -> Iterator[TrialSpace]:
+    """The spaces that are small enough, by descending degree. Those that are `smooth` have no kinks."""
+    operator = forms.operator
+    most = min(_MOST_FUNCTIONS, operator.box.size // _UNKNOWNS_A_FUNCTION)
     axes = forms.axes if forms.diffuses else [axis.unconstrained() for axis in forms.axes]
-    is_curved = forms.resolution.curved or list(forms.resolution.cuts.values()).count(None) > 1
-    for degree in range(_HIGH_DEGREE if is_curved or shift else _DEGREE, _LEAST_DEGREE - 1, -1):
+    is_hard = forms.is_rough or forms.shift or isinstance(operator, SaddleOperator)
+    for degree in range(_HIGH_DEGREE if is_hard else _DEGREE, _LEAST_DEGREE - 1, -1):
         lines = [PiecewiseTrials(a, () if smooth else _kinks(forms, r), degree) for r, a in enumerate(axes)]
         space = TrialSpace(forms, lines)
         if operator.components < space.count <= most:
@@ -132,15 +115,12 @@ def trial_spaces(
 
 
 @memoized
-def _forms(operator: Operator, shift: float, drives: tuple[Operator, ...]) -> OperatorForms:
-    return OperatorForms(operator, shift, drives)
-
-
-@memoized
 def _kinks(forms: OperatorForms, r: int) -> set[int]:
     """The nodes of an axis at which a coefficient jumps, or a boundary layer ends."""
     axis = forms.axes[r]
     kinks = {node for a in _distinct([*forms.stiffness[r], forms.weight], r) for node in jumps(a, r).tolist()}
+    if forms.shift and len(forms.axes) == 1:
+        kinks.update(axis.cells * k // _PIECES for k in range(1, _PIECES) if axis.cells >= FEWEST_UNKNOWNS)
     for s, end in product(set(forms.fixed.axes) - {r}, (0, -1)):
         kinks.update(jumps(forms.fixed.at(s, forms.axes[s].nodes[end]), r).tolist())
     if not (weakest := forms.diffusion_range(r)[0]):

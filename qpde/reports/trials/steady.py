@@ -10,22 +10,17 @@ turns that into a bound on ‖y‖.
 
 from contextlib import suppress
 
-import numpy as np
-
 from qpde._errors import LimitError, NotApplicableError
 from qpde._memo import memoized
-from qpde.discretize.ellipticity import by_energy
 from qpde.discretize.grids.differences import GridOperator
 from qpde.discretize.grids.gram import GramOperator
-from qpde.discretize.grids.shaped import ShapedOperator, ThreePoint
-from qpde.discretize.operator import Elliptic, Operator
+from qpde.discretize.operator import Operator
 from qpde.discretize.stencils.operator import StencilOperator
 from qpde.discretize.stencils.singular_values import least_singular_value
 from qpde.discretize.systems import Steady
-from qpde.reports.trials.energy import least_energy
-from qpde.reports.trials.images import images_of
-from qpde.reports.trials.space import MARGIN
-from qpde.tensors.samples import Samples
+from qpde.reports.trials.choice import images_of
+from qpde.reports.trials.energy import through_energy
+from qpde.reports.trials.terms import Terms
 
 _MODAL_REACTION = 100
 """Up to this c·L²/a, the lowest modes of constant coefficients hold most of a boundary layer."""
@@ -38,21 +33,16 @@ def least_steady(system: Steady) -> float:
     if isinstance(operator, StencilOperator):  # a transport may have a kernel, which rounding would magnify
         with suppress(NotApplicableError, LimitError):
             if operator.diffusion or (not operator.singular and least_singular_value(operator)):
-                return by_duality(operator, load)
+                return by_duality(system)
         return 0.0
-    if not isinstance(operator, ThreePoint | GramOperator) or _has_wide_layers(operator):
+    if _has_wide_layers(operator):
         return 0.0
-    if isinstance(operator, ShapedOperator):
-        return by_duality(operator, load)
-    grid = operator.coefficients if isinstance(operator, GridOperator) else operator.upper.coefficients
-    least = 0.0
-    if operator.lowest > 0 and grid.volume.bounds()[0] >= 0:
-        with suppress(NotApplicableError, LimitError):  # each bound holds alone
-            least = by_energy(operator, load, least_energy(operator, load))
-    return max(least, by_duality(operator, load))
+    if isinstance(operator, GridOperator | GramOperator):
+        return max(through_energy(operator, load), by_duality(system))
+    return by_duality(system)
 
 
-def _has_wide_layers(operator: Elliptic) -> bool:
+def _has_wide_layers(operator: Operator) -> bool:
     """Whether the coefficients are constant, and no reaction confines the solution to thin layers."""
     if not isinstance(operator, GridOperator) or not (grid := operator.coefficients).separable:
         return False
@@ -60,10 +50,7 @@ def _has_wide_layers(operator: Elliptic) -> bool:
     return grid.volume.peak() <= _MODAL_REACTION * min(rates)
 
 
-def by_duality(operator: Operator, load: Samples, shift: float = 0.0) -> float:
-    """The bound for L + shift from the images of trial functions, or 0 for an operator that has none."""
-    try:
-        images = images_of(operator, shift)
-        return MARGIN * float(np.linalg.norm(images.space.overlaps(load) @ images.orthonormal.conj()))
-    except (NotApplicableError, LimitError):
-        return 0.0
+def by_duality(system: Steady) -> float:
+    """The bound from the images of trial functions, or 0 for an operator that has none."""
+    images = images_of(Terms(system.operator))
+    return images.least_solution(system.vector) if images else 0.0
