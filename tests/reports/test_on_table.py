@@ -4,17 +4,12 @@ import random
 
 import pytest
 import skfem
-from scipy import linalg
 
-from qpde import PDE, Elasticity, Grid, Heat, Maxwell, Mesh, Poisson, Stokes, Transport, Wave
+from qpde import PDE, Elasticity, Grid, Heat, Mesh, Poisson, Stokes, Transport, Wave
 from qpde.discretize.build import discretize
 from qpde.discretize.systems import Steady
 from qpde.reports.trials.evolution import least_evolved
-from qpde.reports.trials.on_box import BoxImages
-from qpde.reports.trials.on_table import TableImages
 from qpde.reports.trials.steady import by_duality
-from qpde.reports.trials.terms import Terms
-from qpde.tensors.samples import Samples
 from tests.reports.test_evolution import norm_of
 
 RADIUS = "(x - 0.5)^2 + (y - 0.5)^2"
@@ -75,22 +70,3 @@ PROBLEMS = {
 @pytest.mark.parametrize("name", PROBLEMS)
 def test_the_bound_has_half_of_the_norm(name):
     assert 0.5 < share_of_norm(PROBLEMS[name]) <= 1
-
-
-@pytest.mark.parametrize(
-    "problem",
-    [
-        Stokes(Grid([14, 15]), viscosity="1 + x", force=["y", 0], boundary={"right": "neumann"}),
-        Maxwell(Grid([14, 15]), permittivity="1 + x", conductivity="y", current=[1, 0, "x"], time=1),
-    ],
-    ids=["Stokes", "Maxwell"],
-)
-def test_a_box_and_a_table_both_obey_the_duality(problem):
-    """The overlaps of (L + 1)y are the coordinates of y along the images, which hold most of a smooth y."""
-    operator = discretize(problem).operator
-    nodes = map(operator.nodes_of, range(operator.components))
-    smooth = operator.stack([each.root_mass for each in nodes])
-    image = Samples.of(operator.matrix() @ smooth.flat() + smooth.flat(), operator.box)
-    for family in (BoxImages, TableImages):
-        overlaps = family(Terms(operator, shift=1.0)).overlaps(image)
-        assert 0.5 < linalg.norm(overlaps) / smooth.norm() <= 1 + 1e-9

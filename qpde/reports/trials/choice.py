@@ -33,5 +33,5 @@ def _prefers_table(terms: Terms) -> bool:
     with suppress(NotApplicableError, LimitError):
         forms = OperatorForms(terms)
         is_singular = isinstance(forms.operator, GramOperator) or not forms.fixed.is_zero
-        return forms.is_rough or (is_singular and size <= _QUICK_TABLE)
+        return bool(forms.shape) or forms.is_rough or (is_singular and size <= _QUICK_TABLE)
     return True

@@ -31,6 +31,8 @@ class BoxImages(Images):
         forms = OperatorForms(terms)
         self._space = space = _richest(forms)
         self.admissible = space.admissible
+        if not self.admissible.size:
+            raise LimitError("no piece of the box is clear of the wall")
         self.unsampled = [np.vstack(list(self._unsampled(each))) for each in (forms, *forms.drives)]
 
     def plain_overlaps(self, vector: Samples) -> Array:

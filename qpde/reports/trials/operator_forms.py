@@ -12,7 +12,7 @@ import math
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 from itertools import chain, product
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -22,14 +22,20 @@ from qpde.discretize.grids.differences import three_point
 from qpde.discretize.grids.faces import faces_of
 from qpde.discretize.grids.gram import GramOperator, Part
 from qpde.discretize.grids.nodes import GridNodes
+from qpde.discretize.grids.polynomial_shape import PolynomialShape
 from qpde.discretize.grids.shaped import ShapedOperator, ThreePoint
 from qpde.discretize.grids.shaped_nodes import ShapedNodes
 from qpde.discretize.operator import Operator
 from qpde.discretize.sides.interpolants import plain_operator
+from qpde.discretize.solids.rollers import OnRollers
+from qpde.discretize.staggered.cut_flow import CutFlow
 from qpde.discretize.staggered.flow_forms import StressForm, VorticityForm
 from qpde.discretize.staggered.nodes import FieldNodes
+from qpde.discretize.staggered.open_parts import FlowWithOpenParts
 from qpde.discretize.staggered.operator import StaggeredOperator
+from qpde.discretize.staggered.shapes import NodesInShape
 from qpde.discretize.staggered.sides import SeparateSides
+from qpde.discretize.staircase import Staircase
 from qpde.discretize.stencils.hyperbolic import HyperbolicSystem
 from qpde.discretize.stencils.operator import StencilOperator
 from qpde.discretize.stencils.stencil import Offset, Stencil, along
@@ -74,6 +80,7 @@ class OperatorForms:
 
     Attributes:
         weight: The capacity w, which is −i for Schrödinger's equation.
+        shape: The shape inside the box, if there is one. The forms hold only away from its wall.
         floating: The fields whose constants lie in the kernel.
         drives: The forms of the terms that have a factor in time.
         diffuses: Whether the operator or a drive has a diffusion.
@@ -84,10 +91,11 @@ class OperatorForms:
 
     def __init__(self, terms: Terms) -> None:
         operator, shift = plain_operator(terms.operator), terms.shift
-        nodes = operator.nodes
-        is_cut = isinstance(nodes, ShapedNodes) and (nodes.cut or nodes.polynomial)
-        if is_cut or not isinstance(nodes, GridNodes) or operator.kernel:
-            raise NotApplicableError("it needs a box, and no kernel besides the constants")
+        self.shape = _shape(operator)
+        operator = operator.plain if isinstance(operator, Staircase) else operator
+        solid = operator.plain if isinstance(operator, OnRollers) else operator
+        if not isinstance(nodes := operator.nodes, GridNodes):
+            raise NotApplicableError("it needs a grid")
         self.weight = capacity_of(terms.operator)
         self.damping = terms.damping
         self.drives = [OperatorForms(Terms(drive)) for drive in terms.drives]
@@ -96,11 +104,11 @@ class OperatorForms:
         self.floating = [0] if operator.singular and not shift else []
         if isinstance(operator, VorticityForm | StressForm):
             self.floating = operator.floating
-        self.grids = {k: part.coefficients for k, part in _diffusions(operator).items()}
+        self.grids = {k: part.coefficients for k, part in _diffusions(solid).items()}
         self.axes = nodes.axes
         self.fixed = nodes.fixed if isinstance(nodes, ShapedNodes) else Samples(nodes.box)
         self.shift = shift
-        self._strains = operator.strains if isinstance(operator, GramOperator) else ()
+        self._strains = solid.strains if isinstance(solid, GramOperator) else ()
         self._corners = [corner[::-1] for corner in product((0, 1), repeat=len(self.axes))]
         moduli = [part.coefficient for strain in self._strains for part in strain]
         grids = [grid for forms in (self, *self.drives) for grid in forms.grids.values()]
@@ -151,7 +159,7 @@ class OperatorForms:
         """The coefficient of each repeated difference in K†φ, as a matrix of the fields at each node."""
         operator, zero = self.operator, self._corners[0]
         shift = self.shift if operator.is_real else complex(self.shift)
-        links = {zero: self.diagonal(self.weight, points)[zero] * shift}
+        links = {zero: self._conjugates(self.weight, points) * shift}
         second_order = self._of_strains(points) if self._strains else self._of_diffusions(points)
         lower_order = chain(self._of_lower_order(points), self._of_staggered(points))
         for offset, row, column, values in chain(second_order, lower_order):
@@ -170,9 +178,12 @@ class OperatorForms:
 
     def diagonal(self, values: Samples, points: Points) -> dict[Offset, Array]:
         """The like for φ times the conjugate of some values."""
+        return {self._corners[0]: self._conjugates(values, points) * self._presence(points)[..., None]}
+
+    def _conjugates(self, values: Samples, points: Points) -> Array:
+        """By node, the conjugates of some values as a diagonal matrix of the fields."""
         weights = np.transpose([self._beside(part, points) for part in self.operator.parts_of(values)])
-        weights = weights.conj() * self._presence(points)
-        return {self._corners[0]: weights[..., None] * np.eye(self.operator.components)}
+        return np.asarray(weights.conj()[..., None] * np.eye(self.operator.components))
 
     def _presence(self, points: Points) -> Reals:
         """By node and field, the root of the field's mass over that of the rule. It is 0 off its unknowns."""
@@ -272,12 +283,24 @@ class OperatorForms:
         return np.asarray(math.prod(map(np.equal, kept, moved), start=values(*kept)))
 
 
+def _shape(operator: Operator) -> PolynomialShape | None:
+    if isinstance(operator, Staircase):
+        return operator.shape
+    nodes, inside = operator.nodes_of(0), None
+    if isinstance(nodes, ShapedNodes | NodesInShape):
+        inside = nodes.grid._shape if isinstance(nodes, ShapedNodes) else nodes._shape
+    if inside is None:
+        return None
+    if shape := PolynomialShape.of(cast(GridNodes, operator.nodes).axes, inside):
+        return shape
+    raise NotApplicableError("it needs a shape that polynomials bound")
+
+
 def _diffusions(operator: Operator) -> dict[int, ThreePoint]:
     if isinstance(operator, GramOperator):
         return dict.fromkeys(range(operator.components), operator.upper)
     if isinstance(operator, StaggeredOperator):
-        is_plain = type(operator) in (StaggeredOperator, VorticityForm, StressForm)
-        if not is_plain or operator.is_radial or any(part.weight for part in operator.parts):
+        if operator.is_radial or isinstance(operator, CutFlow | FlowWithOpenParts):
             raise NotApplicableError("it needs staggered differences on a Cartesian box")
         return {}
     parts = operator.diffusion if isinstance(operator, StencilOperator) else {0: operator.elliptic()}

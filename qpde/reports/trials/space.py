@@ -1,7 +1,8 @@
 """The trial functions of an operator on a box, and the rule by which sums over them are taken.
 
 They are products of one piecewise polynomial an axis, a few hundred at most on any grid. Beside a diffusion
-they vanish on the Dirichlet sides, but they need not meet any other condition.
+they vanish on the Dirichlet sides, but they need not meet any other condition. In a shape they vanish on
+every product of pieces that the wall may reach, so that their images are those of the whole box.
 
 The sums come from Gauss's rule on the coefficients' panels, which keeps every node next to a side or a jump.
 Along a curve they are estimates, as all such sums are.
@@ -9,8 +10,8 @@ Along a curve they are estimates, as all such sums are.
 
 import math
 from collections.abc import Iterator
-from functools import cached_property
-from itertools import product
+from functools import cached_property, reduce
+from itertools import pairwise, product
 
 import numpy as np
 from scipy import linalg
@@ -18,6 +19,7 @@ from scipy import linalg
 from qpde._arrays import Array, Reals
 from qpde._memo import memoized
 from qpde.discretize.grids.axis import FREE
+from qpde.discretize.grids.polynomial_shape import PolynomialShape
 from qpde.discretize.grids.shaped_nodes import ShapedNodes
 from qpde.discretize.grids.solution_bound import overlaps
 from qpde.discretize.staggered.flow import SaddleOperator
@@ -44,6 +46,8 @@ _LEAST_DEGREE = 3
 _MOST_FUNCTIONS = 400
 _UNKNOWNS_A_FUNCTION = 8
 """On any grid the trial functions stay far fewer than the unknowns."""
+_CLEARANCE = 4
+"""So many nodes from a wall, no stencil reaches it or a cell that it cuts."""
 _DEPTHS = 5
 """The width of the piece that holds a boundary layer, in units of the length √(a/c) or a/|β|."""
 
@@ -97,8 +101,20 @@ class TrialSpace:
             boxes = zip(self.lines, operator.nodes_of(k).box.ranges, strict=True)
             kept = [line.within(nodes if self.forms.diffuses else line.axis.nodes) for line, nodes in boxes]
             block = kronecker(kept[::-1]).toarray()
-            blocks.append(block[:, 1:] if k in self.forms.floating else block)
+            if shape := self.forms.shape:
+                blocks.append(block @ linalg.null_space(self._near_wall(shape) @ block))
+            else:
+                blocks.append(block[:, 1:] if k in self.forms.floating else block)
         return np.asarray(linalg.block_diag(*blocks))
+
+    def _near_wall(self, shape: PolynomialShape) -> Reals:
+        """As rows, the values that fix a function on each product of pieces which the wall may reach."""
+        rows = [np.zeros((1, math.prod(line.count for line in self.lines)))]
+        for patch in product(*(pairwise(line.ends.tolist()) for line in self.lines)):
+            if not shape.contains([range(low - _CLEARANCE, high + _CLEARANCE + 1) for low, high in patch]):
+                points = (np.linspace(*ends, self.lines[0].degree + 1) for ends in patch)
+                rows.append(reduce(np.kron, map(PiecewiseTrials.values, self.lines, points)))
+        return np.vstack(rows)
 
 
 def trial_spaces(forms: OperatorForms, smooth: bool = False) -> Iterator[TrialSpace]:
@@ -119,6 +135,9 @@ def _kinks(forms: OperatorForms, r: int) -> set[int]:
     """The nodes of an axis at which a coefficient jumps, or a boundary layer ends."""
     axis = forms.axes[r]
     kinks = {node for a in _distinct([*forms.stiffness[r], forms.weight], r) for node in jumps(a, r).tolist()}
+    for curve in forms.shape.curves if forms.shape else ():
+        if cuts := curve.cuts.get(r):
+            kinks.update((min(cuts) - 2 * _CLEARANCE, max(cuts) + 2 * _CLEARANCE))
     if forms.shift and len(forms.axes) == 1:
         kinks.update(axis.cells * k // _PIECES for k in range(1, _PIECES) if axis.cells >= FEWEST_UNKNOWNS)
     for s, end in product(set(forms.fixed.axes) - {r}, (0, -1)):
