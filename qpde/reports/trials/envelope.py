@@ -93,7 +93,7 @@ def _impulses(system: Transient, knots: Reals) -> Reals:
     sizes = np.full(len(knots) - 1, history.error)
     for profile, vector in history.sources:
         sizes += vector.norm() * _integrals(profile, knots)
-    return sizes * (system.time if isinstance(system, SecondOrder) else 1.0)
+    return np.asarray(sizes * system.time) if isinstance(system, SecondOrder) else sizes
 
 
 def _of_sides(system: Transient, flow: _Flow, knots: Reals) -> Reals:

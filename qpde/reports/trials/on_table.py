@@ -27,7 +27,7 @@ from qpde.tensors.samples import Samples
 _MOST_UNKNOWNS = 300_000
 _MOST_ENTRIES = 10 * _MOST_UNKNOWNS
 """The limit on the values of all functions. Their sweeps then take about two seconds."""
-_MOST_FUNCTIONS, _UNKNOWNS_A_FUNCTION = 120, 4
+_MOST_FUNCTIONS, _UNKNOWNS_A_FUNCTION = 200, 4
 _HIGHEST_DEGREE = 30
 _MOST_SWEEPS, _CELLS_A_SWEEP = 40, 3
 _PASSES = 2

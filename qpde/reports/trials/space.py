@@ -10,7 +10,7 @@ Along a curve they are estimates, as all such sums are.
 
 import math
 from collections.abc import Iterator
-from functools import cached_property, reduce
+from functools import cached_property
 from itertools import pairwise, product
 
 import numpy as np
@@ -113,7 +113,8 @@ class TrialSpace:
         for patch in product(*(pairwise(line.ends.tolist()) for line in self.lines)):
             if not shape.contains([range(low - _CLEARANCE, high + _CLEARANCE + 1) for low, high in patch]):
                 points = (np.linspace(*ends, self.lines[0].degree + 1) for ends in patch)
-                rows.append(reduce(np.kron, map(PiecewiseTrials.values, self.lines, points)))
+                tables = list(map(PiecewiseTrials.values, self.lines, points))
+                rows.append(kronecker(tables[::-1]).toarray())
         return np.vstack(rows)
 
 
