@@ -52,3 +52,11 @@ def test_an_inflow_has_a_bound_near_its_success():
     """The front has filled 0.36 of the line, so the solution has the norm 0.6."""
     report = qpde.compile(Transport(Grid([2**30]), velocity=[1], boundary={"left": HOT}, time=0.36)).cost()
     assert 0.9 < report.success_bound / (0.6 / report.normalization) ** 2 < 1
+
+
+def test_data_that_starts_after_the_run_changes_no_bound():
+    late, none = (
+        discretize(Heat(Grid([600]), diffusion="1 + x", boundary={"left": side}, initial="x", time=0.01))
+        for side in ({"neumann": "t > 0.03"}, "neumann")
+    )
+    assert _least_at_end(late) == pytest.approx(_least_at_end(none), rel=1e-3)

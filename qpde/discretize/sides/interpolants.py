@@ -98,6 +98,8 @@ def motions(system: Transient, accuracy: float = _CROSSED, sourced: bool = False
         functions = sides.time_functions(nodes, system.time, error / 2)
     if not (found := functions and snapshots_for(functions, probes)):
         raise NotApplicableError("the boundary data is no short sum of products g(t)·f(x)")
+    if not found.times:  # the data starts after the run
+        return [Motion(0.0, Piecewise.constant(system.time))]
     curve, _ = fitted(lambda times: found.features(times) @ found.weights, probes, error / 10, "boundary")
     ends = found.features(np.array([0.0, system.time])) @ found.weights
     units = zip(found.times, np.eye(len(found.times)), strict=True)
