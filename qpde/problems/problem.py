@@ -185,7 +185,7 @@ class Problem(Keyed):
 
     def replace(self, **changes: Any) -> Self:
         """A copy with some keys changed, checked as a new problem is. Parameters that are not named stay."""
-        if isinstance(changes.get("parameters"), Mapping):
+        if is_table(changes.get("parameters")):
             changes["parameters"] = {**self.parameters, **changes["parameters"]}
         return type(self)(**self._stated | changes)
 
