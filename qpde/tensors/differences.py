@@ -61,6 +61,9 @@ def _of_part(part: Samples, axis: int, zero: Samples, nested: bool) -> Samples:
 
     series = partial(_series, term, axis)
     alone = {panel: series({axis: np.array(0)}, panel) for panel in panels if term.axes == (axis,)}
+    if nested and alone:  # beside a panel of zeros too, the jump that an earlier difference left is rounding
+        peak = np.max([size for _, size in alone.values()], axis=0)
+        alone = {panel: (coefficients, peak) for panel, (coefficients, _) in alone.items()}
 
     def function(*indices: Indices) -> Array:
         at = dict(zip(term.axes, indices, strict=True))

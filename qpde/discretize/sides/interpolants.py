@@ -4,7 +4,7 @@ Each g_k interpolates the data at one time t_k, and γ_k is 1 at t_k and 0 at th
 the sides of a mesh or a shape follow one function of time, g_k is a constant.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from operator import methodcaller
@@ -21,21 +21,26 @@ from qpde.discretize.grids.shaped import ThreePoint
 from qpde.discretize.grids.shaped_nodes import ShapedNodes
 from qpde.discretize.meshes.nodes import MeshNodes
 from qpde.discretize.operator import Imaginary, Operator
+from qpde.discretize.sides.levels import LevelSides
 from qpde.discretize.sides.offsets import with_lowered_sides, with_sides
 from qpde.discretize.sides.profiles import Sides, cancelled
 from qpde.discretize.sides.supports import SupportedSides, differenced, is_even
 from qpde.discretize.sides.wall_profiles import WallSides
+from qpde.discretize.staircase import Staircase
 from qpde.discretize.stencils.bending import Bending
 from qpde.discretize.stencils.derivatives import Difference
 from qpde.discretize.stencils.operator import StencilOperator
+from qpde.discretize.stencils.plates import FourthOrder, Plate
 from qpde.discretize.systems import Drive, FirstOrder, SecondOrder, Steady, Transient
 from qpde.discretize.time.compression import FORMULA_STEPS, snapshots_for
 from qpde.discretize.time.load import Load
 from qpde.discretize.time.profiles import Piecewise, fitted
 from qpde.discretize.weighted import Divided
+from qpde.problems.boundary import Condition
 from qpde.problems.data import Data
 from qpde.problems.problem import TIGHTEST_TOLERANCE
 from qpde.problems.terms import ONE, Diffusion, Unknown
+from qpde.tensors.panels import SHORT
 from qpde.tensors.samples import Samples
 from qpde.tensors.sums import SMALL_TABLE
 
@@ -71,9 +76,13 @@ class Motion(NamedTuple):
     ends: tuple[float, ...] = (1.0, 1.0)
 
 
-def homogeneous(unknowns: Sequence[Unknown]) -> tuple[Unknown, ...]:
-    """The unknowns with zero data on every side."""
-    return tuple(with_sides(u, lambda s: replace(s, value=Data.of(0, s.value.key))) for u in unknowns)
+def homogeneous(unknowns: Sequence[Unknown], kept: Collection[int] = ()) -> tuple[Unknown, ...]:
+    """The unknowns with zero data on every side, but for the fields that are `kept`."""
+
+    def zero(side: Condition) -> Condition:
+        return replace(side, value=Data.of(0, side.value.key))
+
+    return tuple(u if k in kept else with_sides(u, zero) for k, u in enumerate(unknowns))
 
 
 def with_unit_level(unknown: Unknown) -> Unknown:
@@ -110,8 +119,31 @@ def interpolants(system: Steady | Transient, times: Sequence[float], degree: int
         levels = [found for time in times if (found := _common_levels(system, time)) is not None]
         if len(levels) == len(times):
             return [_constant(system, each) for each in levels]
+    flat: list[Interpolant] = []
+    with suppress(NotApplicableError):  # it is no plate with a geometry, or its edges disagree
+        flat = [_between_levels(system, time) for time in times]
+    if flat and max(system.operator.box.shape) > SHORT:
+        return flat
     sides = field_sides(system.operator, system.unknowns, _rate(system))
-    return [_interpolant(system, sides, (own.interpolant(t, degree) for own in sides), t) for t in times]
+    found = [_interpolant(system, sides, (own.interpolant(t, degree) for own in sides), t) for t in times]
+    return min(found, flat, key=lambda parts: sum(part.load.norm() for part in parts)) if flat else found
+
+
+def _between_levels(system: Steady | Transient, time: float) -> Interpolant:
+    """The interpolant of `LevelSides`, for a single plate with a geometry and with steady terms."""
+    whole = system.operator
+    operator, shape = (whole.plain, whole.shape) if isinstance(whole, Staircase) else (whole, None)
+    plain = _by_terms(operator)
+    if not isinstance(plain, StencilOperator) or plain.components > 1 or drives_of(system):
+        raise NotApplicableError("it is no single plate")
+    rigidities = [part.inflow.rigidity for part in plain.interactions if isinstance(part.inflow, Plate)]
+    rigidities += plain.rigidities(0, 0) if shape else []
+    if not rigidities or not _knows_terms(plain, Plate):
+        raise NotApplicableError("it is no plate with a geometry")
+    grid = _diffusions(operator).get(0)
+    sides = LevelSides(plain.nodes, system.unknowns[0].boundary, grid, 0.0, rigidities[0], shape)
+    g = sides.interpolant(time, 1)
+    return Interpolant((g.on(plain.box),), _leftover(operator, [sides], [g], time)[0], True)
 
 
 def _has_unmet_sides(nodes: Nodes) -> bool:
@@ -227,6 +259,8 @@ def _leftover(
         for row, column, stencil, inflow in plain.interactions:
             if scheme := plain.schemes.get(stencil):
                 parts[row] += sides[column].advected(scheme, whole[column], time) * nodes.root_mass
+            elif isinstance(inflow, Plate):
+                parts[row] -= cast(LevelSides, sides[column]).bent(whole[column]) * nodes.root_mass
             elif isinstance(inflow, Difference):
                 parts[row] += differenced(inflow, sides[column], whole[column], time)
             else:
@@ -265,9 +299,9 @@ def plain_operator(operator: Operator) -> Operator:
 
 
 def _by_terms(operator: Operator) -> Operator:
-    """The `plain_operator`, which for a beam or a plate on a box is its stencil."""
+    """The `plain_operator`, which for a beam or a plate is its stencil."""
     plain = plain_operator(operator)
-    return plain.whole if isinstance(plain, Bending) else plain
+    return plain.whole if isinstance(plain, FourthOrder) else plain
 
 
 def _is_lazy(operator: Operator) -> bool:
@@ -277,8 +311,13 @@ def _is_lazy(operator: Operator) -> bool:
         return False
     if type(plain) is not StencilOperator:
         return isinstance(plain, ThreePoint)
-    linked = (part for part in plain.interactions if part.stencil.links)
-    return all(part.stencil in plain.schemes or is_even(part.inflow) for part in linked)
+    return _knows_terms(plain)
+
+
+def _knows_terms(operator: StencilOperator, *kinds: type) -> bool:
+    """Whether each term that joins nodes is an advection, has even differences, or is of the `kinds`."""
+    linked = (part for part in operator.interactions if part.stencil.links and not is_even(part.inflow))
+    return all(part.stencil in operator.schemes or isinstance(part.inflow, kinds) for part in linked)
 
 
 def _by_matrix(

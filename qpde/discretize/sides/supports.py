@@ -146,7 +146,7 @@ def differenced(term: Difference, sides: Sides, g: Samples, time: float) -> Samp
         values = values.on(values.box.replace(r, nodes.box.ranges[r]))
     for k, r in enumerate(steps):
         moments.append(values * term.coefficient.on(values.box) if k == len(inner) else values)
-        values = _second(moments[k], nodes.axes[r], r)
+        values = second_difference(moments[k], nodes.axes[r], r)
     if steps.count(r := steps[0]) == 2 and not nodes.axes[r].periodic:
         values = reindexed(values, r, partial(np.clip, a_min=2, a_max=nodes.axes[r].cells - 2))
     values = values.on(nodes.box)
@@ -204,8 +204,9 @@ def _ghost_slope(g: Samples, r: int, end: int) -> Samples:
     return _unless_met(first * 2 - second + third - fourth, g.peak() * 2 / len(g.box.ranges[r]))
 
 
-def _second(values: Samples, axis: Axis, r: int) -> Samples:
-    """The second difference quotient along axis r, on the values' box less its two ends."""
-    steps = difference(difference(values, r, axis.periodic, nested=True), r, axis.periodic, nested=True)
+def second_difference(values: Samples, axis: Axis, r: int, weight: Samples | float = 1.0) -> Samples:
+    """The quotient along axis r with a `weight` on the edges, on the values' box less its two ends."""
+    steps = difference(values, r, axis.periodic, nested=True) * weight
+    steps = difference(steps, r, axis.periodic, nested=True)
     moved = reindexed(steps, r, lambda j: (j - 1) % axis.cells) * axis.spacing**-2
     return moved.on(values.box if axis.periodic else values.box.replace(r, values.box.ranges[r][1:-1]))

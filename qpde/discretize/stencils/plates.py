@@ -52,13 +52,13 @@ def plates_among(
     for k, unknown in enumerate(statement.unknowns):
         if own := [t for t in terms if is_bending(t) and t.row == t.column == k]:
             plate = Plate(nodes, unknown.boundary, own)
-            found.append(Interaction(k, k, plate.stencil, plate.load))
+            found.append(Interaction(k, k, plate.stencil, plate))
             rest = [term for term in rest if term not in own]
     return found, rest
 
 
 class Plate:
-    """The `stencil` of Δ(D·Δu) with the `rigidity` D, and the `load` of the data on its edges.
+    """The `stencil` of Δ(D·Δu) with the `rigidity` D, which gives the load of the data on its edges.
 
     Attributes:
         laplacian: L, whose stencil is the `curvature`.
@@ -91,7 +91,7 @@ class Plate:
             moment += closed * Samples.of(2 / depth**2, nodes.box)
         return moment
 
-    def load(self, boundary: Conditions, time: float) -> Samples:
+    def __call__(self, boundary: Conditions, time: float) -> Samples:
         """The Dirichlet data's share of b, on amplitudes."""
         faces = self._faces
         held = faces.inflow(faces.conductances(self.laplacian.diffusion), boundary, time) * faces.free
