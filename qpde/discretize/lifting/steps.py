@@ -19,16 +19,18 @@ def lifts(system: System) -> list[Lift]:
     """The steps that are worth taking: the offset, and then a profile. Each lifts the system before it."""
     if loaded_walls(system.operator.nodes, system.unknowns) and _is_liftable(system):
         first = _wall_lift(system)._replace(at_wall=True)
-        profile = profile_lift(first.system) if first.offsets and not is_nonlinear(system) else None
-        return [lift for lift in (first, profile) if lift]
+        return [first, *_of_sides(first.system)] if first.offsets and not is_nonlinear(system) else [first]
     if is_nonlinear(system):
         return [lift] if (lift := pivot_lift(system)) else []
     if not _is_liftable(system) or system.operator.box.size == 1:  # one value has no variation
         return [lift] if (lift := first_order_lift(system)) else []
-    offset = offset_lift(system)
-    varying = offset.system if offset else system
-    profile = profile_lift(varying)
-    return [lift for lift in (offset, first_order_lift(varying, profile) or profile) if lift]
+    return [offset, *_of_sides(offset.system)] if (offset := offset_lift(system)) else _of_sides(system)
+
+
+def _of_sides(system: Steady | Transient) -> list[Lift]:
+    """The better of the two lifts of the sides' data, if either is worth taking."""
+    profile = profile_lift(system)
+    return [lift] if (lift := first_order_lift(system, profile) or profile) else []
 
 
 def _wall_lift(system: Steady | Transient) -> Lift:

@@ -37,94 +37,31 @@ _MOST_CENTRES = 1 << 11
 _CHUNK = 1 << 6
 
 
-class Carrier:
-    """The rules for a `factor` G of an `operator`. The `rate` is the least eigenvalue that matters."""
+class Fit:
+    """Moving least squares on the nodes of an operator's fields.
 
-    def __init__(self, operator: Operator, factor: sparse.csr_array, rate: float) -> None:
-        self._factor, self._moduli = factor, abs(factor)
-        self._rate = max(rate, ROUNDING * factor.power(2).max())
+    Attributes:
+        constants: The amplitudes of the constant 1 in each field, as columns.
+        roots: Their sum, which is zero at a pinned node.
+    """
+
+    def __init__(self, operator: Operator) -> None:
         self._places = np.zeros((operator.box.size, operator.nodes.dimension))
-        self._constants = np.zeros((operator.box.size, operator.components))
+        self.constants = np.zeros((operator.box.size, operator.components))
         for k, entries in enumerate(operator.split(np.arange(operator.box.size))):
             nodes = operator.nodes_of(k)
             self._places[entries] = nodes.points()
-            self._constants[entries, k] = nodes.root_mass.flat()
-        self._constants *= self._constants > 1e-15 * self._constants.max()  # a pinned node has no level
+            self.constants[entries, k] = nodes.root_mass.flat() * (nodes.mass.flat() > 0)
+        self.constants *= self.constants > 1e-15 * self.constants.max()  # a pinned node has no level
         self._periods = np.full(operator.nodes.dimension, 8 * np.ptp(self._places, axis=0).max() or 1.0)
         for r, axis in enumerate(operator.nodes.axes if isinstance(operator.nodes, GridNodes) else ()):
             self._periods[r] = axis.length if axis.periodic else self._periods[r]
-        self._roots = self._constants.sum(axis=1)
-        self._stiffness = factor.power(2).sum(axis=0) + self._rate
-        self._fineness = np.sqrt(self._rate / self._stiffness)  # about h over the length that matters
-        self._ties = factor @ self._constants
-        self._strains = self._uniform_strains()
-        self._ground = self._rows_to_ground()
+        self.roots = self.constants.sum(axis=1)
 
-    def lifted(self, load: Array) -> tuple[Array, Array]:
-        """The amplitudes of g and ℓ by the first rule, for the load of Dirichlet data."""
-        least = _TIED * self._fineness * self._stiffness * self._roots
-        levels = self._fitted(self._factor.T @ self._ties, load, least)[0]
-        lift = (levels * self._constants).sum(axis=1)
-        return lift, self._factor @ lift - (self._ties * self._on_rows(levels)).sum(axis=1)
-
-    def carried(self, strain: Array, load: Array) -> tuple[Array, Array]:
-        """ℓ and b₀ by the other two rules, from a first ℓ and the `load` b − Lg."""
-
-        def grounded(rows: Array, data: Array) -> tuple[Array, Array]:
-            rows = rows + self._grounding(data + self._factor.T @ rows)
-            return rows, data + self._factor.T @ rows
-
-        def size(parts: tuple[Array, Array]) -> float:
-            return float(math.sqrt(self._rate) * np.linalg.norm(parts[0]) + np.linalg.norm(parts[1]))
-
-        plain = grounded(strain, load)
-        loads = np.column_stack([grounded(column, 0 * load.real)[1] for column in self._strains.T])
-        fluxes = self._moduli.T @ np.linalg.norm(self._strains, axis=1)
-        fits = self._fitted(loads, -plain[1], _EXPOSED * np.sqrt(self._fineness) * fluxes)
-        moved = [grounded(strain + (self._strains * self._on_rows(c)).sum(axis=1), load) for c in fits]
-        strain, source = min(plain, *moved, key=size)
-        return strain, source * (abs(source) > ROUNDING * abs(load).max())
-
-    def _on_rows(self, values: Array) -> Array:
-        """For each row of G, the mean of the values at its nodes."""
-        return np.asarray(self._moduli @ values / np.maximum(self._moduli.sum(axis=1), 1e-300)[:, None])
-
-    def _uniform_strains(self) -> Reals:
-        """G times each coordinate in each field, as columns. A row measures from its own first node."""
-        rows, columns = self._factor.tocoo().coords
-        steps = self._places[columns] - self._places[columns[self._factor.indptr[rows]]]
-        steps -= self._periods * np.round(steps / self._periods)
-        parts = (
-            sparse.coo_array((self._factor.data * x, (rows, columns)), self._factor.shape) for x in steps.T
-        )
-        return np.hstack([part @ self._constants for part in parts])
-
-    def _rows_to_ground(self) -> sparse.csr_array:
-        """G without the rows that are neither a strong tie of one node nor in the elements along a wall.
-
-        Those elements are left out too if they hold most of the nodes. Sweeps over them would be a solver.
-        """
-        counts = np.diff(self._factor.indptr)
-        is_strong = self._factor.power(2) @ (1 / (self._fineness * self._stiffness)) > _TIED
-        is_tied = np.linalg.norm(self._ties, axis=1) > 0.05 * (self._moduli @ self._roots)
-        is_inner = self._moduli.T @ (is_tied & (counts > 1)) == 0
-        is_inner |= is_inner[self._roots > 0].mean() < 0.5
-        is_kept = (self._moduli @ is_inner == 0) | (is_strong & (counts == 1))
-        return sparse.csr_array(sparse.diags_array(1.0 * is_kept) @ self._factor)
-
-    def _grounding(self, load: Array) -> Array:
-        """The strain on those rows that takes up a load, by a fixed number of Jacobi's sweeps."""
-        ties = sparse.csr_array(self._ground.T @ self._ground)
-        sums = abs(ties).sum(axis=1)
-        weights, drops = (sums > 0) / np.maximum(sums, 1e-300), np.zeros_like(load)
-        for _ in range(_SWEEPS):
-            drops += weights * (load - ties @ drops)
-        return np.asarray(-self._ground @ drops)
-
-    def _fitted(self, conditions: Reals, targets: Array, least: Reals) -> list[Array]:
+    def fitted(self, conditions: Reals, targets: Array, least: Reals) -> list[Array]:
         """At each node, the c that best meets conditions·c = targets nearby, for the norms above `least`."""
         norms = np.linalg.norm(conditions, axis=1)
-        given = np.flatnonzero((norms > least) & (self._roots > 0))
+        given = np.flatnonzero((norms > least) & (self.roots > 0))
         if not targets[given].any():
             return [np.zeros_like(conditions)]
         angles = 2 * np.pi * self._places / self._periods
@@ -148,3 +85,78 @@ class Carrier:
         overlaps = np.einsum("nij,ni->nj", vectors, moments[..., -1])
         damped = (overlaps / np.maximum(values, share * values[:, -1:]) for share in _WEAKEST)
         return [np.einsum("nij,nj->ni", vectors, parts)[nodes] for parts in damped]
+
+
+class Carrier(Fit):
+    """The rules for a `factor` G of an `operator`. The `rate` is the least eigenvalue that matters."""
+
+    def __init__(self, operator: Operator, factor: sparse.csr_array, rate: float) -> None:
+        super().__init__(operator)
+        self._factor, self._moduli = factor, abs(factor)
+        self._rate = max(rate, ROUNDING * factor.power(2).max())
+        self._stiffness = factor.power(2).sum(axis=0) + self._rate
+        self._fineness = np.sqrt(self._rate / self._stiffness)  # about h over the length that matters
+        self._ties = factor @ self.constants
+        self._strains = self._uniform_strains()
+        self._ground = self._rows_to_ground()
+
+    def lifted(self, load: Array) -> tuple[Array, Array]:
+        """The amplitudes of g and ℓ by the first rule, for the load of Dirichlet data."""
+        least = _TIED * self._fineness * self._stiffness * self.roots
+        levels = self.fitted(self._factor.T @ self._ties, load, least)[0]
+        lift = (levels * self.constants).sum(axis=1)
+        return lift, self._factor @ lift - (self._ties * self._on_rows(levels)).sum(axis=1)
+
+    def carried(self, strain: Array, load: Array) -> tuple[Array, Array]:
+        """ℓ and b₀ by the other two rules, from a first ℓ and the `load` b − Lg."""
+
+        def grounded(rows: Array, data: Array) -> tuple[Array, Array]:
+            rows = rows + self._grounding(data + self._factor.T @ rows)
+            return rows, data + self._factor.T @ rows
+
+        def size(parts: tuple[Array, Array]) -> float:
+            return float(math.sqrt(self._rate) * np.linalg.norm(parts[0]) + np.linalg.norm(parts[1]))
+
+        plain = grounded(strain, load)
+        loads = np.column_stack([grounded(column, 0 * load.real)[1] for column in self._strains.T])
+        fluxes = self._moduli.T @ np.linalg.norm(self._strains, axis=1)
+        fits = self.fitted(loads, -plain[1], _EXPOSED * np.sqrt(self._fineness) * fluxes)
+        moved = [grounded(strain + (self._strains * self._on_rows(c)).sum(axis=1), load) for c in fits]
+        strain, source = min(plain, *moved, key=size)
+        return strain, source * (abs(source) > ROUNDING * abs(load).max())
+
+    def _on_rows(self, values: Array) -> Array:
+        """For each row of G, the mean of the values at its nodes."""
+        return np.asarray(self._moduli @ values / np.maximum(self._moduli.sum(axis=1), 1e-300)[:, None])
+
+    def _uniform_strains(self) -> Reals:
+        """G times each coordinate in each field, as columns. A row measures from its own first node."""
+        rows, columns = self._factor.tocoo().coords
+        steps = self._places[columns] - self._places[columns[self._factor.indptr[rows]]]
+        steps -= self._periods * np.round(steps / self._periods)
+        parts = (
+            sparse.coo_array((self._factor.data * x, (rows, columns)), self._factor.shape) for x in steps.T
+        )
+        return np.hstack([part @ self.constants for part in parts])
+
+    def _rows_to_ground(self) -> sparse.csr_array:
+        """G without the rows that are neither a strong tie of one node nor in the elements along a wall.
+
+        Those elements are left out too if they hold most of the nodes. Sweeps over them would be a solver.
+        """
+        counts = np.diff(self._factor.indptr)
+        is_strong = self._factor.power(2) @ (1 / (self._fineness * self._stiffness)) > _TIED
+        is_tied = np.linalg.norm(self._ties, axis=1) > 0.05 * (self._moduli @ self.roots)
+        is_inner = self._moduli.T @ (is_tied & (counts > 1)) == 0
+        is_inner |= is_inner[self.roots > 0].mean() < 0.5
+        is_kept = (self._moduli @ is_inner == 0) | (is_strong & (counts == 1))
+        return sparse.csr_array(sparse.diags_array(1.0 * is_kept) @ self._factor)
+
+    def _grounding(self, load: Array) -> Array:
+        """The strain on those rows that takes up a load, by a fixed number of Jacobi's sweeps."""
+        ties = sparse.csr_array(self._ground.T @ self._ground)
+        sums = abs(ties).sum(axis=1)
+        weights, drops = (sums > 0) / np.maximum(sums, 1e-300), np.zeros_like(load)
+        for _ in range(_SWEEPS):
+            drops += weights * (load - ties @ drops)
+        return np.asarray(-self._ground @ drops)

@@ -21,8 +21,10 @@ from operator import mul
 import numpy as np
 
 from qpde._arrays import Array, Indices, Reals
+from qpde._errors import NotApplicableError
 from qpde.discretize.grids.axis import Axis
 from qpde.discretize.grids.openings import Opening
+from qpde.discretize.grids.polynomial_shape import PolynomialShape
 from qpde.discretize.grids.sampling import at_end, on_side
 from qpde.discretize.sides.profiles import Sides, compact
 from qpde.problems.boundary import Condition, PartlyFixed
@@ -39,10 +41,14 @@ _GAP = 0.5
 """Beside a wall, χ_k is zero up to this share of δ_k."""
 
 
-def graded_lift(sides: Sides, time: float) -> Iterator[Samples]:
+def graded_lift(sides: Sides, time: float, shape: PolynomialShape | None = None) -> Iterator[Samples]:
     """The terms of that function for the data at a time, as values on all nodes."""
     for r, end, _ in sides.nodes.sides(sides.boundary):
-        yield from graded_side(sides, Opening(None, sides.whole.box, r, end), time)
+        opening = Opening(shape, sides.whole.box, r, end)
+        for term in graded_side(sides, opening, time):
+            if opening.mask.curves:
+                raise NotApplicableError("the wall meets a side with data along a curve")
+            yield term
 
 
 def graded_side(sides: Sides, opening: Opening, time: float) -> Iterator[Samples]:

@@ -5,6 +5,7 @@ symmetric. `CutFlow` adds the terms that make the wall of second order, and `Flo
 """
 
 import math
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -15,6 +16,7 @@ from scipy.sparse.linalg import LinearOperator, eigsh, splu
 from qpde._arrays import Array, Reals
 from qpde._errors import LimitError
 from qpde._notes import Estimated
+from qpde.discretize.grids.axis import Axis
 from qpde.discretize.grids.coefficients import sampling_notes
 from qpde.discretize.staggered.flow import SaddleOperator
 from qpde.discretize.staggered.operator import StaggeredOperator
@@ -33,6 +35,10 @@ class FlowInShape(SaddleOperator):
         "grid.inside: past {:,} cells, the shape of a Stokes flow must consist of polynomial inequalities, "
         "and its wall must be at rest."
     )
+
+    def require_size(self, axes: Sequence[Axis]) -> None:
+        if math.prod(axis.cells for axis in axes) > (most := MOST_CELLS[len(axes)]):
+            raise LimitError(f"{self.too_large.format(most)} Use fewer grid.cells.")
 
     @cached_property
     def _free(self) -> Array:
@@ -71,8 +77,7 @@ class FlowInShape(SaddleOperator):
     @cached_property
     def gap(self) -> float:  # type: ignore[override]
         """The least singular value off the kernel, by Lanczos' method on the inverse."""
-        if math.prod(axis.cells for axis in self.nodes.axes) > (most := MOST_CELLS[len(self.nodes.axes)]):
-            raise LimitError(f"{self.too_large.format(most)} Use fewer grid.cells.")
+        self.require_size(self.nodes.axes)
         free = self.embedding @ self._free > 0
         matrix, shift = self.matrix()[free][:, free], _ROUNDING * self.crossing
         factors = splu(sparse.csc_array(matrix - shift * sparse.eye_array(matrix.shape[0])))

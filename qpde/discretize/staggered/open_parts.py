@@ -30,15 +30,24 @@ class FlowWithOpenParts(FlowInShape):
     too_large = "boundary: a side with both a velocity and a traction is solved on at most {:,} cells."
 
     def __init__(self, statement: Statement, viscosity: Data) -> None:
-        d = statement.domain.dimension
-        self._unknowns = [_on_whole_sides(u, k, d) for k, u in enumerate(statement.unknowns[:d])]
-        self._unknowns += statement.unknowns[d:]
-        holding = min(axis.length for axis in own_nodes(statement)[0].axes) ** -2
-        self._box = box = StressForm(replace(statement, unknowns=tuple(self._unknowns)), viscosity, holding)
+        d, axes = statement.domain.dimension, own_nodes(statement)[0].axes
+        self.require_size(axes)
+        whole = replace(statement, unknowns=_on_whole_sides(statement.unknowns, d))
+        self._box = box = StressForm(whole, viscosity, min(axis.length for axis in axes) ** -2)
+        parts = []
+        for part, mask, values in zip(box.parts, *self._held(statement.unknowns), strict=True):
+            weight = tabulated(1.0 * mask, part.nodes)
+            own = NodesInShape(part.nodes, ONE, weight, given=tabulated(values, part.nodes))
+            parts.append(part._replace(nodes=own, weight=weight))
+        StaggeredOperator.__init__(self, box.nodes, parts, box.links)
+
+    def _held(self, unknowns: Sequence[Unknown]) -> tuple[list[Array], list[Array]]:
+        """For each field, which of its nodes are free, and the data at the others."""
+        box, d = self._box, self._box.nodes.dimension
         nodes = [part.nodes for part in box.parts]
         free = [np.ones(own.box.size, bool) for own in nodes]
         given = [np.zeros(own.box.size) for own in nodes]
-        sides = [grid_sides(unknown.boundary, d) for unknown in statement.unknowns[:d]]
+        sides = [grid_sides(unknown.boundary, d) for unknown in unknowns[:d]]
         parted = [(r, end) for r in range(d) for end in (0, 1) if isinstance(sides[r][r][end], PartlyFixed)]
         for r, end in parted:
             fixed = _fixed(nodes[r], sides[r][r][end], r, end)
@@ -56,23 +65,14 @@ class FlowWithOpenParts(FlowInShape):
                     traction = traction / np.where(share > SLIVER, share, 1.0)  # its mean on the open part
                     free[row] &= ~beside[row]
                     given[row] += beside[row] * (2 * end - 1) * traction
-        parts = []
-        for part, mask, values in zip(box.parts, free, given, strict=True):
-            weight = tabulated(1.0 * mask, part.nodes)
-            own = NodesInShape(part.nodes, ONE, weight, given=tabulated(values, part.nodes))
-            parts.append(part._replace(nodes=own, weight=weight))
-        self._known = np.concatenate(
-            [
-                values * part.nodes.root_mass.flat() / part.scale
-                for values, part in zip(given, parts, strict=True)
-            ]
-        )
-        StaggeredOperator.__init__(self, box.nodes, parts, box.links)
+        return free, given
 
     def loads(self, unknowns: Sequence[Unknown], time: float = 0.0) -> list[Samples]:
-        plain = np.concatenate([b.flat() for b in self._box.loads(self._unknowns, time)])
-        loads = self.by_part((plain - self.differences() @ self._known) * self._free)
-        return [tabulated(b, part.nodes) for b, part in zip(loads, self.parts, strict=True)]
+        plain = self._box.loads(_on_whole_sides(unknowns, self.nodes.dimension), time)
+        pairs = zip(self._held(unknowns)[1], self.parts, strict=True)
+        known = np.concatenate([values * part.nodes.root_mass.flat() / part.scale for values, part in pairs])
+        loads = (np.concatenate([b.flat() for b in plain]) - self.differences() @ known) * self._free
+        return [tabulated(b, part.nodes) for b, part in zip(self.by_part(loads), self.parts, strict=True)]
 
 
 def _parted(side: Condition) -> PartlyFixed:
@@ -99,12 +99,15 @@ def _as_traction(side: Condition) -> Condition:
     return Condition("neumann", piecewise([_parted(side).fixed], [ZERO, side.value], side.value.key))
 
 
-def _on_whole_sides(unknown: Unknown, k: int, dimension: int) -> Unknown:
-    """Component k with the traction on a parted side across axis k, and with the velocity on any other."""
-    found = {}
-    for r, pair in enumerate(grid_sides(unknown.boundary, dimension)):
-        for end, side in enumerate(pair):
-            if isinstance(side, PartlyFixed):
-                side = _as_traction(side) if r == k else Condition("dirichlet", side.value)
-            found[side_name(r, end)] = side
-    return replace(unknown, boundary=Boundary(found))
+def _on_whole_sides(unknowns: Sequence[Unknown], dimension: int) -> tuple[Unknown, ...]:
+    """Each component k has the traction on a parted side across axis k, and the velocity on any other."""
+    changed = list(unknowns)
+    for k, unknown in enumerate(unknowns[:dimension]):
+        found = {}
+        for r, pair in enumerate(grid_sides(unknown.boundary, dimension)):
+            for end, side in enumerate(pair):
+                if isinstance(side, PartlyFixed):
+                    side = _as_traction(side) if r == k else Condition("dirichlet", side.value)
+                found[side_name(r, end)] = side
+        changed[k] = replace(unknown, boundary=Boundary(found))
+    return tuple(changed)

@@ -144,9 +144,10 @@ class StaggeredOperator(Operator):
         return sparse.csr_array(self.embedding @ own @ self.embedding.T)
 
     def applied(self, values: Sequence[Samples]) -> list[Samples]:
-        """Each field's part of Ly without a table, for the y that has these nodal values."""
+        """Each field's part of Ly, for the y that has these nodal values. Only a shape needs a table."""
         if any(part.weight for part in self.parts):
-            raise NotApplicableError("only a table holds the differences beside a wall")
+            y = self.stack([part.nodes.weighed(u) for u, part in zip(values, self.parts, strict=True)])
+            return self.own_parts(Samples.of(self.matrix() @ y.flat(), self.box))
         images = [u * part.diagonal for u, part in zip(values, self.parts, strict=True)]
         for row, column, r, coefficient in self.links:
             to, u = self.parts[row], values[column]

@@ -17,6 +17,7 @@ from qpde._errors import LimitError, NotApplicableError
 from qpde.discretize.grids.axis import Modes
 from qpde.discretize.grids.solution_bound import overlaps
 from qpde.discretize.staggered.flow import SaddleOperator
+from qpde.discretize.staggered.staircase_flow import FlowInStaircase
 from qpde.tensors.samples import Samples, gram_matrix
 from qpde.tensors.terms import Factor
 
@@ -26,16 +27,30 @@ _ROUNDING = 1e-8
 
 
 def least_flow(operator: SaddleOperator, load: Samples) -> float:
-    """The bound for the solution of a load. It is 0 beside a shape."""
+    """The bound for the solution of a load. It is at least ‖b‖/‖L‖, which falls as √h.
+
+    A staircase only removes rows from the image of a pressure or a stress, so that those of its box serve.
+    """
+    box = operator.without_wall if isinstance(operator, FlowInStaircase) else operator
+    first = 0 if box is operator else operator.nodes.dimension
     zeros, images, sums = [Samples(part.nodes.box) for part in operator.parts], [], []
+    least = 0.0
     with suppress(NotApplicableError, LimitError):
         for k, b in enumerate(operator.own_parts(load)):
-            for trial in () if b.is_zero else _trials(operator, k, b):
-                images.append(operator.stack(operator.applied([*zeros[:k], trial, *zeros[k + 1 :]])))
-                sums.append(operator.parts[k].nodes.weighed(trial).inner(b))
-        weights = np.linalg.pinv(gram_matrix(images), _ROUNDING) @ sums
-        return 0.99 * math.sqrt(np.vdot(sums, weights).real)  # the factor covers the error of the sums
-    return 0.0
+            for trial in () if k < first or b.is_zero else _trials(box, k, b):
+                images.append(box.stack(box.applied([*zeros[:k], trial, *zeros[k + 1 :]])))
+                sums.append(box.parts[k].nodes.weighed(trial).inner(b))
+        if images:
+            weights = np.linalg.pinv(gram_matrix(images), _ROUNDING) @ sums
+            least = 0.99 * math.sqrt(np.vdot(sums, weights).real)  # the factor covers the error of the sums
+    return max(least, load.norm() / _norm_bound(operator))
+
+
+def _norm_bound(operator: SaddleOperator) -> float:
+    """Gershgorin's bound on ‖L‖. A link has two entries a row, which a side or a radius may double."""
+    links = sum(4 * abs(link.coefficient) / operator.nodes.axes[link.axis].spacing for link in operator.links)
+    wall = 0.0 if operator.wall is None else abs(operator.wall).sum(axis=1).max()
+    return float(links + wall + max(part.diagonal.peak() for part in operator.parts))
 
 
 def _trials(operator: SaddleOperator, k: int, load: Samples) -> list[Samples]:

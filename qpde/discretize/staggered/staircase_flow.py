@@ -33,7 +33,8 @@ class FlowInStaircase(FlowInShape):
         assert isinstance(grid, Grid)
         assert grid._shape is not None
         self._coarse = CutFlow(replace(statement, domain=_coarser(grid)), viscosity, form)
-        self._box = box = form(statement, viscosity, self._coarse.drag)
+        self.without_wall = box = form(statement, viscosity, self._coarse.drag)
+        self.shape = shape
         self.gap = _SAFETY * self._coarse.gap
         inside = shape.samples()
         parts = []
@@ -59,7 +60,7 @@ class FlowInStaircase(FlowInShape):
         return *STAIRCASE, Estimated(note), *sampling_notes(part.diagonal for part in self.parts)
 
     def _sources(self, unknowns: Sequence[Unknown], time: float) -> list[Samples]:
-        return self._box._sources(unknowns, time)
+        return self.without_wall._sources(unknowns, time)
 
     def loads(self, unknowns: Sequence[Unknown], time: float = 0.0) -> list[Samples]:
         self._coarse.loads(unknowns, time)  # refuses a net inflow

@@ -115,11 +115,9 @@ class SeparateWalls(SeparateFields):
                 "on a grid too fine for a table of grid.inside, all fields must be held in the same places"
             )
         nodes = self.own_nodes[0]
-        self._between = [(t.row, t.column, self._coefficient(t)) for t in terms if t.row != t.column]
-        interactions = [
-            Interaction(i, j, Stencil(nodes.axes, c * faces_of(self.own_nodes[j]).free, {}))
-            for i, j, c in self._between
-        ]
+        crossing = (term for term in terms if term.row != term.column)
+        self.between = [(t.row, t.column, Stencil(nodes.axes, self._coefficient(t), {})) for t in crossing]
+        interactions = [Interaction(i, j, c * faces_of(self.own_nodes[j]).free) for i, j, c in self.between]
         self._join(nodes, interactions)
         self._given = statement, terms, single
 
@@ -166,15 +164,15 @@ class SeparateWalls(SeparateFields):
 
     def load(self, unknowns: Sequence[Unknown], time: float = 0.0) -> Samples:
         parts = [A.load([u], time) for A, u in zip(self.alone, unknowns, strict=True)]
-        for row, column, c in self._between:
+        for row, column, c in self.between:
             known = _held(self.own_nodes[column], unknowns[column].boundary, time)
-            parts[row] -= c * known * self.own_nodes[row].root_mass
+            parts[row] -= c.diagonal * known * self.own_nodes[row].root_mass
         return self.stack(parts)
 
     def on_constants(self, levels: Sequence[complex]) -> Samples:
         parts = [A.on_constants(levels[k:]) for k, A in enumerate(self.alone)]
-        for row, column, c in self._between:
-            parts[row] += c * self.own_nodes[row].root_mass * levels[column]
+        for row, column, c in self.between:
+            parts[row] += c.diagonal * self.own_nodes[row].root_mass * levels[column]
         return self.stack(parts, "data.source")
 
 
