@@ -43,7 +43,7 @@ def with_side_terms(
     accuracy = _FIT_SHARE * tolerance
     offsets = [step for step in steps if step.offsets]
     before = offsets[-1].system if offsets else system
-    if not isinstance(before, Transient) or any(step.at_wall for step in steps):
+    if not isinstance(before, Transient) or any(step.at_wall and not step.offsets for step in steps):
         return with_lifting(method, system, tolerance, scale, steps)
     rival = before
     if steps and steps[-1].error <= HISTORY_SHARE * tolerance * min(scale, scale_of_data(before)):

@@ -134,7 +134,7 @@ class ResolvedBesideGeometry(ResolvedSides):
         if isinstance(whole, StencilOperator):
             sides = weak_fields(self.system, whole.plain, self.time)
             return MixedInverse(LowerTerms(whole.plain, least), sides, whole.capacity * self.shift, least)
-        sides = [weak_sides(self.system, self.time, encoded_rows)]
+        sides = [weak_sides(self.system, self.time, encoded_rows, True)]
         return MixedInverse(LowerTerms(whole, least), sides, Samples.full(self.shift, whole.box), least)
 
     @cached_property

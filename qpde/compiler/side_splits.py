@@ -32,10 +32,13 @@ from qpde.compiler.mixed_inverse import ResolvedBesideGeometry, side_term
 from qpde.compiler.resolved_sides import ResolvedSides
 from qpde.compiler.side_terms import Piece, SideTerm, SideTerms
 from qpde.discretize.companion import Companion, Reduced, spatial_parts
+from qpde.discretize.definite import bare
 from qpde.discretize.garding import LowerTerms
 from qpde.discretize.grids.gram import GramOperator
 from qpde.discretize.grids.nodes import GridNodes
-from qpde.discretize.lifting.lift import held_and_fluxes, without_sides, without_sources
+from qpde.discretize.grids.shaped import ThreePoint
+from qpde.discretize.lifting.first_order import without_transported
+from qpde.discretize.lifting.lift import held_and_fluxes, with_data
 from qpde.discretize.operator import Elliptic, Imaginary
 from qpde.discretize.sides.first_order import transport_split
 from qpde.discretize.sides.interpolants import Motion, homogeneous, motions
@@ -63,24 +66,41 @@ def side_terms(system: Transient) -> SideTerms | None:
         if isinstance(system, SecondOrder):
             return _wave_terms(system)
         if isinstance(system, FirstOrder) and not system.nonlinearity:
-            sides, rest = without_sources(system), without_sides(system)
+            sides, rest = _spikes_and_rest(system)
             if not system.drives:
-                split = _resolved_terms if system.operator.diffusion_part else _transport_terms
-                return _collected(rest, split, sides)
+                if system.operator.diffusion_part:
+                    with suppress(NotApplicableError, LimitError):  # some fields may still be transported
+                        return _collected(rest, _resolved_terms, sides)
+                return _collected(without_transported(system), _transport_terms, sides)
             return _collected(rest, _resolved_terms, *held_and_fluxes(sides)) if symbol_of(system) else None
     return None
 
 
 def has_point_source(system: Transient) -> bool:
-    """Whether it is a wave on a box whose source has a delta, which is split as a flux is."""
-    is_on_box = isinstance(system, SecondOrder) and type(system.operator.nodes) is GridNodes
-    return is_on_box and any(source.has_delta for source in system.load.sources)
+    return bool(_point_sources(system))
+
+
+def _point_sources(system: Transient) -> set[int]:
+    """The waves on a grid whose source has a delta, which is split as a flux is."""
+    operator, fields = system.operator, set[int]()
+    if isinstance(system, SecondOrder) and isinstance(bare(operator), ThreePoint | GramOperator):
+        fields = set(range(operator.components))
+    elif isinstance(system, Reduced) and isinstance(operator, Companion) and not system.drives:
+        fields = set(operator.spatial.diffusion)
+    return {k for k in fields if (source := system.unknowns[k].source) and source.has_delta}
+
+
+def _spikes_and_rest(system: Transient) -> tuple[Transient, Transient]:
+    """The system with its boundary data and its point sources, and the one with its other sources."""
+    points, numbered = _point_sources(system), list(enumerate(system.unknowns))
+    spikes = tuple(u if k in points else replace(u, source=None) for k, u in numbered)
+    others = tuple(replace(u, source=None) if k in points else u for k, u in numbered)
+    return with_data(system, spikes), with_data(system, homogeneous(others))
 
 
 def _wave_terms(system: SecondOrder) -> SideTerms | None:
     """The rest of an energy keeps the Dirichlet data of time 0 in its initial strain."""
-    spikes = system if has_point_source(system) else without_sources(system)
-    rest = without_sides(without_sources(system) if spikes is system else system)
+    spikes, rest = _spikes_and_rest(system)
     rest = replace(system, load=rest.load) if system.energy else rest
     if isinstance(unweighted(system.operator)[0], GramOperator):
         return _collected(rest, _solid_terms, spikes)
@@ -120,8 +140,6 @@ def _scalar_terms(system: SecondOrder, move: Motion, flux: bool = False) -> Iter
     yield side_term([*strain, *damped], move.fit.differential() if system.energy and flux else rate)
     yield side_term(source, move.fit if system.energy else move.fit.integral())
     if system.energy and not flux:
-        if any(part.size for part in source):
-            raise NotApplicableError("the split leaves a reaction out of the strain")
         yield _jump_term(system, move)
 
 

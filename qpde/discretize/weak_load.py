@@ -1,9 +1,8 @@
 """A load in the weak form b = (L + s)g − L̂ĝ + Σ_r D_r†f_r + b₀, whose parts are of ordinary size.
 
-Dirichlet data makes a load whose norm grows as h^-3/2. The function ĝ of `graded_lift` meets that data, and g
-is its part on the unknowns. L̂ is the operator's part of second order on all nodes. It reads ĝ only through
-its differences, whose norm grows as log(1/h) even if the data jumps. Fluxes, tractions and deltas become the
-fields f of `as_divergence`. The rest is b₀, with the terms of lower order on ĝ.
+Dirichlet data makes a load whose norm grows as h^-3/2. A `FieldLoad` has the parts ĝ, g, f and b₀ of each
+field. L̂ is the operator's part of second order on all nodes. It reads ĝ only through its differences, whose
+norm grows as log(1/h) even if the data jumps. The terms of lower order take ĝ to further parts of f and b₀.
 """
 
 import math
@@ -15,28 +14,23 @@ import numpy as np
 
 from qpde.discretize.field_forms import field_grids, weak_form
 from qpde.discretize.grids.coefficients import Coefficients
-from qpde.discretize.grids.differences import GridOperator
 from qpde.discretize.grids.gram import GramOperator, cell_mode
 from qpde.discretize.grids.nodes import GridNodes
 from qpde.discretize.grids.shaped import ShapedOperator
-from qpde.discretize.grids.spikes import as_divergence, split_spikes
 from qpde.discretize.lifting.lift import is_energy
 from qpde.discretize.lower_order import LowerOrder, Term
 from qpde.discretize.operator import Elliptic, Operator
-from qpde.discretize.sides.graded import graded_lift
-from qpde.discretize.sides.interpolants import homogeneous
-from qpde.discretize.sides.profiles import Sides, cancelled, edge_beside
-from qpde.discretize.sides.weak_sides import Part, Rows, WeakSides, weak_sides
+from qpde.discretize.sides.field_load import FieldLoad, nonzero
+from qpde.discretize.sides.profiles import Sides, edge_beside
+from qpde.discretize.sides.weak_sides import Rows, WeakSides, weak_sides
 from qpde.discretize.solids.solution_bound import mode_rates
 from qpde.discretize.stencils.operator import StencilOperator
 from qpde.discretize.stencils.stencil import reindexed
-from qpde.discretize.strain import MASS, VELOCITY
+from qpde.discretize.strain import MASS
 from qpde.discretize.systems import FirstOrder, Transient
 from qpde.discretize.weighted import unweighted
 from qpde.problems.boundary import grounded
 from qpde.problems.terms import Unknown
-from qpde.tensors.differences import difference
-from qpde.tensors.extension import extended
 from qpde.tensors.samples import Samples
 
 Blocks = dict[tuple[int, int], list[Samples]]
@@ -57,58 +51,53 @@ class WeakLoad:
     def __init__(
         self, operator: Operator, unknowns: Sequence[Unknown], shift: Samples, time: float, source: Samples
     ) -> None:
-        self.lift: Blocks = {}
         self.slopes: Blocks = {}
-        self.fluxes: Blocks = {}
-        self.sources: Blocks = {}
-        self._operator, self._shift, self._grids = operator, shift, stiffest_grids(operator)
-        self._nodes = self._grids[0].nodes
+        self._operator, self._shift, grids = operator, shift, stiffest_grids(operator)
         rest = operator.load([replace(u, source=None, boundary=grounded(u.boundary)) for u in unknowns], time)
-        loads = operator.parts_of(rest + source)
-        for k, (unknown, grid) in enumerate(zip(unknowns, self._grids, strict=True)):
-            if isinstance(operator, StencilOperator) and k not in operator.diffusion:
-                _append(self.sources, (0, k), loads[k])
-                continue
-            self._add_load(k, loads[k])
-            for part in graded_lift(Sides(self._nodes_of(k), unknown.boundary, grid, shift.peak()), time):
-                self._add_lift(k, part.named("The boundary data"))
+        self._fields: list[FieldLoad] = []
+        for k, load in enumerate(operator.parts_of(rest + source)):
+            nodes, boundary = grids[0].nodes, unknowns[k].boundary
+            diffuses = not isinstance(operator, StencilOperator) or k in operator.diffusion
+            own = operator.alone[k].nodes if isinstance(operator, StencilOperator) else nodes
+            sides = Sides(own, boundary if diffuses else grounded(boundary), grids[k], shift.peak())
+            self._fields.append(FieldLoad(sides, time))
+            if diffuses:
+                self._fields[k].add_load(load)
+            else:
+                self._fields[k].sources += nonzero([load])
+        for k, field in enumerate(self._fields):
+            for term in field.terms:
+                self._add_term(k, term, grids[k])
+        numbered = list(enumerate(self._fields))
+        self.lift: Blocks = {(0, k): field.lift for k, field in numbered if field.lift}
+        self.fluxes: Blocks = {(r, k): f for k, field in numbered for r, f in field.fluxes.items() if f}
+        self.sources: Blocks = {(0, k): field.sources for k, field in numbered if field.sources}
 
-    def _nodes_of(self, k: int) -> GridNodes:
-        operator = self._operator
-        return operator.alone[k].nodes if isinstance(operator, StencilOperator) else self._nodes
-
-    def _add_load(self, k: int, load: Samples) -> None:
-        spikes, smooth = split_spikes(load, self._nodes.axes)
-        for fluxes, rest in map(as_divergence, spikes):
-            smooth += rest
-            for r, flux in fluxes:
-                _append(self.fluxes, (r, k), flux)
-        _append(self.sources, (0, k), cancelled(smooth))
-
-    def _add_lift(self, k: int, part: Samples) -> None:
-        """One term of ĝ for field k, and what the terms of lower order make of it."""
-        nodes, operator = self._nodes, self._operator
-        g = part.on(nodes.box) * nodes.root_mass
-        _append(self.lift, (0, k), extended(g.on(self._nodes_of(k).box), nodes.box))
-        slopes = list(_modes(nodes, part) if isinstance(operator, GramOperator) else _slopes(nodes, part))
-        for block, slope in enumerate(slopes):
-            _append(self.slopes, (block, k), slope)
-        for r, end, rho in self._grids[k].faces:
-            self._add_load(k, rho * nodes.delta(r, end) * g * -1.0)
+    def _add_term(self, k: int, part: Samples, grid: Coefficients) -> None:
+        """The differences of one term of ĝ for field k, and what the terms of lower order make of it."""
+        operator, own = self._operator, self._fields[k]
+        nodes, g = own.nodes, part.on(own.nodes.box) * own.root_mass
+        for r, end, rho in grid.faces:
+            own.add_load(rho * nodes.delta(r, end) * g * -1.0)
         if isinstance(operator, GramOperator):
-            terms = LowerOrder([], [Term(operator.for_each(self._grids[k].volume) + self._shift)], [])
+            slopes = list(_modes(nodes, part))
+            terms = LowerOrder([], [Term(operator.for_each(grid.volume) + self._shift)], [])
         else:
+            slopes = [own.slope(part, r) for r in range(nodes.dimension)]
             terms = weak_form(operator, self._shift).terms
-        for row in range(operator.components):
+        for block, slope in enumerate(slopes):
+            if not slope.is_zero:
+                self.slopes.setdefault((block, k), []).append(slope)
+        for row, field in enumerate(self._fields):
             inside = Samples(nodes.box, key=g.key)
             for term in self._between(terms.values, row, k):
                 inside -= term.coefficient * g
             for term in self._between(terms.slopes, row, k):
                 edge = partial(edge_beside, nodes.axes[term.axis], nodes.axes[term.axis].edges, not term.end)
                 inside -= term.coefficient * reindexed(slopes[term.axis], term.axis, edge).on(nodes.box)
-            _append(self.sources, (0, row), inside)
+            field.sources += nonzero([inside])
             for term in self._between(terms.traces, row, k):
-                self._add_load(row, term.coefficient * nodes.delta(term.axis, term.end) * g * -1.0)
+                field.add_load(term.coefficient * nodes.delta(term.axis, term.end) * g * -1.0)
 
     def _between(self, terms: Sequence[Term], row: int, column: int) -> Iterator[Term]:
         """The terms by which one field enters the equation of another, with their coefficients there."""
@@ -121,26 +110,15 @@ def weak_split(
     system: Transient, operator: Elliptic, k: int, rate: float, time: float, rows: Rows | None = None
 ) -> WeakSides:
     """The weak form of field k's Dirichlet data at a time, or else of its fluxes. They act for 1/`rate`."""
-    (plain, weight), unknown = unweighted(operator), system.unknowns[k]
-    if type(plain) is not GridOperator:
-        unknowns = system.unknowns if operator.components > 1 else (unknown,)
-        diffusion = FirstOrder(operator, unknowns, system.options, system.load, (1 / rate,), system.initial)
-        split = weak_sides(diffusion, time, rows)
-        if isinstance(plain, ShapedOperator) and not plain.nodes.cut and is_energy(system):
-            opening = {MASS: 1.0} | {r: plain.opening(r) for r in range(len(plain.axes))}
-            strain = [p._replace(coefficient=p.coefficient * opening[p.block]) for p in split.strain]
-            return split._replace(strain=strain)  # G† ignores a closed edge, but the state would hold it
+    plain, unknowns = unweighted(operator)[0], system.unknowns
+    unknowns = unknowns if operator.components > 1 else unknowns[k : k + 1]
+    diffusion = FirstOrder(operator, unknowns, system.options, system.load, (1 / rate,), system.initial)
+    split = weak_sides(diffusion, time, rows, True)
+    if not (isinstance(plain, ShapedOperator) and not plain.nodes.cut and is_energy(system)):
         return split
-    weak = WeakLoad(plain, [unknown], weight * rate, time, plain.load(homogeneous([unknown]), time))
-    if weak.slopes:
-        lift = weak.lift.get((0, 0), [])
-        strain = [Part(r, parts, plain.diffusion[r].sqrt()) for (r, _), parts in weak.slopes.items()]
-        strain.append(Part(MASS, [g * plain.reaction.sqrt() for g in lift], Samples.full(1.0, plain.box)))
-        return WeakSides([Part(VELOCITY, lift, weight.sqrt())], strain, [])
-    fluxes = ((r, parts, plain.diffusion[r]) for (r, _), parts in weak.fluxes.items())
-    strain = [Part(r, parts, a.map(lambda values: -(values**-0.5))) for r, parts, a in fluxes]
-    source = Part(VELOCITY, weak.sources.get((0, 0), []), weight.map(lambda values: values**-0.5))
-    return WeakSides([], strain, [source])
+    opening = {MASS: 1.0} | {r: plain.opening(r) for r in range(len(plain.axes))}
+    strain = [part._replace(coefficient=part.coefficient * opening[part.block]) for part in split.strain]
+    return split._replace(strain=strain)  # G† ignores a closed edge, but the state would hold it
 
 
 def stiffest_grids(operator: Operator) -> list[Coefficients]:
@@ -153,17 +131,6 @@ def stiffest_grids(operator: Operator) -> list[Coefficients]:
 def size_of(terms: Sequence[Samples]) -> float:
     """The normalization with which a sum is loaded term by term."""
     return sum(term.norm() for term in terms)
-
-
-def _append(blocks: Blocks, place: tuple[int, int], term: Samples) -> None:
-    if not term.is_zero:
-        blocks.setdefault(place, []).append(term)
-
-
-def _slopes(nodes: GridNodes, values: Samples) -> Iterator[Samples]:
-    for r, axis in enumerate(nodes.axes):
-        edges = GridNodes(nodes.axes, r)
-        yield difference(values, r, axis.periodic).on(edges.box) * edges.root_mass * (1 / axis.spacing)
 
 
 def _modes(nodes: GridNodes, values: Samples) -> Iterator[Samples]:

@@ -15,6 +15,7 @@ from qpde.discretize.symmetrizing import symmetrized
 from tests.checks import assert_counts_match
 
 HUGE = Grid([2**20, 2**20])
+PIERCED = Grid([2**20, 2**20], inside="(x - 0.5)^2 + (y - 0.5)^2 > 0.04")
 HELD = {"left": {"dirichlet": 1}}
 SWAYING = {"left": {"dirichlet": "cos(8*t)"}}
 MIXED = {
@@ -23,6 +24,8 @@ MIXED = {
     "top": "neumann",
 }
 PISTON = {"left": [{"where": "y < 0.6", "dirichlet": "sin(8*t) + where(t < 0.1, 0, 1)"}, {"neumann": 0}]}
+SLOT = {"left": [{"where": "y < 0.6", "dirichlet": "cos(8*t)"}, "neumann"], "y": "neumann"}
+ROBIN = {"top": {"robin": 2}}
 RIM = {"right": {"dirichlet": "cos(8*t)"}}
 FAN = Mesh([[0, 0], [1, 0], [1, 1], [0, 1], [0.4, 0.5]], [[0, 1, 4], [1, 2, 4], [2, 3, 4], [3, 0, 4]])
 QUICK = {"time": 0.2, "tolerance": 1e-2}
@@ -85,7 +88,7 @@ def test_the_gates_give_the_solution(by_parts, problem, method):
 @pytest.mark.parametrize(
     ("problem", "method"),
     [
-        (Wave(Grid([2, 2]), boundary=PISTON, output="energy", **QUICK), "hamiltonian"),
+        (Wave(Grid([2, 2]), boundary=PISTON | ROBIN, mass=2, output="energy", **QUICK), "hamiltonian"),
         (Wave(Grid([3], coordinates="spherical"), mass=2, boundary=RIM, **QUICK), "factored"),
         (Wave(FAN, boundary={"default": {"dirichlet": "x*cos(8*t)"}}, **QUICK), "factored"),
         (
@@ -121,6 +124,40 @@ def test_a_point_source_is_carried_to_the_sides(by_parts):
     expected = solve_ivp(slope, (0, 0.2), np.zeros(6), rtol=1e-9, atol=1e-12).y[:3, -1]
     np.testing.assert_allclose(result.fields["u"], expected, atol=5e-4)
     assert_counts_match(result.program._construction.state.block)
+
+
+def test_a_spherical_shell_of_force_is_spread_along_the_radius(by_parts):
+    """Finite volumes around r = 0, 1/4, 1/2 and 3/4 are written out here. The third takes the force."""
+    problem = Wave(Grid([4], coordinates="spherical"), source="delta(x - 0.5)*cos(8*t)", **QUICK)
+    result, faces = solved(problem, "factored"), np.array([0, 1, 3, 5, 7]) / 8
+    push = (
+        discretize(problem).load(0.0).flat() / result.program._construction.system.operator.nodes.divisors()
+    )
+
+    def slope(time, state):
+        fluxes = faces**2 * 4 * np.append(0, np.diff(np.append(state[:4], 0)))
+        return np.append(state[4:], 3 * np.diff(fluxes) / np.diff(faces**3) + push * np.cos(8 * time))
+
+    expected = solve_ivp(slope, (0, 0.2), np.zeros(8), rtol=1e-9, atol=1e-12).y[:4, -1]
+    np.testing.assert_allclose(result.fields["u"], expected, atol=1e-3)
+    assert_counts_match(result.program._construction.state.block)
+
+
+@pytest.mark.parametrize(
+    ("problem", "method"),
+    [
+        (Wave(Grid([4], inside="x < 0.9"), source="delta(x - 0.5)*cos(8*t)", **QUICK), "factored"),
+        (PDE(Grid([2]), ["u_tt = u_xx + v + delta(x - 0.5)", "v_tt = 2*v_xx - u + t"], **QUICK), "factored"),
+        (
+            Transport(Grid([4], inside="x > 0.1"), velocity=[1], boundary={"wall": RIM["right"]}, **QUICK),
+            "taylor",
+        ),
+        (PDE(Grid([2, 2]), "u_t + (1 + y)*u_x = 0", boundary=SLOT, **QUICK), "taylor"),
+    ],
+    ids=["point source", "coupled waves", "wall", "slot"],
+)
+def test_the_gates_take_a_delta_and_an_inflow(by_parts, problem, method):
+    solved(problem, method)
 
 
 def test_a_flux_beside_a_conductivity_that_changes_in_time(by_parts):
@@ -164,6 +201,8 @@ def test_the_energy_has_the_data_of_the_first_and_the_last_instant(by_parts):
         Wave(HUGE, source="delta(x - 0.3)*delta(y - 0.4)*sin(8*t)", time=0.5),
         Wave(Grid([2**20] * 2, coordinates="cylindrical"), boundary={"top": {"dirichlet": 1}}, time=0.5),
         Transport(HUGE, velocity=[1, 0.5], boundary=HELD, time=0.5),
+        Wave(PIERCED, source="delta(x - 0.2)*delta(y - 0.3)*sin(8*t)", time=0.5),
+        Transport(PIERCED, velocity=[1, 0.5], boundary=HELD, time=0.5),
         Elasticity(HUGE, boundary={"left": {"dirichlet": [1, 0]}, "top": "neumann"}, time=0.5),
     ],
 )

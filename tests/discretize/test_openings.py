@@ -79,8 +79,9 @@ def load_of(sides, operator, wall):
 def test_the_parts_make_up_the_load_whatever_weight_the_wall_has(computed, cells, inside, wall):
     """The weight 2.7 stands for those of a Robin wall, of a staircase and of the scheme of second order."""
     grid = Grid(cells, inside=inside)
-    system = discretize(Poisson(grid, diffusion="1 + x", reaction=2, boundary=DATA | {"wall": wall}))
-    found = load_of(weak_sides(system, 0.0), system.operator, 2.7 if wall == "dirichlet" else 0.0)
+    keys = {"diffusion": "1 + x", "reaction": 2, "source": "delta(x - 0.3)*delta(y - 0.22)"}
+    system = discretize(Poisson(grid, boundary=DATA | {"wall": wall}, **keys))
+    found = load_of(weak_sides(system, 0.0, None, True), system.operator, 2.7 if wall == "dirichlet" else 0.0)
     np.testing.assert_allclose(found, system.load().flat(), atol=1e-9)
 
 

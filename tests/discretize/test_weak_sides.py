@@ -6,9 +6,13 @@ import skfem
 
 from qpde import Elasticity, Grid, Heat, Mesh, Poisson
 from qpde.discretize.build import discretize
+from qpde.discretize.lifting.lift import held_and_fluxes
 from qpde.discretize.sides.weak_sides import diffusion_with_geometry, floor, sparse_factor, weak_sides
+from qpde.discretize.strain import MASS, strains
 from qpde.discretize.symmetrizing import symmetrized
+from qpde.discretize.weighted import unweighted
 from qpde.encodings._operators._assembled import encoded_rows
+from qpde.tensors.samples import Samples
 
 
 def held(where, value, rest="neumann"):
@@ -116,3 +120,55 @@ def test_a_flux_or_a_solid_grows_only_as_a_logarithm(name):
     systems = [discretize(PROBLEMS[name](n)) for n in (16, 64)]
     coarse, fine = (weak_sides(system, 0.0, encoded_rows).resolved_size(1.0) for system in systems)
     assert fine < 1.35 * coarse
+
+
+POINT = "delta(x - 0.21)*delta(y - 0.83)"
+SOURCES = {
+    "box": lambda n: Poisson(Grid([n, n]), source=POINT),
+    "ring": lambda n: Poisson(cylinder(n), source=f"{POINT} + x", boundary={"top": {"dirichlet": 1}}),
+    "shell": lambda n: Poisson(Grid([n], coordinates="spherical"), source="delta(x - 0.3)"),
+    "baffle": lambda n: Poisson(
+        Grid([n, n]),
+        source="delta(x - 0.7)*delta(y - 1) + delta(x - 0.2)",
+        boundary={"top": held("x < 0.5", 0)},
+    ),
+    "hole": lambda n: Poisson(pierced(n), source=POINT, boundary={"wall": "neumann"}),
+    "line": lambda n: Poisson(pierced(n), source="delta(x - 0.45)"),
+}
+
+
+@pytest.mark.parametrize("name", SOURCES)
+def test_a_delta_is_spread_beside_any_geometry(name):
+    system = discretize(SOURCES[name](48))
+    operator, load = system.operator, system.load()
+    sides = weak_sides(system, 0.0, None, True)
+    factor = operator.gradient()
+    boxes = {r: a.box for r, a in enumerate(operator.diffusion)} | {MASS: operator.box}
+    blocks = [
+        sum((values(p) for p in sides.strain if p.block == k), np.zeros(box.size)) for k, box in boxes.items()
+    ]
+    found = operator.matrix() @ values(sides.lift[0]) + values(sides.source[0])
+    found -= factor.T @ np.concatenate(blocks)[: factor.shape[0]]
+    np.testing.assert_allclose(found, load.flat(), atol=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("name", "fine"), [("ring", 2**24), ("shell", 2**24), ("baffle", 2**24), ("line", 64)]
+)
+def test_the_parts_of_a_delta_grow_only_as_a_logarithm(name, fine):
+    systems = (discretize(SOURCES[name](n)) for n in (32, fine))
+    coarse, size = (weak_sides(system, 0.0, None, True).resolved_size(1.0) for system in systems)
+    assert size < coarse * np.log2(fine) / 5
+
+
+@pytest.mark.parametrize("name", ["cooled", "parts"])
+def test_the_strain_of_dirichlet_data_is_that_of_its_lift(name):
+    """So it holds the reaction and the Robin sides, as the energy of a wave needs it."""
+    system = held_and_fluxes(symmetrized(discretize(PROBLEMS[name](11))))[0]
+    operator, weight = unweighted(system.operator)
+    (lift,), strain, (source,) = weak_sides(system, 0.0)
+    g = values(lift) / weight.sqrt().flat() / operator.nodes.divisors()
+    *_, expected = strains(operator, Samples.of(g, operator.box), system.unknowns[0].boundary)
+    found = sum(values(part) for part in strain if part.block == MASS)
+    assert not source.terms
+    np.testing.assert_allclose(found, expected.amplitudes.flat(), atol=1e-11)

@@ -8,7 +8,7 @@ for three, as the energy of the solution does.
 """
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -29,11 +29,15 @@ _GROWTH = 16
 
 
 class Thin(NamedTuple):
-    """A function on one axis that has these `amplitudes` at a few `nodes`, and is zero elsewhere."""
+    """A function on one axis that has these `amplitudes` at a few `nodes`, and is zero elsewhere.
+
+    It may spread over the nodes of its `room`. Without one it has the whole axis, and may leave by a side.
+    """
 
     axis: Axis
     nodes: Indices
     amplitudes: Array
+    room: range | None = None
 
     @property
     def charges(self) -> Array:
@@ -52,6 +56,11 @@ class Spike(NamedTuple):
         """A bound on the norm that the spike has on the other axes, once it is integrated over its own."""
         lines = (abs(line.charges).sum() / math.sqrt(len(line.axis.nodes)) for line in self.thin.values())
         return float(math.prod(lines, start=self.density.norm()))
+
+    def within(self, rooms: Mapping[int, range] | None) -> "Spike":
+        """The spike with a room on each of its axes. With None it stays where it is."""
+        lines = self.thin.items()
+        return self._replace(thin={r: f._replace(room=rooms[r] if rooms else range(0)) for r, f in lines})
 
 
 def split_spikes(load: Samples, axes: Sequence[Axis]) -> tuple[list[Spike], Samples]:
@@ -113,9 +122,12 @@ def as_divergence(spike: Spike) -> tuple[list[tuple[int, Samples]], Samples]:
 
 def _steps(spike: Spike) -> Iterator[tuple[int, _Stage]]:
     """The axes in turn, each with the stage that it reaches."""
-    axes = [line.axis for line in spike.thin.values()]
-    width = _GROWTH * max(axis.spacing for axis in axes)
-    while len(axes) > 1 and 2 * width < min(axis.length for axis in axes):
+    lines = spike.thin.values()
+    length = min(f.axis.length if f.room is None else len(f.room) * f.axis.spacing for f in lines)
+    if not length:
+        return
+    width = _GROWTH * max(line.axis.spacing for line in lines)
+    while len(lines) > 1 and 2 * width < length:
         for r, line in spike.thin.items():
             yield r, _spread(line, math.ceil(width / line.axis.spacing / 2))
         width *= _GROWTH
@@ -133,9 +145,9 @@ def _unspread(line: Thin) -> _Stage:
 
 def _spread(line: Thin, reach: int) -> _Stage:
     """The function with the same integral that is constant within so many cells of the nodes."""
-    axis, total = line.axis, line.charges.sum()
-    first = max(int(line.nodes[0]) - reach, axis.nodes[0])
-    last = min(int(line.nodes[-1]) + reach, axis.nodes[-1])
+    axis, total, room = line.axis, line.charges.sum(), line.room or line.axis.nodes
+    first = max(int(line.nodes[0]) - reach, room[0])
+    last = min(int(line.nodes[-1]) + reach, room[-1])
     low, high = first - 0.5, last + 0.5
     if not axis.periodic:  # a node on a side has half a cell
         low, high = max(low, 0), min(high, axis.cells)
@@ -150,7 +162,7 @@ def _drained(line: Thin) -> _Stage | None:
     """The stage in which all has left through the nearest Dirichlet side, if there is one."""
     axis = line.axis
     ends = [end for end, kind in enumerate((axis.low, axis.high)) if kind == "dirichlet"]
-    if not ends:
+    if line.room or not ends:
         return None
     nearest = min(ends, key=lambda end: abs(line.nodes[0] - end * axis.cells))
     return _Stage(None, lambda j: np.full(np.shape(j), line.charges.sum() * (1 - nearest)))

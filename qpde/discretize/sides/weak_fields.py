@@ -18,16 +18,19 @@ from qpde.discretize.grids.faces import faces_of
 from qpde.discretize.grids.shaped import ShapedOperator
 from qpde.discretize.lower_order import by_parts
 from qpde.discretize.sides.carrying import Carrier
+from qpde.discretize.sides.field_load import nonzero
+from qpde.discretize.sides.first_order import fitted_split
+from qpde.discretize.sides.interpolants import homogeneous
 from qpde.discretize.sides.profiles import step_toward
 from qpde.discretize.sides.weak_sides import (
-    OnBox,
     Part,
     WeakSides,
     diffusion_with_geometry,
     floor,
     in_blocks,
-    nonzero,
+    on_box,
     sparse_factor,
+    strain_of,
 )
 from qpde.discretize.stencils.fluxes import FluxScheme, edge_values
 from qpde.discretize.stencils.operator import Interaction, StencilOperator
@@ -62,15 +65,15 @@ def weak_fields(system: System, operator: StencilOperator, time: float) -> list[
         terms = system.statement.terms if system.statement else ()
         tensors = [term for term in terms if isinstance(term, TensorDiffusion)]
         return _tabulated(operator, tensors, unknowns, rate, time)
-    boxes = [OnBox(A, unknowns[k].boundary, rate, time) for k, A in diffusions.items()]
+    loads = [on_box(A, unknowns[k], rate, time, crosses=False) for k, A in diffusions.items()]
     for row, column, stencil, _ in operator.interactions:
         if isinstance(scheme := operator.schemes.get(stencil), FluxScheme):
-            boxes[row].source += nonzero([_advected(scheme, g) for g in boxes[column].terms])
+            loads[row].sources += nonzero([_advected(scheme, g) for g in loads[column].terms])
         else:
-            boxes[row].source += nonzero([g * stencil.diagonal * -1.0 for g in boxes[column].lift])
+            loads[row].sources += nonzero([g * stencil.diagonal * -1.0 for g in loads[column].lift])
     return [
-        WeakSides([Part(VELOCITY, b.lift, b.mask)], b.strain, [Part(VELOCITY, b.source, b.mask)])
-        for b in boxes
+        WeakSides([Part(VELOCITY, b.lift, b.mask)], strain_of(b, A), [Part(VELOCITY, b.sources, b.mask)])
+        for b, A in zip(loads, diffusions.values(), strict=True)
     ]
 
 
@@ -94,7 +97,7 @@ def _tabulated(
     rate: float,
     time: float,
 ) -> list[WeakSides]:
-    """One `Carrier` takes all the fields. One that does not diffuse has no rows."""
+    """One `Carrier` takes all the fields. One that does not diffuse has no rows, and a lift of its own."""
     operator.box.require_table("grid.cells")
     diffusions, box = diffusions_of(operator), operator.nodes.box
     empty = sparse.csr_array((0, box.size))
@@ -103,6 +106,9 @@ def _tabulated(
     carrier = Carrier(operator, sparse.csr_array(sparse.block_diag([rows for rows, _ in factors])), rate)
     load = operator.load(unknowns, time).flat()
     lift, strain = carrier.lifted(load)
+    if undiffused := set(range(len(unknowns))) - set(diffusions):
+        fitted = fitted_split(operator, homogeneous(unknowns, kept=undiffused), time)[0].flat()
+        lift = lift + fitted * np.repeat([k in undiffused for k in range(len(unknowns))], box.size)
     lifts = np.split(lift, len(unknowns))
     fluxes = [
         _fluxes(A, r, [term for term in tensors if term.row == k], lifts, unknowns, time)

@@ -1,12 +1,12 @@
-"""The load of boundary data beside a radius, a shape or a mesh, in the weak form b = Ag − G†ℓ + b₀.
+"""The load of boundary data and of deltas, in the weak form b = Ag − G†ℓ + b₀.
 
 Here G†G is A less its `floor`. For any function ĝ that meets the Dirichlet data, g is its part on the
 unknowns and ℓ is its strain (Li, §2.2.3). A flux through a side joins ℓ as a field that carries it inward,
 where it ends in b₀. Where b grows as a power of 1/h, the norms of g, ℓ and b₀ grow at most as log(1/h), even
 if the data jumps.
 
-On a box with a radius, with sides that are held in part or with a shape that gates compute, ĝ is the
-`graded_lift`, which takes no table. Meshes, tabulated shapes and solids take the tables of a `Carrier`.
+On a box, with or without a radius, sides that are held in part or a shape that gates compute, the parts are
+those of a `FieldLoad`. Meshes, tabulated shapes and solids take the tables of a `Carrier`.
 
 With a capacity w the operator is S·A·S, and its factor is G·S for S = w^-½. Then S⁻¹g and S·b₀ take the
 places of g and b₀.
@@ -25,28 +25,27 @@ from scipy import sparse
 from qpde._arrays import Array
 from qpde._errors import NotApplicableError
 from qpde._memo import memoized
+from qpde.discretize.grids.differences import GridOperator
 from qpde.discretize.grids.faces import faces_of
-from qpde.discretize.grids.nodes import GridNodes
-from qpde.discretize.grids.openings import Opening
-from qpde.discretize.grids.sampling import line
-from qpde.discretize.grids.shaped import ShapedOperator
+from qpde.discretize.grids.shaped import ShapedOperator, ThreePoint
+from qpde.discretize.grids.shaped_nodes import ShapedNodes
 from qpde.discretize.meshes.assembled import register
 from qpde.discretize.meshes.finite_elements import MeshOperator
 from qpde.discretize.meshes.mass import as_assembled
 from qpde.discretize.operator import Elliptic
 from qpde.discretize.sides.carrying import Carrier
-from qpde.discretize.sides.graded import graded_parts, graded_side
+from qpde.discretize.sides.field_load import FieldLoad, nonzero
+from qpde.discretize.sides.interpolants import homogeneous
 from qpde.discretize.sides.offsets import with_sides
 from qpde.discretize.sides.profiles import Sides, compact, edge_beside
 from qpde.discretize.solids.assembled import AssembledSolid
 from qpde.discretize.stencils.stencil import reindexed
 from qpde.discretize.strain import MASS, VELOCITY, strains
 from qpde.discretize.systems import FirstOrder, Steady
-from qpde.discretize.weighted import Weighted
-from qpde.problems.boundary import WALL, Condition, PartlyFixed
-from qpde.problems.terms import Conditions, Unknown
+from qpde.discretize.weighted import Weighted, unweighted
+from qpde.problems.boundary import WALL
+from qpde.problems.terms import ZERO, Unknown
 from qpde.tensors.box import Box
-from qpde.tensors.differences import difference
 from qpde.tensors.samples import Samples
 
 
@@ -93,14 +92,18 @@ def diffusion_with_geometry(operator: Elliptic) -> MeshOperator | ShapedOperator
 
 
 @memoized
-def weak_sides(system: Steady | FirstOrder, time: float, rows: Rows | None = None) -> WeakSides:
-    """The weak form of the data that a self-adjoint system has at a time.
+def weak_sides(
+    system: Steady | FirstOrder, time: float, rows: Rows | None = None, sourced: bool = False
+) -> WeakSides:
+    """The weak form of the data that a self-adjoint system has at a time, and of its sources if `sourced`.
 
     Without the `rows` of a mesh's factor, G is the one that gives the `strains`. Then only Dirichlet data
     makes g, and for a scalar its ℓ is the true strain of ĝ, as the energy of a wave needs it.
     """
-    whole, unknowns = system.operator.elliptic(), [replace(u, source=None) for u in system.unknowns]
-    operator = diffusion_with_geometry(whole)
+    whole, unknowns = system.operator.elliptic(), system.unknowns
+    unknowns = unknowns if sourced else tuple(replace(unknown, source=None) for unknown in unknowns)
+    operator = unweighted(whole)[0]
+    operator = operator if type(operator) is GridOperator else diffusion_with_geometry(whole)
     if len(unknowns) < operator.components:
         raise NotApplicableError("a solid needs the data of all its components together")
     if floor(operator) and not rows:
@@ -108,9 +111,11 @@ def weak_sides(system: Steady | FirstOrder, time: float, rows: Rows | None = Non
     weight = whole.weight if isinstance(whole, Weighted) else Samples.full(1.0, whole.box)
     rate = weight.bounds()[0] / system.time if system.time else 0.0
     mask = Samples.full(1.0, whole.box)
-    if isinstance(operator, ShapedOperator) and not operator.nodes.cut:
-        box = OnBox(operator, unknowns[0].boundary, rate, time, crosses=operator.nodes.robin == 0)
-        lift, strain, source, mask = box.lift, box.strain, box.source, box.mask
+    is_tabulated = isinstance(operator, ShapedOperator) and operator.nodes.cut
+    if isinstance(operator, ThreePoint) and not is_tabulated:
+        is_insulated = isinstance(operator, ShapedOperator) and operator.nodes.robin == 0
+        load = on_box(operator, unknowns[0], rate, time, crosses=is_insulated)
+        lift, strain, source, mask = load.lift, strain_of(load, operator), load.sources, load.mask
     else:
         lift, strain, source = _tabulated(operator, unknowns, rate, time, rows)
     scaling = weight.map(lambda values: values**-0.5) * mask
@@ -122,19 +127,21 @@ def _tabulated(
 ) -> tuple[list[Samples], list[Part], list[Samples]]:
     """The terms of g, ℓ and b₀. With consistent mass, those of the lumped one are taken to the amplitudes."""
 
-    def load(change: str) -> Array:
-        found = operator.load([with_sides(unknown, methodcaller(change)) for unknown in unknowns], time)
+    def load(change: str, given: Sequence[Unknown]) -> Array:
+        found = operator.load([with_sides(unknown, methodcaller(change)) for unknown in given], time)
         return (as_assembled(found) or (None, found))[1].flat()
 
     factor, boxes = sparse_factor(operator, rows)
     carrier = Carrier(operator, factor, rate + operator.lowest - floor(operator))
-    held, fluxes = load("insulated"), load("grounded")
-    lift, strain = carrier.lifted(held + fluxes if rows else held)
+    sides = [replace(unknown, source=None) for unknown in unknowns]
+    held, fluxes = load("insulated", sides), load("grounded", unknowns)
+    lift, strain = carrier.lifted(held + load("grounded", sides) if rows else held)
+    spread = _spread(operator, unknowns[0], time, boxes) * (abs(factor).sum(axis=1) > 0)
     if rows or isinstance(operator, AssembledSolid):
-        strain, source = carrier.carried(strain, held + fluxes - factor.T @ (factor @ lift))
+        strain, source = carrier.carried(strain + spread, held + fluxes - factor.T @ (factor @ lift))
     else:
         g = Samples.of(lift / operator.nodes.divisors(), operator.box)
-        strain, source = carrier.carried(0 * strain, fluxes)
+        strain, source = carrier.carried(np.zeros_like(strain) + spread, fluxes)
         exact = strains(operator, g, unknowns[0].boundary, time)
         strain = strain + np.concatenate([part.amplitudes.flat() for part in exact])
     mass = operator.consistent if isinstance(operator, MeshOperator) else None
@@ -145,6 +152,15 @@ def _tabulated(
         in_blocks(strain, boxes),
         nonzero([sampled(source - floor(operator) * lift)]),
     )
+
+
+def _spread(operator: Elliptic, unknown: Unknown, time: float, boxes: Mapping[int, Box]) -> Array | float:
+    """The ℓ that spreads the deltas of a source as on a box. What it carries to a wall is a load like any."""
+    if not (isinstance(operator, ShapedOperator) and unknown.source and unknown.source.has_delta):
+        return 0.0
+    parts = strain_of(on_box(operator, homogeneous([unknown])[0], 0.0, time, False), operator)
+    blocks = {part.block: sum(part.terms[1:], part.terms[0]) * part.coefficient for part in parts}
+    return np.concatenate([blocks.get(block, Samples(box)).flat() for block, box in boxes.items()])
 
 
 def sparse_factor(operator: Elliptic, rows: Rows | None = None) -> tuple[sparse.csr_array, dict[int, Box]]:
@@ -169,126 +185,53 @@ def in_blocks(values: Array, boxes: Mapping[int, Box]) -> list[Part]:
     return [Part(k, nonzero([Samples.of(piece, box)]), Samples.full(1.0, box)) for (k, box), piece in pairs]
 
 
-def nonzero(terms: list[Samples]) -> list[Samples]:
-    named = (term.named("The boundary data") for term in terms)
-    return [term for term in named if term.norm()]
+def on_box(operator: ThreePoint, unknown: Unknown, rate: float, time: float, crosses: bool) -> FieldLoad:
+    """The parts of a field's data and source. The `floor` of the reaction leaves a term in b₀."""
+    nodes = operator.nodes
+    if isinstance(nodes, ShapedNodes) and nodes.polynomial and unknown.boundary[WALL].value.constant != 0:
+        raise NotApplicableError("it takes no data on the wall of a shape that is too fine for a table")
+    load = FieldLoad(Sides(nodes, unknown.boundary, operator.coefficients, rate), time, crosses)
+    values = nodes.averaged(unknown.source or ZERO, time) + faces_of(nodes).fluxes(unknown.boundary, time)
+    load.add_load(values * load.root_mass)
+    if floor(operator):
+        load.sources += nonzero([g * operator.coefficients.volume * -1.0 for g in load.lift])
+    return load
 
 
-class OnBox:
-    """The `lift` g, the `strain` ℓ and the `source` b₀ on a box, as lazy products. ĝ is the sum of `terms`.
+def strain_of(load: FieldLoad, operator: ThreePoint) -> list[Part]:
+    """ℓ, which for Dirichlet data is the strain of ĝ. G† ignores its entries on edges that are closed.
 
-    The reaction acts on g in b₀, and a Robin side takes ρg off its flux. So ℓ has entries among the rows of
-    the reaction only for the edges that lead to a held part of a side.
-
-    The `mask` of a shape that gates compute multiplies g and b₀. The terms end before its wall, unless ĝ
-    `crosses` it. That is exact for a diffusion beside an insulated wall, whose G† ignores the edges outside.
+    The last rows of G have the root of a sum s, of the reaction c, the Robin terms and the edges that lead to
+    a held part. There ℓ is c·g/√s, which is √c·g but beside such a part.
     """
+    strain = []
+    for r, a in enumerate(operator.diffusion):
+        strain.append(Part(r, nonzero([load.slope(term, r) for term in load.terms]), a.sqrt()))
+        strain.append(Part(r, load.fluxes[r], a.map(lambda values: -(values**-0.5))))
+    grid, share = operator.coefficients, load.mask
+    reaction = grid.reaction - grid.volume if floor(operator) else grid.reaction
+    if isinstance(operator, ShapedOperator) and load.parted:
+        inverse = (operator.sink - floor(operator)).map(lambda s: 1 / np.where(s > 0, s, np.inf))
+        share *= (reaction * inverse).sqrt()
+        for r, side in faces_of(operator.nodes).ways:
+            edge = partial(edge_beside, operator.axes[r], operator.axes[r].edges, not side)
+            drops = [reindexed(load.step(term, r), r, edge).on(operator.box) for term in load.terms]
+            for weight in _closed(load, operator, r, side) if drops else ():
+                strain.append(Part(MASS, nonzero([drop * weight for drop in drops]), load.mask))
+    strain.append(Part(MASS, nonzero([g * reaction.sqrt() for g in load.lift]), share))
+    return [part for part in strain if part.terms]
 
-    def __init__(
-        self, operator: ShapedOperator, boundary: Conditions, rate: float, time: float, crosses: bool = False
-    ) -> None:
-        shape = operator.nodes.polynomial
-        if shape and boundary[WALL].value.constant != 0:
-            raise NotApplicableError("it takes no data on the wall of a shape that is too fine for a table")
-        self.mask = shape.samples() if shape else Samples.full(1.0, operator.box)
-        sides = Sides(operator.nodes, boundary, operator.coefficients, rate)
-        self._operator, self._nodes, self._sides = operator, operator.nodes, sides
-        self._root_mass = self._nodes.mass_power(0.5)
-        self.lift: list[Samples] = []
-        self.strain: list[Part] = []
-        self.source: list[Samples] = []
-        conditions = list(self._nodes.sides(sides.boundary))
-        self.terms = terms = list[Samples]()
-        normals: dict[Samples, int] = {}  # a curved edge leaves only the side's own nodes, and one slope
-        for r, end, side in conditions:
-            opening = Opening(None, sides.whole.box, r, end) if crosses else self._nodes.opening(r, end)
-            own = nonzero(list(graded_side(sides, opening, time)))
-            off_side = 1.0 if side.kind == "dirichlet" else self._off(r, end * operator.axes[r].cells)
-            self.lift.extend(nonzero([g.on(operator.box) * off_side * self._root_mass for g in own]))
-            terms += own
-            normals |= {g: r for g in own if side.kind == "dirichlet" and opening.mask.curves}
-        self.source.extend(nonzero([g * operator.coefficients.volume * -1.0 for g in self.lift]))
-        for r, axis in enumerate(operator.axes):
-            self._add_slopes(r, [difference(g, r, axis.periodic) for g in terms if normals.get(g, r) == r])
-        whole = sum(terms, Samples(sides.whole.box))
-        for r, end, side in conditions:
-            if side.gives_flux:
-                self._add_flux(r, end, side, whole, time)
 
-    def _on(self, r: int, node: int) -> Samples:
-        return line(self._nodes.axes, r, lambda j: 1.0 * (j == node))
-
-    def _off(self, r: int, node: int) -> Samples:
-        return line(self._nodes.axes, r, lambda j: 1.0 * (j != node))
-
-    def _root_edge_mass(self, r: int) -> Samples:
-        edges = GridNodes(self._nodes.axes, r)
-        if r:
-            return edges.root_mass * self._nodes.elements(edges.box, 0.5)
-        return edges.root_mass * self._sides.edge_element(r).on(edges.box).sqrt()
-
-    def _add_slopes(self, r: int, steps: list[Samples]) -> None:
-        """The strain of ĝ along an axis. G† ignores the entries on edges that are closed."""
-        operator, axis, root = self._operator, self._nodes.axes[r], self._root_edge_mass(r)
-        slopes = nonzero([step.on(root.box) * root * (1 / axis.spacing) for step in steps])
-        self.strain.append(Part(r, slopes, operator.diffusion[r].sqrt()))
-        for side in (0, 1):
-            edge = partial(edge_beside, axis, axis.edges, not side)
-            for weight in self._closed(r, side) if steps else ():
-                drops = [reindexed(step, r, edge).on(operator.box) * (1 - 2 * side) for step in steps]
-                rows = nonzero([drop * weight for drop in drops])
-                self.strain.append(Part(MASS, rows, self.mask))
-
-    def _closed(self, r: int, side: int) -> Iterator[Samples]:
-        """The strain of a unit drop across the faces that a held part closes, one row of nodes at a time."""
-        operator, faces = self._operator, faces_of(self._nodes)
-        rate = faces.conductances(operator.diffusion)[r, side]
-        left = 1.0 - self._nodes.fixed
-        for s, end, condition in self._nodes.sides(self._sides.boundary):
-            row = abs(end * operator.axes[s].cells - (s == r))
-            if not isinstance(condition, PartlyFixed) or row not in operator.box.ranges[s]:
-                continue
-            is_closed = compact(faces.closed(r, side).at(s, row)) * compact(left.at(s, row))
-            if not is_closed.is_zero:
-                root = compact((operator.sink - floor(operator)).at(s, row)).map(
-                    lambda c: np.where(c > 0, c, 1.0) ** -0.5
-                )
-                yield is_closed * root * compact((rate * self._root_mass).at(s, row)) * self._on(s, row)
-                left *= self._off(s, row)
-
-    def _add_flux(self, r: int, end: int, side: Condition, g: Samples, time: float) -> None:
-        """The flux through a side falls linearly to zero, within half of the axis.
-
-        It cannot run along another side that is held in part. That corner stays in b₀, at a norm of about 1.
-        It can run along a wall that is parallel to the axis. Beside any other wall it falls in graded parts.
-        """
-        nodes, sides, axis = self._nodes, self._sides, self._nodes.axes[r]
-        node, opening = end * axis.cells, nodes.opening(r, end)
-        robin = self._operator.coefficients.robin[r][end]
-        given = nodes.boundary_data(side, r, end, time) - compact(robin) * g.at(r, node).on(nodes.box)
-        given = compact(given) * compact(1.0 - nodes.fixed.at(r, node))
-        given *= opening.mask.on(nodes.box)
-        carried = given
-        for s, far, other in nodes.sides(sides.boundary):
-            if s != r and isinstance(other, PartlyFixed):
-                carried *= self._off(s, far * nodes.axes[s].cells)
-        reach = min(sides.reach(r, end, False), opening.extrusion)
-        parts = [(carried, reach)] if reach else graded_parts(sides, opening, carried, {})
-        for flux, depth in [(compact(given - carried), 0), *parts] if not given.is_zero else ():
-            self._carry(r, end, flux, min(depth, axis.cells // 2))
-
-    def _carry(self, r: int, end: int, flux: Samples, reach: int) -> None:
-        """Carry a flux so many cells inward, where it ends in b₀."""
-        nodes, sides, axis = self._nodes, self._sides, self._nodes.axes[r]
-        if not reach:
-            self.source.extend(nonzero([flux * nodes.delta(r, end) * self._root_mass]))
-            return
-        node = end * axis.cells
-        flow, root = flux * sides.side_element(r, end), self._root_edge_mass(r)
-        falling = reindexed(sides.profile(r, end, reach, 1), r, lambda j: j + end).on(root.box)
-        field = flow.on(root.box) * falling * sides.edge_element(r).on(root.box).map(np.reciprocal)
-        coefficient = self._operator.diffusion[r].map(lambda a: a**-0.5)
-        self.strain.append(Part(r, nonzero([field * root * (1 - 2 * end)]), coefficient))
-        within = line(nodes.axes, r, lambda j: 1.0 * (j != node) * (abs(j - node) <= reach))
-        spread = flow * within * sides.over_cell_element(r) * (1 / (reach * axis.spacing))
-        self.source.extend(nonzero([spread * self._root_mass]))
+def _closed(load: FieldLoad, operator: ShapedOperator, r: int, side: int) -> Iterator[Samples]:
+    """The strain of a unit step across the faces that a held part closes, one row of nodes at a time."""
+    faces, left = faces_of(operator.nodes), 1.0 - operator.nodes.fixed
+    rate = faces.conductances(operator.diffusion)[r, side] * load.root_mass * (1 - 2 * side)
+    for s, end in load.parted:
+        if (row := abs(end * operator.axes[s].cells - (s == r))) not in operator.box.ranges[s]:
+            continue
+        is_closed = compact(faces.closed(r, side).at(s, row)) * compact(left.at(s, row))
+        if not is_closed.is_zero:
+            excess = compact((operator.sink - floor(operator)).at(s, row))
+            root = excess.map(lambda c: np.where(c > 0, c, 1.0) ** -0.5)
+            yield is_closed * root * compact(rate.at(s, row)) * load.row(s, row)
+            left *= load.row(s, row, on=False)
