@@ -27,6 +27,14 @@ PLATES = {
         Grid([n, 4]), PLATE, boundary={"y": "periodic", "left": PARTS, "right": "clamped"}
     ),
     "hole": lambda n: PDE(Grid([n, n], inside=HOLE), PLATE, boundary=RAISED),
+    "pair": lambda n: PDE(
+        Grid([n], origin=[0.3], coordinates="cylindrical"),
+        ["laplace(laplace(u)) + u - v = 0", "laplace(2*laplace(v)) + v - 3*u = 0"],
+        boundary={
+            "u": {"left": {"clamped": 1}, "right": "hinged"},
+            "v": {"left": "clamped", "right": {"hinged": 2}},
+        },
+    ),
     "all terms": lambda n: PDE(
         Grid([n, n], inside=HOLE),
         "laplace((1 + x)*laplace(u)) - laplace(u) + 3*u_x + 5*u = 0",
@@ -39,12 +47,12 @@ PLATES = {
 def test_the_lift_leaves_a_small_share_of_the_load(name):
     system = discretize(PLATES[name](48))
     (lift,), load = interpolants(system, [0.0], 1), system.load()
-    g = lift.fields[0] * system.operator.nodes.root_mass
+    g = system.operator.stack([field * system.operator.nodes.root_mass for field in lift.fields])
     assert system.operator.matrix() @ g.flat() + lift.load.flat() == pytest.approx(load.flat(), abs=1e-7)
     assert lift.load.norm() < 0.03 * load.norm()
 
 
-@pytest.mark.parametrize("name", ["ring", "parts", "hole"])
+@pytest.mark.parametrize("name", ["ring", "parts", "hole", "pair"])
 def test_the_load_that_is_left_has_a_limit(name):
     coarse, fine = (interpolants(discretize(PLATES[name](n)), [0.0], 1)[0] for n in (2**12, 2**24))
     assert fine.load.norm() == pytest.approx(coarse.load.norm(), rel=0.05)

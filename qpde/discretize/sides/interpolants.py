@@ -130,20 +130,25 @@ def interpolants(system: Steady | Transient, times: Sequence[float], degree: int
 
 
 def _between_levels(system: Steady | Transient, time: float) -> Interpolant:
-    """The interpolant of `LevelSides`, for a single plate with a geometry and with steady terms."""
+    """The interpolant of `LevelSides`, for plates with a geometry and with steady terms."""
     whole = system.operator
     operator, shape = (whole.plain, whole.shape) if isinstance(whole, Staircase) else (whole, None)
     plain = _by_terms(operator)
-    if not isinstance(plain, StencilOperator) or plain.components > 1 or drives_of(system):
-        raise NotApplicableError("it is no single plate")
-    rigidities = [part.inflow.rigidity for part in plain.interactions if isinstance(part.inflow, Plate)]
-    rigidities += plain.rigidities(0, 0) if shape else []
-    if not rigidities or not _knows_terms(plain, Plate):
-        raise NotApplicableError("it is no plate with a geometry")
-    grid = _diffusions(operator).get(0)
-    sides = LevelSides(plain.nodes, system.unknowns[0].boundary, grid, 0.0, rigidities[0], shape)
-    g = sides.interpolant(time, 1)
-    return Interpolant((g.on(plain.box),), _leftover(operator, [sides], [g], time)[0], True)
+    if not isinstance(plain, StencilOperator) or plain.own_nodes or drives_of(system):
+        raise NotApplicableError("it needs steady terms between fields that share their nodes")
+    rigidities = {t.row: t.inflow.rigidity for t in plain.interactions if isinstance(t.inflow, Plate)}
+    if shape:
+        rigidities |= dict(enumerate(plain.rigidities(0, 0)[:1]))
+    if len(rigidities) < plain.components or not _knows_terms(plain, Plate):
+        raise NotApplicableError("some field is no plate with a geometry")
+    grids = _diffusions(operator)
+    sides = [
+        LevelSides(plain.nodes, unknown.boundary, grids.get(k), 0.0, rigidities[k], shape)
+        for k, unknown in enumerate(system.unknowns)
+    ]
+    values = [own.interpolant(time, 1) for own in sides]
+    fields = tuple(g.on(plain.nodes.box) for g in values)
+    return Interpolant(fields, _leftover(operator, sides, values, time)[0], True)
 
 
 def _has_unmet_sides(nodes: Nodes) -> bool:
