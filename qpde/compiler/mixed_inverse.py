@@ -36,10 +36,11 @@ from qpde.encodings._operators._elliptic import factor
 from qpde.encodings._operators._stencils import banded
 from qpde.encodings._qsvt import qsvt
 from qpde.encodings._scattering import scattered
-from qpde.encodings._space import leaking, of_box
+from qpde.encodings._space import leaking, of_box, widened
 from qpde.polynomials import inverse
 from qpde.solvers.inverses.saddle import saddle_point
-from qpde.solvers.preconditioners.jet import part_of
+from qpde.solvers.preconditioners.fields import moved
+from qpde.solvers.preconditioners.jet import by_circuit, part_of
 from qpde.tensors.samples import Samples
 
 
@@ -155,6 +156,10 @@ def _gradient(terms: LowerTerms, tolerance: float) -> tuple[Encoding, int]:
     parts = [identity(of_box(nodes)) * math.sqrt(terms.rate)] * len(terms.floors)
     for k, A in terms.diffusions.items():
         parts[k] = factor(A, tolerance / math.sqrt(terms.rate), terms.rate, terms.floors[k]).gradient
+        if A.box != nodes:  # another field has unknowns on a side that holds this one
+            wide = moved(parts[k].H, A.box, nodes, max(parts[k]._system, sum(nodes.qubits)))
+            rows = leaking(widened(of_box(nodes), wide.rows.qubits))
+            parts[k] = by_circuit(wide.block, wide.alpha, rows, wide.columns).H
     low, grid = max(part._system for part in parts), sum(nodes.qubits)
     if len(parts) == 1:
         return parts[0], low

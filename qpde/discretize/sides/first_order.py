@@ -8,11 +8,9 @@ Otherwise it is the `Fit` of the levels that the load shows, and the matrix give
 """
 
 import math
-from collections import ChainMap
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from operator import methodcaller
 from typing import cast
 
 import numpy as np
@@ -20,13 +18,12 @@ import numpy as np
 from qpde._errors import NotApplicableError
 from qpde.discretize.grids.nodes import GridNodes
 from qpde.discretize.grids.openings import Opening
-from qpde.discretize.grids.polynomial_shape import PolynomialShape
 from qpde.discretize.grids.shaped_nodes import ShapedNodes
 from qpde.discretize.operator import Operator
 from qpde.discretize.sides.carrying import Fit
+from qpde.discretize.sides.field_load import nonzero
 from qpde.discretize.sides.graded import graded_lift
 from qpde.discretize.sides.interpolants import homogeneous
-from qpde.discretize.sides.offsets import with_sides
 from qpde.discretize.sides.profiles import Sides, cancelled, step_toward
 from qpde.discretize.staggered.flow import SaddleOperator
 from qpde.discretize.staggered.nodes import FieldNodes
@@ -34,10 +31,10 @@ from qpde.discretize.staggered.obstacles import FlowInShape
 from qpde.discretize.staggered.staircase_flow import FlowInStaircase
 from qpde.discretize.stencils.advection import AdvectionScheme
 from qpde.discretize.stencils.fluxes import FluxScheme
-from qpde.discretize.stencils.operator import StencilOperator
+from qpde.discretize.stencils.operator import Interaction, StencilOperator
 from qpde.discretize.stencils.stencil import Offset, Stencil, along
 from qpde.discretize.systems import System
-from qpde.problems.boundary import PartlyFixed
+from qpde.problems.boundary import PartlyFixed, grounded
 from qpde.problems.terms import Advection, Rate, Reaction, Unknown
 from qpde.tensors.extension import continued, window
 from qpde.tensors.samples import Samples
@@ -79,11 +76,7 @@ def diffusing(operator: Operator) -> Collection[int]:
 
 
 def transport_split(system: System, time: float) -> tuple[list[Samples], list[Summand]]:
-    """The terms of g and of r, for the data of the fields that have only advections and reactions.
-
-    Their stencil reads a Dirichlet value as it reads any neighbour. So it takes the lift to the sum of its
-    links times the steps of the lift, plus its row sum times the lift.
-    """
+    """The terms of g and of r, for the data of the fields that have only advections and reactions."""
     operator = system.operator
     if not isinstance(operator, StencilOperator) or not system.statement:
         raise NotApplicableError("the flow has derivatives other than an advection")
@@ -91,38 +84,69 @@ def transport_split(system: System, time: float) -> tuple[list[Samples], list[Su
     if not terms or not all(isinstance(term, Rate | Advection | Reaction) for term in terms):
         raise NotApplicableError("the flow has derivatives other than an advection")
     unknowns = homogeneous(system.unknowns, kept={term.column for term in terms})
-    nodes, box, plain = operator.nodes, operator.box, operator.plain
-    own = [cast(GridNodes, operator.nodes_of(k)) for k in range(operator.components)]
+    own, box = [operator.nodes_of(k) for k in range(operator.components)], operator.box
     if any(isinstance(each, ShapedNodes) and each.cut for each in own):
         lift, rest = fitted_split(operator, unknowns, time)
         return [lift], [([rest], Samples.full(1.0, box))]
-    mobility, roots = operator.capacity.map(np.reciprocal), [each.mass_power(0.5) for each in own]
-    shape = nodes.polynomial if isinstance(nodes, ShapedNodes) else None
 
-    def placed(values: Samples, k: int) -> Samples:
-        amplitudes = (values.on(own[k].box) * roots[k]).named("The boundary data")
-        return operator.placed(amplitudes, k) if operator.components > 1 else amplitudes
+    def placed(amplitudes: Iterable[Samples], k: int) -> list[Samples]:
+        return [operator.placed(part, k) if operator.components > 1 else part for part in amplitudes]
 
-    def taken(parts: Iterable[Samples], coefficient: Samples, k: int) -> Summand:
-        free = each.free if isinstance(each := own[k], ShapedNodes) else 1.0
-        values = continued(coefficient.on(each.box) * free, nodes.box).on(box)
-        return [placed(part, k) for part in parts], values * mobility * -1.0
+    mobility = operator.capacity.map(np.reciprocal)
+    lifts = [inflow_lift(operator, k, unknown, time) for k, unknown in enumerate(unknowns)]
+    remainder = [
+        (placed(parts, row), continued(coefficient, operator.nodes.box).on(box) * mobility)
+        for row, (parts, coefficient) in remainders(operator.plain, unknowns, [g for g, _ in lifts], time)
+    ]
+    return [g for k, (_, amplitudes) in enumerate(lifts) for g in placed(amplitudes, k)], remainder
 
-    sides = [Sides(each, u.boundary, None, 0.0) for each, u in zip(own, unknowns, strict=True)]
-    lifts = [list(graded_lift(each, time, shape)) for each in sides]
-    fluxes = [with_sides(replace(u, source=None), methodcaller("grounded")) for u in unknowns]
-    remainder = [([operator.load(fluxes, time)], Samples.full(1.0, box))]
-    schemes = ChainMap(operator.schemes, *(part.schemes for part in plain.alone))
-    alone = ((k, k, term.stencil) for k, part in enumerate(plain.alone) for term in part.interactions)
-    for row, column, stencil in (each for each in (*alone, *plain.between) if lifts[each[1]]):
-        row_sum, links = _by_steps(stencil, schemes.get(stencil))
-        remainder.append(taken(lifts[column], row_sum, row))
-        for offset, link in links.items():
-            (r,) = np.flatnonzero(offset).tolist()
-            steps = map(partial(step_toward, own[row], r, offset[r]), lifts[column])
-            remainder.append(taken(steps, link, row))
-    inner = [_off_held_sides(each) for each in sides]
-    return [placed(g * inner[k], k) for k, parts in enumerate(lifts) for g in parts], remainder
+
+def inflow_lift(
+    operator: StencilOperator, k: int, unknown: Unknown, time: float
+) -> tuple[list[Samples], list[Samples]]:
+    """The terms of field k's lift, as values on all nodes and as amplitudes on its free ones."""
+    nodes = cast(GridNodes, operator.nodes_of(k))
+    sides = Sides(nodes, unknown.boundary, None, 0.0)
+    terms = list(graded_lift(sides, time, nodes.polynomial if isinstance(nodes, ShapedNodes) else None))
+    inner = Samples.full(1.0, sides.whole.box)
+    for r, end, side in nodes.sides(unknown.boundary):
+        if isinstance(side, PartlyFixed):
+            inner *= sides.profile(r, end, 1, 1).map(lambda on: 1 - on)
+    return terms, _amplitudes(nodes, (g * inner for g in terms))
+
+
+def remainders(
+    operator: StencilOperator, unknowns: Sequence[Unknown], lifts: Sequence[Sequence[Samples]], time: float
+) -> Iterator[tuple[int, Summand]]:
+    """What the advections and the reactions leave in r, each with the field in whose equation it lies.
+
+    The `lifts` are the terms of each field's values on all nodes, and the `operator` has no capacity. A
+    stencil reads a Dirichlet value as it reads any neighbour. So it takes a lift to the sum of its links
+    times the steps of the lift, plus its row sum times the lift.
+    """
+    terms, schemes = list(operator.interactions), operator.schemes
+    if operator.own_nodes:
+        terms = [Interaction(*term) for term in operator.between]
+        for k, alone in enumerate(operator.alone):
+            terms += (term._replace(row=k, column=k) for term in alone.interactions)
+            schemes = schemes | alone.schemes
+    for row, column, stencil, inflow in terms:
+        nodes = cast(GridNodes, operator.nodes_of(row))
+        free = nodes.free if isinstance(nodes, ShapedNodes) else Samples.full(1.0, nodes.box)
+        if inflow:
+            yield row, (nonzero([inflow(grounded(unknowns[column].boundary), time).on(nodes.box)]), free)
+        if lifts[column]:
+            row_sum, links = _by_steps(stencil, schemes.get(stencil))
+            yield row, (_amplitudes(nodes, lifts[column]), -row_sum.on(nodes.box) * free)
+            for offset, link in links.items():
+                (r,) = np.flatnonzero(offset).tolist()
+                steps = map(partial(step_toward, nodes, r, offset[r]), lifts[column])
+                yield row, (_amplitudes(nodes, steps), -link.on(nodes.box) * free)
+
+
+def _amplitudes(nodes: GridNodes, terms: Iterable[Samples]) -> list[Samples]:
+    root = nodes.mass_power(0.5)
+    return nonzero([values.on(nodes.box) * root for values in terms])
 
 
 def _by_steps(stencil: Stencil, scheme: AdvectionScheme | None) -> tuple[Samples, Mapping[Offset, Samples]]:
@@ -131,13 +155,6 @@ def _by_steps(stencil: Stencil, scheme: AdvectionScheme | None) -> tuple[Samples
         return cancelled(sum(stencil.links.values(), stencil.diagonal)), stencil.links
     links = {along(stencil.axes, r, 2 * side - 1): -rate for (r, side), rate in scheme.rates.items()}
     return scheme.reaction, links
-
-
-def _off_held_sides(sides: Sides) -> Samples:
-    """0 on each side that is held in part, where the lift vanishes at the unknowns, and 1 elsewhere."""
-    parted = (place for *place, side in sides.nodes.sides(sides.boundary) if isinstance(side, PartlyFixed))
-    ones = Samples.full(1.0, sides.whole.box)
-    return math.prod((sides.profile(r, end, 1, 1).map(lambda on: 1 - on) for r, end in parted), start=ones)
 
 
 def flow_split(operator: SaddleOperator, unknowns: Sequence[Unknown]) -> tuple[Samples, Samples]:

@@ -15,13 +15,13 @@ from qpde._arrays import Array
 from qpde._errors import NotApplicableError
 from qpde._memo import memoized
 from qpde.discretize.grids.faces import faces_of
-from qpde.discretize.grids.shaped import ShapedOperator
+from qpde.discretize.grids.shaped import ShapedOperator, ThreePoint
+from qpde.discretize.grids.shaped_nodes import ShapedNodes
 from qpde.discretize.lower_order import by_parts
 from qpde.discretize.sides.carrying import Carrier
 from qpde.discretize.sides.field_load import nonzero
-from qpde.discretize.sides.first_order import fitted_split
+from qpde.discretize.sides.first_order import fitted_split, inflow_lift, remainders
 from qpde.discretize.sides.interpolants import homogeneous
-from qpde.discretize.sides.profiles import step_toward
 from qpde.discretize.sides.weak_sides import (
     Part,
     WeakSides,
@@ -32,22 +32,28 @@ from qpde.discretize.sides.weak_sides import (
     sparse_factor,
     strain_of,
 )
-from qpde.discretize.stencils.fluxes import FluxScheme, edge_values
-from qpde.discretize.stencils.operator import Interaction, StencilOperator
+from qpde.discretize.stencils.fluxes import edge_values
+from qpde.discretize.stencils.operator import StencilOperator
 from qpde.discretize.stencils.stencil import exchange
 from qpde.discretize.stencils.volumes import gradient_rates
 from qpde.discretize.strain import MASS, VELOCITY
 from qpde.discretize.systems import System
 from qpde.problems.terms import TensorDiffusion, Unknown
+from qpde.tensors.extension import extended
 from qpde.tensors.samples import Samples
 
 
-def diffusions_of(operator: StencilOperator) -> dict[int, ShapedOperator]:
-    """The diffusion of each field that has one, if the boundary data has a weak form here."""
+def diffusions_of(operator: StencilOperator) -> dict[int, ThreePoint]:
+    """The diffusion of each field that has one, if the boundary data has a weak form here.
+
+    A box has a preconditioner that takes the data, unless a field is transported without diffusion.
+    """
     if not operator.diffusion:
         raise NotApplicableError("it needs a field that diffuses")
-    parts = {k: diffusion_with_geometry(A) for k, A in sorted(operator.diffusion.items())}
-    return {k: A for k, A in parts.items() if isinstance(A, ShapedOperator)}
+    if not any(field.coupling.links and not field.diffusion for field in operator.alone):
+        for diffusion in operator.diffusion.values():
+            diffusion_with_geometry(diffusion)
+    return dict(sorted(operator.diffusion.items()))
 
 
 @memoized
@@ -56,38 +62,38 @@ def weak_fields(system: System, operator: StencilOperator, time: float) -> list[
     unknowns, diffusions = [replace(u, source=None) for u in system.unknowns], diffusions_of(operator)
     rate = 1 / system.time if system.time else 0.0
     rate *= system.operator.capacity.bounds()[0] if isinstance(system.operator, StencilOperator) else 1.0
-    is_cut = operator.own_nodes or any(A.nodes.cut for A in diffusions.values())
-    if (
-        is_cut
-        or len(diffusions) < len(unknowns)
-        or not all(_is_lazy(operator, p) for p in operator.interactions)
-    ):
+    if not _is_lazy(operator):
         terms = system.statement.terms if system.statement else ()
         tensors = [term for term in terms if isinstance(term, TensorDiffusion)]
         return _tabulated(operator, tensors, unknowns, rate, time)
-    loads = [on_box(A, unknowns[k], rate, time, crosses=False) for k, A in diffusions.items()]
-    for row, column, stencil, _ in operator.interactions:
-        if isinstance(scheme := operator.schemes.get(stencil), FluxScheme):
-            loads[row].sources += nonzero([_advected(scheme, g) for g in loads[column].terms])
-        else:
-            loads[row].sources += nonzero([g * stencil.diagonal * -1.0 for g in loads[column].lift])
+    loads = {k: on_box(A, unknowns[k], rate, time, crosses=False) for k, A in diffusions.items()}
+    lifts = [
+        (loads[k].terms, loads[k].lift) if k in loads else inflow_lift(operator, k, unknown, time)
+        for k, unknown in enumerate(unknowns)
+    ]
+    sources = [loads[k].sources if k in loads else [] for k in range(len(unknowns))]
+    for row, (parts, coefficient) in remainders(operator, unknowns, [values for values, _ in lifts], time):
+        sources[row] += nonzero([part * coefficient for part in parts])
+
+    def on_nodes(terms: list[Samples], k: int) -> list[Part]:
+        own, box = operator.nodes_of(k).box, operator.nodes.box
+        mask = loads[k].mask.on(box) if k in loads else Samples.full(1.0, box)
+        return [Part(VELOCITY, [extended(term.on(own), box) for term in terms], mask)]
+
+    strains = {k: strain_of(load, diffusions[k]) for k, load in loads.items()}
     return [
-        WeakSides([Part(VELOCITY, b.lift, b.mask)], strain_of(b, A), [Part(VELOCITY, b.sources, b.mask)])
-        for b, A in zip(loads, diffusions.values(), strict=True)
+        WeakSides(on_nodes(lift, k), strains.get(k, []), on_nodes(sources[k], k))
+        for k, (_, lift) in enumerate(lifts)
     ]
 
 
-def _is_lazy(operator: StencilOperator, part: Interaction) -> bool:
-    """Whether a term is an advection, or a reaction without a spike on a side."""
-    if isinstance(operator.schemes.get(part.stencil), FluxScheme):
-        return True
-    return not (part.stencil.links or part.inflow or by_parts(part.stencil, part.stencil.axes).traces)
-
-
-def _advected(scheme: FluxScheme, g: Samples) -> Samples:
-    """The share of an advection in b₀, for a term of ĝ."""
-    steps = (rate * step_toward(scheme.nodes, r, 2 * side - 1, g) for (r, side), rate in scheme.rates.items())
-    return sum(steps, Samples(scheme.nodes.box)) * scheme.nodes.mass_power(0.5)
+def _is_lazy(operator: StencilOperator) -> bool:
+    """Whether no wall is tabulated, and each term is an advection or a reaction without a spike on a side."""
+    fields = operator.alone if operator.own_nodes else [operator]
+    if any(isinstance(field.nodes, ShapedNodes) and field.nodes.cut for field in fields):
+        return False
+    others = (term for field in fields for term in field.interactions if term.stencil not in field.schemes)
+    return not any(t.stencil.links or t.inflow or by_parts(t.stencil, t.stencil.axes).traces for t in others)
 
 
 def _tabulated(
@@ -99,7 +105,10 @@ def _tabulated(
 ) -> list[WeakSides]:
     """One `Carrier` takes all the fields. One that does not diffuse has no rows, and a lift of its own."""
     operator.box.require_table("grid.cells")
-    diffusions, box = diffusions_of(operator), operator.nodes.box
+    diffusions = {k: A for k, A in diffusions_of(operator).items() if isinstance(A, ShapedOperator)}
+    if not diffusions:
+        raise NotApplicableError("on a box it takes only advections and reactions beside the diffusions")
+    box = operator.nodes.box
     empty = sparse.csr_array((0, box.size))
     factors = [sparse_factor(diffusions[k]) if k in diffusions else (empty, {}) for k in range(len(unknowns))]
     rate += min(A.lowest - floor(A) for A in diffusions.values())

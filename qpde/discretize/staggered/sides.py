@@ -89,6 +89,11 @@ class SeparateSides(SeparateFields):
         return super().placed(part.on(self.own_nodes[k].box), k)
 
     @cached_property
+    def lower_order(self) -> Stencil:
+        parts = [self._lifted(k, k, self._restricted(A.coupling, k, k)) for k, A in enumerate(self.alone)]
+        return reduce(add, parts, self.coupling)
+
+    @cached_property
     def stencil(self) -> Stencil:
         parts = [self._lifted(k, k, self._restricted(A.stencil, k, k)) for k, A in enumerate(self.alone)]
         return reduce(add, [*parts, self.coupling])

@@ -92,7 +92,9 @@ class StencilOperator(Operator):
         """A + B."""
         if not self._capacity:
             return self
-        return StencilOperator(self.nodes, self.components, self.interactions, self.cause, self.diffusion)
+        plain = StencilOperator(self.nodes, self.components, self.interactions, self.cause, self.diffusion)
+        plain.schemes = self.schemes
+        return plain
 
     @cached_property
     def alone(self) -> "list[StencilOperator]":

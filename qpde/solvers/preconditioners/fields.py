@@ -30,7 +30,7 @@ def joined(jet: Jet, boxes: Sequence[Box], parts: Sequence[Preconditioner]) -> P
 
     def whole(matrices: Sequence[Encoding], rows: Space) -> Encoding:
         triples = zip(matrices, boxes, parts, strict=True)
-        blocks = block_diagonal([_moved(m, box, jet.box, width) / part.jet.alpha for m, box, part in triples])
+        blocks = block_diagonal([moved(m, box, jet.box, width) / part.jet.alpha for m, box, part in triples])
         first = sum(jet.box.qubits[:-1])
         steps = [on(blocks.block, range(blocks.block.width))]
         steps += [on(SWAP, first + digit, width + digit) for digit in range(jet.box.qubits[-1])]
@@ -46,7 +46,7 @@ def joined(jet: Jet, boxes: Sequence[Box], parts: Sequence[Preconditioner]) -> P
     )
 
 
-def _moved(matrix: Encoding, own: Box, whole: Box, width: int) -> Encoding:
+def moved(matrix: Encoding, own: Box, whole: Box, width: int) -> Encoding:
     """The matrix on `width` qubits, with its rows in the registers of the `whole` box but for its field."""
     starts = [sum(whole.qubits[:r]) for r in range(whole.dimension + 1)]
     places = [starts[r] + digit for r, qubits in enumerate(own.qubits) for digit in range(qubits)]
