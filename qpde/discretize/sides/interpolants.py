@@ -125,8 +125,8 @@ def interpolants(system: Steady | Transient, times: Sequence[float], degree: int
     if flat and max(system.operator.box.shape) > SHORT:
         return flat
     sides = field_sides(system.operator, system.unknowns, _rate(system))
-    found = [_interpolant(system, sides, (own.interpolant(t, degree) for own in sides), t) for t in times]
-    return min(found, flat, key=lambda parts: sum(part.load.norm() for part in parts)) if flat else found
+    curved = [_interpolant(system, sides, (own.interpolant(t, degree) for own in sides), t) for t in times]
+    return min(curved, flat, key=lambda parts: sum(part.load.norm() for part in parts)) if flat else curved
 
 
 def _between_levels(system: Steady | Transient, time: float) -> Interpolant:

@@ -9,6 +9,7 @@ Edges that meet must have one level. Otherwise the bending energy grows as h‚Åª¬
 """
 
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 from numpy.polynomial import Polynomial
@@ -44,8 +45,7 @@ class LevelSides(Sides):
         g = Samples(self.whole.box, key="The lift")
         if WALL in self.boundary:
             g += self.whole.nodal(self.boundary[WALL].value, time)
-        free = self.nodes.free if isinstance(self.nodes, ShapedNodes) else self.shape and self.shape.samples()
-        assert free is not None
+        free = self.shape.samples() if self.shape else cast(ShapedNodes, self.nodes).free
         edges = [(r, end, s) for r, end, s in self._sides if not free.at(r, free.box.ranges[r][-end]).is_zero]
         for r, end, side in edges:
             if not (lacking := self._mismatch(g, r, end, side, time)).is_zero:

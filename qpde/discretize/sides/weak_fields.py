@@ -50,7 +50,7 @@ def diffusions_of(operator: StencilOperator) -> dict[int, ThreePoint]:
     """
     if not operator.diffusion:
         raise NotApplicableError("it needs a field that diffuses")
-    if not any(field.coupling.links and not field.diffusion for field in operator.alone):
+    if not operator.is_partly_diffused:
         for diffusion in operator.diffusion.values():
             diffusion_with_geometry(diffusion)
     return dict(sorted(operator.diffusion.items()))

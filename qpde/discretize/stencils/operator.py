@@ -111,6 +111,11 @@ class StencilOperator(Operator):
         """The other terms of B, each with its row and its column."""
         return [(row, column, stencil) for row, column, stencil, _ in self.interactions if row != column]
 
+    @property
+    def is_partly_diffused(self) -> bool:
+        """Whether some field diffuses, and another is transported without diffusion."""
+        return bool(self.diffusion) and any(own.coupling.links and not own.diffusion for own in self.alone)
+
     def _lifted(self, row: int, column: int, stencil: Stencil) -> Stencil:
         """A stencil between two fields, as one on the box of all fields."""
         volume, mask = self._volume, faces_of(self.nodes).mask
