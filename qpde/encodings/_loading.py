@@ -290,6 +290,8 @@ def _constant(samples: Samples, tolerance: float) -> Form | None:
     if value is None and samples.is_real and np.ptp(_at_random(samples)) <= 2 * tolerance:
         low, high = samples.bounds()
         value, error = (low + high) / 2, (high - low) / 2
+    elif value is None and not samples.is_real and not _at_random(samples).any() and samples.is_zero:
+        value = 0.0
     if value is None or error > tolerance:
         return None
     block: Block = Composite("zero", width + 1, [on(X, width)])

@@ -20,7 +20,7 @@ from qpde.encodings._forms import (
     _uniform,
 )
 from qpde.encodings._forms._form import AxisProfile
-from qpde.encodings._loading import _DiagonalSearch, _state, load, multiplication, multiplications
+from qpde.encodings._loading import _constant, _DiagonalSearch, _state, load, multiplication, multiplications
 from qpde.encodings._verification import verify
 from qpde.primitives._arithmetic import Threshold, given_thresholds
 from qpde.primitives._synthesis import small_unitary
@@ -283,3 +283,9 @@ def test_refusals():
 def test_the_end_of_an_axis_is_no_kink():
     cut = best_cut(Probes(sampled("sqrt(x*y*z + 1/32)", 200, 200, 200)))
     assert cut is None or not cut.sharp
+
+
+def test_a_complex_coefficient_may_vanish_on_a_piece():
+    """So does a term between Schrödinger fields, on a side that holds only one of them."""
+    piece = Samples.of(np.array([0j, 0, 1j, 2]), Box((range(4),), (2,))).on(Box((range(2),), (2,)))
+    assert _constant(piece, 1e-6).encoding.alpha < 1e-100
