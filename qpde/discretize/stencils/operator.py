@@ -92,7 +92,9 @@ class StencilOperator(Operator):
         """A + B."""
         if not self._capacity:
             return self
-        return StencilOperator(self.nodes, self.components, self.interactions, self.cause, self.diffusion)
+        plain = StencilOperator(self.nodes, self.components, self.interactions, self.cause, self.diffusion)
+        plain.schemes = self.schemes
+        return plain
 
     @cached_property
     def alone(self) -> "list[StencilOperator]":
@@ -108,6 +110,11 @@ class StencilOperator(Operator):
     def between(self) -> list[tuple[int, int, Stencil]]:
         """The other terms of B, each with its row and its column."""
         return [(row, column, stencil) for row, column, stencil, _ in self.interactions if row != column]
+
+    @property
+    def is_partly_diffused(self) -> bool:
+        """Whether some field diffuses, and another is transported without diffusion."""
+        return bool(self.diffusion) and any(own.coupling.links and not own.diffusion for own in self.alone)
 
     def _lifted(self, row: int, column: int, stencil: Stencil) -> Stencil:
         """A stencil between two fields, as one on the box of all fields."""
