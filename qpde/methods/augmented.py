@@ -15,6 +15,7 @@ amplitude as it is.
 """
 
 import math
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
@@ -54,7 +55,8 @@ def construct(system: FirstOrder | SecondOrder, budget: Budget) -> Construction:
         raise NotApplicableError('it gives options.output = "displacement", not "energy"')
     sides = side_terms(system)
     if not sides and system.time * initial_push(system).norm() > _SLIGHT * system.initial_norm:
-        return _accumulated(system, budget)
+        with suppress(NotApplicableError):  # a beam or a solid has no strain that could be loaded
+            return _accumulated(system, budget)
     return _as_velocity(system, sides.budget(budget) if sides else budget, sides)
 
 

@@ -96,3 +96,17 @@ def test_a_damped_cantilever_settles_under_its_load():
 def test_a_free_end_is_refused_where_it_has_no_meaning(cells, text, message):
     with pytest.raises(qpde.InputError, match=message):
         qpde.compile(PDE(Grid(cells), text, boundary={"default": "hinged", "right": "free"}))
+
+
+@pytest.mark.parametrize("damping", [0.5, 60])
+def test_a_damped_beam_on_aer_and_on_a_huge_grid(damping):
+    """Sines are the modes of a hinged beam, and each is a damped oscillator."""
+    equation = f"u_tt + {damping}*u_t + 0.01*u_xxxx = 0"
+    problem = qpde.PDE(qpde.Grid([16]), equation, boundary="hinged", initial="x*(1 - x)^2", time=0.1)
+    x, k = np.arange(1, 16) / 16, np.arange(1, 16)
+    modes = np.sin(np.pi * np.outer(x, k)) / 8**0.5
+    root = np.emath.sqrt(0.01 * (32 * np.sin(np.pi * k / 32)) ** 4 - damping**2 / 4)
+    factors = np.exp(-0.05 * damping) * (np.cos(0.1 * root) + damping / 2 * np.sin(0.1 * root) / root).real
+    expected = modes @ (factors * (modes.T @ (x * (1 - x) ** 2)))
+    np.testing.assert_allclose(qpde.run(qpde.compile(problem)).fields["u"], expected, atol=2e-4)
+    assert qpde.compile(problem.replace(domain=qpde.Grid([1 << 20]))).encoding.alpha < 1.5

@@ -31,18 +31,13 @@ from qpde.discretize.stencils.derivatives import EQUAL, rigidity_of
 from qpde.discretize.stencils.operator import StencilOperator
 from qpde.discretize.stencils.plates import FourthOrder, Plate, ShapedBending, is_bending
 from qpde.problems.boundary import support
-from qpde.problems.terms import Conditions, Derivative, Diffusion, Rate, Reaction, Statement, Term, Unknown
+from qpde.problems.terms import Conditions, Derivative, Diffusion, Reaction, Statement, Term, Unknown
 from qpde.tensors.samples import Samples
 
 
 def bending(whole: StencilOperator, statement: Statement, terms: Sequence[Term]) -> Operator:
-    """The operator with its factor, if the terms are those of a beam or a plate, and otherwise as it is.
-
-    A damped wave keeps the stencil, since the methods that use its factor need the strain as a field.
-    """
+    """The operator with its factor, if the terms are those of a beam or a plate, and otherwise as it is."""
     boundary = statement.unknowns[0].boundary
-    if len({term.order for term in statement.terms if isinstance(term, Rate)}) > 1:
-        return whole
     higher = [term for term in terms if isinstance(term, Derivative)]
     others = [type(term) for term in terms if not isinstance(term, Derivative)]
     if not higher or not Counter(others) <= Counter([Diffusion, Reaction]):
