@@ -11,6 +11,7 @@ from qpde.compiler.budget import HISTORY_SHARE, Budget
 from qpde.compiler.construction import Construction
 from qpde.compiler.lifted import with_lifting
 from qpde.compiler.side_splits import has_point_source, side_terms
+from qpde.discretize.companion import Reduced
 from qpde.discretize.lifting import Lift, norm_of_data, scale_of_data
 from qpde.discretize.symmetrizing import symmetrized
 from qpde.discretize.systems import FirstOrder, SecondOrder, System, Transient
@@ -41,9 +42,9 @@ def with_side_terms(
         return method(_by_parts(rest, accuracy), budget)
 
     accuracy = _FIT_SHARE * tolerance
-    offsets = [step for step in steps if step.offsets]
+    offsets = [step for step in steps if step.offsets or step.at_wall]
     before = offsets[-1].system if offsets else system
-    if not isinstance(before, Transient) or any(step.at_wall and not step.offsets for step in steps):
+    if not isinstance(before, Transient):
         return with_lifting(method, system, tolerance, scale, steps)
     rival = before
     if steps and steps[-1].error <= HISTORY_SHARE * tolerance * min(scale, scale_of_data(before)):
@@ -84,6 +85,8 @@ def _gain(system: Transient, rival: Transient, accuracy: float, least: float) ->
         flagged = symmetrized(flagged)
         rival = symmetrized(rival)
     terms = side_terms(flagged)
+    if terms is None and isinstance(system, Reduced):  # a `WaveForm` has terms of its own
+        return least
     if terms is None or norm_of_data(rival) < least * terms.data_norm:
         return 0.0
     return norm_of_data(rival) / terms.data_norm

@@ -12,29 +12,27 @@ from qpde._errors import NotApplicableError
 from qpde._memo import memoized
 from qpde.compiler.budget import SHARE, Budget
 from qpde.compiler.construction import Construction, Details, evolved
-from qpde.compiler.driven_sides import added_growth, driven_lifts, less_lifts
+from qpde.compiler.driven_sides import added_growth, driven_lifts, encoded_drives, less_lifts, takes_lifts
+from qpde.compiler.driven_waves import WaveForm, wave_form
 from qpde.compiler.duhamel import Duhamel, superposition
-from qpde.compiler.lifted import TIMING
 from qpde.compiler.side_splits import side_terms
 from qpde.compiler.side_terms import SideTerms
 from qpde.compiler.waves import damped_wave, wave_entries
+from qpde.discretize.companion import Reduced
 from qpde.discretize.norms import NormBounds
 from qpde.discretize.operator import Operator
 from qpde.discretize.stencils.hyperbolic import HyperbolicSystem
-from qpde.discretize.systems import Drive, FirstOrder, SecondOrder, Transient
-from qpde.discretize.time.compression import factor_profile
+from qpde.discretize.systems import FirstOrder, SecondOrder, Transient
 from qpde.discretize.time.profiles import Impulse, Piecewise
 from qpde.discretize.time.pulses import probes_for
 from qpde.encodings._encoding import Encoding, identity
-from qpde.encodings._operators._dynamics import Dynamics, dynamics
-from qpde.encodings._operators._stencils import Generator, banded
+from qpde.encodings._operators._dynamics import Dynamics, capacity_weight, dynamics
+from qpde.encodings._operators._stencils import Generator
 from qpde.solvers.flows.flow import Flow, Modulated, Solved, gain
 from qpde.tensors.samples import Samples
 
 _FINISH = 0.05
 """The share of the tolerance for undoing a change of variables."""
-_RAMPS = 0.25
-"""The share of the tolerance for ramps in place of the jumps of boundary data."""
 
 
 @dataclass(frozen=True)
@@ -92,10 +90,11 @@ def flow_of(
 @memoized
 def reduction(system: FirstOrder | SecondOrder, budget: Budget, unitary: bool = False) -> Reduction:
     """The system as a flow for the general solvers, or as a `unitary` one for Hamiltonian simulation."""
-    sides = None if isinstance(system, FirstOrder) and system.drives else side_terms(system)
+    wave = wave_form(system) if isinstance(system, Reduced) and not unitary else None
+    sides = None if takes_lifts(system) else side_terms(system, wave.side_terms if wave else None)
     budget = sides.budget(budget) if sides else budget
     if isinstance(system, FirstOrder):
-        return _first_order(system, budget, unitary, sides)
+        return _first_order(system, budget, unitary, sides, wave)
     if not system.energy:
         raise NotApplicableError(
             'it gives options.output = "energy"; a displacement takes the method augmented, with this one as '
@@ -109,10 +108,19 @@ def reduction(system: FirstOrder | SecondOrder, budget: Budget, unitary: bool = 
     return Reduction(system, budget, flow, finish, offset=layout.offset, norms=sides.norms if sides else None)
 
 
-def _first_order(system: FirstOrder, budget: Budget, unitary: bool, sides: SideTerms | None) -> Reduction:
+def _finished(addend: Encoding | None, back: Encoding | None, state: Encoding) -> Encoding:
+    """The state with what is added at the end, and then in the system's variables."""
+    whole = state + addend if addend else state
+    return back._in_stage("variables") @ whole if back else whole
+
+
+def _first_order(
+    system: FirstOrder, budget: Budget, unitary: bool, sides: SideTerms | None, wave: WaveForm | None
+) -> Reduction:
     time = system.time
-    motion = dynamics(system.autonomous() if unitary else system.operator, time, unitary, not system.drives)
-    rise, weakening = added_growth(system, motion.growth)
+    operator = system.autonomous() if unitary else system.operator
+    motion = wave.dynamics if wave else dynamics(operator, time, unitary, not system.drives)
+    rise, weakening = (0.0, 1.0) if wave else added_growth(system, motion.growth)
     most = gain(motion.growth + rise, time)
     ceiling = most * motion.stretch * budget.data_norm
     allowed = SHARE * budget.allowed / ceiling / (1 + len(system.drives))
@@ -127,15 +135,13 @@ def _first_order(system: FirstOrder, budget: Budget, unitary: bool, sides: SideT
             generator.hamiltonian._derived() + identity(generator.hamiltonian.columns) * generator.frequency
         )
         generator = Generator(hamiltonian=whole)
-    lifts = (
-        driven_lifts(system, _RAMPS * budget.allowed / most) if system.by_parts and system.drives else None
-    )
+    lifts = driven_lifts(system) if system.by_parts and takes_lifts(system) else None
     share = min(lifts.greatest_norm / ceiling, 1.0) if lifts else 1.0  # their errors act on y alone
-    drives, missed = _encoded_drives(system.drives, time, math.log1p(allowed / share))
+    each = math.log1p(allowed / share)
+    weight = capacity_weight(system.operator) if system.drives else None
+    drives, missed = wave.drives(each) if wave else encoded_drives(system.drives, weight, time, each)
     drift = (1 + drift) * (1 + share * math.expm1(missed)) - 1
     rest = sides.rest if sides else system
-    if lifts and lifts.error:
-        rest, budget = lifts.system, budget.spend(most * lifts.error)
     history = budget.history(rest, most * motion.stretch)
     back = motion.back(_FINISH * budget.allowed / (ceiling + budget.allowed)) if motion.back else None
     spent = (
@@ -147,11 +153,14 @@ def _first_order(system: FirstOrder, budget: Budget, unitary: bool, sides: SideT
         e._replace(blocks={0: motion.forward(e.blocks[0]).named(e.blocks[0].key)})
         for e in rest.excitations(history)
     )
-    terms = superposition(excitations, budget.spend(spent), most * (1 + drift))
+    layout = wave.layout if wave else None
+    terms = superposition(excitations, budget.spend(spent), most * (1 + drift), layout)
     if sides:
-        sides = sides.forwarded(motion.forward) if motion.back else sides
-        terms = sides.added_to(terms, most * (1 + drift))
+        sides = sides.forwarded(motion.forward) if motion.back and not wave else sides
+        terms = sides.added_to(terms, most * (1 + drift), layout)
     flow = flow_of(time, generator, growth + rise + missed / time, terms, drives)
+    if wave:
+        flow = replace(flow, floor=-flow.growth - 2 * wave.damping)
     if not (drives or (isinstance(system.operator, HyperbolicSystem) and motion.back)):
         flow = replace(flow, entries=partial(_entries, system.operator, motion))
     start = sum(term.excitation.norm for term in terms.summands if isinstance(term.profile, Impulse))
@@ -159,13 +168,10 @@ def _first_order(system: FirstOrder, budget: Budget, unitary: bool, sides: SideT
     least = (free - most * (flow.data_norm - start) - terms.budget.spent) / motion.stretch
     least *= len(system.fields()) == len(system.unknowns)  # velocities that are not shown may hold it all
     norms = NormBounds(max(least, 0.0), most * flow.data_norm + terms.budget.spent)
-    finish = back._in_stage("variables").__matmul__ if back else None
-    if lifts and drives:
-        flow, lift = less_lifts(flow, lifts)
-        finish = lift.__add__ if lift else None
+    flow, addend = (less_lifts(flow, lifts) if lifts and drives else flow).with_ends_apart()
+    finish = partial(_finished, addend, back) if addend or back else None
     details, notes = terms.details if unitary else {}, motion.notes
     notes += probes_for([drive.factor for drive in system.drives], time).notes
-    notes += (TIMING,) if lifts and lifts.error else ()
     if ensemble := system.ensemble:
         details = {"edge_mass_bound": ensemble.bound(time)}
         notes = ensemble.warnings(time, budget.tolerance, {}) + notes
@@ -177,15 +183,3 @@ def _entries(operator: Operator, motion: Dynamics) -> sparse.csr_array:
     scaling = motion.forward(Samples(operator.box) + 1.0).flat()
     inverse = 1 / np.where(scaling == 0, 1.0, scaling)
     return sparse.csr_array(-sparse.diags_array(scaling) @ operator.matrix() @ sparse.diags_array(inverse))
-
-
-def _encoded_drives(drives: Sequence[Drive], time: float, allowed: float) -> tuple[list[Modulated], float]:
-    """The parts −g(t)·D of the generator, and ∫‖error‖dt, which is within `allowed` for each of them."""
-    found, missed = [], 0.0
-    for factor, operator in drives:
-        weight, size = factor_profile(factor, time, 1e-6)[0].weight, operator.stencil.size
-        if weight and (matrix := banded(operator.stencil * -1.0, allowed / (2 * weight))):
-            profile, error = factor_profile(factor, time, allowed / (2 * weight * size))
-            found.append(Modulated(profile, matrix))
-            missed += error * size + profile.weight * matrix.error
-    return found, missed

@@ -5,8 +5,8 @@ on the unknowns is g. Transport has r = b − Lg, which consists of those differ
 
 Schrödinger's equation has L = (A + B)/m and the load b/m, with m = −i and any complex potential B. It takes
 g = (A + s)⁻¹b from an inverse, and r = (s − B)g/m. So do several fields that B couples node by node, and
-waves among them, whose r lies in the equation of the velocity. So does a system with a `Symbol` that depends
-on time.
+waves among them, whose r lies in the equation of the velocity. Each field has its own A, and so may have its
+own kinds of side. B may depend on time, and so may the multiple of A in a system with a `Symbol`.
 
 A wave Y″ + σY′ + AY = φ(t)·b runs as the flow of its velocity and its strain. Write b = Ag − G†ℓ + b₀, where
 ℓ is the strain of ĝ less the flux that carries Neumann and Robin data inward. Then Y − φg has the strain
@@ -58,8 +58,8 @@ from qpde.tensors.samples import Samples
 
 
 @memoized
-def side_terms(system: Transient) -> SideTerms | None:
-    """The terms of a system whose data is taken `by_parts`, if it is one of the kinds above."""
+def side_terms(system: Transient, given: Callable[..., Iterator[SideTerm]] | None = None) -> SideTerms | None:
+    """The terms of a system whose data is taken `by_parts`, for the kinds above or by a `given` split."""
     if not system.by_parts:
         return None
     with suppress(NotApplicableError, LimitError):  # the load is then taken as it is
@@ -67,12 +67,13 @@ def side_terms(system: Transient) -> SideTerms | None:
             return _wave_terms(system)
         if isinstance(system, FirstOrder) and not system.nonlinearity:
             sides, rest = _spikes_and_rest(system)
-            if not system.drives:
+            if not (system.drives or given):
                 if system.operator.diffusion_part:
                     with suppress(NotApplicableError, LimitError):  # some fields may still be transported
                         return _collected(rest, _resolved_terms, sides)
                 return _collected(without_transported(system), _transport_terms, sides)
-            return _collected(rest, _resolved_terms, *held_and_fluxes(sides)) if symbol_of(system) else None
+            if given or symbol_of(system) or not any(part.diffusion for part in spatial_parts(system)[1:]):
+                return _collected(rest, given or _resolved_terms, *held_and_fluxes(sides))
     return None
 
 
@@ -85,7 +86,7 @@ def _point_sources(system: Transient) -> set[int]:
     operator, fields = system.operator, set[int]()
     if isinstance(system, SecondOrder) and isinstance(bare(operator), ThreePoint | GramOperator):
         fields = set(range(operator.components))
-    elif isinstance(system, Reduced) and isinstance(operator, Companion) and not system.drives:
+    elif isinstance(system, Reduced) and isinstance(operator, Companion):
         fields = set(operator.spatial.diffusion)
     return {k for k in fields if (source := system.unknowns[k].source) and source.has_delta}
 
@@ -181,7 +182,7 @@ def _resolved_terms(system: FirstOrder, move: Motion, flux: bool = False) -> Ite
     """
     operator, one = system.operator, Samples.full(1.0, system.operator.nodes.box)
     rate, tolerance = system.time ** (-2 if isinstance(system, Reduced) else -1), move.error / 10
-    if isinstance(operator, Imaginary):
+    if isinstance(operator, Imaginary) and not system.drives:
         g = _resolved(system, operator.hamiltonian, system.unknowns, rate, move.time)
         yield SideTerm(move.fit.differential(), [Piece(0, g, -one)])
         yield SideTerm(move.fit, [Piece(0, g, one * (1j * g.shift))])
@@ -192,7 +193,7 @@ def _resolved_terms(system: FirstOrder, move: Motion, flux: bool = False) -> Ite
         yield from _diffusion_terms(system, move)
         return
     parts = spatial_parts(system)
-    terms = [term for part in parts for term in part.interactions]
+    terms = [term for part in parts for own in (part, *part.alone) for term in own.interactions]
     if any(term.stencil.links or (term.inflow and not system.drives) for term in terms):
         raise NotApplicableError("the fields are not coupled node by node")
     factors = [Piecewise.constant(system.time)]
@@ -203,17 +204,25 @@ def _resolved_terms(system: FirstOrder, move: Motion, flux: bool = False) -> Ite
         shares = np.array([own.diffusion[0].peak() if own else 0.0 for own in owns]) / A.diffusion[0].peak()
         if flux:
             profile, _ = composed(lambda q, *f, d=shares: q / (d @ f), [profile, *factors], tolerance)
-        yield SideTerm(profile.differential(), [Piece(k, g, -one)])
+        yield SideTerm(profile.differential(), [Piece(k, g, Samples.full(-1.0, A.box))])
         for part, own, share, factor in zip(parts, owns, shares.tolist(), factors, strict=True):
-            rows = {k: (A.coefficients.volume + g.shift) * share - (own.coefficients.volume if own else 0.0)}
-            for term in (term for term in part.interactions if term.column == k):
-                rows[term.row] = rows.get(term.row, one * 0.0) - term.stencil.diagonal
+            rest = (A.coefficients.volume + g.shift) * share - (own.coefficients.volume if own else 0.0)
+            rows = [(k, rest - part.alone[k].coupling.diagonal)]
+            rows += [(t.row, -t.stencil.diagonal) for t in part.interactions if t.row != t.column == k]
             remainder = []
-            for row, values in rows.items():
-                scale = part.part_of(part.capacity, row).map(np.reciprocal)
+            for row, values in rows:
+                is_divided = part.own_nodes and row != k  # such a coupling holds the capacity already
+                scale = one if is_divided else part.part_of(part.capacity, row).map(np.reciprocal)
                 scale *= system.time if row in velocities else 1.0
-                remainder.append(Piece(velocities.get(row, row), g, values * scale))
-            yield SideTerm(composed(np.multiply, [profile, factor], tolerance)[0], remainder)
+                remainder.append(Piece(velocities.get(row, row), g, values.on(A.box) * scale.on(A.box)))
+            both, _ = composed(np.multiply, [profile, factor], tolerance)
+            yield SideTerm(both, remainder)
+            if part.own_nodes:  # another field may have unknowns on the side, and read the data there
+                given = [
+                    system.unknowns[k] if j == k else u for j, u in enumerate(homogeneous(system.unknowns))
+                ]
+                loads = enumerate(part.parts_of(part.load(given, move.time)))
+                yield SideTerm(both, [Piece(row, [b], one) for row, b in loads if row != k])
 
 
 def _diffusion_terms(system: FirstOrder, move: Motion) -> Iterator[SideTerm]:

@@ -12,6 +12,7 @@ from qpde.discretize.compatibility import balanced
 from qpde.discretize.damping import damping
 from qpde.discretize.definite import is_laminated
 from qpde.discretize.drives import driven_operator, insulate
+from qpde.discretize.grids.gram import Gram
 from qpde.discretize.instants import with_pulses
 from qpde.discretize.linear import Spatial, operator_of, shared_nodes, stencil_operator
 from qpde.discretize.local_readings import unresolved_readings
@@ -26,6 +27,7 @@ from qpde.discretize.nonlinear.phase_space import (
 from qpde.discretize.nonlinear.polynomial import Nonlinearity
 from qpde.discretize.nonlinear.products import nonlinearity_of
 from qpde.discretize.operator import Imaginary, Operator
+from qpde.discretize.positive_parts import with_positive_parts
 from qpde.discretize.smearing import smearing
 from qpde.discretize.stencils.fluxes import centring
 from qpde.discretize.stencils.general import require_conditions
@@ -52,6 +54,8 @@ def system_of(statement: Statement) -> System:
     """The discrete system. This samples the data, and allocates nothing as large as a grid."""
     pulsed, notes = with_pulses(statement)
     system = with_weight(_system, pulsed)
+    if (parted := with_positive_parts(pulsed, system)) is not pulsed:
+        system = _system(parted)
     found = (
         *notes,
         *cautions(pulsed, is_laminated(system.operator)),
@@ -130,13 +134,14 @@ def _reduced(statement: Statement, spatial: Sequence[Spatial]) -> Reduced:
     velocities = {k: len(fields) + index for index, k in enumerate(second)}
     first_order = replace(statement, terms=(*(replace(t, order=1) for t in leading.values()), *spatial))
     steady, drives = driven_operator(first_order, spatial)
+    definite = steady if isinstance(steady, Gram) and len(fields) == 1 else None
     if not isinstance(steady, StencilOperator):
         steady = stencil_operator(first_order, [term for term in spatial if term.factor is None])
     if steady.own_nodes:
         raise NotApplicableError(
             "a system of second order needs one kind of condition on a side for all fields"
         )
-    operator = Companion(steady, velocities, time, friction)
+    operator = Companion(steady, velocities, time, friction, definite)
     drives = tuple(Drive(g, Companion(part, velocities, time)) for g, part in drives)
     quiet = insulate(fields, set(second))
     unknowns = (*fields, *(Unknown(f"{fields[k].name}_t", grounded(quiet[k].boundary)) for k in second))

@@ -15,7 +15,7 @@ from qpde._arrays import Array
 from qpde._errors import NotApplicableError
 from qpde.discretize.fields import Field
 from qpde.discretize.grids.shaped import ThreePoint
-from qpde.discretize.operator import Elliptic
+from qpde.discretize.operator import Elliptic, Imaginary
 from qpde.discretize.stencils.operator import Interaction, StencilOperator
 from qpde.discretize.stencils.stencil import Stencil, diffusion_stencil
 from qpde.discretize.systems import FirstOrder
@@ -47,7 +47,8 @@ class Companion(StencilOperator):
     """The `spatial` operator of the fields, acting in the equations of the `velocities` where there are any.
 
     `velocities` numbers the unknown w of each field of second order. `friction` holds the lower time
-    derivatives, and is None for a drive, which has neither those nor the equations u′ = w/T.
+    derivatives, and is None for a drive, which has neither those nor the equations u′ = w/T. A single field's
+    `spatial` operator may be known in a `definite` form too, as that of a beam is.
     """
 
     def __init__(
@@ -56,7 +57,9 @@ class Companion(StencilOperator):
         velocities: Mapping[int, int],
         time: float,
         friction: Sequence[Rate] | None = None,
+        definite: Elliptic | None = None,
     ) -> None:
+        self.friction, self.definite = friction or (), definite
         self.spatial, self.velocities, self.time, nodes = spatial, velocities, time, spatial.nodes
 
         def local(row: int, column: int, values: Samples) -> Interaction:
@@ -69,7 +72,7 @@ class Companion(StencilOperator):
             parts.append(local(k, k, reaction))
         parts += [
             local(t.row, velocities[t.column], nodes.averaged(t.coefficient) * (1 / time))
-            for t in friction or ()
+            for t in self.friction
         ]
         parts = [
             part._replace(row=velocities.get(part.row, part.row), stencil=part.stencil * self._gain(part.row))
@@ -111,10 +114,14 @@ def spatial_parts(system: FirstOrder) -> list[StencilOperator]:
     """The terms in space that are steady, and then those of each drive."""
     whole = (system.operator, *(drive.operator for drive in system.drives))
     parts = [part.spatial if isinstance(part, Companion) else part for part in whole]
-    if isinstance(steady := parts[0], ThreePoint):
-        parts[0] = StencilOperator(steady.nodes, 1, [], "", {0: steady})
-    if not isinstance(parts[0], StencilOperator) or parts[0].own_nodes:
-        raise NotApplicableError("it needs three-point differences between fields that share their nodes")
+    steady, capacity = parts[0], []
+    if isinstance(steady, Imaginary):
+        capacity = [Samples.full(-1j, steady.box)]
+        steady = steady.hamiltonian
+    if isinstance(steady, ThreePoint):
+        parts[0] = StencilOperator(steady.nodes, 1, [], "", {0: steady}, capacity)
+    if not isinstance(parts[0], StencilOperator):
+        raise NotApplicableError("it needs three-point differences")
     return cast(list[StencilOperator], parts)
 
 

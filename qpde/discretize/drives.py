@@ -16,8 +16,19 @@ from qpde.discretize.stencils.operator import Interaction, StencilOperator
 from qpde.discretize.stencils.stencil import Stencil
 from qpde.discretize.systems import Drive
 from qpde.problems.boundary import Boundary
+from qpde.problems.data import Data
 from qpde.problems.grid import Grid
-from qpde.problems.terms import Advection, Conditions, Derivative, Diffusion, Reaction, Statement, Unknown
+from qpde.problems.terms import (
+    Advection,
+    Conditions,
+    Derivative,
+    Diffusion,
+    Rate,
+    Reaction,
+    Statement,
+    TensorDiffusion,
+    Unknown,
+)
 from qpde.tensors.samples import Samples
 
 
@@ -34,10 +45,16 @@ def driven_operator(statement: Statement, terms: Sequence[Spatial]) -> tuple[Ope
     if statement.options.scheme == "fitted" and not _share_factor(terms):  # fitting is not linear in β/a
         statement = replace(statement, options=replace(statement.options, scheme="centered"))
     insulated = replace(statement, unknowns=tuple(insulate(statement.unknowns, diffusing)))
-    drives = tuple(
-        Drive(g, stencil_operator(insulated, [replace(t, factor=None) for t in terms if t.factor == g]))
-        for g in factors
-    )
+
+    def drive(factor: Data) -> Drive:
+        """A tensor stands alone in its statement, so that a positive diagonal is known as a diffusion."""
+        own = [replace(t, factor=None) for t in terms if t.factor == factor]
+        if not all(isinstance(term, TensorDiffusion) for term in own):
+            return Drive(factor, stencil_operator(insulated, own))
+        rates = [term for term in statement.terms if isinstance(term, Rate)]
+        return Drive(factor, stencil_operator(replace(insulated, terms=(*rates, *own)), own))
+
+    drives = tuple(map(drive, factors))
     if not (bare := varying - {t.row for t in steady if isinstance(t, Diffusion) and t.row == t.column}):
         return operator_of(statement, steady or [Reaction()]), drives
     operator = stencil_operator(statement, [*steady, Reaction()])

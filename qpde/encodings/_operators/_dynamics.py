@@ -82,7 +82,7 @@ class Dynamics:
 def dynamics(operator: Operator, time: float, unitary: bool, weighted: bool) -> Dynamics:
     """The flow up to a time, in the cheapest variables or in some that make it `unitary`.
 
-    Unless it may be `weighted`, the variables are y itself.
+    Unless it may be `weighted`, the variables are y itself, over any `capacity_weight`.
     """
     raise TypeError(f"{type(operator).__name__} has no encoding as a generator")
 
@@ -124,7 +124,7 @@ def _oscillating(operator: Imaginary, time: float, unitary: bool, weighted: bool
     return Dynamics(encode, 0.0)
 
 
-def _perturbed(encoder: Callable[[float], Generator], growth: float, time: float) -> Dynamics:
+def perturbed(encoder: Callable[[float], Generator], growth: float, time: float) -> Dynamics:
     """An error δ in the generator moves the solution by at most e^{δT} − 1 times its greatest norm."""
 
     def encode(drift: float) -> Encoded:
@@ -147,7 +147,7 @@ def _general(operator: StencilOperator, time: float, unitary: bool, weighted: bo
         growth = 0.0 if skew else -stencil.lowest if weight else -operator.dissipation()
         if weight and operator.components > 1:  # a weight between fields follows no constant function
             growth = min(growth, -replace(stencil, level=None).lowest)
-        found = _perturbed(
+        found = perturbed(
             partial(split_generator if skew or centered else whole_generator, stencil), growth, time
         )
         if (
@@ -155,7 +155,7 @@ def _general(operator: StencilOperator, time: float, unitary: bool, weighted: bo
             and operator.diffusion
             and not (operator.inverse_capacity or operator.own_nodes)
         ):
-            found = _perturbed(partial(coupled_generator, operator, time), growth, time)
+            found = perturbed(partial(coupled_generator, operator, time), growth, time)
         if weight:
             stretch = 1 / weight.bounds()[0]
             note = (
@@ -168,15 +168,21 @@ def _general(operator: StencilOperator, time: float, unitary: bool, weighted: bo
         price = max(growth, 0.0) * time + math.log(found.stretch * (_WORTH_WEIGHT if weight else 1.0))
         return price if skew or not unitary else math.inf, found
 
-    price, best = min(
-        map(priced, [None, *(operator.weights() if weighted else ())]), key=lambda pair: pair[0]
-    )
+    weights = [None, *operator.weights()] if weighted else [capacity_weight(operator)]
+    price, best = min(map(priced, weights), key=lambda pair: pair[0])
     if price == math.inf:
         raise NotApplicableError(
             f"the flow is not unitary: it diffuses, a side lets it in or out, or {operator.cause} varies "
             "along its own direction in a way that no weight makes up for"
         )
     return replace(best, notes=best.notes + _reflection_note(operator, centered))
+
+
+def capacity_weight(operator: Operator) -> Samples | None:
+    """1/√m for a capacity m that varies in space, with the peak 1. It keeps any diffusion symmetric."""
+    if not (isinstance(operator, StencilOperator) and (inverse := operator.inverse_capacity)):
+        return None
+    return next(iter(operator.weights()), None) if set(inverse.axes) - {operator.nodes.dimension} else None
 
 
 def _reflection_note(operator: StencilOperator, centered: bool) -> tuple[str, ...]:
@@ -195,7 +201,7 @@ def _hyperbolic(operator: HyperbolicSystem, time: float, unitary: bool, weighted
         max(-operator.scalar(r, speed).stencil.lowest for speed in speeds.tolist())
         for r, speeds in enumerate(waves.speeds)
     )
-    found = _perturbed(partial(system_generator, operator), growth, time)
+    found = perturbed(partial(system_generator, operator), growth, time)
     found = replace(found, notes=_reflection_note(operator, operator.centered))
     if waves.stretch <= 1 + 1e-14:
         return found
@@ -217,7 +223,7 @@ def _staggered(operator: StaggeredOperator, time: float, unitary: bool, weighted
     """The flow runs on √m·u, whose squared norm is twice the energy."""
     if unitary and not all(part.diagonal.is_zero for part in operator.parts):
         raise NotApplicableError("a loss or an absorbing layer removes energy, so the flow is not unitary")
-    found = _perturbed(partial(wave_generator, operator), 0.0, time)
+    found = perturbed(partial(wave_generator, operator), 0.0, time)
     if (root := root_mobility(operator)) is None:
         return found
     roots = [part.mobility.map(lambda v: np.where(v > 0, v, 1.0) ** -0.5) for part in operator.parts]
@@ -245,7 +251,7 @@ def _forward(space: PhaseSpace, time: float, unitary: bool, weighted: bool) -> D
         centre, diffusion = upwind_diffusion(space, tolerance / 2)
         return Generator(centre, None, koopman_von_neumann(space, tolerance / 2), diffusion)
 
-    return replace(_perturbed(encoder, 0.0, time), notes=(_DISSIPATED,) if space.upwind else ())
+    return replace(perturbed(encoder, 0.0, time), notes=(_DISSIPATED,) if space.upwind else ())
 
 
 @dynamics.register
@@ -266,4 +272,4 @@ def _backward(operator: Koopman, time: float, unitary: bool, weighted: bool) -> 
         whole, hamiltonian, dissipation = (p and kron(identity(operator.components), p) for p in parts[1:4])
         return Generator(parts.centre, whole, hamiltonian, dissipation)
 
-    return _perturbed(encoder, 0.0 if single.is_skew else -single.lowest, time)
+    return perturbed(encoder, 0.0 if single.is_skew else -single.lowest, time)

@@ -15,6 +15,9 @@ The qubits are the system's, then those of η, then a label for the vectors if t
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import reduce
+from itertools import pairwise
+from operator import add
 from typing import NamedTuple, cast
 
 import numpy as np
@@ -22,10 +25,10 @@ from scipy.optimize import brentq, minimize
 from scipy.special import erfcinv
 
 from qpde._arrays import Array, Reals
-from qpde._errors import LimitError
+from qpde._errors import LimitError, NotApplicableError
 from qpde.blocks.block import Composite, around, on
 from qpde.blocks.elementary import H
-from qpde.discretize.time.profiles import Impulse, Profile
+from qpde.discretize.time.profiles import Impulse, Measure, Profile
 from qpde.encodings._arrangement import kron
 from qpde.encodings._encoding import Encoding, combination, identity, placement
 from qpde.encodings._qsvt import selected_sum
@@ -48,6 +51,7 @@ _TRUNCATION = 0.8
 _NOTHING = 1e-200
 """A stand-in for a weight of zero, which no encoding can have."""
 _MOST_QUBITS = 61
+_MOST_IMPULSES = 64
 _PROJECTOR_CX = 6
 """What each ancilla of a query adds to the projector that follows it."""
 
@@ -78,14 +82,15 @@ def dilated(flow: Flow, design: Callable[[Demand], Dilation]) -> Solved:
     multiple of the identity in that matrix is a mere phase, and costs no queries. A generator that depends on
     time takes one run of queries for each of its `Steps`.
     """
-    if flow.drives and flow.sources:
+    if flow.drives and flow.force:
         solved = dilated(homogeneous(flow), design)
         return replace(solved, state=first_block(solved.state, flow.space))
     bottom, top = flow.spectrum
+    mass = sum(profile.response_bound(-top) * vector.alpha for profile, vector in flow.terms)
+    _require_reachable(max(flow.allowance / mass, 0.0))
     steps = Steps(flow, _FREEZING * flow.allowance) if flow.drives else None
     queried = steps.typical if steps else flow.recentred(top) if flow.sources else flow
     freezing = steps.error if steps else 0.0
-    mass = sum(profile.response_bound(-top) * vector.alpha for profile, vector in flow.terms)
     tolerance = min(_DILATION * (flow.allowance - freezing) / mass, 0.1)
     _require_reachable(tolerance)
     if coupling := queried.dissipation or queried.generator:
@@ -97,15 +102,13 @@ def dilated(flow: Flow, design: Callable[[Demand], Dilation]) -> Solved:
     normalization = dilation.left.alpha * dilation.right.alpha
     precision = min(((flow.allowance - freezing) / mass - dilation.error) / normalization, 0.01)
     _require_reachable(precision)
-    hamiltonian = _hamiltonian(queried, dilation.nodes)
+    hamiltonian = _hamiltonian(queried, dilation.nodes, flow.apart[0] if steps else None)
     right = dilation.right._in_stage("dilation")
-    if steps and flow.initial:
-        evolution = steps.evolution(
-            lambda step: cast(Encoding, _hamiltonian(step, dilation.nodes)), precision
-        )
-        evolved = evolution @ kron(right, flow.column(flow.initial)) * math.exp(top * flow.time)
-    else:
-        evolved = _evolved(flow, hamiltonian, right, precision)
+    evolved = (
+        _stepped(flow, steps, dilation.nodes, right, precision)
+        if steps
+        else _evolved(flow, hamiltonian, right, precision)
+    )
     phases = _phases(dilation.delay + flow.time * (top - queried.centre), dilation.nodes)
     state = kron((dilation.left.H @ phases)._in_stage("dilation"), identity(flow.space)) @ evolved
     details = {**dilation.details, "dilation_normalization": normalization}
@@ -117,6 +120,31 @@ def dilated(flow: Flow, design: Callable[[Demand], Dilation]) -> Solved:
         details |= {"steps": steps.count}
     error = freezing + mass * (dilation.error + normalization * precision)
     return flow.solved(state, hamiltonian.alpha if hamiltonian else 1.0, error, details)
+
+
+def _stepped(flow: Flow, steps: Steps, nodes: Auxiliary, right: Encoding, tolerance: float) -> Encoding:
+    """The sum of `_evolved` for a generator that depends on time, by Horner's rule.
+
+    The steps run up to each impulse, which joins with a phase that undoes the shift of K until then.
+    """
+    vectors = {0.0: [flow.column(flow.initial)]} if flow.initial else {}
+    for profile, vector in flow.sources:
+        for time, mass in zip(profile.edges.tolist(), cast(Measure, profile).masses.tolist(), strict=True):
+            if mass:
+                vectors.setdefault(time, []).append(flow.column(vector) * mass)
+    if len(vectors) > _MOST_IMPULSES:
+        raise NotApplicableError(f"beside terms that depend on time, data may jump {_MOST_IMPULSES} times")
+    top, state = flow.spectrum[1], None
+
+    def hamiltonian(step: Flow) -> Encoding:
+        return cast(Encoding, _hamiltonian(step, nodes, flow.apart[0]))
+
+    for start, stop in pairwise([*sorted(vectors), flow.time]):
+        turned = _phases(start * (flow.centre - top), nodes) @ right if start else right
+        added = kron(turned, reduce(add, vectors[start])) * math.exp(top * (flow.time - start))
+        evolution = steps.evolution(hamiltonian, tolerance / len(vectors), start, stop)
+        state = evolution @ (state + added if state else added)
+    return cast(Encoding, state)
 
 
 def _evolved(flow: Flow, hamiltonian: Encoding | None, right: Encoding, tolerance: float) -> Encoding:
@@ -201,8 +229,8 @@ def _phases(delay: float, nodes: Auxiliary) -> Encoding:
     return phase_table(nodes.qubits, lambda: delay * nodes.values())
 
 
-def _hamiltonian(flow: Flow, nodes: Auxiliary) -> Encoding | None:
-    """H + diag(η)⊗K, from H and K or from −iH + K, whichever is cheaper."""
+def _hamiltonian(flow: Flow, nodes: Auxiliary, steady: Encoding | None) -> Encoding | None:
+    """H + diag(η)⊗K, from H and K or from −iH + K, whichever is cheaper. A `steady` part of H is added."""
     parts = ((nodes.real, flow.dissipation), (identity(nodes.real.rows), flow.hamiltonian))
     summed = total(kron(auxiliary, flow.square(part)) for auxiliary, part in parts if part)
     forms = [replace(summed, _hermitian=True)] if summed else []
@@ -210,6 +238,8 @@ def _hamiltonian(flow: Flow, nodes: Auxiliary) -> Encoding | None:
         forms.append(_hermitian_part(nodes, flow.square(flow.generator)))
     if len(forms) > 1:
         forms.sort(key=lambda form: form.alpha * (form.counts().cx + _PROJECTOR_CX * form.ancillas))
+    if steady:
+        return replace(kron(identity(nodes.real.rows), steady) + forms[0], _hermitian=True)
     return forms[0] if forms else None
 
 

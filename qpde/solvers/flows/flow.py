@@ -9,11 +9,12 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
+import numpy as np
 from scipy import sparse
 
 from qpde._arrays import Array, Reals
 from qpde._errors import LimitError
-from qpde.discretize.time.profiles import Impulse, Piecewise, Profile
+from qpde.discretize.time.profiles import Impulse, Measure, Piecewise, Profile
 from qpde.encodings._encoding import Encoding, conformed, identity
 from qpde.encodings._space import Space, leaking
 
@@ -118,6 +119,33 @@ class Flow:
         generator = self.generator and self.square(self.generator) + rest
         return replace(self, centre=centre, dissipation=dissipation, generator=generator)
 
+    def with_ends_apart(self) -> "tuple[Flow, Encoding | None]":
+        """The flow with the impulses at time 0 in u(0), and those at time T as a vector to add.
+
+        Only a flow with drives needs that, since it runs in steps. Impulses in between become sources of
+        their own, unless they are as small as the jumps between the panels of a fit.
+        """
+        if not self.drives:
+            return self, None
+        starts, ends, sources, missed = [self.initial and self.column(self.initial)], [], [], 0.0
+        for profile, vector in self.sources:
+            if profile.peak:
+                sources.append(Modulated(Piecewise(profile.edges, profile.series), vector))
+            if isinstance(profile, Measure):
+                first, *_, last = profile.masses.tolist()
+                starts.append(self.column(vector) * first if first else None)
+                ends.append(self.column(vector) * last if last else None)
+                inner = np.pad(profile.masses[1:-1], 1)
+                sizes = gain(self.growth, self.time) * abs(inner) * vector.alpha
+                is_kept = sizes > self.allowance / (4 * len(inner) * len(self.sources))
+                missed += sizes[~is_kept].sum()
+                if is_kept.any():
+                    sources.append(
+                        Modulated(Measure(profile.edges, (profile * 0.0).series, inner * is_kept), vector)
+                    )
+        spent = self.spent + missed / self.data_norm
+        return replace(self, initial=total(starts), sources=tuple(sources), spent=spent), total(ends)
+
     def column(self, vector: Encoding) -> Encoding:
         """The initial vector or a source, with its rows on `space`."""
         return conformed(vector, self.space, vector.columns)
@@ -126,6 +154,13 @@ class Flow:
     def steady(self) -> Encoding | None:
         """−iH + K as one encoding on `space`, or None if both are absent."""
         return total(map(self.square, self.parts))
+
+    @property
+    def apart(self) -> tuple[Encoding | None, Encoding | None]:
+        """H and K on `space`, or None and −iH + K if the two are not both known."""
+        if self.generator or not self.hamiltonian:
+            return None, self.steady
+        return self.square(self.hamiltonian), self.dissipation and self.square(self.dissipation)
 
     @property
     def parts(self) -> list[Encoding]:

@@ -21,6 +21,7 @@ from qpde._arrays import Array, Reals
 from qpde._errors import NotApplicableError
 from qpde.blocks.block import Composite, Step, on
 from qpde.blocks.elementary import CX, X, ry, when
+from qpde.discretize.time.profiles import Measure
 from qpde.discretize.time.quadrature import step_means
 from qpde.encodings._encoding import Encoding, identity
 from qpde.encodings._space import POINT, Space, labelled, leaking, widened
@@ -35,8 +36,8 @@ _CELLS = 64
 
 def fewest_frozen(flow: Flow, tolerance: float) -> tuple[int, float]:
     """The fewest steps for which freezing keeps u(T) within an absolute tolerance, and the error then."""
-    if flow.felt_force:
-        raise NotApplicableError("its series gains nothing from a source that the flow dissipates")
+    if flow.felt_force or any(isinstance(profile, Measure) for profile, _ in flow.sources):
+        raise NotApplicableError("its series takes no impulses, and no source that the flow dissipates")
     if _error(flow, MOST_STEPS) > tolerance:
         raise NotApplicableError(f"the generator depends on time and would take more than {MOST_STEPS} steps")
     steps = bisect.bisect_left(range(MOST_STEPS), True, 1, key=lambda n: _error(flow, n) <= tolerance)
@@ -51,9 +52,8 @@ def _error(flow: Flow, steps: int) -> float:
         return float(lag @ (first + second * change))
     size = sum(g.weight * v.alpha for g, v in flow.terms)
     frozen = sum(_lags([drive], flow.time, steps)[0].sum() for drive in flow.drives)  # each has its panels
-    error = (2 * flow.rate(flow.centre) * size + flow.force) * frozen
-    if flow.sources:
-        error += flow.rate() * _lags(flow.sources, flow.time, steps)[0].sum()
+    forced = sum(_lags([source], flow.time, steps)[0].sum() for source in flow.sources)
+    error = (2 * flow.rate(flow.centre) * size + flow.force) * frozen + flow.rate() * forced
     return gain(flow.spectrum[1], flow.time) * float(error)
 
 
@@ -118,11 +118,14 @@ def frozen(flow: Flow, steps: int) -> Frozen:
 
 
 def homogeneous(flow: Flow) -> Flow:
-    """The flow of (u, w) without sources. With w = T·max‖f‖, the range of K widens by 1/2T each way."""
+    """The flow of (u, w), whose sources are impulses alone. With w = T·max‖f‖, K widens by 1/2T each way."""
     constant = flow.time * (flow.felt_force or flow.force)
-    steady = total([flow.steady, identity(flow.space) * flow.centre if flow.centre else None])
+    hamiltonian, rest = flow.apart
+    rest = total([rest, identity(flow.space) * flow.centre if flow.centre else None])
+    steady = rest and _bordered(rest, 0.0)
     drives = [Modulated(g, _bordered(flow.square(part), 0.0)) for g, part in flow.drives]
-    drives += [Modulated(g, _source_block(flow.column(vector)) / constant) for g, vector in flow.sources]
+    sources = [(g, flow.column(vector)) for g, vector in flow.sources]
+    drives += [Modulated(g, _source_block(vector) / constant) for g, vector in sources if g.peak]
     (bottom, top), margin = flow.spectrum, 1 / (2 * flow.time)
     return Flow(
         flow.time,
@@ -130,7 +133,10 @@ def homogeneous(flow: Flow) -> Flow:
         flow.data_norm,
         max(top, 0.0) + margin,
         _with_constant(flow.space, flow.initial and flow.column(flow.initial), constant),
-        generator=steady and _bordered(steady, 0.0),
+        tuple(Modulated(g, _with_constant(flow.space, vector, 0.0)) for g, vector in sources if not g.peak),
+        hamiltonian=hamiltonian and _bordered(hamiltonian, 0.0),
+        dissipation=steady if hamiltonian else None,
+        generator=None if hamiltonian else steady,
         drives=tuple(drives),
         floor=min(bottom, 0.0) - flow.force / (2 * constant),
         spent=flow.spent,

@@ -16,26 +16,24 @@ from typing import NoReturn
 
 import numpy as np
 
-from qpde._arrays import Array, Reals
+from qpde._arrays import Array
 from qpde._errors import LimitError
 from qpde.blocks.block import Composite, Step, Target, on
 from qpde.blocks.elementary import GENERIC_ANGLE, ry
-from qpde.discretize.time.quadrature import step_means
 from qpde.encodings._encoding import Encoding
 from qpde.encodings._space import leaking
 from qpde.polynomials._oscillations import Phasor, bessel_degree, propagator
 from qpde.solvers.flows.flow import Flow, gain, total
 from qpde.solvers.unitary.evolution import LEAST_TOLERANCE, complex_functions
-from qpde.tensors.box import Box, qubits_for
 
 
 class Steps:
-    """A flow without sources, frozen on the `count` steps that keep u(T) within an absolute `error`."""
+    """A flow whose sources are impulses, frozen on `count` steps that keep u(T) within an `error`."""
 
     def __init__(self, flow: Flow, allowed: float) -> None:
         self._flow = flow
         variation = sum(1.01 * abs(np.diff(g.tabulated()[1])).sum() * part.alpha for g, part in flow.drives)
-        size = gain(flow.spectrum[1], flow.time) * sum(vector.alpha for _, vector in flow.terms)
+        size = gain(flow.spectrum[1], flow.time) * sum(g.weight * vector.alpha for g, vector in flow.terms)
         in_one = 2 * flow.rate(flow.centre) * size * variation * flow.time**2 / 8
         self.count = max(math.ceil(math.sqrt(in_one / allowed)), 1)
         self.error = float(in_one / self.count**2)
@@ -45,19 +43,25 @@ class Steps:
         """A frozen flow with the gates and the alphas of every step, and with stand-in angles."""
         return self._frozen([math.cos(GENERIC_ANGLE / 2)] * len(self._flow.drives))
 
-    def evolution(self, hamiltonian_of: Callable[[Flow], Encoding], tolerance: float) -> Encoding:
-        """The product of e^{−ikH} over the steps of length k, for the Hamiltonian H of each frozen flow."""
-        typical = hamiltonian_of(self.typical)
-        phasor = _phasor(-typical.alpha * self._flow.time / self.count, tolerance / self.count**2)
+    def evolution(
+        self, hamiltonian_of: Callable[[Flow], Encoding], tolerance: float, start: float, stop: float
+    ) -> Encoding:
+        """The product of e^{−ikH} over the steps between two times, for the H of each frozen flow."""
+        typical, share = hamiltonian_of(self.typical), (stop - start) / self._flow.time
+        count = math.ceil(self.count * share)
+        phasor = _phasor(-typical.alpha * (stop - start) / count, tolerance / count**2)
         model = complex_functions(typical, [phasor])
         wires = range(model.block.width)
 
         def each() -> list[Encoding]:
-            return [complex_functions(hamiltonian_of(self._frozen(row)), [phasor]) for row in self._shares]
+            times = np.linspace(start, stop, count + 1)
+            means = [np.diff(g.integral()(times)) / np.diff(times) / g.peak for g, _ in self._flow.drives]
+            flows = map(self._frozen, np.clip(means, -1, 1).T)
+            return [complex_functions(hamiltonian_of(flow), [phasor]) for flow in flows]
 
         def steps(target: Target) -> list[Step]:
             if target.outline:
-                return [on(model.block, wires, times=self.count)]
+                return [on(model.block, wires, times=count)]
             return [on(step.block, wires) for step in each()]
 
         def matrix() -> Array:
@@ -66,18 +70,12 @@ class Steps:
         space, block = leaking(model.rows, model.rows._excluded), Composite("steps", len(wires), steps)
         return Encoding(block, 1.0, space, space, matrix, _children=(model,))
 
-    @cached_property
-    def _shares(self) -> Reals:
-        """The mean of each drive's profile over its peak, with a row for each step."""
-        clock = Box((range(self.count),), (qubits_for(self.count + 1),))
-        means = [step_means(g, range(self.count), clock).flat() / g.peak for g, _ in self._flow.drives]
-        return np.asarray(np.clip(np.array(means, dtype=float).T, -1, 1))
-
     def _frozen(self, shares: Sequence[float]) -> Flow:
+        """The flow of a step on which the drives have these shares of their peaks, without an H `apart`."""
         flow = self._flow
         pairs = zip(flow.drives, shares, strict=True)
         drives = [_turned(flow.square(part), share) * g.peak for (g, part), share in pairs]
-        generator = total([flow.steady, *drives])
+        generator = total([flow.apart[1], *drives])
         return replace(flow, generator=generator, hamiltonian=None, dissipation=None, drives=())
 
 
