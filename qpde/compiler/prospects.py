@@ -16,6 +16,7 @@ from qpde.discretize.lifting import lifts, norm_of_data, scale_of_data
 from qpde.discretize.norms import solution_bounds
 from qpde.discretize.operator import Elliptic
 from qpde.discretize.sides.interpolants import plain_operator
+from qpde.discretize.staircase import Staircase
 from qpde.discretize.stencils.operator import StencilOperator
 from qpde.discretize.systems import FirstOrder, SecondOrder, Steady, System
 from qpde.solvers.cheapest import PRACTICAL, QUICK, SOONER, seconds, seconds_of
@@ -71,10 +72,11 @@ def is_kept_narrow(method: Method, system: System, best: Construction) -> bool:
 
 def _has_spike(system: System) -> bool:
     """Whether boundary data beside a geometry leaves a spike in the load, despite the lifts."""
-    if not isinstance(system, Steady | FirstOrder) or type(system.operator.nodes) is GridNodes:
+    is_box = type(system.operator.nodes) is GridNodes and not isinstance(system.operator, Staircase)
+    if not isinstance(system, Steady | FirstOrder) or is_box:
         return False
     steps = lifts(system)
-    varying = steps[0].system if steps and steps[0].offsets else system
+    varying = steps[0].system if steps and (steps[0].offsets or steps[0].at_wall) else system
     if not varying.load.boundary_data or not isinstance(
         plain_operator(system.operator), Elliptic | StencilOperator
     ):

@@ -13,10 +13,10 @@ from typing import Any, NoReturn
 
 from scipy import sparse
 
-from qpde._errors import LimitError
+from qpde._errors import LimitError, NotApplicableError
 from qpde._notes import Estimated
 from qpde.discretize.definite import bare
-from qpde.discretize.grids.gram import GramOperator
+from qpde.discretize.grids.gram import GramOperator, Part
 from qpde.discretize.grids.nodes import geometry_of, grid_axes
 from qpde.discretize.grids.polynomial_shape import STAIRCASE, PolynomialShape
 from qpde.discretize.grids.sampling import unknowns as unknown_nodes
@@ -107,6 +107,19 @@ class Staircase(Elliptic):
         self.nodes, self.own_nodes, self.components = plain.nodes, plain.own_nodes, plain.components
         self._coarse, self._unknowns = coarse, statement.unknowns
         self.mask = shape.samples().on(self.box)
+
+    def single_strain(self) -> Part:
+        """The one term c·B·V of G, for a method that needs the rows of G in closed form."""
+        plain = bare(self.plain)
+        if (
+            not isinstance(plain, GramOperator)
+            or sum(map(len, plain.strains)) > 1
+            or not plain.reaction.is_zero
+        ):
+            raise NotApplicableError(
+                "in this shape it needs a material that varies by one factor, and no reaction"
+            )
+        return plain.strains[0][0]
 
     def _no_table(self) -> NoReturn:
         raise LimitError("grid.inside: gates compute the shape on so fine a grid. Use fewer grid.cells.")

@@ -236,7 +236,7 @@ class GramOperator(Gram):
                 stresses[i] += modes[j] * weight * float(stiffness[i, j])
         forces = [Samples(self.nodes.box)] * count
         for i, stress in enumerate(stresses):
-            forces[i % count] += _spread(axes, _tabled(stress), i // count)
+            forces[i % count] += spread(axes, _tabled(stress), i // count)
         scale = self.nodes.mass_power(-0.5) * math.prod(axis.spacing for axis in axes)
         return [force * scale for force in forces]
 
@@ -270,7 +270,7 @@ def cell_mode(axes: Sequence[Axis], values: Samples, mode: int) -> Samples:
     return _tabled(values.on(cell_box(axes)))
 
 
-def _spread(axes: Sequence[Axis], values: Samples, mode: int) -> Samples:
+def spread(axes: Sequence[Axis], values: Samples, mode: int) -> Samples:
     """The transpose of `cell_mode`, on the unknowns."""
     for r, axis in enumerate(axes):
         values = values.along(r, partial(_to_nodes, axis, mode >> r & 1))

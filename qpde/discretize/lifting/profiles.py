@@ -16,16 +16,28 @@ from qpde.discretize.lifting.lift import (
     is_energy,
     norm_of_data,
     scale_of_data,
+    with_data,
     with_load,
     with_start,
     with_terms,
     without_sides,
 )
-from qpde.discretize.sides.interpolants import FIT, Interpolant, Motion, drives_of, interpolants, motions
+from qpde.discretize.sides.interpolants import (
+    FIT,
+    Interpolant,
+    Motion,
+    drives_of,
+    homogeneous,
+    interpolants,
+    motions,
+)
+from qpde.discretize.sides.offsets import less
+from qpde.discretize.sides.wall_profiles import loaded_walls
 from qpde.discretize.strain import strains
 from qpde.discretize.systems import FirstOrder, SecondOrder, Steady, Transient
 from qpde.discretize.time.compression import factor_profile
 from qpde.discretize.time.profiles import Piecewise, composed
+from qpde.problems.boundary import WALL, Boundary
 from qpde.tensors.samples import Samples
 
 _SOLVED = 1e-7
@@ -51,10 +63,30 @@ def profile_lift(system: Steady | Transient) -> Lift | None:
 def curved_lift(system: Steady | Transient) -> Lift:
     """The least curved interpolant that is not the solution, which would leave nothing to solve."""
     for degree in (1, 2, 3):
-        lift = _steady_lift(system, degree) if isinstance(system, Steady) else _moving_lift(system, degree)
+        lift = _lift(system, degree)
+        walls = {wall.kind for wall in loaded_walls(system.operator.nodes, system.unknowns)}
+        if degree == 1 and walls == {"dirichlet"} and not lift.complete:
+            return _wall_alone(system)
         if norm_of_data(lift.system) > _SOLVED * _as_load(lift):
             return lift
     raise NotApplicableError("that leaves nothing to solve")
+
+
+def _lift(system: Steady | Transient, degree: int) -> Lift:
+    return _steady_lift(system, degree) if isinstance(system, Steady) else _moving_lift(system, degree)
+
+
+def _wall_alone(system: Steady | Transient) -> Lift:
+    """The lift by the formula on the wall. A Dirichlet side keeps its difference from that as its data."""
+    level, rest = [], []
+    for u, quiet in zip(system.unknowns, homogeneous(system.unknowns), strict=True):
+        wall = u.boundary[WALL]
+        held = {name: s for name, s in u.boundary.items() if s.kind == "dirichlet" and name != WALL}
+        level.append(replace(u, boundary=Boundary({**u.boundary, **dict.fromkeys(held, wall)})))
+        left = {name: replace(s, value=less(s.value, 1.0, wall.value)) for name, s in held.items()}
+        rest.append(replace(u, boundary=Boundary({**quiet.boundary, **left})))
+    lift = _lift(with_data(system, tuple(level)), 1)
+    return lift._replace(system=with_data(lift.system, tuple(rest)))
 
 
 def _as_load(lift: Lift) -> float:

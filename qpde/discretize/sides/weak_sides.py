@@ -38,7 +38,9 @@ from qpde.discretize.sides.field_load import FieldLoad, nonzero
 from qpde.discretize.sides.interpolants import homogeneous
 from qpde.discretize.sides.offsets import with_sides
 from qpde.discretize.sides.profiles import Sides, compact, edge_beside
+from qpde.discretize.sides.weak_cells import InCells
 from qpde.discretize.solids.assembled import AssembledSolid
+from qpde.discretize.staircase import Staircase
 from qpde.discretize.stencils.stencil import reindexed
 from qpde.discretize.strain import MASS, VELOCITY, strains
 from qpde.discretize.systems import FirstOrder, Steady
@@ -74,8 +76,8 @@ class WeakSides(NamedTuple):
         return lift + strain / (2 * math.sqrt(shift)) + source / shift
 
 
-Rows = Callable[[MeshOperator, float], sparse.csr_array]
-"""A factor of a mesh's operator with lumped mass, less a shift."""
+Rows = Callable[[MeshOperator | Staircase, float], sparse.csr_array]
+"""A factor of a mesh's operator with lumped mass, less a shift, or the matrix E of `InCells`."""
 
 
 def floor(operator: Elliptic) -> float:
@@ -83,10 +85,10 @@ def floor(operator: Elliptic) -> float:
     return min(operator.least_reaction, 0.0)
 
 
-def diffusion_with_geometry(operator: Elliptic) -> MeshOperator | ShapedOperator | AssembledSolid:
+def diffusion_with_geometry(operator: Elliptic) -> MeshOperator | ShapedOperator | AssembledSolid | Staircase:
     """The operator without its capacity, if its boundary data has a weak form here."""
     plain = operator.plain if isinstance(operator, Weighted) else operator
-    if not isinstance(plain, MeshOperator | ShapedOperator | AssembledSolid):
+    if not isinstance(plain, MeshOperator | ShapedOperator | AssembledSolid | Staircase):
         raise NotApplicableError("it needs a diffusion or a solid with a geometry, or on a mesh")
     return plain
 
@@ -116,6 +118,12 @@ def weak_sides(
         is_insulated = isinstance(operator, ShapedOperator) and operator.nodes.robin == 0
         load = on_box(operator, unknowns[0], rate, time, crosses=is_insulated)
         lift, strain, source, mask = load.lift, strain_of(load, operator), load.sources, load.mask
+    elif isinstance(operator, Staircase):
+        if rows is None:
+            raise NotApplicableError("in this shape the strain of a solid is no field")
+        cells, mask = InCells(operator, rows(operator, 0.0).toarray(), unknowns, time), operator.mask
+        strain = [Part(0, nonzero(terms), coefficient) for terms, coefficient in cells.strains]
+        lift, source = nonzero(cells.lift), nonzero(cells.source)
     else:
         lift, strain, source = _tabulated(operator, unknowns, rate, time, rows)
     scaling = weight.map(lambda values: values**-0.5) * mask

@@ -18,11 +18,13 @@ from qpde.blocks.elementary import ry
 from qpde.discretize.meshes.assembled import AssembledOperator
 from qpde.discretize.meshes.mass import ConsistentMass
 from qpde.discretize.solids.assembled import AssembledSolid
+from qpde.discretize.staircase import Staircase
 from qpde.encodings._encoding import Encoding, narrow_product
 from qpde.encodings._lattice import lattice_walks
 from qpde.encodings._mass import inverse_root
 from qpde.encodings._operators._factor import Gradient
-from qpde.encodings._space import leaking, of_box
+from qpde.encodings._operators._gram import _local
+from qpde.encodings._space import interval, leaking, of_box, tensor
 from qpde.encodings._sparse import factor_access, sparse_access
 
 _MORE_ENTRIES = 2
@@ -37,8 +39,14 @@ def assembled_factor(operator: AssembledOperator, tolerance: float, rate: float,
     return _with_mass(operator, _cheapest(operator, shift), tolerance, rate)
 
 
-def encoded_rows(operator: AssembledOperator, shift: float) -> sparse.csr_array:
-    """The matrix of `assembled_factor` with lumped mass, in the order that its circuit gives the rows."""
+def encoded_rows(operator: AssembledOperator | Staircase, shift: float) -> sparse.csr_array:
+    """The matrix of `assembled_factor` with lumped mass, in the order that its circuit gives the rows.
+
+    A `Staircase` has one small matrix for all its cells.
+    """
+    if isinstance(operator, Staircase):
+        space = tensor(interval(operator.components), interval(1 << operator.nodes.dimension))
+        return sparse.csr_array(_local(operator.single_strain().local, space, alone=True).matrix())
     return sparse.csr_array(_cheapest(operator, shift)._matrix())
 
 
