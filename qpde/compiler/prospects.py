@@ -71,9 +71,10 @@ def is_kept_narrow(method: Method, system: System, best: Construction) -> bool:
 
 
 def _has_spike(system: System) -> bool:
-    """Whether boundary data beside a geometry leaves a spike in the load, despite the lifts."""
+    """Whether boundary data beside a geometry or a transported field leaves a spike despite the lifts."""
     is_box = type(system.operator.nodes) is GridNodes and not isinstance(system.operator, Staircase)
-    if not isinstance(system, Steady | FirstOrder) or is_box:
+    is_transported = isinstance(system.operator, StencilOperator) and system.operator.is_partly_diffused
+    if not isinstance(system, Steady | FirstOrder) or (is_box and not is_transported):
         return False
     steps = lifts(system)
     varying = steps[0].system if steps and (steps[0].offsets or steps[0].at_wall) else system
