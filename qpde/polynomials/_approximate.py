@@ -12,7 +12,7 @@ from qpde._arrays import Reals
 from qpde._errors import InputError, LimitError
 from qpde.polynomials._chebyshev import LEAST_TOLERANCE, interpolate, keep_parity, nodes, values
 from qpde.polynomials._polynomial import Polynomial, from_series
-from qpde.problems.checks import within
+from qpde.problems.checks import reachable, within
 
 _LEAST_GRID = 4096
 _GAP_ENTRIES = 1 << 22
@@ -36,7 +36,7 @@ def approximate(
         raise InputError(f"function: got {function!r}; give a function of x")
     if parity not in (None, 0, 1):
         raise InputError(f"parity: got {parity!r}; give 0 (even), 1 (odd) or None (detect)")
-    tolerance, gap = within(tolerance, "tolerance", LEAST_TOLERANCE), within(gap, "gap", 0, 1)
+    tolerance, gap = reachable(tolerance, LEAST_TOLERANCE), within(gap, "gap", 0, 1)
     fitter = _Fitter(function, tolerance, parity, gap)
 
     def suffices(degree: int) -> bool:

@@ -17,7 +17,7 @@ from qpde._arrays import Array, Reals
 from qpde.polynomials._approximate import approximate
 from qpde.polynomials._chebyshev import LEAST_TOLERANCE, ROUNDING, check_error, grid_size, interpolate, peak
 from qpde.polynomials._polynomial import Polynomial, from_series, scale_for
-from qpde.problems.checks import within
+from qpde.problems.checks import reachable, within
 
 _PROFILE_TAU = 2.0**14
 """Past this τ the function depends on θ√τ alone, x = cos θ, and one design is rescaled."""
@@ -31,7 +31,7 @@ def exponential(tau: float, tolerance: float, averaged: bool = False) -> Polynom
     >>> round(float(qpde.polynomials.exponential(2.0, 1e-6)(0.5)), 4)
     0.3679
     """
-    tau, tolerance = within(tau, "tau", 0), min(within(tolerance, "tolerance", LEAST_TOLERANCE), 0.4)
+    tau, tolerance = within(tau, "tau", 0), min(reachable(tolerance, LEAST_TOLERANCE), 0.4)
     if tau <= _PROFILE_TAU:
         series, degree, lift, error = _design(tau, tolerance, averaged)
         return from_series(_truncate(series, degree, lift), error)

@@ -26,7 +26,7 @@ from qpde.polynomials._chebyshev import (
 from qpde.polynomials._inverse_family import InverseFamily
 from qpde.polynomials._polynomial import Polynomial, scale_for
 from qpde.polynomials._simplex import minimize_last
-from qpde.problems.checks import within
+from qpde.problems.checks import reachable, within
 
 _LEAST_GAP = 1e-60
 _DENSITY = 16
@@ -80,7 +80,7 @@ def inverse_square_root(gap: float, tolerance: float, floor: float = 0.0) -> Pol
 
 def _inverse_power(power: float, gap: float, tolerance: float, floor: float) -> Polynomial:
     gap = min(within(gap, "gap", _LEAST_GAP, 1), 1 - 1e-15)
-    tolerance = min(within(tolerance, "tolerance", LEAST_TOLERANCE), 0.3)
+    tolerance = min(reachable(tolerance, LEAST_TOLERANCE), 0.3)
     floor = min(within(floor, "floor", 0) * gap**power, 1.0)
     return _cheapest(gap, _InversePower(power, tolerance, floor))
 

@@ -28,7 +28,7 @@ _Item = TypeVar("_Item")
 def is_list(value: object) -> bool:
     if isinstance(value, np.ndarray):
         return value.ndim > 0
-    return isinstance(value, Sequence) and not isinstance(value, str | bytes)
+    return hasattr(value, "__len__") and not isinstance(value, str | bytes) and isinstance(value, Sequence)
 
 
 def is_table(value: object) -> TypeGuard[Mapping[Any, Any]]:
@@ -79,6 +79,16 @@ def within(value: object, key: str, least: float, most: float = math.inf) -> flo
     if not least <= (result := real(value, key)) <= most:
         span = f"from {least:g} " + ("up" if most == math.inf else f"to {most:g}")
         raise InputError(f"{key}: got {result:g}. Give a finite number {span}.")
+    return result
+
+
+def reachable(tolerance: object, least: float) -> float:
+    """The tolerance of a polynomial or a product formula. Below `least`, another method may yet serve."""
+    if (result := positive(tolerance, "tolerance")) < least:
+        raise LimitError(
+            f"tolerance: an approximation would have to be within {result:.2g}, and double precision "
+            f"allows {least:g}; loosen the tolerance, or use fewer cells"
+        )
     return result
 
 

@@ -77,3 +77,8 @@ def test_a_large_degree_is_built_and_a_huge_one_refused(make):
 def test_bad_input(key, bad):
     with pytest.raises(InputError, match=key):
         inverse(**{"gap": 0.1, "tolerance": 1e-3, key: bad})
+
+
+def test_a_tolerance_past_double_precision_is_a_limit_so_that_other_methods_are_tried():
+    with pytest.raises(LimitError, match="within 3e-14, and double precision allows 1e-13"):
+        inverse(0.1, 3e-14)

@@ -28,7 +28,7 @@ from qpde.polynomials import phase_factors
 from qpde.polynomials._oscillations import Phasor, bessel_degree, propagator
 from qpde.polynomials._polynomial import scale_for
 from qpde.primitives._walsh import walsh_transform
-from qpde.problems.checks import numbers, within
+from qpde.problems.checks import numbers, reachable
 from qpde.tensors.box import qubits_for
 
 LEAST_TOLERANCE = 1e-10
@@ -53,7 +53,7 @@ def evolve(hamiltonian: Encoding, time: float, tolerance: float = 1e-6, method: 
     if not isinstance(method, str) or method not in ("auto", *_METHODS):
         raise InputError(f'method: got {method!r}; choose "auto", "gqsp" or "jacobi-anger"')
     time = float(numbers(time, "time", ndim=0, real=True))
-    tolerance = min(within(tolerance, "tolerance", LEAST_TOLERANCE), 0.1)
+    tolerance = min(reachable(tolerance, LEAST_TOLERANCE), 0.1)
     matrix = on_one_space(hamiltonian, _NOT_HERMITIAN)
     builders = [build for name, build in _METHODS.items() if method in ("auto", name)]
     built = [build(matrix, -time * matrix.alpha, tolerance) for build in builders]

@@ -15,7 +15,7 @@ from qpde.encodings._encoding import Encoding
 from qpde.encodings._space import interval
 from qpde.polynomials._chebyshev import LEAST_TOLERANCE
 from qpde.primitives._pauli import pauli_exponential
-from qpde.problems.checks import numbers, whole, within
+from qpde.problems.checks import numbers, reachable, whole
 
 Stage = tuple[int, float]
 """A term, and the share of a time step for which it acts."""
@@ -56,7 +56,7 @@ def product_formula(
     labels, weights = operator.paulis.to_labels(), operator.coeffs.real.tolist()
     one_step = _pauli_constant(operator, order) * abs(time) ** (order + 1)
     if steps is None:
-        steps = math.ceil((one_step / within(tolerance, "tolerance", LEAST_TOLERANCE)) ** (1 / order)) or 1
+        steps = math.ceil((one_step / reachable(tolerance, LEAST_TOLERANCE)) ** (1 / order)) or 1
 
     def exponential(label: str, weight: float) -> Callable[[float], Block]:
         return lambda duration: pauli_exponential(label, weight * duration)
