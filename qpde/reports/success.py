@@ -24,20 +24,22 @@ _CLOSE, _SHARP = 1 / 3, 0.8
 """With these shares of the greatest success, a steady problem and an evolution need no trial functions."""
 _USELESS = 0.01
 """A small evolution takes them only below this share, since they take longer than its compilation."""
+_ROUNDING = 1e-9
+"""The bound for a single mode is exact, and so gives up this share to stay below the truth."""
 
 
 def success_bound(built: Construction) -> float:
-    system, least = built.system, built.norms.least
+    system, least = built.system, 0.0
     share = built.success_bound / _greatest(built)
     is_small = system.operator.box.size < FEWEST_UNKNOWNS
     if system.options.consistent_mass and not is_small:  # its matrix is dense
         return built.success_bound
     if isinstance(system, Steady) and share < _CLOSE:
         with suppress(InputError):  # the formulas hold alone
-            least = max(least, least_steady(system))
+            least = least_steady(system)
     elif _is_linear_evolution(system) and share < (_USELESS if is_small else _SHARP):
-        least = max(least, math.hypot(*(_least_at_end(system.until(time)) for time in system.times)))
-    return replace(built, norms=built.norms & NormBounds(least)).success_bound
+        least = math.hypot(*(_least_at_end(system.until(time)) for time in system.times))
+    return replace(built, norms=built.norms & NormBounds(least * (1 - _ROUNDING))).success_bound
 
 
 def _greatest(built: Construction) -> float:
