@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache, cached_property, partial
 from itertools import chain, groupby
@@ -43,8 +43,6 @@ _STANDARD = {
 }
 _SHARED_RUN = 48
 """A shorter run of instructions is written out wherever it occurs."""
-_LEAST_COPY, _MOST_COPY = 200, 1 << 16
-"""Qiskit copies a repeated part of so many instructions whole."""
 
 
 def classify_angles(angles: Any) -> tuple[Any, Any]:
@@ -124,14 +122,19 @@ class Runs:
         return list(chain(*parts)) if length < _SHARED_RUN else Runs(parts, length)
 
     def __iter__(self) -> Iterator[Placed]:
-        return chain.from_iterable(self._lists())
-
-    def _lists(self) -> Iterator[list[Placed]]:
-        for part in self.parts:
-            yield from part._lists() if isinstance(part, Runs) else [part]
+        return chain.from_iterable(_lists(self))
 
     def __len__(self) -> int:
         return self._length
+
+
+def _lists(instructions: list[Placed] | Runs) -> Iterator[list[Placed]]:
+    """The leaves of the tree, in order."""
+    if isinstance(instructions, Runs):
+        for part in instructions.parts:
+            yield from _lists(part)
+    else:
+        yield instructions
 
 
 class Flat(NamedTuple):
@@ -154,45 +157,14 @@ class Flat(NamedTuple):
 
     def placed_in(self, circuit: QuantumCircuit) -> QuantumCircuit:
         """An empty circuit of the right width, once it has been given the instructions and the phase."""
-        _Writer(circuit).write(self.instructions)
+        instruction = cache(partial(_instruction, circuit, list(circuit.qubits)))
+        converted: dict[int, list[CircuitInstruction]] = {}
+        for run in _lists(self.instructions):
+            if id(run) not in converted:
+                converted[id(run)] = list(map(instruction, run))
+            circuit._data.extend(converted[id(run)])  # three times as fast as `_append` on each
         circuit.global_phase = self.phase
         return circuit
-
-
-class _Writer:
-    """Appends instructions to a circuit, and converts each distinct one once.
-
-    A long part that repeats becomes a circuit of its own, which Qiskit copies three times as fast as it takes
-    single gates. Each copy also takes about the time of a gate for each qubit.
-    """
-
-    def __init__(self, circuit: QuantumCircuit) -> None:
-        self._circuit = circuit
-        self._instruction = cache(partial(_instruction, circuit, list(circuit.qubits)))
-        self._seen: set[int] = set()
-        self._lists: dict[int, list[CircuitInstruction]] = {}
-        self._copies: dict[int, QuantumCircuit] = {}
-
-    def write(self, part: list[Placed] | Runs) -> None:
-        circuit, key = self._circuit, id(part)
-        if key in self._seen and _LEAST_COPY + circuit.num_qubits <= len(part) <= _MOST_COPY:
-            if key not in self._copies:
-                self._copies[key] = _extend(circuit.copy_empty_like(), map(self._instruction, part))
-            circuit.compose(self._copies[key], inplace=True, copy=False)
-        elif isinstance(part, Runs):
-            for inner in part.parts:
-                self.write(inner)
-        else:
-            if key not in self._lists:
-                self._lists[key] = list(map(self._instruction, part))
-            _extend(circuit, self._lists[key])
-        self._seen.add(key)
-
-
-def _extend(circuit: QuantumCircuit, instructions: Iterable[CircuitInstruction]) -> QuantumCircuit:
-    for instruction in instructions:
-        circuit._append(instruction)  # Qiskit's documented fast path for checked instructions
-    return circuit
 
 
 def outcomes(qubits: int) -> ClassicalRegister:

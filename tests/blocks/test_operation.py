@@ -7,7 +7,7 @@ from qpde.blocks.operation import Flat, Operation, Placed, Runs
 from qpde.primitives import as_block, qft
 
 
-def test_a_part_that_repeats_is_copied_with_its_angles_and_its_phase():
+def test_a_part_that_repeats_keeps_its_angles_and_its_phase():
     random, part = np.random.default_rng(4), QuantumCircuit(3, global_phase=0.3)
     for k in range(150):
         part.u(*random.uniform(-3, 3, 3), k % 3)
@@ -19,7 +19,7 @@ def test_a_part_that_repeats_is_copied_with_its_angles_and_its_phase():
     np.testing.assert_allclose(Operator(whole.circuit()).data, expected, atol=1e-11)
 
 
-def test_copies_keep_their_measurements_and_the_corrections_that_read_them():
+def test_repeats_keep_their_measurements_and_the_corrections_that_read_them():
     def placed(*operations):
         return [Placed(Operation(name), qubits) for name, qubits in operations]
 
