@@ -18,7 +18,7 @@ WAYS = {
     },
     "heat": {"qpde": ("auto", "factored", "direct"), "qrisp": ("GQET",), "unitaria": ("QSVT of G",)},
 }
-RUNS = 5
+RUNS = 9
 PYQSP_DEGREE = 2000
 THREADS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "RAYON_NUM_THREADS", "NUMBA_NUM_THREADS")
 
@@ -32,16 +32,20 @@ class Case:
     label: str
     arguments: dict
     figures: dict = field(default_factory=dict)
+    runs: list = field(default_factory=list)
+
+    def needs_run(self, limit):
+        """Times vary from run to run, so a solution is repeated, within the limit."""
+        if not self.runs:
+            return "status" not in self.figures
+        count = len(self.runs) + 1
+        return "simulation" in self.runs[-1] and count <= RUNS and count * total_seconds(self.runs[0]) < limit
 
     def run(self, python, limit):
-        """Fill in the figures. Times vary from run to run, so a solution's are medians, within the limit."""
-        runs = [self._once(python, limit)]
-        while (
-            "simulation" in runs[-1] and len(runs) < RUNS and (len(runs) + 1) * total_seconds(runs[0]) < limit
-        ):
-            runs.append(self._once(python, limit))
-        finished = sorted((run for run in runs if "simulation" in run), key=total_seconds)
-        self.figures |= finished[len(finished) // 2] if finished else runs[0]
+        """Run it once more. The figures are those of the run with the median time."""
+        self.runs.append(self._once(python, limit))
+        finished = sorted((run for run in self.runs if "simulation" in run), key=total_seconds)
+        self.figures |= finished[len(finished) // 2] if finished else self.runs[0]
 
     def _once(self, python, limit):
         """The figures from a single-threaded process, which gets `limit` processor seconds."""

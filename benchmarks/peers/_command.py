@@ -47,15 +47,14 @@ def run():
     chosen = [case for case in chosen if case.tool in pythons]
 
     def measure(case):
-        if "status" not in case.figures:
-            case.run(pythons[case.tool], options.limit)
-        print(
-            f"{case.tool}, {case.problem}, {case.label}: {case.figures.get('status', 'done')}",
-            file=sys.stderr,
-        )
+        case.run(pythons[case.tool], options.limit)
+        status = case.figures.get("status", f"run {len(case.runs)} done")
+        print(f"{case.tool}, {case.problem}, {case.label}: {status}", file=sys.stderr)
 
     with ThreadPoolExecutor(options.jobs) as pool:
-        list(pool.map(measure, chosen))
+        # The tools take turns, so that a drift in the machine's speed affects all alike.
+        while waiting := [case for case in chosen if case.needs_run(options.limit)]:
+            list(pool.map(measure, waiting))
     found, preface = sections(chosen), [setting(pythons, options.limit, options.jobs), *absent]
     display(preface, found)
     if options.markdown:

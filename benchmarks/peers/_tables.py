@@ -149,7 +149,7 @@ def setting(tools, limit, jobs):
     return (
         f"{', '.join(versions)}. {platform.system()} on {platform.machine()}, {os.cpu_count()} cores, "
         f"{jobs} at a time in use. Each case is a process with one thread and {limit} processor seconds. "
-        "Times are processor seconds without imports, and for a solution the median of up to five runs. "
+        "Times are processor seconds without imports, and for a solution the median of up to nine runs. "
         "Peak memory includes the imports. "
         "Peers are lowered to `cx` and `u` at Qiskit's level 2."
     )
