@@ -4,7 +4,7 @@ The load b is a layer of height 1/h, whose norm grows as h^-½. The lift g meets
 any wall. So r consists of its first differences, whose squared norm grows at most as log(1/h).
 
 Where the operator needs no table, g is the `graded_lift`, which ends before a wall that gates compute.
-Otherwise it is the `Fit` of the levels that the load shows, and the matrix gives r.
+Otherwise it is the `MovingFit` of the levels that the load shows, and the matrix gives r.
 """
 
 import math
@@ -20,10 +20,10 @@ from qpde.discretize.grids.nodes import GridNodes
 from qpde.discretize.grids.openings import Opening
 from qpde.discretize.grids.shaped_nodes import ShapedNodes
 from qpde.discretize.operator import Operator
-from qpde.discretize.sides.carrying import Fit
 from qpde.discretize.sides.field_load import nonzero
 from qpde.discretize.sides.graded import graded_lift
 from qpde.discretize.sides.interpolants import homogeneous
+from qpde.discretize.sides.moving_fit import MovingFit
 from qpde.discretize.sides.profiles import Sides, cancelled, step_toward
 from qpde.discretize.staggered.flow import SaddleOperator
 from qpde.discretize.staggered.nodes import FieldNodes
@@ -52,7 +52,7 @@ def fitted_split(operator: Operator, unknowns: Sequence[Unknown], time: float) -
     Only derivatives make spikes, and not the diagonal of a stress, however large. The pressure takes a normal
     traction in place of a normal stress. The solution is orthogonal to any kernel, and so is g.
     """
-    matrix, fit = operator.matrix(), Fit(operator)
+    matrix, fit = operator.matrix(), MovingFit(operator)
     load = operator.load([replace(unknown, source=None) for unknown in unknowns], time).flat()
     steep = operator.crossing / math.sqrt(max(operator.nodes.box.shape)) / 4
     least = np.maximum(_SPIKE * (abs(matrix) @ fit.roots), steep * fit.roots)
