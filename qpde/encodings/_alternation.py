@@ -116,7 +116,8 @@ class Alternation(Block):
 
     def _rotation(self, place: int, target: Target, marked: bool = True) -> Step:
         """The rotation at a place. At either end no test is needed, as only the projector's range matters."""
-        angles = None if target.outline else self._angles[place] if marked else -self._angles[place]
+        sign = 1 if marked else -1
+        angles = None if target.outline else sign * self._angles[place]
         return selected_rotation("rz", angles, self._selector, self._encoding.block.width, target)
 
     def _annotate(self, counts: Counts) -> Counts:
